@@ -1,0 +1,152 @@
+//! Criterion benchmarks of every layer, on one thread: `cargo bench --bench workspace`.
+#![allow(missing_docs, reason = "criterion's macros write undocumented functions")]
+
+use std::hint::black_box;
+
+use corpuscle::models::{Ar1, BlindChannel, ChangePoint, Channel, Growth};
+use corpuscle::prelude::*;
+use corpuscle::{
+    Ais, BlockModel, GaussianFilter, LaggedBuilder, Linearised, MixtureKalmanFilter, Pmc,
+    PointPrediction, Purpose, RecursiveFit, RecursiveOptions, Stream, SufficientStatistics, Sums,
+    Unscented, Weights, backward_reweighting, vectorise,
+};
+use corpuscle_benches::models::{Volatility, four_states};
+use corpuscle_benches::plain::Plain;
+use criterion::measurement::WallTime;
+use criterion::{BenchmarkGroup, Criterion, Throughput, criterion_group, criterion_main};
+
+const STEPS: usize = 50;
+
+/// Times `job`, which handles `elements` particle-steps or the like.
+fn bench<T>(
+    group: &mut BenchmarkGroup<'_, WallTime>,
+    name: &str,
+    elements: usize,
+    mut job: impl FnMut() -> T,
+) {
+    group.throughput(Throughput::Elements(elements as u64));
+    group.bench_function(name, |bencher| bencher.iter(&mut job));
+}
+
+fn series<M: Simulator<Input = ()>>(model: &M) -> Vec<M::Observation> {
+    simulate(model, STEPS, 1).unwrap().observations
+}
+
+fn run<M: BlockModel<Input = ()>>(
+    builder: FilterBuilder<M>,
+    model: M,
+    data: &[M::Observation],
+) -> f64 {
+    builder.trigger(Trigger::Always).build(model).unwrap().run(data).unwrap()
+}
+
+fn core(criterion: &mut Criterion) {
+    let (group, mut stream) =
+        (&mut criterion.benchmark_group("core"), Stream::new(1, Purpose::User, 0, 0));
+    let (normals, out) = (stream.normals(10_000).to_vec(), &mut vec![0.0; 10_000][..]);
+    bench(group, "normal draws", 10_000, || stream.fill_normal(black_box(out)));
+    bench(group, "exp", 10_000, || {
+        vectorise!(out => {
+            for (out, x) in out.iter_mut().zip(black_box(&normals)) {
+                *out = math::exp(*x);
+            }
+        });
+    });
+    let weights = Weights::from_log(&normals).unwrap();
+    for scheme in Resampling::ALL {
+        bench(group, &format!("{scheme:?}"), 10_000, || {
+            scheme.ancestors(&weights, 10_000, 1).unwrap()
+        });
+    }
+    let particles = Particles::new(normals, weights).unwrap();
+    bench(group, "summary", 10_000, || particles.summaries().unwrap());
+}
+
+fn bootstrap(criterion: &mut Criterion) {
+    let group = &mut criterion.benchmark_group("bootstrap");
+    let (volatility, growth, linear) = (Volatility::default(), Growth::default(), four_states());
+    let (returns, squares, positions) = (series(&volatility), series(&growth), series(&linear));
+    for particles in [10_000, 100_000] {
+        let (plain, work) = (Plain { particles, threshold: 1.0, seed: 1 }, particles * STEPS);
+        let mut bench = |name: &str, job: &dyn Fn() -> f64| {
+            bench(group, &format!("{name}/{particles}"), work, job)
+        };
+        bench("volatility", &|| run(particles.into(), volatility, &returns));
+        bench("volatility, plain loop", &|| plain.volatility(&returns));
+        bench("growth", &|| run(particles.into(), growth, &squares));
+        bench("growth, plain loop", &|| plain.growth(&squares));
+        bench("four states", &|| run(particles.into(), linear.clone(), &positions));
+        bench("four states, plain loop", &|| plain.four_states(&positions));
+    }
+}
+
+fn other_filters(criterion: &mut Criterion) {
+    let (group, model) = (&mut criterion.benchmark_group("filters"), Growth::default());
+    let (data, base) = (series(&model), FilterBuilder::new(1000));
+    for (name, builder) in [
+        ("linearised", base.clone().proposal(Linearised)),
+        ("unscented", base.clone().proposal(Unscented)),
+        ("laplace", base.clone().proposal(Laplace)),
+        ("pmc", base.clone().proposal(Pmc::new())),
+        ("ais", base.clone().proposal(Ais::new())),
+        ("auxiliary", base.clone().look_ahead(PointPrediction)),
+    ] {
+        bench(group, name, 1000 * STEPS, || run(builder.clone(), model, &data));
+    }
+    bench(group, "ukf", STEPS, || GaussianFilter::unscented(model).run(&data).unwrap());
+    let (linear, positions) = (four_states(), series(&four_states()));
+    bench(group, "kalman", STEPS, || KalmanFilter::new(linear.clone()).run(&positions).unwrap());
+    let mixture =
+        || MixtureKalmanFilter::new(ChangePoint::default(), 1000).unwrap().run(&data).unwrap();
+    bench(group, "mixture kalman", 1000 * STEPS, mixture);
+}
+
+fn smoothers(criterion: &mut Criterion) {
+    let (group, model) = (&mut criterion.benchmark_group("smoothers"), Ar1::default());
+    let (data, filter) = (series(&model), || ParticleFilter::new(model, 1000).unwrap());
+    let (history, work) = (filter().record(&data).unwrap(), 1000 * STEPS);
+    bench(group, "reweighting", 1000 * work, || backward_reweighting(&model, &history).unwrap());
+    bench(group, "simulation", work, || {
+        backward_simulation(&model, &history, 1000, Backward::default()).unwrap()
+    });
+    bench(group, "fixed lag", work, || filter().run_with(&data, &mut FixedLag::new(10)).unwrap());
+    bench(group, "paris", work, || {
+        filter().run_with(&data, &mut Sums::paris(model.statistics(), 2)).unwrap()
+    });
+    let received = series(&Channel::new(&[-1.0, 1.0], &[0.766, 0.575, 0.287], 0.4).unwrap());
+    bench(group, "smoothing density", 151 * STEPS, || {
+        let blind = BlindChannel::new(&[-1.0, 1.0], 3, 0.4, 1.0).unwrap();
+        let mut smoother = LaggedBuilder::finite(blind, 151).build().unwrap();
+        received.iter().for_each(|y| smoother.step(y).unwrap());
+        smoother.finish().unwrap()
+    });
+}
+
+fn estimation(criterion: &mut Criterion) {
+    let (group, model) = (&mut criterion.benchmark_group("estimation"), Ar1::default());
+    let data = simulate(&model, 200, 1).unwrap().observations;
+    bench(group, "exact fit", 1, || {
+        Fit::new(model).likelihood(Likelihood::kalman()).run(&data).unwrap()
+    });
+    let recursive =
+        || RecursiveFit::new(model, 200, RecursiveOptions::default()).unwrap().run(&data).unwrap();
+    bench(group, "recursive fit", data.len(), recursive);
+    let sampler = Pmmh::new(model, 100).chains(1).likelihood(Likelihood::filter(100.into()));
+    bench(group, "pmmh", sampler.total_iterations(), || sampler.run(&data).unwrap());
+}
+
+fn brief() -> Criterion {
+    let second = std::time::Duration::from_secs(1);
+    Criterion::default().sample_size(10).warm_up_time(second / 2).measurement_time(2 * second)
+}
+
+fn all(criterion: &mut Criterion) {
+    // Only the first call can succeed, and it is enough.
+    let _ = rayon::ThreadPoolBuilder::new().num_threads(1).build_global();
+    [core, bootstrap, other_filters, smoothers, estimation]
+        .iter()
+        .for_each(|group| group(criterion));
+}
+
+criterion_group!(name = benches; config = brief(); targets = all);
+criterion_main!(benches);

@@ -1,0 +1,131 @@
+//! The multivariate normal distribution.
+
+use super::{Density, Gaussian};
+use crate::blocks::Scratch;
+use crate::covariance::{OFF_SUPPORT, cholesky};
+use crate::math::{LN_SQRT_2PI, ln};
+use crate::{Covariance, Noise, Vector};
+
+/// The multivariate normal distribution, whose covariance may be singular.
+///
+/// NaN components of a value are missing: the density is that of the others. With a singular
+/// covariance it is the density of the components that the earlier ones do not determine, and
+/// zero off the support.
+#[derive(Clone, Copy, Debug)]
+pub struct MultivariateNormal<'a, X> {
+    mean: X,
+    covariance: &'a Covariance,
+}
+
+impl<'a, X: Vector> MultivariateNormal<'a, X> {
+    /// From the mean, and a covariance that the model has factorised once.
+    #[inline(always)]
+    pub fn new(mean: X, covariance: &'a Covariance) -> Self {
+        Self { mean, covariance }
+    }
+}
+
+/// The density of the components that are there, by factorising their own covariance.
+#[inline(never)]
+fn general_log_density(value: &[f64], mean: &[f64], covariance: &Covariance) -> f64 {
+    let size = covariance.dimension();
+    if value.len() != size || mean.len() != size {
+        return f64::NAN;
+    }
+    let mut buffer = Scratch::new(size * (size + 1), &0.0);
+    let (whitened, factor) = buffer.split_at_mut(size);
+    let present = |k: usize| !value[k].is_nan();
+    if (0..size).all(present) {
+        factor.copy_from_slice(covariance.factor());
+    } else {
+        for (i, j) in (0..size).flat_map(|i| (0..size).map(move |j| (i, j))) {
+            let seen = present(i) && present(j);
+            factor[i * size + j] = if seen { covariance.matrix()[(i, j)] } else { 0.0 };
+        }
+        cholesky(factor, size);
+    }
+    whitened.fill(0.0);
+    let mut total = 0.0;
+    for i in (0..size).filter(|&i| present(i)) {
+        let row = &factor[i * size..][..=i];
+        let explained: f64 = row.iter().zip(&whitened[..i]).map(|(l, z)| l * z).sum();
+        let residual = value[i] - mean[i] - explained;
+        let magnitude = value[i].abs() + mean[i].abs() + covariance.matrix()[(i, i)].sqrt();
+        if row[i] > 0.0 || residual.is_nan() {
+            whitened[i] = residual / row[i];
+            total -= 0.5 * whitened[i] * whitened[i] + ln(row[i]) + LN_SQRT_2PI;
+        } else if residual.abs() > OFF_SUPPORT * magnitude {
+            return f64::NEG_INFINITY;
+        }
+    }
+    total
+}
+
+impl<X: Vector> Density<X> for MultivariateNormal<'_, X> {
+    #[inline(always)]
+    fn draw(&self, noise: &mut Noise<'_>) -> X {
+        let mut drawn = self.mean.clone();
+        let values = drawn.components_mut();
+        let (size, factor) = (values.len(), self.covariance.factor());
+        if factor.len() != size * size {
+            values.fill(f64::NAN);
+            return drawn;
+        }
+        for column in 0..size {
+            let normal = noise.normal();
+            for row in column..size {
+                values[row] += factor[row * size + column] * normal;
+            }
+        }
+        drawn
+    }
+
+    #[inline(always)]
+    fn log_density(&self, value: &X) -> f64 {
+        let (values, mean) = (value.components(), self.mean.components());
+        let (size, whitener) = (mean.len(), self.covariance.whitener());
+        let gaps = values.iter().fold(false, |gaps, value| gaps | value.is_nan());
+        if gaps | (values.len() != size) | (whitener.len() != size * size) {
+            // The copy lets the mean stay in registers on the usual path.
+            return general_log_density(values, self.mean.clone().components(), self.covariance);
+        }
+        let mut squares = 0.0;
+        for row in 0..size {
+            let mut whitened = 0.0;
+            for column in 0..=row {
+                whitened += whitener[row * size + column] * (values[column] - mean[column]);
+            }
+            squares += whitened * whitened;
+        }
+        -0.5 * squares - self.covariance.log_normaliser()
+    }
+
+    #[inline(always)]
+    fn normals(&self) -> usize {
+        self.mean.components().len()
+    }
+
+    fn is_singular(&self) -> bool {
+        self.covariance.is_singular()
+    }
+}
+
+impl<X: Vector> Gaussian<X> for MultivariateNormal<'_, X> {
+    #[inline(always)]
+    fn mean(&self) -> X {
+        self.mean.clone()
+    }
+
+    fn covariance(&self, row: usize, column: usize) -> f64 {
+        self.covariance.matrix().get((row, column)).copied().unwrap_or(f64::NAN)
+    }
+
+    #[inline(always)]
+    fn residual(&self, value: &X) -> X {
+        let mut residual = value.clone();
+        for (residual, mean) in residual.components_mut().iter_mut().zip(self.mean.components()) {
+            *residual -= mean;
+        }
+        residual
+    }
+}

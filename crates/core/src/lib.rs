@@ -1,0 +1,73 @@
+//! The foundations of Corpuscle: weighted particles, resampling, random streams, distributions,
+//! and the traits that state a model.
+//!
+//! ```
+//! use corpuscle_core::distributions::{Density, Normal};
+//! use corpuscle_core::{ImportanceSample, Resampling};
+//!
+//! // A N(0, 1) prior and the observation 1 in unit noise give the posterior N(0.5, 0.5).
+//! let prior = Normal::new(0.0, 1.0);
+//! let posterior = |x: &f64| prior.log_density(x) + Normal::new(*x, 1.0).log_density(&1.0);
+//! let sample = ImportanceSample::draw(&prior, posterior, 10_000, 1)?;
+//!
+//! let mean = sample.estimate(|x| *x)?;
+//! assert!((mean.value - 0.5).abs() < 4.0 * mean.standard_error);
+//!
+//! let equal = sample.particles().resample(Resampling::Systematic, 500, 2)?;
+//! assert_eq!(equal.weights().ess(), 500.0);
+//! # Ok::<(), corpuscle_core::Error>(())
+//! ```
+
+mod atomic_file;
+mod blocks;
+mod checkpoint;
+mod covariance;
+pub mod distributions;
+mod error;
+mod importance;
+pub mod math;
+mod model;
+mod parameters;
+mod particles;
+mod random;
+mod resampling;
+mod row;
+#[doc(hidden)]
+pub mod simd;
+mod summary;
+mod vector;
+mod weights;
+
+pub use blocks::{BLOCK, MAX_PARTICLES, Scratch, with_threads};
+pub use checkpoint::{Checkpoint, CheckpointError, FORMAT_VERSION};
+pub use covariance::{Covariance, MAX_DIMENSION};
+pub use error::{Error, Result};
+pub use importance::{Estimate, ImportanceSample};
+pub use model::{
+    Additive, BlockModel, FiniteState, GaussianObservation, GaussianTransition, LinearMap,
+    LinearModel, LinearObservation, Marginalised, Model, RegimeModel, Simulated, Simulation,
+    Simulator, SufficientStatistics, TransitionDensity, UnknownParameters, simulate, simulate_with,
+};
+pub use parameters::{Parameter, Parametric, Range};
+pub use particles::Particles;
+pub use random::{BlockNoise, Noise, Purpose, Stream};
+pub use resampling::{Resampling, Trigger};
+pub use row::{Row, Step};
+pub use simd::InstructionSet;
+pub use summary::Summary;
+pub use vector::Vector;
+pub use weights::Weights;
+pub use {nalgebra, rand, rand_distr, statrs};
+
+/// Plumbing shared by Corpuscle's own crates. It is not part of the API, and may change.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::atomic_file::AtomicFile;
+    pub use crate::blocks::{Split, check_particles, for_each_block, in_pool, try_resize};
+    pub use crate::checkpoint::same_setting;
+    pub use crate::covariance::{check_dimension, cholesky};
+    pub use crate::model::advance_block;
+    pub use crate::random::for_each_noise;
+    pub use crate::resampling::{Ancestors, Resampler};
+    pub use crate::simd::{max, sum};
+}

@@ -1,0 +1,149 @@
+//! Branch-free elementary functions.
+//!
+//! Use these in a model in place of `f64::exp` and `f64::ln`: they inline, so the loop over
+//! particles stays vectorised, and they give the same bits on every processor.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
+
+/// ln √(2π), the constant in a normal log-density.
+pub const LN_SQRT_2PI: f64 = 0.918_938_533_204_672_8;
+
+/// ln 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
+const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
+const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+
+pub(crate) const TWO_52: f64 = (1u64 << 52) as f64;
+/// Adding this rounds a number to an integer and leaves that integer in the low bits.
+pub(crate) const ROUNDER: f64 = 1.5 * TWO_52;
+
+/// Converts an integer below 2⁵². Unlike `as`, this vectorises before AVX-512.
+#[inline(always)]
+pub(crate) fn small_to_float(n: u64) -> f64 {
+    f64::from_bits(n | TWO_52.to_bits()) - TWO_52
+}
+
+/// eˣ, within 2 ulp.
+#[inline(always)]
+pub fn exp(x: f64) -> f64 {
+    // Chebyshev fit of (eʳ − 1 − r) / r² for |r| ≤ ln 2 / 2.
+    const C: [f64; 10] = [
+        0.500_000_000_000_000_1,
+        0.166_666_666_666_666_69,
+        0.041_666_666_666_624_13,
+        0.008_333_333_333_330_062,
+        0.001_388_888_891_721_371_7,
+        0.000_198_412_698_630_536_18,
+        2.480_152_129_595_437_6e-5,
+        2.755_726_845_999_706_4e-6,
+        2.762_008_844_540_974_6e-7,
+        2.510_038_549_551_032e-8,
+    ];
+    // Past these the result is 0 or ∞ anyway. Written so that NaN passes through.
+    let x = if x < -746.0 { -746.0 } else { x };
+    let x = if x > 710.0 { 710.0 } else { x };
+    let rounded = x * LOG2_E + ROUNDER;
+    let k = rounded - ROUNDER;
+    let r = (x - k * LN_2_HIGH) - k * LN_2_LOW;
+    let r2 = r * r;
+    let r4 = r2 * r2;
+    let low = (C[0] + C[1] * r) + r2 * (C[2] + C[3] * r);
+    let high = (C[4] + C[5] * r) + r2 * (C[6] + C[7] * r) + r4 * (C[8] + C[9] * r);
+    let near_one = 1.0 + (r + r2 * (low + r4 * high));
+    // 2ᵏ in two halves, so that subnormal results and overflow need no special case.
+    let half = rounded.to_bits() >> 1;
+    let power = |k: u64| f64::from_bits(k.wrapping_add(1023) << 52);
+    near_one * power(half) * power(rounded.to_bits().wrapping_sub(half))
+}
+
+/// ln(x / 2^shift) for a positive, finite, normal x.
+#[inline(always)]
+pub(crate) fn ln_shifted(x: f64, shift: f64) -> f64 {
+    // Chebyshev fit of (2 artanh(s) / s − 2) / s² in s², for |s| ≤ 0.1716.
+    const C: [f64; 7] = [
+        0.666_666_666_666_667,
+        0.399_999_999_998_993_8,
+        0.285_714_286_260_310_65,
+        0.222_222_111_257_228_1,
+        0.181_828_897_861_910_42,
+        0.153_316_996_335_438_58,
+        0.146_167_211_798_618_16,
+    ];
+    // Split x into 2ᵏ (1 + f) with 1 + f between √½ and √2.
+    let bits = x.to_bits().wrapping_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
+    let k = small_to_float(bits >> 52) - (1023.0 + shift);
+    let f = f64::from_bits((bits & ((1 << 52) - 1)).wrapping_add(FRAC_1_SQRT_2.to_bits())) - 1.0;
+    let s = f / (2.0 + f);
+    let z = s * s;
+    let z2 = z * z;
+    let low = (C[0] + C[1] * z) + z2 * (C[2] + C[3] * z);
+    let tail = z * (low + z2 * z2 * ((C[4] + C[5] * z) + z2 * C[6]));
+    // The exact terms f and k ln 2 are added last, which keeps the rounding error under 1 ulp.
+    let half_square = 0.5 * f * f;
+    k * LN_2_HIGH + (f - (half_square - (s * (half_square + tail) + k * LN_2_LOW)))
+}
+
+/// The natural logarithm, within 2 ulp: −∞ at 0, and NaN below it.
+#[inline(always)]
+pub fn ln(x: f64) -> f64 {
+    let subnormal = x < f64::MIN_POSITIVE;
+    let (scale, shift) = if subnormal { (TWO_52, 52.0) } else { (1.0, 0.0) };
+    let ordinary = ln_shifted(x * scale, shift);
+    let special = if x < 0.0 { f64::NAN } else { x };
+    let special = if x == 0.0 { f64::NEG_INFINITY } else { special };
+    if (x > 0.0) & (x < f64::INFINITY) { ordinary } else { special }
+}
+
+/// ln(1 + x) for x > −1, accurate also when x is tiny.
+#[inline(always)]
+pub fn ln_1p(x: f64) -> f64 {
+    let rounded = 1.0 + x;
+    let lost = (x - (rounded - 1.0)) / rounded;
+    ln(rounded) + if lost.abs() < 1.0 { lost } else { 0.0 }
+}
+
+/// ln(1 + eˣ) without overflow.
+#[inline(always)]
+pub fn softplus(x: f64) -> f64 {
+    (if x > 0.0 { x } else { 0.0 }) + ln_1p(exp(-x.abs()))
+}
+
+/// ln Γ(x) for x > 0. Inlined arithmetic, so that the compiler can lift a density's constant
+/// out of the loop over particles, which it cannot do with a call into another crate.
+#[inline(always)]
+pub(crate) fn ln_gamma(x: f64) -> f64 {
+    // Stirling's series needs x ≥ 12; the recurrence Γ(x + 1) = x Γ(x) gets there.
+    let mut product = 1.0;
+    for step in 0..12 {
+        product *= x + f64::from(step);
+    }
+    let (x, product) = if x < 12.0 { (x + 12.0, product) } else { (x, 1.0) };
+    let z = 1.0 / (x * x);
+    let series =
+        1.0 / 12.0 - z * (1.0 / 360.0 - z * (1.0 / 1260.0 - z * (1.0 / 1680.0 - z / 1188.0)));
+    (x - 0.5) * ln(x) - x + LN_SQRT_2PI + series / x - ln(product)
+}
+
+/// ln Σ eˣ without overflow; −∞ for no terms.
+pub fn log_sum_exp(terms: &[f64]) -> f64 {
+    let largest = terms.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    let shift = if largest.is_finite() { largest } else { 0.0 };
+    shift + ln(terms.iter().map(|term| exp(term - shift)).sum())
+}
+
+/// The same angle, between −π and π.
+#[inline(always)]
+pub fn wrap_angle(angle: f64) -> f64 {
+    use std::f64::consts::TAU;
+    angle - TAU * ((angle * (1.0 / TAU) + ROUNDER) - ROUNDER)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn ln_gamma_matches_statrs() {
+        for x in [1e-8, 0.3, 1.0, 1.5, 2.0, 7.0, 11.9, 12.0, 51.0, 1e4, 1e15, 1e200] {
+            let exact = statrs::function::gamma::ln_gamma(x);
+            assert!((super::ln_gamma(x) - exact).abs() < 1e-13 * exact.abs().max(1.0), "{x}");
+        }
+    }
+}

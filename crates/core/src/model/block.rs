@@ -1,0 +1,184 @@
+//! Models at the level of blocks of particles, which is what the algorithms call.
+
+use super::{Model, Simulator};
+use crate::distributions::Density;
+use crate::random::for_each_noise;
+use crate::{BlockNoise, Purpose, Step, Stream, vectorise};
+
+/// A model that moves and weighs a block of particles at a time.
+///
+/// Every [`Model`] and [`Simulator`] is one. Implement it directly to share work between
+/// particles, or to call an interpreter or another language once a block. Blocks are never empty.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a state-space model",
+    note = "implement `Model` for it, or `Simulator` if the transition can only be simulated",
+    note = "pass a model by value; clone it to use it again"
+)]
+pub trait BlockModel: Send + Sync {
+    /// The hidden state.
+    type State: Clone + Send + Sync + 'static;
+    /// What is measured at each step.
+    type Observation: Clone + Send + Sync + 'static;
+    /// What else is known at each step; `()` for nothing.
+    type Input: Clone + Send + Sync + 'static;
+
+    /// Any state of the right shape, to fill buffers with.
+    fn blank(&self, step: Step<'_, Self::Input>) -> Self::State;
+
+    /// How many normals to draw ahead for each particle of the block that starts with `first`.
+    fn normals_per_particle(&self, step: Step<'_, Self::Input>, first: &Self::State) -> usize;
+
+    /// Replaces each state with a draw for `step`: from the initial distribution at row 0, and
+    /// from the transition after that.
+    fn draw_block(
+        &self,
+        step: Step<'_, Self::Input>,
+        states: &mut [Self::State],
+        noise: BlockNoise<'_>,
+    );
+
+    /// Writes the observation's log-density given each state.
+    fn weigh_block(
+        &self,
+        step: Step<'_, Self::Input>,
+        states: &[Self::State],
+        observation: &Self::Observation,
+        log_likelihoods: &mut [f64],
+    );
+}
+
+/// Draws the noise that a block needs, and moves the block by the model's own dynamics.
+pub fn advance_block<M: BlockModel>(
+    model: &M,
+    step: Step<'_, M::Input>,
+    states: &mut [M::State],
+    stream: &mut Stream,
+) {
+    let Some(first) = states.first() else { return };
+    let count = states.len();
+    let normals = stream.normals(count * model.normals_per_particle(step, first));
+    model.draw_block(step, states, BlockNoise::new(&normals, count, stream));
+}
+
+#[diagnostic::do_not_recommend]
+impl<M: Simulator> BlockModel for M {
+    type State = M::State;
+    type Observation = M::Observation;
+    type Input = M::Input;
+
+    fn blank(&self, step: Step<'_, M::Input>) -> M::State {
+        self.draw_initial(step, &mut Stream::new(0, Purpose::Move, 0, 0).noise())
+    }
+
+    fn normals_per_particle(&self, step: Step<'_, M::Input>, first: &M::State) -> usize {
+        self.normals(step, (step.index > 0).then_some(first))
+    }
+
+    fn draw_block(&self, step: Step<'_, M::Input>, states: &mut [M::State], noise: BlockNoise<'_>) {
+        if step.index == 0 {
+            let count = self.normals(step, None);
+            return for_each_noise(states, noise, count, |x, noise| {
+                *x = self.draw_initial(step, noise)
+            });
+        }
+        vectorise!(states => {
+            // Asked again here, where it is a constant that the compiler can unroll by.
+            let Some(first) = states.first() else { return };
+            let count = self.normals(step, Some(first));
+            for_each_noise(states, noise, count, #[inline(always)] |state, noise| {
+                *state = self.draw_transition(step, state, noise);
+            });
+        });
+    }
+
+    fn weigh_block(
+        &self,
+        step: Step<'_, M::Input>,
+        states: &[M::State],
+        observation: &M::Observation,
+        out: &mut [f64],
+    ) {
+        vectorise!(out => {
+            for (out, state) in out.iter_mut().zip(states) {
+                *out = self.observe(step, state).log_density(observation);
+            }
+        });
+    }
+}
+
+/// A model whose transition density can be evaluated. Every [`Model`] is one.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no transition density, which this method needs",
+    label = "needs the density of a move from one state to the next",
+    note = "implement `Model` in place of `Simulator`, if the density is known",
+    note = "otherwise use the bootstrap filter, and smooth with `AncestryTree` or `FixedLag`"
+)]
+pub trait TransitionDensity: BlockModel {
+    /// Writes the log-density of each child given the parent at the same position. At row 0 it
+    /// is the initial density, and the parents mean nothing.
+    fn weigh_pairs(
+        &self,
+        step: Step<'_, Self::Input>,
+        parents: &[Self::State],
+        children: &[Self::State],
+        log_densities: &mut [f64],
+    );
+
+    /// Writes the log-density of one child given each parent, at a row after 0.
+    fn weigh_parents(
+        &self,
+        step: Step<'_, Self::Input>,
+        parents: &[Self::State],
+        child: &Self::State,
+        log_densities: &mut [f64],
+    ) {
+        self.weigh_pairs(step, parents, &vec![child.clone(); parents.len()], log_densities);
+    }
+
+    /// Whether the move into `step` is confined to a point or a subspace.
+    fn moves_singularly(&self, _step: Step<'_, Self::Input>, _parent: &Self::State) -> bool {
+        false
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<M: Model> TransitionDensity for M {
+    fn weigh_pairs(
+        &self,
+        step: Step<'_, M::Input>,
+        parents: &[M::State],
+        children: &[M::State],
+        out: &mut [f64],
+    ) {
+        if step.index == 0 {
+            let initial = self.initial(step);
+            return out.iter_mut().zip(children).for_each(|(out, x)| *out = initial.log_density(x));
+        }
+        vectorise!(out => {
+            for ((out, parent), child) in out.iter_mut().zip(parents).zip(children) {
+                *out = self.transition(step, parent).log_density(child);
+            }
+        });
+    }
+
+    fn weigh_parents(
+        &self,
+        step: Step<'_, M::Input>,
+        parents: &[M::State],
+        child: &M::State,
+        out: &mut [f64],
+    ) {
+        vectorise!(out => {
+            for (out, parent) in out.iter_mut().zip(parents) {
+                *out = self.transition(step, parent).log_density(child);
+            }
+        });
+    }
+
+    fn moves_singularly(&self, step: Step<'_, M::Input>, parent: &M::State) -> bool {
+        match step.index {
+            0 => self.initial(step).is_singular(),
+            _ => self.transition(step, parent).is_singular(),
+        }
+    }
+}

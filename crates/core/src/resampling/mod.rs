@@ -1,0 +1,182 @@
+//! Choosing ancestors in proportion to their weights, in O(N).
+
+mod sweep;
+mod trigger;
+
+use serde::{Deserialize, Serialize};
+
+use crate::blocks::{BLOCK, check_particles, for_each_block, try_resize};
+use crate::math::{ROUNDER, ln};
+use crate::{Purpose, Result, Stream, Weights, vectorise};
+use sweep::Window;
+pub use trigger::Trigger;
+
+/// A resampling scheme. Each gives a particle N × W offspring on average.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Resampling {
+    /// Independent draws.
+    Multinomial,
+    /// ⌊N W⌋ copies of each particle, and multinomial draws for the places left.
+    Residual,
+    /// One draw in each of N equal strata.
+    Stratified,
+    /// N evenly spaced points with one random offset: the fastest, and usually the least noisy.
+    #[default]
+    Systematic,
+}
+
+impl Resampling {
+    /// Every scheme.
+    pub const ALL: &[Self] =
+        &[Self::Multinomial, Self::Residual, Self::Stratified, Self::Systematic];
+
+    /// The indices of `count` ancestors.
+    pub fn ancestors(self, weights: &Weights, count: usize, seed: u64) -> Result<Vec<u32>> {
+        let mut resampler = Resampler::default();
+        let draw = resampler.draw(self, weights, count, seed, 0)?;
+        let mut ancestors = Vec::new();
+        try_resize(&mut ancestors, count, &0)?;
+        draw.fill_all(&mut ancestors)?;
+        Ok(ancestors)
+    }
+}
+
+/// The buffers that resampling reuses from step to step.
+#[derive(Clone, Debug, Default)]
+pub struct Resampler {
+    /// Multinomial: the last of each block's sorted points.
+    edges: Vec<f64>,
+    /// Residual: what is left of the weights, and the ancestors.
+    residuals: Weights,
+    ancestors: Vec<u32>,
+}
+
+/// One resampling, whose blocks of ancestors can be worked out in any order and on any thread.
+#[derive(Clone, Copy, Debug)]
+pub struct Ancestors<'a> {
+    weights: &'a Weights,
+    count: usize,
+    points: Points<'a>,
+    seed: u64,
+    step: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Points<'a> {
+    Even { offset: f64 },
+    Stratified,
+    Independent { edges: &'a [f64] },
+    Chosen(&'a [u32]),
+}
+
+impl Resampler {
+    /// Starts a resampling of `count` ancestors, from the streams of `seed` and `step`.
+    pub fn draw<'a>(
+        &'a mut self,
+        scheme: Resampling,
+        weights: &'a Weights,
+        count: usize,
+        seed: u64,
+        step: usize,
+    ) -> Result<Ancestors<'a>> {
+        check_particles(count)?;
+        let shared = || Stream::new(seed, Purpose::Resample, step, 0);
+        let points = match scheme {
+            Resampling::Systematic => Points::Even { offset: shared().uniform() },
+            Resampling::Stratified => Points::Stratified,
+            Resampling::Multinomial => independent(&mut self.edges, count, &mut shared()),
+            Resampling::Residual => {
+                let copies = self.copy_whole_parts(weights, count)?;
+                let (weights, count) = (&self.residuals, count - copies);
+                let points = independent(&mut self.edges, count, &mut shared());
+                Ancestors { weights, count, points, seed, step }
+                    .fill_all(&mut self.ancestors[copies..])?;
+                Points::Chosen(&self.ancestors)
+            }
+        };
+        Ok(Ancestors { weights, count, points, seed, step })
+    }
+
+    /// Lists ⌊N W⌋ copies of each particle, keeps the fractions, and returns the copies' number.
+    fn copy_whole_parts(&mut self, weights: &Weights, count: usize) -> Result<usize> {
+        // Without the nudge, 49 × (1 / 49) would round down to no copy at all.
+        let whole = |expected: f64| (expected + (1e-9 - 0.5) + ROUNDER) - ROUNDER;
+        try_resize(&mut self.ancestors, count, &0)?;
+        self.ancestors.fill(0);
+        let mut shares = [0.0; BLOCK];
+        let mut copies = 0;
+        for first in (0..weights.count()).step_by(BLOCK) {
+            let shares = &mut shares[..BLOCK.min(weights.count() - first)];
+            weights.normalise_into(first, shares);
+            for (particle, share) in (first as u32..).zip(&*shares) {
+                if let Some(start) = self.ancestors.get_mut(copies) {
+                    *start = particle;
+                }
+                copies += (whole(share * count as f64) + ROUNDER).to_bits() as u32 as usize;
+            }
+        }
+        let copies = copies.min(count);
+        sweep::running_max(&mut self.ancestors[..copies], 0);
+        if copies < count {
+            self.residuals.refill(weights.count(), (), &|block, out, ()| {
+                weights.normalise_into(block * BLOCK, out);
+                vectorise!(out => {
+                    for value in out {
+                        let expected = *value * count as f64;
+                        *value = ln((expected - whole(expected)).max(0.0));
+                    }
+                });
+                Ok(())
+            })?;
+        }
+        Ok(copies)
+    }
+}
+
+/// Sorted uniforms are running sums of exponentials over their total, so a block's last one is a
+/// gamma variate further on than the block before.
+fn independent<'a>(edges: &'a mut Vec<f64>, count: usize, stream: &mut Stream) -> Points<'a> {
+    use rand_distr::{Distribution, Gamma};
+    edges.clear();
+    edges.push(0.0);
+    let mut sum = 0.0;
+    for first in (0..count).step_by(BLOCK) {
+        let shape = BLOCK.min(count - first) as f64;
+        sum += Gamma::new(shape, 1.0).map_or(shape, |gamma| gamma.sample(stream));
+        edges.push(sum);
+    }
+    let total = sum - ln(stream.uniform());
+    edges.iter_mut().for_each(|edge| *edge /= total);
+    Points::Independent { edges }
+}
+
+impl Ancestors<'_> {
+    /// Writes the ancestors of the offspring in one block. Places past the last offspring, or
+    /// past the block, are left alone.
+    pub fn fill(&self, block: usize, out: &mut [u32]) {
+        let first = block * BLOCK;
+        let len = BLOCK.min(self.count.saturating_sub(first));
+        let Some(out) = out.get_mut(..len).filter(|out| !out.is_empty()) else { return };
+        let stream = || Stream::new(self.seed, Purpose::Resample, self.step, block + 1);
+        let even = Window { scale: self.count as f64, shift: first as f64 };
+        match self.points {
+            Points::Even { offset } => sweep::systematic(self.weights, even, offset, out),
+            Points::Stratified => sweep::stratified(self.weights, even, &mut stream(), out),
+            Points::Independent { edges } => {
+                let scale = len as f64 / (edges[block + 1] - edges[block]).max(1e-30);
+                let window = Window { scale, shift: edges[block] * scale };
+                sweep::multinomial(self.weights, window, &mut stream(), out);
+            }
+            Points::Chosen(all) => out.copy_from_slice(&all[first..][..len]),
+        }
+    }
+
+    fn fill_all(&self, out: &mut [u32]) -> Result<()> {
+        for_each_block(self.count, out, &|block, out| {
+            self.fill(block, out);
+            Ok(())
+        })
+    }
+}

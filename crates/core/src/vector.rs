@@ -1,0 +1,64 @@
+//! States and observations made of real components.
+
+use nalgebra::{DVector, SVector};
+
+/// A scalar, or a vector of fixed or run-time size.
+///
+/// In an observed vector, a NaN component is a missing one.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a vector of `f64` components",
+    note = "for any other state, pick a number out of it: `mean_of(|x| ...)`, `summary_of(|x| ...)`"
+)]
+pub trait Vector: Clone + Send + Sync + 'static {
+    /// Zeros: `len` of them, unless the type fixes the size.
+    fn zeros(len: usize) -> Self;
+
+    /// The components.
+    fn components(&self) -> &[f64];
+
+    /// The components, to change.
+    fn components_mut(&mut self) -> &mut [f64];
+}
+
+impl Vector for f64 {
+    #[inline(always)]
+    fn zeros(_: usize) -> Self {
+        0.0
+    }
+
+    #[inline(always)]
+    fn components(&self) -> &[f64] {
+        std::slice::from_ref(self)
+    }
+
+    #[inline(always)]
+    fn components_mut(&mut self) -> &mut [f64] {
+        std::slice::from_mut(self)
+    }
+}
+
+macro_rules! slice_like {
+    ([$($generics:tt)*] $type:ty, |$len:pat_param| $zeros:expr) => {
+        impl<$($generics)*> Vector for $type {
+            #[inline(always)]
+            fn zeros($len: usize) -> Self {
+                $zeros
+            }
+
+            #[inline(always)]
+            fn components(&self) -> &[f64] {
+                self.as_slice()
+            }
+
+            #[inline(always)]
+            fn components_mut(&mut self) -> &mut [f64] {
+                self.as_mut_slice()
+            }
+        }
+    };
+}
+
+slice_like!([const N: usize] [f64; N], |_| [0.0; N]);
+slice_like!([const N: usize] SVector<f64, N>, |_| SVector::from([0.0; N]));
+slice_like!([] Vec<f64>, |len| vec![0.0; len]);
+slice_like!([] DVector<f64>, |len| DVector::from_element(len, 0.0));

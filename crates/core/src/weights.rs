@@ -1,0 +1,245 @@
+//! Importance weights, kept in log space.
+
+use serde::{Deserialize, Serialize};
+
+use crate::blocks::{BLOCK, PerBlock, Split, check_particles, for_each_block, try_resize};
+use crate::math::{exp, ln};
+use crate::{Error, Result, simd, vectorise};
+
+/// Adding a weight in [0, 1] to this rounds it to a multiple of 2⁻⁴². Running sums of those are
+/// exact, so they never step back, and a zero weight never gains an offspring.
+pub(crate) const FIXED_POINT: f64 = 1024.0;
+
+/// One block's weights, relative to the largest in the block.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct BlockTotals {
+    max: f64,
+    sum: f64,
+    sum_of_squares: f64,
+    /// The block's largest weight over the largest of all.
+    pub scale: f64,
+    /// The running sum of all weights, before this block and after it.
+    pub start: f64,
+    pub end: f64,
+}
+
+/// The weights of a set of particles, with their diagnostics.
+///
+/// At least one weight is positive, and none is NaN or infinite.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "Vec<f64>")]
+pub struct Weights {
+    log: Vec<f64>,
+    /// [`FIXED_POINT`] plus the running sum within each block.
+    pub(crate) running: Vec<f64>,
+    pub(crate) blocks: Vec<BlockTotals>,
+    max: f64,
+    /// The sum of the weights over the largest.
+    sum: f64,
+    ess: f64,
+}
+
+impl Weights {
+    /// Weights from their logarithms, which need not be normalised; −∞ is a zero weight.
+    pub fn from_log(log_weights: &[f64]) -> Result<Self> {
+        let mut weights = Self::default();
+        weights.refill(log_weights.len(), (), &|block, out, ()| {
+            out.copy_from_slice(&log_weights[block * BLOCK..][..out.len()]);
+            Ok(())
+        })?;
+        Ok(weights)
+    }
+
+    /// Weights from non-negative numbers, which need not sum to 1.
+    pub fn new(weights: &[f64]) -> Result<Self> {
+        Self::from_log(&weights.iter().map(|&weight| ln(weight)).collect::<Vec<_>>())
+    }
+
+    /// `count` equal weights.
+    pub fn equal(count: usize) -> Result<Self> {
+        check_particles(count)?;
+        Self::from_log(&vec![0.0; count])
+    }
+
+    /// Replaces the weights in place, block by block and in parallel where that pays.
+    ///
+    /// `fill` gets a block's number, its log-weights to write and its share of `data`. After an
+    /// error the weights are back at their default.
+    #[doc(hidden)]
+    pub fn refill<D: Split>(&mut self, count: usize, data: D, fill: &Fill<'_, D>) -> Result<()> {
+        self.try_refill(count, data, fill).inspect_err(|_| *self = Self::default())
+    }
+
+    fn try_refill<D: Split>(&mut self, count: usize, data: D, fill: &Fill<'_, D>) -> Result<()> {
+        self.resize(count)?;
+        let own = ((&mut self.log[..], &mut self.running[..]), PerBlock(&mut self.blocks));
+        for_each_block(count, (own, data), &|block, (((log, running), totals), data)| {
+            fill(block, log, data)?;
+            totals.0[0] = total_block(block, log, running)?;
+            Ok(())
+        })?;
+        self.join_blocks()
+    }
+
+    fn resize(&mut self, count: usize) -> Result<()> {
+        check_particles(count)?;
+        try_resize(&mut self.log, count, &0.0)?;
+        try_resize(&mut self.running, count, &0.0)?;
+        try_resize(&mut self.blocks, count.div_ceil(BLOCK), &BlockTotals::default())
+    }
+
+    fn join_blocks(&mut self) -> Result<()> {
+        self.max = self.blocks.iter().map(|block| block.max).fold(f64::NEG_INFINITY, f64::max);
+        if self.max == f64::NEG_INFINITY {
+            return Err(Error::Impossible { step: None });
+        }
+        let (mut sum, mut squares, mut end) = (0.0, 0.0, 0.0);
+        for block in &mut self.blocks {
+            block.scale = exp(block.max - self.max);
+            sum += block.scale * block.sum;
+            squares += block.scale * block.scale * block.sum_of_squares;
+            block.start = end;
+            end += block.scale * block.end;
+            block.end = end;
+        }
+        self.sum = sum;
+        self.ess = (sum * sum / squares).clamp(1.0, self.log.len() as f64);
+        Ok(())
+    }
+
+    /// The number of particles.
+    pub fn count(&self) -> usize {
+        self.log.len()
+    }
+
+    /// The log-weights as given, not normalised.
+    pub fn log(&self) -> &[f64] {
+        &self.log
+    }
+
+    /// The logarithm of the weights' sum.
+    pub fn log_total(&self) -> f64 {
+        self.max + ln(self.sum)
+    }
+
+    /// The weights, summing to 1.
+    pub fn normalised(&self) -> Vec<f64> {
+        let mut weights = vec![0.0; self.count()];
+        self.normalise_into(0, &mut weights);
+        weights
+    }
+
+    /// Writes the normalised weights of the particles from `first` on.
+    pub(crate) fn normalise_into(&self, first: usize, out: &mut [f64]) {
+        let (max, share) = (self.max, 1.0 / self.sum);
+        vectorise!(out => {
+            for (weight, log) in out.iter_mut().zip(&self.log[first..]) {
+                *weight = exp(log - max) * share;
+            }
+        });
+    }
+
+    /// Σ Wᵢ f(i). A particle of zero weight adds nothing, even where `f` is NaN.
+    pub fn mean_of(&self, f: impl Fn(usize) -> f64) -> f64 {
+        self.mean_by_block(&|first, terms| {
+            for (offset, term) in terms.iter_mut().enumerate() {
+                *term = if *term > 0.0 { *term * f(first + offset) } else { 0.0 };
+            }
+        })
+    }
+
+    /// The sum over all blocks of what `weigh` makes of a block's normalised weights.
+    pub(crate) fn mean_by_block(&self, weigh: &dyn Fn(usize, &mut [f64])) -> f64 {
+        let mut buffer = [0.0; BLOCK];
+        let block_sum = |first: usize| {
+            let terms = &mut buffer[..BLOCK.min(self.count() - first)];
+            self.normalise_into(first, terms);
+            weigh(first, terms);
+            vectorise!(simd::sum(terms))
+        };
+        (0..self.count()).step_by(BLOCK).map(block_sum).sum()
+    }
+
+    /// The effective sample size 1 / Σ W², between 1 and the number of particles.
+    pub fn ess(&self) -> f64 {
+        self.ess
+    }
+
+    /// The entropy −Σ W ln W, between 0 and the logarithm of the number of particles.
+    pub fn entropy(&self) -> f64 {
+        (ln(self.sum) - self.mean_of(|i| self.log[i] - self.max)).max(0.0)
+    }
+
+    /// The weights' standard deviation over their mean, √(N / ESS − 1).
+    pub fn coefficient_of_variation(&self) -> f64 {
+        (self.count() as f64 / self.ess - 1.0).sqrt()
+    }
+}
+
+type Fill<'a, D> = dyn Fn(usize, &mut [f64], D) -> Result<()> + Sync + 'a;
+
+/// Leaves the block's own total in `end`, for `join_blocks` to place.
+fn total_block(block: usize, log: &[f64], running: &mut [f64]) -> Result<BlockTotals> {
+    let mut totals = vectorise!(running => {
+        let max = simd::max(log);
+        let shift = if max == f64::NEG_INFINITY { 0.0 } else { max };
+        for (weight, log) in running.iter_mut().zip(log) {
+            *weight = exp(log - shift);
+        }
+        let (sum, sum_of_squares) = (simd::sum(running), simd::sum_of_squares(running));
+        BlockTotals { max, sum, sum_of_squares, ..BlockTotals::default() }
+    });
+    if totals.sum.is_nan() {
+        let bad = log.iter().position(|log| !(*log < f64::INFINITY)).unwrap_or(0);
+        return Err(Error::BadWeight {
+            step: None,
+            particle: block * BLOCK + bad,
+            value: log[bad],
+        });
+    }
+    totals.end = accumulate(running);
+    Ok(totals)
+}
+
+/// Turns values into [`FIXED_POINT`] plus their running sum, and returns the total, which must
+/// be below `FIXED_POINT`. Integer additions follow each other faster than floating-point ones.
+pub(crate) fn accumulate(values: &mut [f64]) -> f64 {
+    let mut bits = FIXED_POINT.to_bits();
+    for value in values {
+        bits =
+            bits.wrapping_add((*value + FIXED_POINT).to_bits().wrapping_sub(FIXED_POINT.to_bits()));
+        *value = f64::from_bits(bits);
+    }
+    f64::from_bits(bits) - FIXED_POINT
+}
+
+/// One particle of weight 1.
+impl Default for Weights {
+    fn default() -> Self {
+        let one = 1.0;
+        let block = BlockTotals {
+            sum: one,
+            sum_of_squares: one,
+            scale: one,
+            end: one,
+            ..Default::default()
+        };
+        let running = vec![FIXED_POINT + one];
+        Self { log: vec![0.0], running, blocks: vec![block], max: 0.0, sum: one, ess: one }
+    }
+}
+
+/// Only the log-weights are stored; the rest follows from them, to the bit.
+impl Serialize for Weights {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.log.serialize(serializer)
+    }
+}
+
+impl TryFrom<Vec<f64>> for Weights {
+    type Error = Error;
+
+    fn try_from(log_weights: Vec<f64>) -> Result<Self> {
+        Self::from_log(&log_weights)
+    }
+}

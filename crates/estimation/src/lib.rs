@@ -1,0 +1,52 @@
+//! Finding a model's parameters, and a filter's.
+//!
+//! | to | use |
+//! |---|---|
+//! | maximise the likelihood of a series | [`Fit`] |
+//! | do so on an endless stream | [`RecursiveFit`] |
+//! | sample the posterior | [`Pmmh`] |
+//! | tune a proposal or the resampling | [`Tuner`] |
+//! | minimise any noisy function | [`Search`] |
+//!
+//! ```
+//! use corpuscle_estimation::distributions::{Density, Normal};
+//! use corpuscle_estimation::{Fit, Model, Range, Step, parametric, simulate};
+//!
+//! #[derive(Clone)]
+//! struct Decay { phi: f64 }
+//! parametric!(Decay { phi: Range::CORRELATION });
+//!
+//! impl Model for Decay {
+//!     type State = f64;
+//!     type Observation = f64;
+//!     type Input = ();
+//!     fn initial(&self, _: Step) -> impl Density<f64> { Normal::new(0.0, 1.0) }
+//!     fn transition(&self, _: Step, x: &f64) -> impl Density<f64> { Normal::new(self.phi * x, 1.0) }
+//!     fn observation(&self, _: Step, x: &f64) -> impl Density<f64> { Normal::new(*x, 1.0) }
+//! }
+//!
+//! let data = simulate(&Decay { phi: 0.8 }, 300, 1)?.observations;
+//! let fitted = Fit::new(Decay { phi: 0.1 }).run(&data)?;
+//! let error = fitted.parameters[0].standard_error.expect("an interior maximum");
+//! assert!(fitted.converged && (fitted.model.phi - 0.8).abs() < 4.0 * error);
+//! # Ok::<(), corpuscle_estimation::Error>(())
+//! ```
+
+mod axis;
+mod em;
+mod fit;
+mod free;
+mod likelihood;
+mod online;
+mod pmmh;
+mod search;
+mod shape;
+
+pub use axis::Axis;
+pub use corpuscle_smoothers::*;
+pub use em::em_step;
+pub use fit::{Fit, FitMethod, Fitted, FittedParameter, Iterate};
+pub use likelihood::Likelihood;
+pub use online::{Cost, RecursiveFit, RecursiveOptions, SavedRecursiveFit, Tuner};
+pub use pmmh::{Diagnostics, Pmmh, Posterior};
+pub use search::{Gain, Gradient, Outcome, Probe, Search, SearchOptions, StopReason};

@@ -1,0 +1,327 @@
+//! Recursive maximum likelihood (Poyiadjis, Singh and Doucet, *Gradient-free maximum likelihood
+//! parameter estimation with particle filters*).
+
+use corpuscle_core::internal::same_setting;
+use corpuscle_core::math::exp;
+use corpuscle_core::{BlockModel, CheckpointError, Error, Parameter, Parametric, Result, Row};
+use corpuscle_filters::{Filter, FilterBuilder, ParticleFilter, SavedFilter};
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+use super::{check_block, probe_costs};
+use crate::free::{Free, owned};
+use crate::search::Pace;
+use crate::shape::{map_eigenvalues, rein_in};
+use crate::{Axis, FittedParameter, Gradient, Probe, Search, SearchOptions};
+
+/// In units of one block's standard error, where a block's score has variance 1.
+const PACE: Pace = Pace { gain: 0.05, probe_size: 0.2, longest_step: 0.5, hessian_inertia: 20.0 };
+/// Blocks at the start that all measure the information, whatever the gradient.
+const WARM_UP: usize = 100;
+
+/// The settings of a [`RecursiveFit`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[must_use]
+pub struct RecursiveOptions {
+    search: SearchOptions,
+    block: usize,
+    fixed: Vec<String>,
+}
+
+impl Default for RecursiveOptions {
+    /// Finite differences over blocks of 10 rows. They cost more than SPSA, but a stream passes
+    /// only once, and they learn the most from each row.
+    fn default() -> Self {
+        Self { search: SearchOptions::new(Gradient::Fdsa), block: 10, fixed: Vec::new() }
+    }
+}
+
+impl RecursiveOptions {
+    /// Sets the gradient and the gains. With sizes given for the steps, parameters are searched as
+    /// they are, within their ranges, as in the paper; otherwise on log and logit scales.
+    pub fn search(self, search: SearchOptions) -> Self {
+        Self { search, ..self }
+    }
+
+    /// Sets how many rows the perturbed filters run over.
+    pub fn block(self, block: usize) -> Self {
+        Self { block, ..self }
+    }
+
+    /// Blocks of one row: the paper's algorithm. One row cannot tell the transition's noise from
+    /// the observation's, so it settles in the wrong place when both are free.
+    pub fn as_printed(self) -> Self {
+        self.block(1)
+    }
+
+    /// Leaves these parameters alone.
+    pub fn fix(mut self, names: &[impl AsRef<str>]) -> Self {
+        self.fixed.extend(owned(names));
+        self
+    }
+}
+
+/// The saved state of a [`RecursiveFit`].
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SavedRecursiveFit<X, Y, U> {
+    options: RecursiveOptions,
+    filter: SavedFilter<X, Y, U>,
+    block_start: SavedFilter<X, Y, U>,
+    block: Vec<(Option<Y>, U)>,
+    learning: Learning,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Learning {
+    search: Search,
+    /// An average of only the latest iterates, to see whether the estimate still drifts.
+    recent: Vec<f64>,
+}
+
+/// Maximum likelihood on a stream, in constant memory. It needs only a model that simulates.
+///
+/// Automatic gains are in units of the Fisher information, which is learnt from the gradients, so
+/// they suit any model and any units. For a smoother likelihood, and so a better estimate, pass a
+/// filter through [`Likelihood::smoothed`](crate::Likelihood::smoothed).
+#[derive(Clone)]
+pub struct RecursiveFit<M: BlockModel> {
+    builder: FilterBuilder<M>,
+    free: Free,
+    options: RecursiveOptions,
+    filter: ParticleFilter<M>,
+    block_start: super::Saved<M>,
+    block: Vec<(Option<M::Observation>, M::Input)>,
+    learning: Learning,
+}
+
+impl<M: BlockModel + Parametric> RecursiveFit<M> {
+    /// Starts from `model`, with a filter or a number of particles.
+    pub fn new(
+        model: M,
+        filter: impl Into<FilterBuilder<M>>,
+        options: RecursiveOptions,
+    ) -> Result<Self> {
+        check_block(options.block)?;
+        let (builder, free) = (filter.into(), Free::new(&model, &options.fixed)?);
+        let automatic = options.search.step.is_automatic();
+        let boxed = |own: &Parameter| {
+            let (lower, upper) = (own.range.lower(), own.range.upper());
+            let margin = 1e-3 * (own.value - lower).min(upper - own.value).min(f64::MAX);
+            Axis::bounded(own.value, lower + margin, upper - margin)
+        };
+        let axes = if automatic { free.axes() } else { free.iter().map(boxed).collect() };
+        // Every block has other data, so there is no earlier value to check a step against.
+        let mut search = Search::new(&axes, options.search.clone().guard(false))?;
+        if automatic {
+            search.precondition(search.directions(), pace(&search));
+        }
+        let (filter, recent) = (builder.build(model)?, search.position().to_vec());
+        let (block_start, learning) = (filter.saved().clone(), Learning { search, recent });
+        Ok(Self { builder, free, options, filter, block_start, block: Vec::new(), learning })
+    }
+
+    /// Takes in one row, and returns its log-likelihood under the current iterate. A row that
+    /// fails changes nothing.
+    pub fn step(&mut self, row: &impl Row<M::Observation, M::Input>) -> Result<f64> {
+        self.block.push((row.observation().cloned(), row.input().clone()));
+        let increment = if self.block.len() < self.options.block {
+            self.filter.step(row)
+        } else {
+            self.end_block()
+        };
+        increment.inspect_err(|_| drop(self.block.pop()))
+    }
+
+    /// Takes in the rows, and returns the log-likelihood of all rows so far.
+    pub fn run(&mut self, rows: &[impl Row<M::Observation, M::Input>]) -> Result<f64> {
+        if rows.is_empty() {
+            return Err(Error::Empty("rows of data"));
+        }
+        rayon::scope(|_| rows.iter().try_for_each(|row| self.step(row).map(drop)))?;
+        Ok(self.filter.log_likelihood())
+    }
+
+    /// Updates the parameters from the block, and filters its last row with the new ones.
+    fn end_block(&mut self) -> Result<f64> {
+        let mut learning = self.learning.clone();
+        let gradient = learning.next_gradient();
+        let build = |probe: &Probe| {
+            self.builder.clone().seed(probe.seed).build(self.model_at(&probe.point)?)
+        };
+        let cost = |filter: &mut ParticleFilter<M>| {
+            self.block.iter().map(|row| Ok(-filter.step(row)?)).sum()
+        };
+        let (probes, work) = (
+            learning.search.probes_for(gradient),
+            self.block.len() * self.builder.settings().particles,
+        );
+        learning.learn(gradient, &probe_costs(&probes, work, &self.block_start, &build, &cost)?)?;
+
+        let model = self.model_at(&learning.search.iterate()).or_else(|_| {
+            // The step broke one of the model's own constraints, so it is taken back.
+            learning.search.retreat();
+            self.model_at(&learning.search.iterate())
+        })?;
+        let mut filter = self.builder.build(model)?;
+        filter.adopt(self.filter.saved())?;
+        let increment = filter.step(&self.block[self.block.len() - 1])?;
+        self.block_start.clone_from(filter.saved());
+        self.block.clear();
+        (self.filter, self.learning) = (filter, learning);
+        Ok(increment)
+    }
+
+    fn model_at(&self, values: &[f64]) -> Result<M> {
+        self.free.model(self.filter.model(), values)
+    }
+
+    /// The filter, which runs under the current iterate.
+    pub fn filter(&self) -> &ParticleFilter<M> {
+        &self.filter
+    }
+
+    /// The search, for the free parameters' iterate and estimate.
+    pub fn search(&self) -> &Search {
+        &self.learning.search
+    }
+
+    /// The model at the estimate.
+    pub fn model(&self) -> Result<M> {
+        self.model_at(&self.search().estimate())
+    }
+
+    /// The free parameters' estimates. With automatic gains, and after 100 blocks, they have
+    /// rough standard errors, which hold only once the estimate has settled.
+    pub fn parameters(&self) -> Vec<FittedParameter> {
+        let (search, errors) = (self.search(), self.learning.errors());
+        let parameter = |(i, name): (usize, String)| {
+            let (axis, place) = (search.axes()[i], search.places()[i]);
+            let standard_error =
+                errors.as_ref().map(|errors| errors[i] * exp(axis.log_slope(place)));
+            let on_bound = place <= axis.limits().0 || place >= axis.limits().1;
+            FittedParameter { name, value: axis.value(place), standard_error, on_bound }
+        };
+        self.free.names().into_iter().enumerate().map(parameter).collect()
+    }
+
+    /// Whether, after at least 500 blocks, the latest iterates lie within three standard errors
+    /// of the estimate.
+    pub fn has_settled(&self) -> bool {
+        let (Learning { search, recent }, Some(errors)) = (&self.learning, self.learning.errors())
+        else {
+            return false;
+        };
+        let near = |i: usize| (recent[i] - search.places()[i]).abs() < 3.0 * errors[i];
+        search.iterations() >= 5 * WARM_UP && (0..recent.len()).all(near)
+    }
+
+    /// The state to put in a [`Checkpoint`](corpuscle_core::Checkpoint).
+    pub fn saved(&self) -> SavedRecursiveFit<M::State, M::Observation, M::Input> {
+        SavedRecursiveFit {
+            options: self.options.clone(),
+            filter: self.filter.saved().clone(),
+            block_start: self.block_start.clone(),
+            block: self.block.clone(),
+            learning: self.learning.clone(),
+        }
+    }
+
+    /// Carries on from a saved state, to the same bits. The start, the filter and the options
+    /// must be those that it was saved with.
+    pub fn restore(
+        &mut self,
+        saved: SavedRecursiveFit<M::State, M::Observation, M::Input>,
+    ) -> Result<()> {
+        let SavedRecursiveFit { options, filter: state, block_start, block, learning } = saved;
+        same_setting("the block length", options.block, self.options.block)?;
+        same_setting("the fixed parameters", &options.fixed, &self.options.fixed)?;
+        same_setting("the gradient", options.search.gradient, self.options.search.gradient)?;
+        same_setting("the search", learning.search.options(), self.search().options())?;
+        same_setting("the start", learning.search.axes(), self.search().axes())?;
+        if block.len() >= options.block || learning.recent.len() != self.learning.recent.len() {
+            return Err(
+                CheckpointError::Contents("its block or averages are inconsistent".into()).into()
+            );
+        }
+        // Before the first block the model is the start itself, not its round trip through a log.
+        let started = learning.search.iterations() > 0;
+        let values = if started {
+            learning.search.iterate()
+        } else {
+            self.free.iter().map(|own| own.value).collect()
+        };
+        let mut filter = self.builder.build(self.model_at(&values)?)?;
+        filter.restore(block_start.clone())?;
+        filter.restore(state)?;
+        (self.filter, self.block_start, self.block, self.learning) =
+            (filter, block_start, block, learning);
+        Ok(())
+    }
+}
+
+impl<M: BlockModel> std::fmt::Debug for RecursiveFit<M> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("RecursiveFit")
+            .field("search", &self.learning.search)
+            .finish_non_exhaustive()
+    }
+}
+
+/// SPSA's gradient has d times the variance, and its probes are √d times as long.
+fn pace(search: &Search) -> Pace {
+    let simultaneous = search.options().gradient != Gradient::Fdsa;
+    let spread = if simultaneous { (search.axes().len() as f64).sqrt() } else { 1.0 };
+    Pace { gain: PACE.gain / spread, probe_size: PACE.probe_size / spread, ..PACE }
+}
+
+impl Learning {
+    fn is_automatic(&self) -> bool {
+        self.search.options().step.is_automatic()
+    }
+
+    /// Only finite differences show the information in every direction, so SPSA borrows them now
+    /// and then. The second-order method has its own Hessian once it has warmed up.
+    fn next_gradient(&self) -> Gradient {
+        let (own, block) = (self.search.options().gradient, self.search.iterations());
+        let measuring = block < WARM_UP || own == Gradient::Spsa && block.is_multiple_of(10);
+        if measuring && self.is_automatic() { Gradient::Fdsa } else { own }
+    }
+
+    fn learn(&mut self, gradient: Gradient, costs: &[f64]) -> Result<()> {
+        let score = self.search.tell_for(gradient, costs)?;
+        let (block, size) = (self.search.iterations() as f64, self.recent.len());
+        let share = 10.0 / (block + 9.0);
+        self.recent
+            .iter_mut()
+            .zip(self.search.position())
+            .for_each(|(mean, at)| *mean += share * (at - *mean));
+        // The information is the mean of score × scoreᵀ. It is updated after the step, or a large
+        // score would shorten its own step and bias the estimate.
+        if let Some(score) = score.filter(|_| gradient == Gradient::Fdsa && self.is_automatic()) {
+            let (score, weight) =
+                (score.cap_magnitude(5.0 * (size as f64).sqrt()), (4.0 / (block + 20.0)).max(0.01));
+            let information = DMatrix::identity(size, size) * (1.0 - weight)
+                + &score * score.transpose() * weight;
+            if let Some(stretch) = map_eigenvalues(&information, |value| 1.0 / value.sqrt()) {
+                let search = &mut self.search;
+                search.precondition(
+                    rein_in(search.directions() * stretch, search.axes(), search.position()),
+                    pace(search),
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// On the scale searched. The weighted average has 1.8 times the variance of a plain one.
+    fn errors(&self) -> Option<DVector<f64>> {
+        let (search, size) = (&self.search, self.recent.len());
+        let waste = if search.options().gradient == Gradient::Fdsa { 1.0 } else { size as f64 };
+        let factor = (1.8 * waste / search.iterations() as f64).sqrt();
+        let lengths = |directions: DMatrix<f64>| {
+            DVector::from_fn(size, |i, _| directions.row(i).norm() * factor)
+        };
+        (self.is_automatic() && search.iterations() >= WARM_UP)
+            .then(|| lengths(search.unit_directions()))
+    }
+}

@@ -1,0 +1,183 @@
+//! Tuning a filter (Chan, Doucet and Tadić, *Optimisation of particle filters using simultaneous
+//! perturbation stochastic approximation*).
+
+use std::sync::Arc;
+
+use corpuscle_core::{BlockModel, Error, Particles, Result, Row, Simulation, Simulator, Vector};
+use corpuscle_filters::{Filter, FilterBuilder, ParticleFilter};
+
+use super::{Saved, check_block, probe_costs};
+use crate::{Axis, Probe, Search, SearchOptions};
+
+type Score<X> = dyn Fn(&Particles<X>, Option<&X>) -> Result<f64> + Send + Sync;
+type Family<M> = dyn Fn(&[f64]) -> Result<FilterBuilder<M>> + Send + Sync;
+
+/// What a [`Tuner`] minimises, on average over the rows.
+#[derive(Clone)]
+pub struct Cost<X>(Arc<Score<X>>);
+
+impl<X: 'static> Cost<X> {
+    /// Your own cost, from a row's particles and, in training, its true state.
+    pub fn new(
+        cost: impl Fn(&Particles<X>, Option<&X>) -> Result<f64> + Send + Sync + 'static,
+    ) -> Self {
+        Self(Arc::new(cost))
+    }
+
+    /// Minus the effective sample size, as a share of the particles.
+    pub fn ess() -> Self {
+        Self::new(|particles, _| Ok(-particles.weights().ess() / particles.states().len() as f64))
+    }
+
+    /// Minus the weights' entropy.
+    pub fn entropy() -> Self {
+        Self::new(|particles, _| Ok(-particles.weights().entropy()))
+    }
+
+    /// The squared error of the particles' mean. It needs the true state, so simulated data.
+    pub fn squared_error() -> Self
+    where
+        X: Vector,
+    {
+        Self::new(|particles: &Particles<X>, truth| {
+            let unknown = || {
+                Error::Unsupported(
+                    "the squared error needs the true state: train on simulated data".into(),
+                )
+            };
+            let (truth, mean) = (truth.ok_or_else(unknown)?, particles.mean()?);
+            Ok(mean.components().iter().zip(truth.components()).map(|(a, b)| (a - b).powi(2)).sum())
+        })
+    }
+}
+
+impl<X> std::fmt::Debug for Cost<X> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Cost")
+    }
+}
+
+type Example<M> = (
+    (Option<<M as BlockModel>::Observation>, <M as BlockModel>::Input),
+    Option<<M as BlockModel>::State>,
+);
+
+/// Tunes a family of filters while it filters.
+///
+/// The family is any function from numbers to a [`FilterBuilder`], so the numbers can set a
+/// proposal, a look-ahead or the resampling exponent. It must keep the number of particles.
+#[derive(Clone)]
+pub struct Tuner<M: BlockModel> {
+    family: Arc<Family<M>>,
+    cost: Cost<M::State>,
+    search: Search,
+    block_length: usize,
+    filter: ParticleFilter<M>,
+    block_start: Saved<M>,
+    block: Vec<Example<M>>,
+}
+
+impl<M: BlockModel + Clone> Tuner<M> {
+    /// Starts at the axes' starts, with one iteration for each row, as in the paper.
+    pub fn new(
+        model: M,
+        family: impl Fn(&[f64]) -> Result<FilterBuilder<M>> + Send + Sync + 'static,
+        axes: &[Axis],
+        cost: Cost<M::State>,
+        options: SearchOptions,
+    ) -> Result<Self> {
+        let search = Search::new(axes, options.guard(false))?;
+        let filter = family(&search.iterate())?.build(model)?;
+        let (family, block_start) = (Arc::new(family), filter.saved().clone());
+        Ok(Self { family, cost, search, block_length: 1, filter, block_start, block: Vec::new() })
+    }
+
+    /// Judges each perturbation over this many rows, which also sees its delayed effects.
+    pub fn block(self, rows: usize) -> Result<Self> {
+        check_block(rows).map(|()| Self { block_length: rows, ..self })
+    }
+
+    /// Filters and learns from one row, with its true state if that is known. Returns the row's
+    /// cost. A row that fails changes nothing.
+    pub fn step(
+        &mut self,
+        row: &impl Row<M::Observation, M::Input>,
+        truth: Option<&M::State>,
+    ) -> Result<f64> {
+        self.block.push(((row.observation().cloned(), row.input().clone()), truth.cloned()));
+        self.advance().inspect_err(|_| drop(self.block.pop()))
+    }
+
+    fn advance(&mut self) -> Result<f64> {
+        let score = |filter: &mut ParticleFilter<M>, (row, truth): &Example<M>| {
+            filter.step(row)?;
+            self.cost.0(filter.belief()?, truth.as_ref())
+        };
+        let model = || self.filter.model().clone();
+        let mut filter = (self.family)(&self.search.iterate())?.build(model())?;
+        filter.adopt(self.filter.saved())?;
+        let own = score(&mut filter, &self.block[self.block.len() - 1])?;
+        if self.block.len() >= self.block_length {
+            let build =
+                |probe: &Probe| (self.family)(&probe.point)?.seed(probe.seed).build(model());
+            let cost = |filter: &mut ParticleFilter<M>| {
+                self.block.iter().map(|row| score(filter, row)).sum()
+            };
+            let work = self.block.len() * filter.settings().particles;
+            self.search.tell(&probe_costs(
+                &self.search.probes(),
+                work,
+                &self.block_start,
+                &build,
+                &cost,
+            )?)?;
+            self.block_start.clone_from(filter.saved());
+            self.block.clear();
+        }
+        self.filter = filter;
+        Ok(own)
+    }
+
+    /// Learns from `steps` rows simulated from the model. Afterwards, use [`tuned`](Self::tuned).
+    pub fn train(&mut self, steps: usize, seed: u64) -> Result<()>
+    where
+        M: BlockModel<Input = ()>,
+        M: Simulator<
+                State = <M as BlockModel>::State,
+                Observation = <M as BlockModel>::Observation,
+                Input = (),
+            >,
+    {
+        let model = self.filter.model().clone();
+        // The simulation starts at row 0, so the filter must too.
+        self.filter = self.tuned()?.build(model.clone())?;
+        self.block_start.clone_from(self.filter.saved());
+        self.block.clear();
+        let mut simulation = Simulation::new(&model, seed);
+        (0..steps).try_for_each(|_| {
+            let (state, observation) = simulation.step(&())?;
+            self.step(&(observation, ()), Some(&state)).map(drop)
+        })
+    }
+
+    /// The family's member at the current estimate, to use on other data.
+    pub fn tuned(&self) -> Result<FilterBuilder<M>> {
+        (self.family)(&self.search.estimate())
+    }
+
+    /// The filter that has been running.
+    pub fn filter(&self) -> &ParticleFilter<M> {
+        &self.filter
+    }
+
+    /// The search, for its iterate and estimate.
+    pub fn search(&self) -> &Search {
+        &self.search
+    }
+}
+
+impl<M: BlockModel> std::fmt::Debug for Tuner<M> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Tuner").field("search", &self.search).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,117 @@
+//! Where one iteration evaluates the objective, and what it reads from the values.
+
+use corpuscle_core::{Purpose, Stream};
+use nalgebra::{DMatrix, DVector};
+
+use super::{Gradient, Search};
+
+/// One iteration's points. Signs, gradients and Hessians are in units of the search's directions.
+pub(super) struct Design {
+    /// Each point on the scale searched, with its seed.
+    pub points: Vec<(DVector<f64>, u64)>,
+    groups: Vec<Group>,
+    size: f64,
+    one_sided: bool,
+    /// Whether the last two points are the position and the one before it.
+    pub guarded: bool,
+}
+
+/// One gradient estimate's perturbations.
+struct Group {
+    signs: Vec<DVector<f64>>,
+    second: Option<DVector<f64>>,
+}
+
+/// A measurement of `firstᵀ × Hessian × second`.
+pub(super) struct Bend {
+    pub first: DVector<f64>,
+    pub second: DVector<f64>,
+    pub value: f64,
+}
+
+impl Design {
+    /// The same search always gives the same design, so none need be stored.
+    pub fn new(search: &Search, gradient: Gradient) -> Self {
+        let (options, directions, dimension) =
+            (&search.options, search.directions(), search.axes.len());
+        let (centre, size) = Self::fit_in_box(search, &directions, gradient);
+        let mut stream = Stream::new(options.seed, Purpose::Search, search.iteration, 0);
+        let mut seeds = Stream::new(options.seed, Purpose::Search, search.iteration, 1);
+        let mut coins =
+            || DVector::from_fn(dimension, |_, _| if stream.uniform() < 0.5 { -1.0 } else { 1.0 });
+        let (mut points, mut groups) = (Vec::new(), Vec::new());
+        for _ in 0..options.perturbations {
+            let signs: Vec<DVector<f64>> = match gradient {
+                Gradient::Fdsa => {
+                    DMatrix::identity(dimension, dimension).column_iter().map(Into::into).collect()
+                }
+                _ => vec![coins()],
+            };
+            let second = (gradient == Gradient::SecondOrder).then(&mut coins);
+            let mut offsets: Vec<DVector<f64>> = signs.clone();
+            if options.one_sided {
+                offsets.push(DVector::zeros(dimension));
+            } else {
+                offsets.extend(signs.iter().map(|sign| -sign));
+            }
+            offsets
+                .extend(second.iter().flat_map(|second| [second + &signs[0], second - &signs[0]]));
+            let shared = seeds.seed();
+            for offset in offsets {
+                let seed = if options.common_random_numbers { shared } else { seeds.seed() };
+                points.push((&centre + &directions * offset * size, seed));
+            }
+            groups.push(Group { signs, second });
+        }
+        let previous =
+            search.previous.as_ref().filter(|_| options.guard && gradient == Gradient::SecondOrder);
+        if let Some(previous) = previous {
+            let seed = seeds.seed();
+            points.extend(
+                [&search.position, previous].map(|point| (DVector::from_column_slice(point), seed)),
+            );
+        }
+        Self { points, groups, size, one_sided: options.one_sided, guarded: previous.is_some() }
+    }
+
+    /// Near a bound the whole design moves inwards, which keeps its differences symmetric.
+    fn fit_in_box(
+        search: &Search,
+        directions: &DMatrix<f64>,
+        gradient: Gradient,
+    ) -> (DVector<f64>, f64) {
+        let span = if gradient == Gradient::SecondOrder { 2.0 } else { 1.0 };
+        let reach = directions.abs().column_sum() * span;
+        let wanted = search.probe_size * search.options.perturbation.factor(search.iteration);
+        let room = search
+            .axes
+            .iter()
+            .zip(&reach)
+            .map(|(axis, reach)| (axis.limits().1 - axis.limits().0) / (2.0 * reach));
+        let size = room.fold(wanted, f64::min);
+        let inward = |i: usize, _| {
+            let (lower, upper) = search.axes[i].limits();
+            search.position[i].max(lower + size * reach[i]).min(upper - size * reach[i])
+        };
+        (DVector::from_fn(reach.len(), inward), size)
+    }
+
+    /// The mean gradient, and any measurements of the Hessian.
+    pub fn read(&self, values: &[f64]) -> (DVector<f64>, Vec<Bend>) {
+        let per_group = (values.len() - 2 * usize::from(self.guarded)) / self.groups.len();
+        let (mut gradient, mut bends) = (&self.groups[0].signs[0] * 0.0, Vec::new());
+        for (Group { signs, second }, values) in self.groups.iter().zip(values.chunks(per_group)) {
+            for (k, sign) in signs.iter().enumerate() {
+                let (other, distance) =
+                    if self.one_sided { (signs.len(), 1.0) } else { (signs.len() + k, 2.0) };
+                gradient += sign * ((values[k] - values[other]) / (distance * self.size));
+            }
+            if let (Some(second), &[up, down, up_across, down_across]) = (second, values) {
+                let value =
+                    ((up_across - up) - (down_across - down)) / (2.0 * self.size * self.size);
+                bends.push(Bend { first: signs[0].clone(), second: second.clone(), value });
+            }
+        }
+        (gradient / self.groups.len() as f64, bends)
+    }
+}

@@ -1,0 +1,135 @@
+//! From one iteration's values to the next position.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::design::{Bend, Design};
+use super::{Gradient, Search};
+use crate::shape::map_eigenvalues;
+
+/// First-order iterations with which the second-order method learns the size of its Hessian.
+const CALIBRATION: usize = 8;
+
+impl Search {
+    /// Takes the step, and returns the gradient along the directions if the values were usable.
+    pub(super) fn update(&mut self, design: &Design, values: &[f64]) -> Option<DVector<f64>> {
+        let (gradient, bends) = design.read(values);
+        let usable =
+            values.iter().all(|value| value.is_finite()) && gradient.norm_squared().is_finite();
+        if usable {
+            self.bad_streak = 0;
+            self.usable += 1;
+            let mean_square = gradient.norm_squared() / gradient.len() as f64;
+            self.mean_square += (mean_square - self.mean_square) / self.usable as f64;
+            match values.last_chunk().filter(|_| design.guarded) {
+                Some([now, before]) if now - before > self.promised => self.retreat(),
+                _ => self.descend(&gradient),
+            }
+            bends.iter().for_each(|bend| self.learn(bend));
+        } else {
+            self.escape(design, values);
+        }
+        self.iteration += 1;
+        self.evaluations += values.len();
+        let share = 3.0 / (self.iteration as f64 + 2.0);
+        self.average
+            .iter_mut()
+            .zip(&self.position)
+            .for_each(|(mean, at)| *mean += share * (at - *mean));
+        usable.then_some(gradient)
+    }
+
+    fn descend(&mut self, gradient: &DVector<f64>) {
+        let (gain, directions) = (&self.options.step, self.directions());
+        let factor = gain.factor(self.iteration);
+        let size = |otherwise: f64| {
+            DVector::from_fn(gradient.len(), |i, _| gain.size(i).unwrap_or(otherwise))
+        };
+        let capped = |step: DVector<f64>| &directions * step.cap_magnitude(self.longest_step);
+        let step = match self.curvature {
+            Some(curvature) => {
+                let newton = gradient * (factor / curvature);
+                self.promised = size(self.newton_gain).max() * newton.dot(gradient);
+                capped(newton * size(self.newton_gain).max())
+                    .component_mul(&(size(1.0) / size(1.0).max()))
+            }
+            // Dividing by the gradient's typical size makes the steps free of the objective's units.
+            None if gain.is_automatic() || self.options.gradient == Gradient::SecondOrder => {
+                let relative =
+                    factor / gain.factor(0) / self.mean_square.sqrt().max(f64::MIN_POSITIVE);
+                capped(gradient * relative)
+            }
+            None => {
+                gradient.component_div(&directions.diagonal()).component_mul(&size(0.0)) * factor
+            }
+        };
+        if step.iter().all(|step| step.is_finite()) {
+            let next = self
+                .axes
+                .iter()
+                .zip(&self.position)
+                .zip(&step)
+                .map(|((axis, at), step)| axis.confine(at - step));
+            let next = next.collect();
+            self.previous = Some(std::mem::replace(&mut self.position, next));
+        }
+    }
+
+    pub(crate) fn retreat(&mut self) {
+        if let Some(previous) = self.previous.take() {
+            self.position = previous;
+        }
+    }
+
+    /// Some value was not finite: goes to the best point that was, or else back.
+    fn escape(&mut self, design: &Design, values: &[f64]) {
+        let finite = values.iter().zip(&design.points).filter(|(value, _)| value.is_finite());
+        match finite.min_by(|a, b| a.0.total_cmp(b.0)) {
+            Some((_, (point, _))) => {
+                self.position = point.as_slice().to_vec();
+                (self.previous, self.bad_streak) = (None, 0);
+            }
+            None => {
+                self.bad_streak += 1;
+                self.retreat();
+            }
+        }
+    }
+
+    /// Moves the running Hessian, `curvature × I` along the directions, towards one measurement.
+    ///
+    /// Only the part that it did not predict is averaged in (Spall's feedback), and then the
+    /// directions are bent until it is a multiple of I again. Perturbing along them keeps the
+    /// noise of steep directions out of flat ones. Limiting each change keeps it definite.
+    fn learn(&mut self, Bend { first, second, value }: &Bend) {
+        let Some(curvature) = self.curvature else {
+            self.bend_square += value * value / (CALIBRATION * self.options.perturbations) as f64;
+            let size = self.bend_square.sqrt();
+            self.curvature = (self.usable >= CALIBRATION && size.is_normal()).then_some(size);
+            return;
+        };
+        let dimension = first.len();
+        let weight = 1.0
+            / (self.hessian_inertia * (dimension * dimension) as f64 + self.usable as f64 / 8.0);
+        let surprise = weight * (value / curvature - first.dot(second));
+        let outer = first * second.transpose();
+        let change = DMatrix::identity(dimension, dimension)
+            + (&outer + outer.transpose()) * (surprise / 2.0);
+        let Some(bend) = map_eigenvalues(&change, |ratio| 1.0 / ratio.clamp(0.5, 2.0).sqrt())
+        else {
+            return;
+        };
+        let growth = corpuscle_core::math::exp(
+            corpuscle_core::math::ln(bend.determinant()) / dimension as f64,
+        );
+        let (directions, curvature) =
+            (self.directions() * bend / growth, curvature / (growth * growth));
+        // A direction with no curvature at all would otherwise stretch without end.
+        let bounded = directions
+            .row_iter()
+            .zip(&self.axes)
+            .all(|(row, axis)| row.norm() < 1e3 * axis.first_step());
+        if bounded && curvature.is_normal() {
+            (self.directions, self.curvature) = (directions.data.into(), Some(curvature));
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! Directions in which an objective is about equally curved.
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::Axis;
+
+/// A symmetric matrix with `f` applied to its eigenvalues; `None` if it is not finite.
+pub(crate) fn map_eigenvalues(
+    matrix: &DMatrix<f64>,
+    f: impl Fn(f64) -> f64,
+) -> Option<DMatrix<f64>> {
+    if matrix.iter().any(|entry| !entry.is_finite()) {
+        return None;
+    }
+    let mut eigen = matrix.clone().try_symmetric_eigen(1e-14, 10_000)?;
+    eigen.eigenvalues.apply(|value| *value = f(*value));
+    Some(eigen.recompose())
+}
+
+/// Shortens a matrix of directions, one a column, so that none passes the axes' longest strides.
+pub(crate) fn rein_in(directions: DMatrix<f64>, axes: &[Axis], at: &[f64]) -> DMatrix<f64> {
+    let relative = DMatrix::from_diagonal(&strides(axes, at).map(f64::recip)) * &directions;
+    let shrink =
+        map_eigenvalues(&relative.tr_mul(&relative), |square| 1.0 / square.max(1.0).sqrt());
+    shrink.map_or_else(|| directions.clone(), |shrink| &directions * shrink)
+}
+
+pub(crate) fn strides(axes: &[Axis], at: &[f64]) -> DVector<f64> {
+    DVector::from_iterator(
+        axes.len(),
+        axes.iter().zip(at).map(|(axis, &at)| axis.longest_stride(at)),
+    )
+}
+
+pub(crate) fn first_directions(axes: &[Axis]) -> DMatrix<f64> {
+    DMatrix::from_diagonal(&DVector::from_iterator(axes.len(), axes.iter().map(Axis::first_step)))
+}

@@ -1,0 +1,196 @@
+//! Choosing a particle filter's parts.
+
+use std::fmt;
+use std::sync::Arc;
+
+use corpuscle_core::{
+    BlockModel, Noise, Resampling, Result, Step, Stream, Trigger, Vector, vectorise,
+};
+use corpuscle_proposals::{LookAhead, Prior, Proposal};
+
+use super::ParticleFilter;
+use super::rejuvenation::{MoveContext, Rejuvenation};
+use crate::Settings;
+
+type SortKey<X> = dyn Fn(&X) -> f64 + Send + Sync;
+
+/// A particle filter's settings and parts, without the model. One builder can make many filters.
+///
+/// | filter | parts |
+/// |---|---|
+/// | bootstrap | the defaults |
+/// | sequential importance sampling | `trigger(Trigger::Never)` |
+/// | guided | `proposal(..)` |
+/// | auxiliary | `look_ahead(..)`, with any proposal |
+/// | fully adapted | `proposal(Optimal).look_ahead(Optimal).trigger(Trigger::Always)` |
+#[must_use]
+pub struct FilterBuilder<M: BlockModel> {
+    pub(super) settings: Settings,
+    pub(super) proposal: Arc<dyn Proposal<M>>,
+    pub(super) look_ahead: Option<Arc<dyn LookAhead<M>>>,
+    pub(super) sort_key: Option<Arc<SortKey<M::State>>>,
+    pub(super) rejuvenation: Option<Rejuvenation<M>>,
+}
+
+impl<M: BlockModel> FilterBuilder<M> {
+    /// The bootstrap filter, from [`Settings`] or a number of particles.
+    pub fn new(settings: impl Into<Settings>) -> Self {
+        let (look_ahead, sort_key, rejuvenation) = (None, None, None);
+        Self {
+            settings: settings.into(),
+            proposal: Arc::new(Prior),
+            look_ahead,
+            sort_key,
+            rejuvenation,
+        }
+    }
+
+    /// The settings so far.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Sets the number of particles.
+    pub fn particles(mut self, particles: usize) -> Self {
+        self.settings.particles = particles;
+        self
+    }
+
+    /// Sets the seed.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.settings.seed = seed;
+        self
+    }
+
+    /// Sets the resampling scheme.
+    pub fn resampling(mut self, resampling: Resampling) -> Self {
+        self.settings.resampling = resampling;
+        self
+    }
+
+    /// Sets when to resample.
+    pub fn trigger(mut self, trigger: Trigger) -> Self {
+        self.settings.trigger = trigger;
+        self
+    }
+
+    /// Resamples in proportion to the weights to this power, and leaves the offspring the rest.
+    pub fn resampling_exponent(mut self, exponent: f64) -> Self {
+        self.settings.exponent = exponent;
+        self
+    }
+
+    /// Draws particles from this proposal, in place of the transition.
+    pub fn proposal(mut self, proposal: impl Proposal<M> + 'static) -> Self {
+        self.proposal = Arc::new(proposal);
+        self
+    }
+
+    /// Resamples by weight × this guess at the next observation: the auxiliary filter. The
+    /// trigger then looks at those first-stage weights.
+    pub fn look_ahead(mut self, look_ahead: impl LookAhead<M> + 'static) -> Self {
+        self.look_ahead = Some(Arc::new(look_ahead));
+        self
+    }
+
+    /// [`look_ahead`](Self::look_ahead) with your own log-guess, from the model, the step, a
+    /// parent and the new observation.
+    pub fn look_ahead_with<F>(self, log_guess: F) -> Self
+    where
+        F: Fn(&M, Step<'_, M::Input>, &M::State, &M::Observation) -> f64 + Send + Sync + 'static,
+    {
+        self.look_ahead(Guess(log_guess))
+    }
+
+    /// Sorts the particles by `key` before resampling. Nearby parameters then pick nearby
+    /// ancestors, so under one seed the likelihood is almost smooth in them.
+    pub fn sorted_by(mut self, key: impl Fn(&M::State) -> f64 + Send + Sync + 'static) -> Self {
+        self.sort_key = Some(Arc::new(key));
+        self
+    }
+
+    /// After each resampling, spreads the copies with a normal kernel, shrunk so as to keep the
+    /// particles' mean and covariance. `bandwidth` is from 0 to 1; 0.1 to 0.3 is usual.
+    ///
+    /// This is an approximation: the likelihood is no longer exactly unbiased.
+    pub fn jitter(mut self, bandwidth: f64) -> Self
+    where
+        M::State: Vector,
+    {
+        self.rejuvenation = Some(Rejuvenation::jitter(bandwidth));
+        self
+    }
+
+    /// After each resampling, applies your MCMC kernel to every particle. It must leave the
+    /// distribution of the state, given the context's parent and observation, as it is.
+    pub fn mcmc_move<F>(mut self, kernel: F) -> Self
+    where
+        F: Fn(&MoveContext<'_, M>, &mut M::State, &mut Noise<'_>) + Send + Sync + 'static,
+    {
+        self.rejuvenation = Some(Rejuvenation::Kernel(Arc::new(kernel)));
+        self
+    }
+
+    /// A filter for `model`, before its first row.
+    pub fn build(&self, model: M) -> Result<ParticleFilter<M>> {
+        self.proposal.check()?;
+        self.rejuvenation.as_ref().map_or(Ok(()), Rejuvenation::check)?;
+        ParticleFilter::from_builder(self.clone(), model)
+    }
+
+    /// The parts in words, as checkpoints record them.
+    pub(super) fn label(&self) -> String {
+        let mut parts = vec![format!("{} proposal", self.proposal.label())];
+        parts.extend(self.look_ahead.as_ref().map(|guess| format!("{} look-ahead", guess.label())));
+        parts.extend(self.sort_key.as_ref().map(|_| "sorted".into()));
+        parts.extend(self.rejuvenation.as_ref().map(Rejuvenation::label));
+        parts.join(", ")
+    }
+}
+
+impl<M: BlockModel> Clone for FilterBuilder<M> {
+    fn clone(&self) -> Self {
+        Self {
+            settings: self.settings,
+            proposal: self.proposal.clone(),
+            look_ahead: self.look_ahead.clone(),
+            sort_key: self.sort_key.clone(),
+            rejuvenation: self.rejuvenation.clone(),
+        }
+    }
+}
+
+impl<M: BlockModel> fmt::Debug for FilterBuilder<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("FilterBuilder").field(&self.settings).field(&self.label()).finish()
+    }
+}
+
+impl<M: BlockModel> From<usize> for FilterBuilder<M> {
+    fn from(particles: usize) -> Self {
+        Self::new(particles)
+    }
+}
+
+struct Guess<F>(F);
+
+impl<M: BlockModel, F> LookAhead<M> for Guess<F>
+where
+    F: Fn(&M, Step<'_, M::Input>, &M::State, &M::Observation) -> f64 + Send + Sync,
+{
+    fn look_ahead(
+        &self,
+        model: &M,
+        step: Step<'_, M::Input>,
+        observation: &M::Observation,
+        parents: &[M::State],
+        _: &mut Stream,
+        out: &mut [f64],
+    ) {
+        vectorise!(out => {
+            for (out, parent) in out.iter_mut().zip(parents) {
+                *out = self.0(model, step, parent, observation);
+            }
+        });
+    }
+}

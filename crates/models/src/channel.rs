@@ -1,0 +1,275 @@
+//! A digital channel with echoes (Clapp and Godsill, *Fixed-lag smoothing using sequential
+//! importance sampling*): yₜ = Σ hᵢ bₜ₋ᵢ + N(0, σ²), for equally likely symbols b.
+//!
+//! The state holds the last symbols' indices as digits, the newest lowest.
+
+use std::sync::Arc;
+
+use corpuscle_core::distributions::{Categorical, Density, MultivariateNormal, Normal};
+use corpuscle_core::math::{exp, ln, log_sum_exp};
+use corpuscle_core::{
+    Covariance, Error, FiniteState, Marginalised, Model, Noise, Range, Result, Scratch, Step,
+    UnknownParameters,
+};
+use nalgebra::{DMatrix, DVector};
+
+const MAX_STATES: usize = 1 << 16;
+
+/// The alphabet, and the symbols that each state stands for.
+#[derive(Debug, PartialEq)]
+struct Trellis {
+    alphabet: Vec<f64>,
+    taps: usize,
+    /// For each state, its symbols, newest first.
+    symbols: Vec<f64>,
+    /// For each state, the first of its successors.
+    shifted: Vec<usize>,
+}
+
+impl Trellis {
+    fn new(alphabet: &[f64], taps: usize) -> Result<Arc<Self>> {
+        let size = alphabet.len();
+        if size < 2 || taps == 0 || alphabet.iter().any(|symbol| !symbol.is_finite()) {
+            return Err(Error::invalid("a channel", "needs a tap, and two or more finite symbols"));
+        }
+        let states = size.checked_pow(taps.min(64) as u32).filter(|states| *states <= MAX_STATES);
+        let too_many =
+            || Error::TooLarge(format!("{size}^{taps} states are past the limit of {MAX_STATES}"));
+        let states = states.ok_or_else(too_many)?;
+        let digits =
+            |state: usize| (0..taps as u32).map(move |age| alphabet[state / size.pow(age) % size]);
+        let symbols = (0..states).flat_map(digits).collect();
+        let shifted = (0..states).map(|state| state * size % states).collect();
+        Ok(Arc::new(Self { alphabet: alphabet.to_vec(), taps, symbols, shifted }))
+    }
+
+    fn symbols(&self, state: usize) -> &[f64] {
+        &self.symbols[state.min(self.shifted.len() - 1) * self.taps..][..self.taps]
+    }
+
+    #[inline]
+    fn after(&self, previous: Option<usize>) -> Span {
+        match previous.and_then(|previous| self.shifted.get(previous)) {
+            Some(&first) => Span { first, count: self.alphabet.len() },
+            None => Span { first: 0, count: self.shifted.len() },
+        }
+    }
+}
+
+/// Equally likely consecutive states.
+struct Span {
+    first: usize,
+    count: usize,
+}
+
+impl Density<usize> for Span {
+    fn draw(&self, noise: &mut Noise<'_>) -> usize {
+        self.first + ((noise.uniform() * self.count as f64) as usize).min(self.count - 1)
+    }
+
+    fn log_density(&self, state: &usize) -> f64 {
+        if state.wrapping_sub(self.first) < self.count {
+            -ln(self.count as f64)
+        } else {
+            f64::NEG_INFINITY
+        }
+    }
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// A channel whose taps are known: a hidden Markov model.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Channel {
+    trellis: Arc<Trellis>,
+    taps: Vec<f64>,
+    noise_sd: f64,
+    outputs: Vec<f64>,
+}
+
+impl Channel {
+    /// From the alphabet, the taps (the direct path first) and the noise.
+    pub fn new(alphabet: &[f64], taps: &[f64], noise_sd: f64) -> Result<Self> {
+        Range::POSITIVE.check("noise_sd", noise_sd)?;
+        taps.iter().try_for_each(|&tap| Range::REAL.check("a tap", tap))?;
+        Ok(Self::on(Trellis::new(alphabet, taps.len())?, taps.to_vec(), noise_sd))
+    }
+
+    fn on(trellis: Arc<Trellis>, taps: Vec<f64>, noise_sd: f64) -> Self {
+        let outputs =
+            trellis.symbols.chunks(taps.len()).map(|symbols| dot(symbols, &taps)).collect();
+        Self { trellis, taps, noise_sd, outputs }
+    }
+
+    /// The least-squares channel from known training symbols and what was received for them.
+    /// Viterbi's algorithm on it is the paper's baseline.
+    pub fn train(
+        alphabet: &[f64],
+        taps: usize,
+        noise_sd: f64,
+        sent: &[f64],
+        received: &[f64],
+    ) -> Result<Self> {
+        Trellis::new(alphabet, taps)?;
+        let rows = (sent.len().min(received.len()) + 1).saturating_sub(taps);
+        let design = DMatrix::from_fn(rows, taps, |row, age| sent[row + taps - 1 - age]);
+        let targets = DVector::from_fn(rows, |row, _| received[row + taps - 1]);
+        let normal = design.tr_mul(&design);
+        let determined =
+            Covariance::from_computed(normal.clone()).is_ok_and(|own| !own.is_singular());
+        let unfit =
+            || Error::invalid("the training symbols", "are too few or too regular to fix the taps");
+        let factor = normal.cholesky().filter(|_| determined).ok_or_else(unfit)?;
+        Self::new(alphabet, factor.solve(&design.tr_mul(&targets)).as_slice(), noise_sd)
+    }
+
+    /// The taps.
+    pub fn taps(&self) -> &[f64] {
+        &self.taps
+    }
+
+    /// The newest symbol of a state.
+    pub fn symbol(&self, state: usize) -> f64 {
+        self.trellis.symbols(state)[0]
+    }
+}
+
+impl Model for Channel {
+    type State = usize;
+    type Observation = f64;
+    type Input = ();
+
+    fn initial(&self, _: Step) -> impl Density<usize> {
+        self.trellis.after(None)
+    }
+
+    #[inline]
+    fn transition(&self, _: Step, previous: &usize) -> impl Density<usize> {
+        self.trellis.after(Some(*previous))
+    }
+
+    #[inline]
+    fn observation(&self, _: Step, state: &usize) -> impl Density<f64> {
+        Normal::new(self.outputs.get(*state).copied().unwrap_or(f64::NAN), self.noise_sd)
+    }
+}
+
+impl FiniteState for Channel {
+    fn states(&self) -> usize {
+        self.outputs.len()
+    }
+
+    #[inline]
+    fn successors(&self, _: Step, previous: &usize) -> impl Iterator<Item = (usize, f64)> {
+        let Span { first, count } = self.trellis.after(Some(*previous));
+        (first..first + count).map(move |next| (next, 1.0 / count as f64))
+    }
+}
+
+/// A channel whose taps are unknown, each N(0, tap_sd²) beforehand. The noise is known.
+///
+/// The data cannot tell h from −h when the alphabet is symmetric, so the symbols may come out
+/// inverted; and with more taps than the channel has, they may come out delayed. A few known
+/// symbols settle both: see [`align`](Self::align).
+#[derive(Clone, Debug, PartialEq)]
+pub struct BlindChannel {
+    trellis: Arc<Trellis>,
+    noise_sd: f64,
+    tap_sd: f64,
+}
+
+impl BlindChannel {
+    /// From the alphabet, the number of taps, the noise and the taps' prior spread.
+    pub fn new(alphabet: &[f64], taps: usize, noise_sd: f64, tap_sd: f64) -> Result<Self> {
+        Range::POSITIVE.check("noise_sd", noise_sd)?;
+        Range::POSITIVE.check("tap_sd", tap_sd)?;
+        Ok(Self { trellis: Trellis::new(alphabet, taps)?, noise_sd, tap_sd })
+    }
+
+    /// The newest symbol of a state.
+    pub fn symbol(&self, state: usize) -> f64 {
+        self.trellis.symbols(state)[0]
+    }
+
+    /// The sign and the delay for which `sign × decided[t + delay]` best matches `known[t]`.
+    pub fn align(&self, decided: &[f64], known: &[f64]) -> (f64, isize) {
+        let score = |delay: isize| -> f64 {
+            let shifted = |t: usize| decided.get(t.checked_add_signed(delay)?);
+            known.iter().enumerate().filter_map(|(t, known)| Some(known * shifted(t)?)).sum()
+        };
+        let reach = self.trellis.taps as isize - 1;
+        let best = (-reach..=reach).max_by(|&a, &b| score(a).abs().total_cmp(&score(b).abs()));
+        best.map_or((1.0, 0), |delay| (score(delay).signum(), delay))
+    }
+
+    /// The next output's mean and variance, and its covariance with each tap.
+    fn predict(&self, statistics: &[f64], state: usize, spread: &mut [f64]) -> (f64, f64) {
+        let (symbols, (mean, covariance)) =
+            (self.trellis.symbols(state), statistics.split_at(spread.len()));
+        spread
+            .iter_mut()
+            .zip(covariance.chunks(mean.len()))
+            .for_each(|(out, row)| *out = dot(row, symbols));
+        (dot(mean, symbols), dot(spread, symbols) + self.noise_sd.powi(2))
+    }
+}
+
+impl UnknownParameters for BlindChannel {
+    type State = usize;
+    type Observation = f64;
+    /// The taps' posterior mean, then their covariance by rows.
+    type Statistics = Vec<f64>;
+    type Given = Channel;
+
+    fn prior(&self) -> Vec<f64> {
+        let taps = self.trellis.taps;
+        let covariance = DMatrix::<f64>::identity(taps, taps) * self.tap_sd.powi(2);
+        [&vec![0.0; taps], covariance.as_slice()].concat()
+    }
+
+    fn absorb(&self, statistics: &mut Vec<f64>, _: Option<&usize>, state: &usize, y: Option<&f64>) {
+        let (Some(y), taps) = (y, self.trellis.taps) else { return };
+        // Two symbols and the limit on states allow no more than 16 taps.
+        let spread = &mut [0.0; 16][..taps];
+        let (predicted, variance) = self.predict(statistics, *state, spread);
+        let ((mean, covariance), precision) = (statistics.split_at_mut(taps), 1.0 / variance);
+        for (i, row) in covariance.chunks_mut(taps).enumerate() {
+            mean[i] += spread[i] * precision * (y - predicted);
+            row.iter_mut()
+                .zip(&*spread)
+                .for_each(|(entry, other)| *entry -= spread[i] * other * precision);
+        }
+    }
+
+    fn draw_model(&self, statistics: &Vec<f64>, noise: &mut Noise<'_>) -> Result<Channel> {
+        let (mean, covariance) = statistics.split_at(self.trellis.taps);
+        let covariance =
+            Covariance::from_computed(DMatrix::from_row_slice(mean.len(), mean.len(), covariance))?;
+        let taps = MultivariateNormal::new(mean.to_vec(), &covariance).draw(noise);
+        Ok(Channel::on(self.trellis.clone(), taps, self.noise_sd))
+    }
+}
+
+impl Marginalised for BlindChannel {
+    fn impute(
+        &self,
+        statistics: &Vec<f64>,
+        previous: Option<&usize>,
+        observation: Option<&f64>,
+        noise: &mut Noise<'_>,
+    ) -> (usize, f64) {
+        let span = self.trellis.after(previous.copied());
+        let Some(y) = observation else { return (span.draw(noise), 0.0) };
+        let (spread, mut shares) =
+            (&mut [0.0; 16][..self.trellis.taps], Scratch::new(span.count, &0.0));
+        for (state, share) in (span.first..).zip(shares.iter_mut()) {
+            let (mean, variance) = self.predict(statistics, state, spread);
+            *share = Normal::new(mean, variance.sqrt()).log_density(y);
+        }
+        let total = log_sum_exp(&shares);
+        shares.iter_mut().for_each(|share| *share = exp(*share - total));
+        (span.first + Categorical::new(&*shares).draw(noise), total - ln(span.count as f64))
+    }
+}

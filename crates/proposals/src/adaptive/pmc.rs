@@ -1,0 +1,134 @@
+//! Population Monte Carlo.
+
+use corpuscle_core::nalgebra::DMatrix;
+use corpuscle_core::{Error, Particles, Range, Result, Step, TransitionDensity, Vector, Weights};
+
+use super::{Cloud, Safety, Sampler};
+use crate::{Block, Proposal};
+
+/// Population Monte Carlo: the particles are drawn in populations, each from a normal
+/// distribution fitted to the one before.
+///
+/// By default there are 5, the spread shrinks by at most 1.5 from one to the next, the first
+/// covers the prediction, and a quarter of the draws come from the prior.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Pmc {
+    populations: usize,
+    shrink_limit: f64,
+    safety: Safety,
+    printed_parents: bool,
+}
+
+impl Default for Pmc {
+    fn default() -> Self {
+        Self {
+            populations: 5,
+            shrink_limit: 1.5,
+            safety: Safety::default(),
+            printed_parents: false,
+        }
+    }
+}
+
+impl Pmc {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The number of populations.
+    #[must_use]
+    pub fn populations(self, populations: usize) -> Self {
+        Self { populations, ..self }
+    }
+
+    /// The most, at least 1, by which a standard deviation may be divided between populations.
+    #[must_use]
+    pub fn shrink_limit(self, shrink_limit: f64) -> Self {
+        Self { shrink_limit, ..self }
+    }
+
+    /// Starts as the paper does: at the last estimate, with this spread in every direction.
+    #[must_use]
+    pub fn starting_sd(self, sd: f64) -> Self {
+        Self { safety: Safety { starting_sd: Some(sd), ..self.safety }, ..self }
+    }
+
+    /// The share of draws taken from the prior, which bounds the weights. The paper has 0.
+    #[must_use]
+    pub fn defensive(self, defensive: f64) -> Self {
+        Self { safety: Safety { defensive, ..self.safety }, ..self }
+    }
+
+    /// Gives every population the first N / P parents, as the paper's step 12 prints. The other
+    /// parents are lost, and the likelihood and the ancestry are no longer right.
+    #[must_use]
+    pub fn parents_as_printed(self) -> Self {
+        Self { printed_parents: true, ..self }
+    }
+
+    /// Fits the cloud to a population. Shrinking is limited along every principal direction.
+    fn refit<X: Vector>(
+        &self,
+        cloud: &mut Cloud<X>,
+        states: &[X],
+        log_weights: &[f64],
+    ) -> Option<()> {
+        let population =
+            Particles::new(states.to_vec(), Weights::from_log(log_weights).ok()?).ok()?;
+        let size = cloud.covariance.dimension();
+        let factor = DMatrix::from_row_slice(size, size, cloud.covariance.factor());
+        let half = factor.solve_lower_triangular(&population.covariance().ok()?)?;
+        let relative = factor.solve_lower_triangular(&half.transpose())?;
+        let mut relative = relative.try_symmetric_eigen(1e-12, 1000)?;
+        relative.eigenvalues.apply(|ratio| *ratio = ratio.max(self.shrink_limit.powi(-2)));
+        cloud.mean = population.mean().ok()?;
+        cloud.reshape(&factor * relative.recompose() * factor.transpose());
+        Some(())
+    }
+}
+
+impl<M: TransitionDensity<State: Vector>> Proposal<M> for Pmc {
+    fn propose(
+        &self,
+        model: &M,
+        step: Step<'_, M::Input>,
+        observation: &M::Observation,
+        block: Block<'_, M::State>,
+    ) -> Result<()> {
+        Proposal::<M>::check(self)?;
+        let (count, mut sampler) =
+            (block.states.len(), Sampler::new(model, step, observation, block, self.safety));
+        let Some(mut cloud) = sampler.start()? else { return Ok(()) };
+        let populations = self.populations.min(count);
+        for population in 0..populations {
+            let span = population * count / populations..(population + 1) * count / populations;
+            sampler.draw(&cloud, span.clone(), if self.printed_parents { 0 } else { span.start });
+            if span.end < count {
+                let log_weights: Vec<f64> =
+                    span.clone().map(|i| sampler.full_log_weight(i)).collect();
+                // A population with no weight teaches nothing, and the cloud stays as it was.
+                self.refit(&mut cloud, &sampler.block.states[span], &log_weights);
+            }
+        }
+        Ok(())
+    }
+
+    fn adapts(&self) -> bool {
+        true
+    }
+
+    fn check(&self) -> Result<()> {
+        if self.populations == 0 {
+            return Err(Error::Empty("populations"));
+        }
+        Range::closed(1.0, f64::INFINITY).check("the shrink limit", self.shrink_limit)?;
+        self.safety.check()
+    }
+
+    fn label(&self) -> String {
+        let Self { populations, shrink_limit, safety, printed_parents } = self;
+        let printed = if *printed_parents { ", as printed" } else { "" };
+        format!("pmc({populations}, shrink {shrink_limit}, {}{printed})", safety.label())
+    }
+}

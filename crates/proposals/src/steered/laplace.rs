@@ -1,0 +1,77 @@
+//! Newton's method on ln g(y | x(u)) − |u|² / 2, for a block of particles at once.
+
+use corpuscle_core::internal::max;
+use corpuscle_core::vectorise;
+
+use super::Fit;
+use super::lanes::{Factors, Lanes, add_product, lower_triangle, map, update};
+
+/// The finite-difference step, in standard deviations of the transition.
+const NUDGE: f64 = 1e-2;
+/// The longest first step, so that an exponential link cannot throw a particle far past the mode.
+const FIRST_STRIDE: f64 = 3.0;
+/// A step whose squared length in the fitted standard deviations is below this is the last.
+const SETTLED: f64 = 1.0;
+const MAX_ITERATIONS: usize = 30;
+
+type LogLikelihood<'a> = dyn Fn(&Lanes, &mut [f64]) + 'a;
+
+pub(super) fn fit(mut point: Lanes, log_likelihood: &LogLikelihood<'_>) -> Fit {
+    let (size, count) = (point.rows(), point.particles());
+    let mut iteration = 1;
+    loop {
+        let (mut step, precision) = differentiate(&point, log_likelihood);
+        let precision = Factors::new(precision, size);
+        precision.solve(&mut step, 0);
+        let mut length = Lanes::zeros(1, count);
+        (0..size).for_each(|k| add_product(length.all_mut(), 1.0, step.row(k), step.row(k)));
+        let settled = vectorise!(max(length.all())) < SETTLED;
+        precision.solve_transposed(&mut step);
+        // The stride grows with the distance come, so a far mode is still reached soon.
+        update(point.all_mut(), step.all(), step.all(), |at, step, _| {
+            let stride = FIRST_STRIDE + 0.5 * at.abs();
+            let step = if step > stride { stride } else { step };
+            at + if step > -stride { step } else { -stride }
+        });
+        if settled || iteration == MAX_ITERATIONS {
+            return Fit { mean: point, precision };
+        }
+        iteration += 1;
+    }
+}
+
+/// The objective's gradient and its negated Hessian. Where the likelihood is zero or undefined,
+/// only the prior's part is left.
+fn differentiate(point: &Lanes, log_likelihood: &LogLikelihood<'_>) -> (Lanes, Lanes) {
+    let (size, count) = (point.rows(), point.particles());
+    let evaluate = |moves: &[(usize, f64)], out: &mut [f64]| {
+        let mut moved = point.duplicate();
+        moves.iter().for_each(|&(k, by)| map(moved.row_mut(k), |at| at + by));
+        log_likelihood(&moved, out);
+    };
+    let finite = |x: f64| if x.abs() < 1e100 { x } else { 0.0 };
+    let (mut centre, mut up) = (Lanes::unset(1, count), Lanes::unset(size, count));
+    let (mut gradient, mut precision) =
+        (Lanes::unset(size, count), Lanes::unset(size * size, count));
+    log_likelihood(point, centre.all_mut());
+    let centre = centre.all();
+    for k in 0..size {
+        let down = precision.row_mut(k * size + k);
+        evaluate(&[(k, NUDGE)], up.row_mut(k));
+        evaluate(&[(k, -NUDGE)], down);
+        gradient.row_mut(k).copy_from_slice(point.row(k));
+        update(gradient.row_mut(k), up.row(k), down, |at, up, down| {
+            finite((up - down) * (0.5 / NUDGE)) - at
+        });
+        update(down, up.row(k), centre, |down, up, centre| {
+            1.0 - finite(((up - centre) + (down - centre)) * (1.0 / (NUDGE * NUDGE)))
+        });
+    }
+    for (i, j) in lower_triangle(size).filter(|(i, j)| i != j) {
+        let entry = precision.row_mut(i * size + j);
+        evaluate(&[(i, NUDGE), (j, NUDGE)], entry);
+        update(entry, up.row(i), up.row(j), |both, first, second| (both - first) - second);
+        update(entry, centre, centre, |rest, centre, _| finite((rest + centre) / -(NUDGE * NUDGE)));
+    }
+    (gradient, precision)
+}

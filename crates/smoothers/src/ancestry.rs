@@ -1,0 +1,145 @@
+//! The particles' family tree.
+
+use std::collections::VecDeque;
+
+use corpuscle_core::{BlockModel, Error, Particles, Result, Weights};
+use corpuscle_filters::internal::check_memory;
+use corpuscle_filters::{DEFAULT_MEMORY_LIMIT, Generation, Observer};
+
+/// The ancestors of the current particles, pruned as lines die out.
+///
+/// Lines merge going back, so with regular resampling it holds about T + N ln N states and not
+/// T × N. For the same reason the distant past rests on few of them.
+#[derive(Clone, Debug)]
+pub struct AncestryTree<X> {
+    rows: Vec<Level<X>>,
+    weights: Weights,
+    nodes: usize,
+    /// The size after the last pruning.
+    pruned: usize,
+    limit: u64,
+}
+
+#[derive(Clone, Debug)]
+struct Level<X> {
+    states: Vec<X>,
+    parents: Vec<u32>,
+}
+
+impl<X> Default for AncestryTree<X> {
+    fn default() -> Self {
+        Self::with_limit(DEFAULT_MEMORY_LIMIT)
+    }
+}
+
+impl<X> AncestryTree<X> {
+    /// An empty tree, within [`DEFAULT_MEMORY_LIMIT`].
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// An empty tree that refuses to grow past `bytes`.
+    pub fn with_limit(bytes: u64) -> Self {
+        Self { rows: Vec::new(), weights: Weights::default(), nodes: 0, pruned: 0, limit: bytes }
+    }
+
+    /// The number of states held, some of which may await pruning.
+    pub fn nodes(&self) -> usize {
+        self.nodes
+    }
+
+    fn check(&self, nodes: f64) -> Result<()> {
+        let advice = "use fixed-lag smoothing, whose memory does not grow, or resample more often";
+        check_memory("the ancestry tree", nodes * (size_of::<X>() + 4) as f64, self.limit, advice)
+    }
+
+    /// Adds a generation.
+    pub(crate) fn push(
+        &mut self,
+        states: Vec<X>,
+        ancestors: &[u32],
+        weights: &Weights,
+    ) -> Result<()> {
+        if self.rows.last().is_some_and(|last| last.states.len() != states.len()) {
+            return Err(Error::invalid("an ancestry tree", "must see every step of one filter"));
+        }
+        self.nodes += states.len();
+        self.rows.push(Level { states, parents: ancestors.to_vec() });
+        self.weights.clone_from(weights);
+        // Pruning only when the size has doubled keeps its cost in proportion to what was added.
+        if self.nodes > 2 * self.pruned || self.check(self.nodes as f64).is_err() {
+            self.prune();
+        }
+        self.check(self.nodes as f64)
+    }
+
+    fn prune(&mut self) {
+        for row in (1..self.rows.len()).rev() {
+            let (earlier, later) = self.rows.split_at_mut(row);
+            let (level, links) = (&mut earlier[row - 1], &mut later[0].parents);
+            let mut alive = vec![false; level.states.len()];
+            links.iter().for_each(|&parent| alive[parent as usize] = true);
+            let ranks = alive
+                .iter()
+                .scan(0, |rank, &alive| Some(std::mem::replace(rank, *rank + u32::from(alive))));
+            let ranks: Vec<u32> = ranks.collect();
+            links.iter_mut().for_each(|parent| *parent = ranks[*parent as usize]);
+            keep(&mut level.states, &alive);
+            keep(&mut level.parents, &alive);
+        }
+        self.nodes = self.rows.iter().map(|level| level.states.len()).sum();
+        self.pruned = self.nodes;
+    }
+}
+
+fn keep<T>(values: &mut Vec<T>, alive: &[bool]) {
+    let mut alive = alive.iter();
+    values.retain(|_| alive.next() == Some(&true));
+    values.shrink_to_fit();
+}
+
+impl<X: Clone> AncestryTree<X> {
+    /// For each row, the distinct ancestors of the current particles, each with the weight of its
+    /// descendants: the row's smoothed distribution.
+    pub fn marginals(&self) -> Result<Vec<Particles<X>>> {
+        let mut marginals = VecDeque::new();
+        let mut weights: Vec<Option<f64>> =
+            self.weights.normalised().into_iter().map(Some).collect();
+        for (row, level) in self.rows.iter().enumerate().rev() {
+            let living = || (0..weights.len()).filter_map(|node| Some((node, weights[node]?)));
+            let (states, shares): (Vec<X>, Vec<f64>) =
+                living().map(|(node, weight)| (level.states[node].clone(), weight)).unzip();
+            marginals.push_front(Particles::new(states, Weights::new(&shares)?)?);
+            if row > 0 {
+                let mut earlier = vec![None; self.rows[row - 1].states.len()];
+                for (node, weight) in living() {
+                    *earlier[level.parents[node] as usize].get_or_insert(0.0) += weight;
+                }
+                weights = earlier;
+            }
+        }
+        Ok(marginals.into())
+    }
+
+    /// The line of one current particle, from the first row on; `None` if there is no such particle.
+    pub fn path(&self, particle: usize) -> Option<Vec<X>> {
+        let mut node = particle;
+        let back = self.rows.iter().rev().map(|level| {
+            let state = level.states.get(node)?.clone();
+            node = level.parents[node] as usize;
+            Some(state)
+        });
+        back.collect::<Option<Vec<X>>>().map(|path| path.into_iter().rev().collect())
+    }
+}
+
+impl<M: BlockModel> Observer<M> for AncestryTree<M::State> {
+    fn observe(&mut self, generation: &Generation<'_, M>) -> Result<()> {
+        let particles = generation.particles;
+        self.push(particles.states().to_vec(), generation.ancestors()?, particles.weights())
+    }
+
+    fn prepare(&mut self, _: &M, _: &M::Input, particles: usize, rows: usize) -> Result<()> {
+        self.check(particles as f64 * rows.min(2) as f64 + rows as f64)
+    }
+}

@@ -1,0 +1,87 @@
+//! Drawing whole paths backwards through a filter's history.
+
+use corpuscle_core::distributions::{Categorical, Density};
+use corpuscle_core::internal::check_particles;
+use corpuscle_core::{Error, Purpose, Resampling, Result, Stream, TransitionDensity, Weights};
+use corpuscle_filters::History;
+use corpuscle_filters::internal::{check_memory, state_bytes};
+use rayon::prelude::*;
+
+use crate::Paths;
+use crate::kernel::Kernel;
+
+/// How backward simulation picks each path's previous state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Backward {
+    /// Weighs every particle: O(N) for each path and row.
+    Exact,
+    /// This many Metropolis steps from the particle's own ancestor: O(1) for each path and row.
+    /// The default is 2.
+    Mcmc(usize),
+}
+
+impl Default for Backward {
+    fn default() -> Self {
+        Self::Mcmc(2)
+    }
+}
+
+/// Draws `count` equally weighted paths given all the recorded rows.
+pub fn backward_simulation<M: TransitionDensity>(
+    model: &M,
+    history: &History<M::State, M::Observation, M::Input>,
+    count: usize,
+    method: Backward,
+) -> Result<Paths<M::State>> {
+    check_particles(count)?;
+    let last = history.len().checked_sub(1).ok_or(Error::Empty("rows in the history"))?;
+    let bytes =
+        state_bytes(model, history.step(0)?.0.input) as f64 * count as f64 * history.len() as f64;
+    check_memory(format_args!("a sample of {count} paths"), bytes, history.limit(), "draw fewer")?;
+
+    let (seed, end) = (history.seed(), history.step(last)?.0.index + 1);
+    let final_seed = Stream::new(seed, Purpose::Smooth, end, 0).seed();
+    let mut chosen =
+        Resampling::Systematic.ancestors(history.particles(last)?.weights(), count, final_seed)?;
+    let mut rows = Vec::with_capacity(history.len());
+    for row in (0..=last).rev() {
+        let states = history.particles(row)?.states();
+        let children: Vec<M::State> =
+            chosen.iter().map(|&at| states[at as usize].clone()).collect();
+        if row > 0 {
+            let kernel =
+                Kernel { model, step: history.step(row)?.0, parents: history.particles(row - 1)? };
+            match method {
+                Backward::Exact => chosen = draw_exactly(&kernel, &children, seed)?,
+                Backward::Mcmc(moves) => {
+                    let ancestors = history.ancestors(row)?;
+                    chosen.iter_mut().for_each(|at| *at = ancestors[*at as usize]);
+                    kernel.metropolis(&children, &mut chosen, moves, seed)?;
+                }
+            }
+        }
+        rows.push(children);
+    }
+    rows.reverse();
+    Ok(Paths { rows, weights: Weights::equal(count)? })
+}
+
+fn draw_exactly<M: TransitionDensity>(
+    kernel: &Kernel<'_, M>,
+    children: &[M::State],
+    seed: u64,
+) -> Result<Vec<u32>> {
+    const BATCH: usize = 32;
+    let draw_batch = |(batch, children): (usize, &[M::State])| {
+        let mut stream = Stream::new(seed, Purpose::Smooth, kernel.step.index, batch);
+        let mut shares = vec![0.0; kernel.parents.states().len()];
+        let draw = |child| {
+            kernel.shares(child, &mut shares)?;
+            Ok(Categorical::new(&shares).draw(&mut stream.noise()) as u32)
+        };
+        children.iter().map(draw).collect::<Result<Vec<u32>>>()
+    };
+    let batches: Vec<_> = children.par_chunks(BATCH).enumerate().map(draw_batch).collect();
+    Ok(batches.into_iter().collect::<Result<Vec<_>>>()?.concat())
+}

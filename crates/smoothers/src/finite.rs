@@ -1,0 +1,163 @@
+//! Exact smoothing for finitely many states.
+
+use corpuscle_core::distributions::{Categorical, Density};
+use corpuscle_core::math::ln;
+use corpuscle_core::{Error, FiniteState, Purpose, Result, Row, Scratch, Step, Stream};
+use corpuscle_filters::internal::{check_particles, forward_step};
+
+use crate::Paths;
+
+/// The forward pass over a stretch of rows, and the ways back through it.
+pub(crate) struct Forward<'a, M: FiniteState, R> {
+    model: &'a M,
+    rows: &'a [R],
+    first: usize,
+    filtered: Vec<f64>,
+    /// The log-likelihood of the stretch, and of its last row given the others.
+    pub total: f64,
+    pub last: f64,
+}
+
+impl<'a, M: FiniteState, R: Row<M::Observation, M::Input>> Forward<'a, M, R> {
+    /// Filters `rows`, numbered from `first`, given the state before them (`None` at row 0).
+    pub fn new(model: &'a M, rows: &'a [R], first: usize, before: Option<usize>) -> Result<Self> {
+        let size = model.states();
+        if size == 0 || rows.is_empty() {
+            return Err(Error::Empty("states or rows"));
+        }
+        let mut filtered = vec![0.0; (rows.len() + 1) * size];
+        if let Some(before) = before {
+            filtered[before.min(size - 1)] = 1.0;
+        }
+        let (mut total, mut last) = (0.0, 0.0);
+        for (offset, row) in rows.iter().enumerate() {
+            let (previous, next) = filtered[offset * size..][..2 * size].split_at_mut(size);
+            let previous = (offset > 0 || before.is_some()).then_some(&*previous);
+            let step = Step::new(first + offset, row.input());
+            last = forward_step(model, step, previous, row.observation(), next);
+            check(last, step.index)?;
+            total += last;
+        }
+        Ok(Self { model, rows, first, filtered, total, last })
+    }
+
+    fn filtered(&self, offset: usize) -> &[f64] {
+        &self.filtered[(offset + 1) * self.model.states()..][..self.model.states()]
+    }
+
+    fn step(&self, offset: usize) -> Step<'a, M::Input> {
+        Step::new(self.first + offset, self.rows[offset].input())
+    }
+
+    /// One path through the stretch, drawn backwards.
+    pub fn draw(&self, stream: &mut Stream) -> Vec<usize> {
+        let mut path = vec![0; self.rows.len()];
+        let mut shares = Scratch::new(self.model.states(), &0.0);
+        for offset in (0..path.len()).rev() {
+            shares.copy_from_slice(self.filtered(offset));
+            if let Some(&next) = path.get(offset + 1) {
+                for (state, share) in
+                    shares.iter_mut().enumerate().filter(|(_, share)| **share > 0.0)
+                {
+                    let moves = self.model.successors(self.step(offset + 1), &state);
+                    *share *= moves
+                        .map(|(to, chance)| if to == next { chance } else { 0.0 })
+                        .sum::<f64>();
+                }
+            }
+            path[offset] = Categorical::new(&*shares).draw(&mut stream.noise());
+        }
+        path
+    }
+}
+
+pub(crate) fn check(log_likelihood: f64, step: usize) -> Result<()> {
+    match log_likelihood {
+        f64::NEG_INFINITY => Err(Error::Impossible { step: Some(step) }),
+        finite if finite.is_finite() => Ok(()),
+        _ => Err(Error::NotFinite { step: Some(step), what: "the log-likelihood" }),
+    }
+}
+
+/// Each row's state probabilities given all the rows, by the forward-backward algorithm.
+pub fn forward_backward<M: FiniteState>(
+    model: &M,
+    rows: &[impl Row<M::Observation, M::Input>],
+) -> Result<Vec<Vec<f64>>> {
+    let forward = Forward::new(model, rows, 0, None)?;
+    let mut smoothed: Vec<Vec<f64>> =
+        (0..rows.len()).map(|row| forward.filtered(row).to_vec()).collect();
+    let mut predicted = vec![0.0; model.states()];
+    for next in (1..rows.len()).rev() {
+        let (earlier, later) = smoothed.split_at_mut(next);
+        let (step, own) = (forward.step(next), &mut earlier[next - 1]);
+        forward_step(model, step, Some(own), None, &mut predicted);
+        for (state, share) in own.iter_mut().enumerate().filter(|(_, share)| **share > 0.0) {
+            let reached = model.successors(step, &state).filter(|&(to, _)| predicted[to] > 0.0);
+            *share =
+                reached.map(|(to, chance)| *share * chance / predicted[to] * later[0][to]).sum();
+        }
+    }
+    Ok(smoothed)
+}
+
+/// `count` independent paths given all the rows, by forward filtering and backward sampling.
+pub fn sample_states<M: FiniteState>(
+    model: &M,
+    rows: &[impl Row<M::Observation, M::Input>],
+    count: usize,
+    seed: u64,
+) -> Result<Paths<usize>> {
+    check_particles(count)?;
+    let bytes = 8.0 * count as f64 * rows.len() as f64;
+    let limit = corpuscle_filters::DEFAULT_MEMORY_LIMIT;
+    corpuscle_filters::internal::check_memory(
+        "the sample of paths",
+        bytes,
+        limit,
+        "draw them in batches",
+    )?;
+    let forward = Forward::new(model, rows, 0, None)?;
+    let mut states = vec![Vec::with_capacity(count); rows.len()];
+    for index in 0..count {
+        let path = forward.draw(&mut Stream::new(seed, Purpose::Smooth, 0, index));
+        states.iter_mut().zip(path).for_each(|(row, state)| row.push(state));
+    }
+    Ok(Paths { rows: states, weights: corpuscle_core::Weights::equal(count)? })
+}
+
+/// The single most probable path, by Viterbi's algorithm.
+pub fn viterbi<M: FiniteState>(
+    model: &M,
+    rows: &[impl Row<M::Observation, M::Input>],
+) -> Result<Vec<usize>> {
+    // The forward pass refuses data that no path explains, and successors out of range.
+    let forward = Forward::new(model, rows, 0, None)?;
+    let size = model.states();
+    let mut best: Vec<f64> =
+        (0..size).map(|state| model.initial(forward.step(0)).log_density(&state)).collect();
+    let mut links = vec![0; rows.len() * size];
+    for (index, row) in rows.iter().enumerate() {
+        let step = forward.step(index);
+        if index > 0 {
+            let before = std::mem::replace(&mut best, vec![f64::NEG_INFINITY; size]);
+            for (from, score) in before.iter().enumerate() {
+                for (to, chance) in model.successors(step, &from).filter(|&(to, _)| to < size) {
+                    if score + ln(chance) > best[to] {
+                        (best[to], links[index * size + to]) = (score + ln(chance), from);
+                    }
+                }
+            }
+        }
+        if let Some(y) = row.observation() {
+            for (state, score) in best.iter_mut().enumerate().filter(|(_, score)| score.is_finite())
+            {
+                *score += model.observation(step, &state).log_density(y);
+            }
+        }
+    }
+    let mut path =
+        vec![(0..size).max_by(|&a, &b| best[a].total_cmp(&best[b])).unwrap_or(0); rows.len()];
+    (1..rows.len()).rev().for_each(|index| path[index - 1] = links[index * size + path[index]]);
+    Ok(path)
+}

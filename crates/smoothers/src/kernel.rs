@@ -1,0 +1,117 @@
+//! The backward kernel: a child's parent is particle i with probability ∝ Wᵢ f(child | xᵢ).
+
+use corpuscle_core::internal::{Resampler, for_each_block, max, sum};
+use corpuscle_core::math::{exp, ln};
+use corpuscle_core::rand::RngExt;
+use corpuscle_core::{
+    BLOCK, Error, Particles, Purpose, Resampling, Result, Scratch, Step, Stream, TransitionDensity,
+    vectorise,
+};
+
+pub(crate) struct Kernel<'a, M: TransitionDensity> {
+    pub model: &'a M,
+    /// The child's step.
+    pub step: Step<'a, M::Input>,
+    pub parents: &'a Particles<M::State>,
+}
+
+impl<M: TransitionDensity> Kernel<'_, M> {
+    /// Writes each parent's share in a child, up to a factor, and returns their sum.
+    pub fn shares(&self, child: &M::State, out: &mut [f64]) -> Result<f64> {
+        for (parents, out) in self.parents.states().chunks(BLOCK).zip(out.chunks_mut(BLOCK)) {
+            self.model.weigh_parents(self.step, parents, child, out);
+        }
+        let total = normalise(out, self.parents.weights().log());
+        if total >= 1.0 {
+            return Ok(total);
+        }
+        Err(Error::NotFinite {
+            step: Some(self.step.index),
+            what: "the transition density of a particle",
+        })
+    }
+
+    /// Moves each `chosen[k]`, a valid draw of the parent of `children[k]`, by `moves` steps of
+    /// independent Metropolis that propose from the filter's weights (Bunch and Godsill; Dau and
+    /// Chopin). Starting from a valid draw makes the result valid after any number of steps.
+    pub fn metropolis(
+        &self,
+        children: &[M::State],
+        chosen: &mut [u32],
+        moves: usize,
+        seed: u64,
+    ) -> Result<()> {
+        let (parents, index) = (self.parents.states(), self.step.index);
+        // A uniform pick from an evenly resampled pool has the filter's weights, in O(1).
+        let mut pool = vec![0; parents.len()];
+        let (mut resampler, pool_seed) =
+            (Resampler::default(), Stream::new(seed, Purpose::Smooth, index, 0).seed());
+        let drawn = resampler.draw(
+            Resampling::Systematic,
+            self.parents.weights(),
+            pool.len(),
+            pool_seed,
+            0,
+        )?;
+        pool.chunks_mut(BLOCK).enumerate().for_each(|(block, out)| drawn.fill(block, out));
+
+        for_each_block(children.len(), chosen, &|block, chosen| {
+            let children = &children[block * BLOCK..][..chosen.len()];
+            let mut stream = Stream::new(seed, Purpose::Smooth, index, block + 1);
+            let mut gathered = Scratch::new(chosen.len(), &parents[0]);
+            let mut weigh = |indices: &[u32], out: &mut [f64]| {
+                gathered
+                    .iter_mut()
+                    .zip(indices)
+                    .for_each(|(x, &at)| x.clone_from(&parents[at as usize]));
+                self.model.weigh_pairs(self.step, &gathered, children, out);
+            };
+            let mut buffer = Scratch::new(3 * chosen.len(), &0.0);
+            let (current, rest) = buffer.split_at_mut(chosen.len());
+            let (proposed, uniforms) = rest.split_at_mut(chosen.len());
+            let mut candidates = Scratch::new(chosen.len(), &0u32);
+            weigh(chosen, current);
+            for _ in 0..moves {
+                stream.fill(&mut candidates);
+                for word in candidates.iter_mut() {
+                    *word = pool[((u64::from(*word) * pool.len() as u64) >> 32) as usize];
+                }
+                weigh(&candidates, proposed);
+                stream.fill_uniform(uniforms);
+                accept(chosen, current, &candidates, proposed, uniforms);
+            }
+            if current.iter().any(|density| density.is_nan()) {
+                return Err(Error::NotFinite { step: Some(index), what: "the transition density" });
+            }
+            Ok(())
+        })
+    }
+}
+
+fn normalise(out: &mut [f64], log_weights: &[f64]) -> f64 {
+    vectorise!(out => {
+        out.iter_mut().zip(log_weights).for_each(|(out, log_weight)| *out += log_weight);
+        let shift = max(out);
+        for out in out.iter_mut() {
+            *out = exp(*out - shift);
+        }
+        sum(out)
+    })
+}
+
+fn accept(
+    chosen: &mut [u32],
+    current: &mut [f64],
+    candidates: &[u32],
+    proposed: &[f64],
+    uniforms: &[f64],
+) {
+    vectorise!(current => {
+        let offers = candidates.iter().zip(proposed).zip(uniforms);
+        for ((chosen, current), ((&candidate, &proposed), &uniform)) in chosen.iter_mut().zip(current).zip(offers) {
+            // NaN is taken and then never left, so that the caller sees it.
+            let take = (ln(uniform) < proposed - *current) | proposed.is_nan();
+            (*chosen, *current) = if take { (candidate, proposed) } else { (*chosen, *current) };
+        }
+    });
+}

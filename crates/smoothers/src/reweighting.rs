@@ -1,0 +1,59 @@
+//! Backward reweighting (Cappé, *An introduction to sequential Monte Carlo for filtering and
+//! smoothing*).
+
+use corpuscle_core::{Error, Particles, Result, TransitionDensity, Weights, vectorise};
+use corpuscle_filters::History;
+use rayon::prelude::*;
+
+use crate::kernel::Kernel;
+
+/// Children are split into this many groups whatever the number of threads, which fixes the
+/// order of the sums and the extra memory.
+const GROUPS: usize = 16;
+
+/// Gives each row's particles new weights, so that they describe that row given all the rows.
+///
+/// It takes O(N²) time for each row, and O(N) memory beyond the history and the result.
+pub fn backward_reweighting<M: TransitionDensity>(
+    model: &M,
+    history: &History<M::State, M::Observation, M::Input>,
+) -> Result<Vec<Particles<M::State>>> {
+    let last = history.len().checked_sub(1).ok_or(Error::Empty("rows in the history"))?;
+    let mut smoothed = vec![history.particles(last)?.clone()];
+    for row in (1..=last).rev() {
+        let kernel =
+            Kernel { model, step: history.step(row)?.0, parents: history.particles(row - 1)? };
+        let weights = hand_back(&kernel, &smoothed[last - row])?;
+        smoothed.push(Particles::new(kernel.parents.states().to_vec(), weights)?);
+    }
+    smoothed.reverse();
+    Ok(smoothed)
+}
+
+/// Each child shares its smoothed weight among the parents by the backward kernel.
+fn hand_back<M: TransitionDensity>(
+    kernel: &Kernel<'_, M>,
+    children: &Particles<M::State>,
+) -> Result<Weights> {
+    let (count, weights) = (kernel.parents.states().len(), children.weights().normalised());
+    let size = weights.len().div_ceil(GROUPS).max(32);
+    let group = |(children, weights): (&[M::State], &[f64])| {
+        let (mut received, mut shares) = (vec![0.0; count], vec![0.0; count]);
+        for (child, weight) in children.iter().zip(weights).filter(|(_, weight)| **weight > 0.0) {
+            let factor = weight / kernel.shares(child, &mut shares)?;
+            add_scaled(&mut received, factor, &shares);
+        }
+        Ok(received)
+    };
+    let groups: Vec<Result<Vec<f64>>> =
+        children.states().par_chunks(size).zip(weights.par_chunks(size)).map(group).collect();
+    let mut total = vec![0.0; count];
+    groups
+        .into_iter()
+        .try_for_each(|received| received.map(|own| add_scaled(&mut total, 1.0, &own)))?;
+    Weights::new(&total)
+}
+
+fn add_scaled(out: &mut [f64], factor: f64, terms: &[f64]) {
+    vectorise!(out => out.iter_mut().zip(terms).for_each(|(out, term)| *out += factor * term));
+}

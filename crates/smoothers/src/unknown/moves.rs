@@ -1,0 +1,170 @@
+//! One particle's step under each of the paper's methods.
+
+use corpuscle_core::{Error, Noise, Result, Stream, UnknownParameters};
+
+use super::LagMethod;
+use super::stretch::{Explainer, Solved, Solver, Stretch};
+
+type Imputer<M> = fn(
+    &M,
+    &<M as UnknownParameters>::Statistics,
+    Option<&<M as UnknownParameters>::State>,
+    Option<&<M as UnknownParameters>::Observation>,
+    &mut Noise<'_>,
+) -> (<M as UnknownParameters>::State, f64);
+
+/// A model, with the exact routines that its kind allows.
+pub(super) struct Toolkit<M: UnknownParameters> {
+    pub model: M,
+    pub solve: Solver<M::Given, M::State, M::Observation>,
+    pub explain: Explainer<M::Given, M::State, M::Observation>,
+    pub impute: Option<Imputer<M>>,
+}
+
+impl<M: UnknownParameters + Clone> Clone for Toolkit<M> {
+    fn clone(&self) -> Self {
+        Self { model: self.model.clone(), ..*self }
+    }
+}
+
+/// A particle: a path, of which only the end and the statistics are kept.
+#[derive(Debug)]
+pub(super) struct Track<X, S> {
+    /// The statistics of the settled path, up to and including `last`.
+    pub statistics: S,
+    pub last: Option<X>,
+    /// States imputed for the rows after `last`, which may yet be redrawn.
+    pub imputed: Vec<X>,
+}
+
+impl<X: Clone, S: Clone> Clone for Track<X, S> {
+    fn clone(&self) -> Self {
+        Self {
+            statistics: self.statistics.clone(),
+            last: self.last.clone(),
+            imputed: self.imputed.clone(),
+        }
+    }
+
+    fn clone_from(&mut self, source: &Self) {
+        self.statistics.clone_from(&source.statistics);
+        self.last.clone_from(&source.last);
+        self.imputed.clone_from(&source.imputed);
+    }
+}
+
+pub(super) type TrackOf<M> =
+    Track<<M as UnknownParameters>::State, <M as UnknownParameters>::Statistics>;
+
+impl<M: UnknownParameters> Toolkit<M> {
+    pub fn blank(&self) -> TrackOf<M> {
+        Track { statistics: self.model.prior(), last: None, imputed: Vec::new() }
+    }
+
+    pub fn settle(&self, track: &mut TrackOf<M>, state: M::State, y: &Option<M::Observation>) {
+        self.model.absorb(&mut track.statistics, track.last.as_ref(), &state, y.as_ref());
+        track.last = Some(state);
+    }
+
+    /// Settles row `first`, looking ahead over `rows`, which start there. Returns the log-weight.
+    pub fn advance(
+        &self,
+        method: LagMethod,
+        track: &mut TrackOf<M>,
+        (first, rows): (usize, &[Option<M::Observation>]),
+        stream: &mut Stream,
+    ) -> Result<f64> {
+        let drawn = match method {
+            LagMethod::Imputations => {
+                let impute = self.impute.ok_or_else(no_imputer)?;
+                let (last, y) = (track.last.as_ref(), rows[0].as_ref());
+                Ok(impute(&self.model, &track.statistics, last, y, &mut stream.noise()))
+            }
+            LagMethod::LaggedFiltering | LagMethod::LaggedFilteringAsPrinted => {
+                self.filtering(method == LagMethod::LaggedFiltering, track, first, rows, stream)
+            }
+            LagMethod::Smoothing | LagMethod::SmoothingAsPrinted => {
+                self.smoothing(method == LagMethod::Smoothing, track, first, rows, stream)
+            }
+        };
+        match drawn {
+            Ok((state, log_weight)) => {
+                self.settle(track, state, &rows[0]);
+                Ok(log_weight)
+            }
+            Err(Error::Impossible { .. }) if track.last.is_some() => Ok(f64::NEG_INFINITY),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Section 3.2. With x the settled state and x′ the new one, the proper weight is
+    /// p(rows | x, θ) / p(rows after the first | x′, θ). Equation 5 also divides by
+    /// p(first row | x, θ).
+    fn filtering(
+        &self,
+        proper: bool,
+        track: &TrackOf<M>,
+        first: usize,
+        rows: &[Option<M::Observation>],
+        stream: &mut Stream,
+    ) -> Result<(M::State, f64)> {
+        let given = self.model.draw_model(&track.statistics, &mut stream.noise())?;
+        let evidence = |first, before, rows: &[_]| match rows {
+            [] => Ok(0.0),
+            _ => (self.solve)(&given, Stretch { first, before, rows }, None)
+                .map(|solved| solved.total),
+        };
+        let before = track.last.as_ref();
+        let Solved { total, path, .. } =
+            (self.solve)(&given, Stretch { first, before, rows }, Some(stream))?;
+        let omitted = if proper { 0.0 } else { evidence(first, before, &rows[..1])? };
+        let log_weight = total - evidence(first + 1, path.first(), &rows[1..])? - omitted;
+        Ok((path[0].clone(), log_weight))
+    }
+
+    /// Section 4: θ is drawn given the imputed states too, which are then redrawn.
+    ///
+    /// The proper weight is p(newest row | x, the other rows, θ). Equation 13 sums θ's posterior
+    /// over all imputed paths, which the paper takes from the forward pass. That drops each path's
+    /// normalising constant, and leaves p(rows | x, θ) / p(rows | imputed path, θ), without the
+    /// newest row.
+    fn smoothing(
+        &self,
+        proper: bool,
+        track: &mut TrackOf<M>,
+        first: usize,
+        rows: &[Option<M::Observation>],
+        stream: &mut Stream,
+    ) -> Result<(M::State, f64)> {
+        let (mut statistics, mut previous) = (track.statistics.clone(), track.last.as_ref());
+        for (state, y) in track.imputed.iter().zip(rows) {
+            self.model.absorb(&mut statistics, previous, state, y.as_ref());
+            previous = Some(state);
+        }
+        let given = self.model.draw_model(&statistics, &mut stream.noise())?;
+        let stretch = Stretch { first, before: track.last.as_ref(), rows };
+        let Solved { total, last, mut path } = (self.solve)(&given, stretch, Some(stream))?;
+        let log_weight = match rows.len() - track.imputed.len() {
+            // The end of the data: no new row, so the redraw is a Gibbs move.
+            0 => 0.0,
+            1 if proper => last,
+            1 => {
+                let pairs = (first..).zip(&track.imputed).zip(rows);
+                let seen = pairs.filter_map(|((index, x), y)| {
+                    Some((self.explain)(&given, index, x, y.as_ref()?))
+                });
+                total - last - seen.sum::<Result<f64>>()?
+            }
+            // The first step from the prior, where the whole stretch is new.
+            _ => total,
+        };
+        track.imputed = path.split_off(1);
+        Ok((path.remove(0), log_weight))
+    }
+}
+
+pub(super) fn no_imputer() -> Error {
+    Error::Unsupported(
+        "sequential imputations are chosen with `imputations()`, on a `Marginalised` model".into(),
+    )
+}

@@ -1,0 +1,99 @@
+//! Exact inference over a short stretch of rows, once the parameters are known.
+
+use corpuscle_core::distributions::{Density, MultivariateNormal};
+use corpuscle_core::nalgebra::DMatrix;
+use corpuscle_core::{Covariance, FiniteState, LinearModel, Result, Step, Stream, Vector};
+use corpuscle_filters::Moments;
+use corpuscle_filters::internal::Sensor;
+
+use crate::finite::{Forward, check};
+
+/// Consecutive rows, and the state just before them (`None` if they start at row 0).
+pub(super) struct Stretch<'a, X, Y> {
+    pub first: usize,
+    pub before: Option<&'a X>,
+    pub rows: &'a [Option<Y>],
+}
+
+/// The stretch's log-likelihood, that of its last row given the others, and a path if asked for.
+pub(super) struct Solved<X> {
+    pub total: f64,
+    pub last: f64,
+    pub path: Vec<X>,
+}
+
+/// Filters a stretch, and with a stream also draws a path through it.
+pub(super) type Solver<G, X, Y> =
+    fn(&G, Stretch<'_, X, Y>, Option<&mut Stream>) -> Result<Solved<X>>;
+
+pub(super) fn finite<G: FiniteState<Input = ()>>(
+    model: &G,
+    stretch: Stretch<'_, usize, G::Observation>,
+    stream: Option<&mut Stream>,
+) -> Result<Solved<usize>> {
+    let forward = Forward::new(model, stretch.rows, stretch.first, stretch.before.copied())?;
+    let path = stream.map(|stream| forward.draw(stream)).unwrap_or_default();
+    Ok(Solved { total: forward.total, last: forward.last, path })
+}
+
+pub(super) fn linear<G: LinearModel<Input = ()>, X: Vector>(
+    model: &G,
+    stretch: Stretch<'_, X, G::Observation>,
+    stream: Option<&mut Stream>,
+) -> Result<Solved<X>> {
+    let known = stretch.before.map_or(&[][..], Vector::components);
+    let start = Moments::new(known, &DMatrix::zeros(known.len(), known.len()))?;
+    let (mut filtered, mut work) = (Vec::<Moments>::new(), Vec::new());
+    let (mut total, mut last) = (0.0, 0.0);
+    for (index, row) in (stretch.first..).zip(stretch.rows) {
+        let (step, mut next) = (Step::new(index, &()), Moments::default());
+        let map = if index == 0 { model.initial_map(step)? } else { model.transition_map(step)? };
+        next.predict(filtered.last().unwrap_or(&start), &map, &mut work)?;
+        last = 0.0;
+        if let Some(y) = row {
+            let sensor =
+                Sensor::new(&*model.observation_map(step)?, y.components(), next.mean().len())?;
+            last = next.condition(&sensor, &mut work);
+        }
+        check(last, index)?;
+        total += last;
+        filtered.push(next);
+    }
+    let mut path = Vec::<X>::new();
+    let Some(stream) = stream else { return Ok(Solved { total, last, path }) };
+    for (offset, mut moments) in filtered.into_iter().enumerate().rev() {
+        // The state just drawn is one more observation of the state before it.
+        if let Some(next) = path.last() {
+            let map = model.transition_map(Step::new(stretch.first + offset + 1, &()))?;
+            moments
+                .condition(&Sensor::new(&map, next.components(), moments.mean().len())?, &mut work);
+        }
+        let mut mean = X::zeros(moments.mean().len());
+        mean.components_mut().iter_mut().zip(moments.mean()).for_each(|(out, value)| *out = *value);
+        let covariance = Covariance::from_computed(moments.covariance())?;
+        path.push(MultivariateNormal::new(mean, &covariance).draw(&mut stream.noise()));
+    }
+    path.reverse();
+    Ok(Solved { total, last, path })
+}
+
+/// One observation's log-density given its state.
+pub(super) type Explainer<G, X, Y> = fn(&G, usize, &X, &Y) -> Result<f64>;
+
+pub(super) fn explain_finite<G: FiniteState<Input = ()>>(
+    model: &G,
+    index: usize,
+    state: &usize,
+    y: &G::Observation,
+) -> Result<f64> {
+    Ok(model.observation(Step::new(index, &()), state).log_density(y))
+}
+
+pub(super) fn explain_linear<G: LinearModel<Input = ()>, X: Vector>(
+    model: &G,
+    index: usize,
+    state: &X,
+    y: &G::Observation,
+) -> Result<f64> {
+    Ok(model.observation_map(Step::new(index, &()))?.given(state).log_density(y))
+}
