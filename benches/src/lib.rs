@@ -1,5 +1,7 @@
-//! What the benchmarks and `cargo xtask compare` share: the models, the plain loop and the clock.
+//! The yardsticks that the benchmarks, the tests and xtask share: models, the plain loop, a grid
+//! filter and a clock.
 
+pub mod grid;
 pub mod models;
 pub mod plain;
 

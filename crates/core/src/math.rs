@@ -22,9 +22,9 @@ pub(crate) fn small_to_float(n: u64) -> f64 {
     f64::from_bits(n | TWO_52.to_bits()) - TWO_52
 }
 
-/// eˣ, within 2 ulp.
+/// Splits eˣ into a number near 1 and a power of 2, which is in the low bits of the integer.
 #[inline(always)]
-pub fn exp(x: f64) -> f64 {
+fn exp_parts(x: f64) -> (f64, u64) {
     // Chebyshev fit of (eʳ − 1 − r) / r² for |r| ≤ ln 2 / 2.
     const C: [f64; 10] = [
         0.500_000_000_000_000_1,
@@ -38,9 +38,6 @@ pub fn exp(x: f64) -> f64 {
         2.762_008_844_540_974_6e-7,
         2.510_038_549_551_032e-8,
     ];
-    // Past these the result is 0 or ∞ anyway. Written so that NaN passes through.
-    let x = if x < -746.0 { -746.0 } else { x };
-    let x = if x > 710.0 { 710.0 } else { x };
     let rounded = x * LOG2_E + ROUNDER;
     let k = rounded - ROUNDER;
     let r = (x - k * LN_2_HIGH) - k * LN_2_LOW;
@@ -48,11 +45,31 @@ pub fn exp(x: f64) -> f64 {
     let r4 = r2 * r2;
     let low = (C[0] + C[1] * r) + r2 * (C[2] + C[3] * r);
     let high = (C[4] + C[5] * r) + r2 * (C[6] + C[7] * r) + r4 * (C[8] + C[9] * r);
-    let near_one = 1.0 + (r + r2 * (low + r4 * high));
-    // 2ᵏ in two halves, so that subnormal results and overflow need no special case.
-    let half = rounded.to_bits() >> 1;
-    let power = |k: u64| f64::from_bits(k.wrapping_add(1023) << 52);
-    near_one * power(half) * power(rounded.to_bits().wrapping_sub(half))
+    (1.0 + (r + r2 * (low + r4 * high)), rounded.to_bits())
+}
+
+#[inline(always)]
+fn power_of_two(exponent: u64) -> f64 {
+    f64::from_bits(exponent.wrapping_add(1023) << 52)
+}
+
+/// eˣ, within 2 ulp.
+#[inline(always)]
+pub fn exp(x: f64) -> f64 {
+    // Past these the result is 0 or ∞ anyway. Written so that NaN passes through.
+    let x = if x < -746.0 { -746.0 } else { x };
+    let x = if x > 710.0 { 710.0 } else { x };
+    let (near_one, exponent) = exp_parts(x);
+    // The power in two halves, so that subnormal results and overflow need no special case.
+    let half = exponent >> 1;
+    near_one * power_of_two(half) * power_of_two(exponent.wrapping_sub(half))
+}
+
+/// eˣ for x ≤ 709, with results too small to be normal flushed to 0, which takes fewer steps.
+#[inline(always)]
+pub(crate) fn exp_flushed(x: f64) -> f64 {
+    let (near_one, exponent) = exp_parts(if x < -709.0 { -709.0 } else { x });
+    near_one * power_of_two(exponent)
 }
 
 /// ln(x / 2^shift) for a positive, finite, normal x.

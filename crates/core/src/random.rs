@@ -7,6 +7,7 @@ use rand::{Rng, RngExt, SeedableRng, TryRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::math::{TWO_52, ln_shifted, small_to_float};
+use crate::simd::map_twice;
 use crate::{Scratch, vectorise};
 
 /// What a stream is for. Streams with different purposes are independent.
@@ -69,7 +70,8 @@ impl Stream {
     /// One standard normal draw.
     #[inline]
     pub fn normal(&mut self) -> f64 {
-        normal_pair(self.0.next_u64()).0
+        let word = self.0.next_u64();
+        on_circle(squared_radius(word).sqrt(), word).0
     }
 
     /// Fills `out` with standard normal draws, by a vectorised Box-Muller transform.
@@ -84,8 +86,10 @@ impl Stream {
             self.0.fill(words);
             vectorise!(chunk => {
                 let (first, second) = chunk.split_at_mut(pairs);
+                // Two short loops overlap better in the processor than one long one.
+                map_twice(first, words, #[inline(always)] |&word| squared_radius(word));
                 for ((a, b), &word) in first.iter_mut().zip(second).zip(&*words) {
-                    (*a, *b) = normal_pair(word);
+                    (*a, *b) = on_circle(a.sqrt(), word);
                 }
             });
             if let Some(odd) = chunk.get_mut(2 * pairs) {
@@ -121,11 +125,16 @@ impl Stream {
     }
 }
 
-/// Two independent normals from one word: 40 bits of radius, 22 of angle within a quarter turn,
-/// and two that pick the quarter.
+/// Box-Muller's squared radius, from a word's high 40 bits.
 #[inline(always)]
-fn normal_pair(word: u64) -> (f64, f64) {
-    let radius = (-2.0 * ln_shifted(small_to_float(word >> 24) + 0.5, 40.0)).sqrt();
+fn squared_radius(word: u64) -> f64 {
+    -2.0 * ln_shifted(small_to_float(word >> 24) + 0.5, 40.0)
+}
+
+/// A point on a circle, from a word's low 24 bits: 22 for the angle within a quarter turn, and two
+/// to pick the quarter.
+#[inline(always)]
+fn on_circle(radius: f64, word: u64) -> (f64, f64) {
     let tick = small_to_float(word & ((1 << 22) - 1)) - (f64::from(1 << 21) - 0.5);
     let angle = tick * (FRAC_PI_2 / f64::from(1 << 22));
     let z = angle * angle;

@@ -167,3 +167,17 @@ pub(crate) fn sum_of_squares(values: &[f64]) -> f64 {
 pub fn max(values: &[f64]) -> f64 {
     reduce(values, f64::NEG_INFINITY, |value| value, |a, b| if b > a { b } else { a })
 }
+
+/// Maps both halves of a slice in one loop. A long chain of dependent operations, like `exp`,
+/// leaves the processor waiting, and a second chain fills the gaps.
+#[inline(always)]
+pub(crate) fn map_twice<T>(out: &mut [f64], inputs: &[T], f: impl Fn(&T) -> f64) {
+    let half = out.len().min(inputs.len()) / 2;
+    let ((first, second), (a, b)) = (out.split_at_mut(half), inputs.split_at(half));
+    for (((first, second), a), b) in first.iter_mut().zip(&mut *second).zip(a).zip(b) {
+        (*first, *second) = (f(a), f(b));
+    }
+    if let (Some(out), Some(input)) = (second.get_mut(half), b.get(half)) {
+        *out = f(input);
+    }
+}

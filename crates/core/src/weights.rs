@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::blocks::{BLOCK, PerBlock, Split, check_particles, for_each_block, try_resize};
-use crate::math::{exp, ln};
+use crate::math::{exp, exp_flushed, ln};
 use crate::{Error, Result, simd, vectorise};
 
 /// Adding a weight in [0, 1] to this rounds it to a multiple of 2⁻⁴². Running sums of those are
@@ -33,6 +33,9 @@ pub struct Weights {
     /// [`FIXED_POINT`] plus the running sum within each block.
     pub(crate) running: Vec<f64>,
     pub(crate) blocks: Vec<BlockTotals>,
+    /// The last particle that resampling can pick.
+    pub(crate) last_alive: usize,
+    log_total: f64,
     max: f64,
     /// The sum of the weights over the largest.
     sum: f64,
@@ -95,16 +98,33 @@ impl Weights {
         }
         let (mut sum, mut squares, mut end) = (0.0, 0.0, 0.0);
         for block in &mut self.blocks {
-            block.scale = exp(block.max - self.max);
+            block.scale = if block.max == self.max { 1.0 } else { exp(block.max - self.max) };
             sum += block.scale * block.sum;
             squares += block.scale * block.scale * block.sum_of_squares;
             block.start = end;
             end += block.scale * block.end;
             block.end = end;
         }
-        self.sum = sum;
+        (self.sum, self.log_total) = (sum, self.max + ln(sum));
+        self.last_alive = self.first_reaching(|sum| sum >= end);
         self.ess = (sum * sum / squares).clamp(1.0, self.log.len() as f64);
         Ok(())
+    }
+
+    /// The first particle whose running sum satisfies `reached`, or the last of all.
+    pub(crate) fn first_reaching(&self, reached: impl Fn(f64) -> bool) -> usize {
+        let index = self.blocks.partition_point(|block| !reached(block.end));
+        let Some(block) = self.blocks.get(index) else { return self.count() - 1 };
+        let running = &self.running[index * BLOCK..self.count().min((index + 1) * BLOCK)];
+        let sum = |running: &f64| block.start + block.scale * (running - FIXED_POINT);
+        // Eight ways at a time: the probes of one level do not wait for each other.
+        let mut found = 0;
+        for stride in [64, 8, 1] {
+            let short =
+                |k: usize| running.get(found + k * stride - 1).is_some_and(|at| !reached(sum(at)));
+            found += stride * (1..8).map(|k| usize::from(short(k))).sum::<usize>();
+        }
+        index * BLOCK + found
     }
 
     /// The number of particles.
@@ -119,7 +139,7 @@ impl Weights {
 
     /// The logarithm of the weights' sum.
     pub fn log_total(&self) -> f64 {
-        self.max + ln(self.sum)
+        self.log_total
     }
 
     /// The weights, summing to 1.
@@ -183,9 +203,7 @@ fn total_block(block: usize, log: &[f64], running: &mut [f64]) -> Result<BlockTo
     let mut totals = vectorise!(running => {
         let max = simd::max(log);
         let shift = if max == f64::NEG_INFINITY { 0.0 } else { max };
-        for (weight, log) in running.iter_mut().zip(log) {
-            *weight = exp(log - shift);
-        }
+        simd::map_twice(running, log, #[inline(always)] |log| exp_flushed(log - shift));
         let (sum, sum_of_squares) = (simd::sum(running), simd::sum_of_squares(running));
         BlockTotals { max, sum, sum_of_squares, ..BlockTotals::default() }
     });
@@ -205,11 +223,14 @@ fn total_block(block: usize, log: &[f64], running: &mut [f64]) -> Result<BlockTo
 /// be below `FIXED_POINT`. Integer additions follow each other faster than floating-point ones.
 pub(crate) fn accumulate(values: &mut [f64]) -> f64 {
     let mut bits = FIXED_POINT.to_bits();
-    for value in values {
+    let mut add = |value: &mut f64| {
         bits =
             bits.wrapping_add((*value + FIXED_POINT).to_bits().wrapping_sub(FIXED_POINT.to_bits()));
         *value = f64::from_bits(bits);
-    }
+    };
+    let (chunks, rest) = values.as_chunks_mut::<8>();
+    chunks.iter_mut().for_each(|chunk| chunk.iter_mut().for_each(&mut add));
+    rest.iter_mut().for_each(add);
     f64::from_bits(bits) - FIXED_POINT
 }
 
@@ -225,7 +246,16 @@ impl Default for Weights {
             ..Default::default()
         };
         let running = vec![FIXED_POINT + one];
-        Self { log: vec![0.0], running, blocks: vec![block], max: 0.0, sum: one, ess: one }
+        Self {
+            log: vec![0.0],
+            running,
+            blocks: vec![block],
+            last_alive: 0,
+            log_total: 0.0,
+            max: 0.0,
+            sum: one,
+            ess: one,
+        }
     }
 }
 

@@ -63,6 +63,16 @@ impl<M: BlockModel + 'static> Likelihood<M> {
         builder.sorted_by(|state| (state as &dyn Any).downcast_ref().copied().unwrap_or(0.0))
     }
 
+    /// Your own likelihood, without randomness, from a model and its rows of (observation, input).
+    pub fn exact(
+        log_likelihood: impl Fn(M, &[(Option<M::Observation>, M::Input)]) -> Result<f64>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Self {
+        Self::new(move |model, data, _, _| log_likelihood(model, data), true)
+    }
+
     /// The Kalman filter's exact likelihood.
     pub fn kalman() -> Self
     where
@@ -71,7 +81,7 @@ impl<M: BlockModel + 'static> Likelihood<M> {
                 Input = <M as BlockModel>::Input,
             >,
     {
-        Self::new(|model, data, _, _| KalmanFilter::new(model).run(data), true)
+        Self::exact(|model, data| KalmanFilter::new(model).run(data))
     }
 
     /// The forward filter's exact likelihood.
@@ -80,7 +90,7 @@ impl<M: BlockModel + 'static> Likelihood<M> {
         M: FiniteState
             + Model<Observation = <M as BlockModel>::Observation, Input = <M as BlockModel>::Input>,
     {
-        Self::new(|model, data, _, _| ForwardFilter::new(model)?.run(data), true)
+        Self::exact(|model, data| ForwardFilter::new(model)?.run(data))
     }
 
     /// The mixture Kalman filter's likelihood.

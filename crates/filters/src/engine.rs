@@ -10,7 +10,7 @@ use corpuscle_core::{BLOCK, Particles, Purpose, Result, Scratch, Stream};
 use corpuscle_proposals::Block;
 use serde::{Deserialize, Serialize};
 
-use crate::selection::{Selector, add};
+use crate::selection::{Selector, add, own_indices};
 use crate::{Progress, Settings};
 
 type LookAhead<'a, X> = dyn Fn(usize, &[X], &mut [f64]) + Sync + 'a;
@@ -141,19 +141,14 @@ impl<X: Clone + Send + Sync> Engine<X> {
             .map(|parents| self.selector.select(&run.settings, step, parents, &parts))
             .transpose()?;
         let resampled = selection.as_ref().is_some_and(|selection| selection.resampled());
+        let level = selection.as_ref().is_none_or(|selection| selection.levels_weights());
 
         let (mutate, rejuvenate) = (parts.mutate, parts.rejuvenate.filter(|_| resampled));
         let inherit =
             |block, carried: &mut [f64], ((states, ancestors), kept): Inherited<'_, X>| {
                 match &selection {
                     Some(selection) => selection.inherit(block, states, ancestors, carried),
-                    None => {
-                        carried.fill(-ln(count as f64));
-                        ancestors
-                            .iter_mut()
-                            .zip((block * BLOCK) as u32..)
-                            .for_each(|(a, own)| *a = own);
-                    }
+                    None => own_indices(block * BLOCK, ancestors),
                 }
                 if let Some(rejuvenate) = rejuvenate {
                     rejuvenate(block, ancestors, states);
@@ -180,7 +175,7 @@ impl<X: Clone + Send + Sync> Engine<X> {
                 count,
                 buffers,
                 &|block, log_weights, ((states, ancestors), kept)| {
-                    let mut carried = Scratch::new(states.len(), &0.0);
+                    let mut carried = Scratch::new(if level { 0 } else { states.len() }, &0.0);
                     inherit(block, &mut carried, ((states, ancestors), kept));
                     let mut stream = Stream::new(seed, Purpose::Move, step, block);
                     mutate(Block::new(states, log_weights, &mut stream))?;
@@ -193,7 +188,8 @@ impl<X: Clone + Send + Sync> Engine<X> {
         // A gap adds exactly nothing, not the rounding error of renormalising.
         let unchanged =
             !parts.observed && selection.is_none_or(|selection| selection.keeps_total());
-        let increment = if unchanged { 0.0 } else { weights.log_total() };
+        let handed_down = if level { ln(count as f64) } else { 0.0 };
+        let increment = if unchanged { 0.0 } else { weights.log_total() - handed_down };
         self.previous = run.progress.advance(Particles::new(states, weights)?, increment)?;
         (run.resampled, run.memory) = (resampled, memory);
         Ok(increment)

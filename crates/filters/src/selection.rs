@@ -24,10 +24,9 @@ const INDEX_BITS: u64 = MAX_PARTICLES as u64 - 1;
 /// One step's choice of parents.
 pub(crate) struct Selection<'a, X> {
     parents: &'a Particles<X>,
-    log_total: f64,
     ancestors: Option<Ancestors<'a>>,
-    /// The weights drawn from and their log-total, if these are not in proportion to the parents'.
-    tilt: Option<(&'a Weights, f64)>,
+    /// The weights drawn from, if these are not in proportion to the parents'.
+    tilt: Option<&'a Weights>,
     order: Option<&'a [u64]>,
 }
 
@@ -40,9 +39,7 @@ impl Selector {
         parts: &Parts<'_, X>,
     ) -> Result<Selection<'a, X>> {
         let (count, own) = (settings.particles, parents.weights());
-        let log_total = own.log_total();
-        let mut selection =
-            Selection { parents, log_total, ancestors: None, tilt: None, order: None };
+        let mut selection = Selection { parents, ancestors: None, tilt: None, order: None };
         let (mut source, mut tilted) = (own, false);
         if let Some(look_ahead) = parts.look_ahead {
             let guessed = self.first_stage.refill(count, (), &|block, out, ()| {
@@ -69,9 +66,7 @@ impl Selector {
             let order = selection.order;
             self.rearranged.refill(count, (), &|block, out, ()| {
                 for (position, out) in (block * BLOCK..).zip(out) {
-                    let parent =
-                        order.map_or(position, |order| (order[position] & INDEX_BITS) as usize);
-                    *out = settings.exponent * source.log()[parent];
+                    *out = settings.exponent * source.log()[parent_at(order, position)];
                 }
                 Ok(())
             })?;
@@ -79,7 +74,7 @@ impl Selector {
         }
         let Settings { resampling, seed, .. } = *settings;
         selection.ancestors = Some(self.resampler.draw(resampling, source, count, seed, step)?);
-        selection.tilt = tilted.then(|| (source, source.log_total()));
+        selection.tilt = tilted.then_some(source);
         Ok(selection)
     }
 }
@@ -112,7 +107,13 @@ impl<X: Clone> Selection<'_, X> {
         self.tilt.is_none()
     }
 
-    /// Fills one block with copies of its parents, their indices and the log-weights they hand down.
+    /// Whether every offspring starts with the same weight, so that none need be handed down.
+    pub fn levels_weights(&self) -> bool {
+        self.resampled() && self.keeps_total()
+    }
+
+    /// Fills one block with copies of its parents and their indices. Unless the weights are level,
+    /// it also writes the log-weights handed down, scaled to sum to about 1.
     pub fn inherit(
         &self,
         block: usize,
@@ -121,33 +122,62 @@ impl<X: Clone> Selection<'_, X> {
         carried: &mut [f64],
     ) {
         let (parents, own) = (self.parents.states(), self.parents.weights().log());
+        let log_total = self.parents.weights().log_total();
         let Some(drawn) = &self.ancestors else {
             let first = block * BLOCK;
             states.clone_from_slice(&parents[first..][..states.len()]);
-            ancestors.iter_mut().zip(first as u32..).for_each(|(ancestor, own)| *ancestor = own);
-            return vectorise!(carried => {
-                carried.iter_mut().zip(&own[first..]).for_each(|(out, own)| *out = own - self.log_total);
-            });
+            return keep_weights(first, &own[first..], log_total, ancestors, carried);
         };
         drawn.fill(block, ancestors);
-        let share = -ln(parents.len() as f64);
-        match self.tilt {
-            None => carried.fill(share),
-            Some((source, log_total)) => {
-                let (shift, source) = (share + (log_total - self.log_total), source.log());
-                for (out, &position) in carried.iter_mut().zip(&*ancestors) {
-                    *out = shift - source[position as usize];
-                }
+        if let Some(tilt) = self.tilt {
+            let shift = (tilt.log_total() - log_total) - ln(parents.len() as f64);
+            for (out, &position) in carried.iter_mut().zip(&*ancestors) {
+                *out = shift - tilt.log()[position as usize]
+                    + own[parent_at(self.order, position as usize)];
             }
         }
-        if let Some(order) = self.order {
-            ancestors.iter_mut().for_each(|at| *at = (order[*at as usize] & INDEX_BITS) as u32);
+        if self.order.is_some() {
+            ancestors.iter_mut().for_each(|at| *at = parent_at(self.order, *at as usize) as u32);
         }
-        if self.tilt.is_some() {
-            carried.iter_mut().zip(&*ancestors).for_each(|(out, &at)| *out += own[at as usize]);
-        }
-        for (state, &ancestor) in states.iter_mut().zip(&*ancestors) {
-            state.clone_from(&parents[ancestor as usize]);
-        }
+        gather(parents, ancestors, states);
     }
+}
+
+#[inline(always)]
+fn parent_at(order: Option<&[u64]>, position: usize) -> usize {
+    order.map_or(position, |order| (order[position] & INDEX_BITS) as usize)
+}
+
+pub(crate) fn own_indices(first: usize, ancestors: &mut [u32]) {
+    vectorise!(ancestors => {
+        for (offset, ancestor) in ancestors.iter_mut().enumerate() {
+            *ancestor = (first + offset) as u32;
+        }
+    });
+}
+
+fn keep_weights(
+    first: usize,
+    own: &[f64],
+    log_total: f64,
+    ancestors: &mut [u32],
+    carried: &mut [f64],
+) {
+    own_indices(first, ancestors);
+    vectorise!(carried => carried.iter_mut().zip(own).for_each(|(out, own)| *out = own - log_total));
+}
+
+/// Unrolled scalar copies, which beat the vector gather instructions.
+#[inline(never)]
+fn gather<X: Clone>(parents: &[X], ancestors: &[u32], states: &mut [X]) {
+    let copy = |states: &mut [X], ancestors: &[u32]| {
+        states
+            .iter_mut()
+            .zip(ancestors)
+            .for_each(|(state, &at)| state.clone_from(&parents[at as usize]));
+    };
+    let ((states, last_states), (ancestors, last_ancestors)) =
+        (states.as_chunks_mut::<8>(), ancestors.as_chunks::<8>());
+    states.iter_mut().zip(ancestors).for_each(|(states, ancestors)| copy(states, ancestors));
+    copy(last_states, last_ancestors);
 }

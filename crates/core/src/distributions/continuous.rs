@@ -6,7 +6,7 @@ use rand_distr::Distribution;
 
 use super::{Density, Gaussian};
 use crate::Noise;
-use crate::math::{LN_SQRT_2PI, exp, ln, ln_1p, ln_gamma, wrap_angle};
+use crate::math::{LN_SQRT_2PI, exp, exp_flushed, ln, ln_1p, ln_gamma, wrap_angle};
 
 /// The normal distribution. A standard deviation of 0 gives a point mass.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -47,7 +47,9 @@ impl Normal {
     fn log_density_at(&self, residual: f64) -> f64 {
         if self.is_log {
             // The cap keeps an exact zero residual from meeting an infinite factor.
-            let z = residual * exp(if self.spread < -709.0 { 709.0 } else { -self.spread });
+            let log_precision = -self.spread;
+            let z =
+                residual * exp_flushed(if log_precision > 709.0 { 709.0 } else { log_precision });
             return -0.5 * z * z - self.spread - LN_SQRT_2PI;
         }
         // A point mass is the limit with a huge precision and no constant.

@@ -73,8 +73,11 @@ impl<X: Vector> Density<X> for MultivariateNormal<'_, X> {
         }
         for column in 0..size {
             let normal = noise.normal();
-            for row in column..size {
-                values[row] += factor[row * size + column] * normal;
+            // Whole rows with a test inside, because only loops of a fixed length are unrolled.
+            for row in 0..size {
+                if row >= column {
+                    values[row] += factor[row * size + column] * normal;
+                }
             }
         }
         drawn
@@ -92,8 +95,10 @@ impl<X: Vector> Density<X> for MultivariateNormal<'_, X> {
         let mut squares = 0.0;
         for row in 0..size {
             let mut whitened = 0.0;
-            for column in 0..=row {
-                whitened += whitener[row * size + column] * (values[column] - mean[column]);
+            for column in 0..size {
+                if column <= row {
+                    whitened += whitener[row * size + column] * (values[column] - mean[column]);
+                }
             }
             squares += whitened * whitened;
         }

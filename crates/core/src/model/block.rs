@@ -99,9 +99,7 @@ impl<M: Simulator> BlockModel for M {
         out: &mut [f64],
     ) {
         vectorise!(out => {
-            for (out, state) in out.iter_mut().zip(states) {
-                *out = self.observe(step, state).log_density(observation);
-            }
+            crate::simd::map_twice(out, states, #[inline(always)] |state| self.observe(step, state).log_density(observation));
         });
     }
 }

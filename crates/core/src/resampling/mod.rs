@@ -118,7 +118,7 @@ impl Resampler {
             }
         }
         let copies = copies.min(count);
-        sweep::running_max(&mut self.ancestors[..copies], 0);
+        sweep::running_max(&mut self.ancestors[..copies]);
         if copies < count {
             self.residuals.refill(weights.count(), (), &|block, out, ()| {
                 weights.normalise_into(block * BLOCK, out);

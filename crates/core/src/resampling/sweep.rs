@@ -1,14 +1,20 @@
 //! Matches one block of sorted points with the running sum of the weights, without branching on
-//! the data: each parent marks where the next one's offspring start, and a running maximum fills
-//! the gaps.
+//! the data: each parent stamps its index on a fixed number of places from where its offspring
+//! start, and the next parents overwrite what was not its own.
 
 use crate::blocks::BLOCK;
 use crate::math::{ROUNDER, ln_shifted};
 use crate::weights::{FIXED_POINT, accumulate};
-use crate::{Stream, Weights, vectorise};
+use crate::{Scratch, Stream, Weights, vectorise};
 
 /// Parents handled between two checks for the end of the block.
 const STRIDE: usize = 64;
+/// Places stamped at once. Few parents have more offspring.
+const STAMP: usize = 4;
+
+/// Twice the block, so that a mask can stand in for a bounds check.
+type Places = [u32; 2 * BLOCK + STAMP];
+static NO_PLACES: Places = [0; _];
 
 /// Maps a share of the total weight to `share × scale − shift`, so that the block's points lie
 /// between 0 and their number.
@@ -75,7 +81,7 @@ pub(super) fn multinomial(weights: &Weights, window: Window, stream: &mut Stream
     for (count, &cell) in (1..).zip(&cells[..len]) {
         before[cell as usize + 1] = count;
     }
-    running_max(&mut before[..=2 * len], 0);
+    running_max(&mut before[..=2 * len]);
     sweep(
         weights,
         window,
@@ -103,42 +109,55 @@ fn sweep(weights: &Weights, window: Window, out: &mut [u32], points_below: impl 
     let position = |sum: f64| sum * scale - window.shift;
 
     // Rounding may put a point past the total; it goes to the last parent that has any weight.
-    let last = first_parent(weights, |sum| sum >= total);
-    let first = first_parent(weights, |sum| position(sum) > 0.0).min(last);
+    let last = weights.last_alive;
+    let first = weights.first_reaching(|sum| position(sum) > 0.0).min(last);
 
-    let mut marks = [0u32; BLOCK + 1];
-    let marks = &mut marks;
-    vectorise!(marks => {
+    let mut buffer = Scratch::new(1, &NO_PLACES);
+    let places = &mut buffer[0];
+    vectorise!(places => {
         let mut parent = first;
-        let mut ends = [0u32; STRIDE];
-        while parent < last {
+        // Where each parent's offspring start, and then where the last one's end.
+        let mut starts = [0u32; STRIDE + 1];
+        while parent < last && (starts[0] as usize) < len {
             let block = weights.blocks[parent / BLOCK];
-            let stop = (parent + STRIDE).min((parent / BLOCK + 1) * BLOCK).min(last);
-            let ends = &mut ends[..stop - parent];
-            for (end_of_offspring, running) in ends.iter_mut().zip(&weights.running[parent..stop]) {
+            let count = STRIDE.min(BLOCK - parent % BLOCK).min(last - parent);
+            for (start, running) in starts[1..=count].iter_mut().zip(&weights.running[parent..]) {
                 let at = position(block.start + block.scale * (running - FIXED_POINT));
-                *end_of_offspring = points_below(if at < end { at } else { end });
+                *start = points_below(if at < end { at } else { end }).min(len as u32);
             }
-            for (next, &start) in (parent as u32 + 1..).zip(&*ends) {
-                marks[(start as usize).min(BLOCK)] = next;
-            }
-            parent = if ends[ends.len() - 1] as usize >= len { last } else { stop };
+            stamp(places, parent as u32, &starts[..=count]);
+            (parent, starts[0]) = (parent + count, starts[count]);
         }
+        places[starts[0] as usize..len].fill(last as u32);
     });
-    out.copy_from_slice(&marks[..len]);
-    running_max(out, first as u32);
+
+    out.copy_from_slice(&places[..len]);
 }
 
-/// The first particle whose running sum satisfies `reached`, or the last of all.
-fn first_parent(weights: &Weights, reached: impl Fn(f64) -> bool) -> usize {
-    let index = weights.blocks.partition_point(|block| !reached(block.end));
-    let Some(block) = weights.blocks.get(index) else { return weights.count() - 1 };
-    let running = &weights.running[index * BLOCK..weights.count().min((index + 1) * BLOCK)];
-    let sum = |running: &f64| block.start + block.scale * (running - FIXED_POINT);
-    index * BLOCK + running.partition_point(|running| !reached(sum(running)))
+/// Writes consecutive parents, from `first` on, over the places between their `starts`.
+#[inline(always)]
+fn stamp(places: &mut Places, first: u32, starts: &[u32]) {
+    let families = || starts.iter().zip(&starts[1..]);
+    let largest = families().fold(0, |largest, (start, end)| largest.max(end.wrapping_sub(*start)));
+    if largest as usize <= STAMP {
+        let mut stamp = [first; STAMP];
+        for &start in &starts[..starts.len() - 1] {
+            places[start as usize % (2 * BLOCK)..][..STAMP].copy_from_slice(&stamp);
+            stamp = [stamp[0] + 1, stamp[1] + 1, stamp[2] + 1, stamp[3] + 1];
+        }
+        return;
+    }
+    for (parent, (&start, &end)) in (first..).zip(families()) {
+        let (start, end) = (start as usize, end as usize);
+        places[start..][..STAMP].fill(parent);
+        if end > start + STAMP {
+            places[start..end].fill(parent);
+        }
+    }
 }
 
-pub(super) fn running_max(values: &mut [u32], mut max: u32) {
+pub(super) fn running_max(values: &mut [u32]) {
+    let mut max = 0;
     for value in values {
         max = max.max(*value);
         *value = max;

@@ -313,11 +313,11 @@ impl Learning {
         Ok(())
     }
 
-    /// On the scale searched. The weighted average has 1.8 times the variance of a plain one.
+    /// On the scale searched.
     fn errors(&self) -> Option<DVector<f64>> {
         let (search, size) = (&self.search, self.recent.len());
         let waste = if search.options().gradient == Gradient::Fdsa { 1.0 } else { size as f64 };
-        let factor = (1.8 * waste / search.iterations() as f64).sqrt();
+        let factor = (waste / search.averaged() as f64).sqrt();
         let lengths = |directions: DMatrix<f64>| {
             DVector::from_fn(size, |i, _| directions.row(i).norm() * factor)
         };

@@ -1,5 +1,6 @@
 //! Stochastic approximation for any noisy objective.
 
+mod average;
 mod design;
 mod options;
 mod update;
@@ -14,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::axis::{Axis, values};
 use crate::shape::first_directions;
+use average::TailAverage;
 use design::Design;
 pub use options::{Gain, Gradient, SearchOptions};
 
@@ -77,7 +79,7 @@ pub struct Search {
     /// Positions are on the scale searched.
     position: Vec<f64>,
     previous: Option<Vec<f64>>,
-    average: Vec<f64>,
+    average: TailAverage,
     /// A matrix, by columns: the directions of the perturbations.
     directions: Vec<f64>,
     /// Once known, the Hessian along the directions is this times I.
@@ -109,7 +111,7 @@ impl Search {
         }
         Ok(Self {
             axes: axes.to_vec(),
-            average: position.clone(),
+            average: TailAverage::new(&position),
             position,
             previous: None,
             directions: directions.data.into(),
@@ -235,7 +237,12 @@ impl Search {
 
     /// The estimate on the scale searched.
     pub(crate) fn places(&self) -> &[f64] {
-        if self.options.averaging { &self.average } else { &self.position }
+        if self.options.averaging { &self.average.mean } else { &self.position }
+    }
+
+    /// The number of iterates behind the estimate.
+    pub(crate) fn averaged(&self) -> usize {
+        TailAverage::count(self.iteration)
     }
 
     pub(crate) fn directions(&self) -> DMatrix<f64> {
@@ -306,7 +313,7 @@ impl<'de> Deserialize<'de> for Search {
         };
         let (dimension, previous) =
             (search.axes.len(), search.previous.as_ref().unwrap_or(&search.position));
-        let sound = [&search.position, &search.average, previous]
+        let sound = [&search.position, &search.average.mean, &search.average.next, previous]
             .iter()
             .all(|point| fits(point, dimension))
             && fits(&search.directions, dimension * dimension)

@@ -161,8 +161,7 @@ impl SearchOptions {
         Self { perturbations, ..self }
     }
 
-    /// Whether the estimate is an average of the iterates, weighted by the square of their
-    /// number so that the early ones fade, or just the last.
+    /// Whether the estimate is the mean of the last half or more of the iterates, or just the last.
     pub fn averaging(self, averaging: bool) -> Self {
         Self { averaging, ..self }
     }

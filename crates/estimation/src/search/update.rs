@@ -30,11 +30,7 @@ impl Search {
         }
         self.iteration += 1;
         self.evaluations += values.len();
-        let share = 3.0 / (self.iteration as f64 + 2.0);
-        self.average
-            .iter_mut()
-            .zip(&self.position)
-            .for_each(|(mean, at)| *mean += share * (at - *mean));
+        self.average.add(self.iteration, &self.position);
         usable.then_some(gradient)
     }
 

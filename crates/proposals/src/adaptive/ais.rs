@@ -126,9 +126,8 @@ impl<M: TransitionDensity<State: Vector>> Proposal<M> for Ais {
             let state = sampler.block.states[particle].components();
             running.add(self.forgetting, sampler.full_log_weight(particle), state);
             if particle >= self.warm_up {
-                // The start counts as size + 1 particles, so a few heavy ones cannot collapse it.
-                let anchor = self.anchor * (size + 1) as f64;
-                let kept = anchor / (anchor + 1.0 / running.squared_weights);
+                // The start fades only as more particles carry weight, so a few cannot collapse it.
+                let kept = self.anchor * exp(-1.0 / (running.squared_weights * (size + 1) as f64));
                 cloud.mean.components_mut().copy_from_slice(running.mean.as_slice());
                 cloud.reshape(&start * kept + &running.covariance * (1.0 - kept));
             }

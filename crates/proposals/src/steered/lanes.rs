@@ -1,6 +1,7 @@
 //! Small linear algebra on a whole block at once: a row holds one number for every particle, so
 //! the inner loops vectorise whatever the dimension.
 
+use corpuscle_core::math::ln;
 use corpuscle_core::{Scratch, vectorise};
 
 /// A vector, or a matrix by rows, for each particle of a block.
@@ -29,18 +30,26 @@ pub(super) fn map(out: &mut [f64], f: impl Fn(f64) -> f64) {
     });
 }
 
-/// Adds `factor × a × b` to `out`.
+/// Adds `factor × a × b` to `out`. One `a` may stand for every particle.
 pub(super) fn add_product(out: &mut [f64], factor: f64, a: &[f64], b: &[f64]) {
-    update(out, a, b, |out, a, b| out + factor * a * b);
+    match a {
+        [shared] => add_scaled(out, factor * shared, b),
+        _ => update(out, a, b, |out, a, b| out + factor * a * b),
+    }
 }
 
 /// Adds `factor × a` to `out`.
 pub(super) fn add_scaled(out: &mut [f64], factor: f64, a: &[f64]) {
-    update(out, a, a, |out, a, _| out + factor * a);
+    if factor != 0.0 {
+        update(out, a, a, |out, a, _| out + factor * a);
+    }
 }
 
 fn multiply(out: &mut [f64], by: &[f64]) {
-    update(out, by, by, |out, by, _| out * by);
+    match *by {
+        [shared] => map(out, |out| out * shared),
+        _ => update(out, by, by, |out, by, _| out * by),
+    }
 }
 
 impl Lanes {
@@ -67,6 +76,16 @@ impl Lanes {
         let mut copy = Self::unset(self.rows(), self.particles);
         copy.values.copy_from_slice(&self.values);
         copy
+    }
+
+    /// A single particle's rows, if all particles agree on them.
+    pub fn shared(&self) -> Option<Self> {
+        let tolerance = 1e-7 * self.values.iter().fold(0.0, |largest: f64, x| largest.max(x.abs()));
+        let mut shared = Self::unset(self.rows(), 1);
+        for (one, all) in shared.values.iter_mut().zip(self.values.chunks(self.particles)) {
+            *one = all.iter().all(|x| (x - all[0]).abs() <= tolerance).then_some(all[0])?;
+        }
+        Some(shared)
     }
 
     pub fn rows(&self) -> usize {
@@ -115,7 +134,7 @@ pub(super) fn lower_triangle(size: usize) -> impl Iterator<Item = (usize, usize)
     (0..size).flat_map(|i| (0..=i).map(move |j| (i, j)))
 }
 
-/// Each particle's Cholesky factor C, with the reciprocals of its diagonal.
+/// Each particle's Cholesky factor C, or one for them all, with the reciprocals of its diagonal.
 pub(super) struct Factors {
     lanes: Lanes,
     size: usize,
@@ -144,8 +163,29 @@ impl Factors {
         Self { lanes, size }
     }
 
-    pub fn reciprocal_pivot(&self, k: usize) -> &[f64] {
+    fn reciprocal_pivot(&self, k: usize) -> &[f64] {
         self.lanes.row(k * self.size + k)
+    }
+
+    /// −ln det C, for each of `particles`.
+    pub fn log_spread(&self, particles: usize) -> Lanes {
+        let pivots = || (0..self.size).map(|k| self.reciprocal_pivot(k));
+        let mut sums = Lanes::unset(1, particles);
+        if self.lanes.particles == 1 {
+            sums.values.fill(pivots().map(|pivot| ln(pivot[0])).sum());
+        } else {
+            sums.values.fill(0.0);
+            pivots().for_each(|pivot| {
+                update(
+                    &mut sums.values,
+                    pivot,
+                    pivot,
+                    #[inline(always)]
+                    |sum, pivot, _| sum + ln(pivot),
+                )
+            });
+        }
+        sums
     }
 
     /// Replaces the vector in rows `first..first + size` with C⁻¹ times it.

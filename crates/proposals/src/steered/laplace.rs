@@ -11,7 +11,7 @@ const NUDGE: f64 = 1e-2;
 /// The longest first step, so that an exponential link cannot throw a particle far past the mode.
 const FIRST_STRIDE: f64 = 3.0;
 /// A step whose squared length in the fitted standard deviations is below this is the last.
-const SETTLED: f64 = 1.0;
+const SETTLED: f64 = 2.0;
 const MAX_ITERATIONS: usize = 30;
 
 type LogLikelihood<'a> = dyn Fn(&Lanes, &mut [f64]) + 'a;
@@ -25,7 +25,9 @@ pub(super) fn fit(mut point: Lanes, log_likelihood: &LogLikelihood<'_>) -> Fit {
         precision.solve(&mut step, 0);
         let mut length = Lanes::zeros(1, count);
         (0..size).for_each(|k| add_product(length.all_mut(), 1.0, step.row(k), step.row(k)));
-        let settled = vectorise!(max(length.all())) < SETTLED;
+        if vectorise!(max(length.all())) < SETTLED {
+            return Fit { base: Some(point), pull: step, precision };
+        }
         precision.solve_transposed(&mut step);
         // The stride grows with the distance come, so a far mode is still reached soon.
         update(point.all_mut(), step.all(), step.all(), |at, step, _| {
@@ -33,8 +35,8 @@ pub(super) fn fit(mut point: Lanes, log_likelihood: &LogLikelihood<'_>) -> Fit {
             let step = if step > stride { stride } else { step };
             at + if step > -stride { step } else { -stride }
         });
-        if settled || iteration == MAX_ITERATIONS {
-            return Fit { mean: point, precision };
+        if iteration == MAX_ITERATIONS {
+            return Fit { base: Some(point), pull: Lanes::zeros(size, count), precision };
         }
         iteration += 1;
     }

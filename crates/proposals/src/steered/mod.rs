@@ -9,15 +9,13 @@ mod lanes;
 mod laplace;
 mod regression;
 
-use corpuscle_core::math::ln;
 use corpuscle_core::{
     BlockModel, BlockNoise, GaussianObservation, GaussianTransition, LinearObservation, Purpose,
     Result, Scratch, Step, Stream,
 };
 
 use crate::{Block, LookAhead, Proposal};
-use lanes::{Factors, Lanes, add_product, add_scaled, update};
-use regression::Slopes;
+use lanes::{Factors, Lanes, add_product, add_scaled};
 
 /// The distribution of the state given its parent and the observation, for a normal transition
 /// and a linear, normal observation. The weights then do not depend on the child.
@@ -40,32 +38,32 @@ pub struct Unscented;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Laplace;
 
-/// Each particle's q: its mean, and the Cholesky factor of its precision.
+/// Each particle's q: with C the Cholesky factor of its precision, u = base + C⁻ᵀ (pull + z).
 struct Fit {
-    mean: Lanes,
+    base: Option<Lanes>,
+    pull: Lanes,
     precision: Factors,
 }
 
 impl Fit {
-    /// Turns standard normals z into u, and returns ln N(u; 0, I) − ln q(u).
-    fn steer(&self, normals: &mut Lanes) -> Lanes {
-        let mut log_ratio = Lanes::zeros(1, normals.particles());
-        for k in 0..normals.rows() {
-            let (z, reciprocal) = (normals.row(k), self.precision.reciprocal_pivot(k));
-            update(
-                log_ratio.all_mut(),
-                z,
-                reciprocal,
-                #[inline(always)]
-                |sum, z, reciprocal| sum + 0.5 * z * z + ln(reciprocal),
-            );
+    /// Returns u for standard normals z, or for `None` its mean, and ln N(u; 0, I) − ln q(u).
+    fn steer(self, normals: Option<&Lanes>) -> (Lanes, Lanes) {
+        let Self { base, pull: mut steered, precision } = self;
+        let mut log_ratio = precision.log_spread(steered.particles());
+        let mut add_squares = |factor: f64, lanes: &Lanes| {
+            (0..lanes.rows())
+                .for_each(|k| add_product(log_ratio.all_mut(), factor, lanes.row(k), lanes.row(k)));
+        };
+        if let Some(normals) = normals {
+            add_squares(0.5, normals);
+            add_scaled(steered.all_mut(), 1.0, normals.all());
         }
-        self.precision.solve_transposed(normals);
-        add_scaled(normals.all_mut(), 1.0, self.mean.all());
-        for k in 0..normals.rows() {
-            add_product(log_ratio.all_mut(), -0.5, normals.row(k), normals.row(k));
+        precision.solve_transposed(&mut steered);
+        if let Some(base) = base {
+            add_scaled(steered.all_mut(), 1.0, base.all());
         }
-        log_ratio
+        add_squares(-0.5, &steered);
+        (steered, log_ratio)
     }
 }
 
@@ -124,7 +122,7 @@ macro_rules! steered {
                 };
                 let mut normals = Lanes::unset($trials.normals, states.len());
                 stream.fill_normal(normals.all_mut());
-                let log_ratio = $fit.steer(&mut normals);
+                let (normals, log_ratio) = $fit.steer(Some(&normals));
                 model.draw_block(step, states, BlockNoise::new(normals.all(), states.len(), stream));
                 model.weigh_block(step, states, observation, log_weights);
                 add_scaled(log_weights, 1.0, log_ratio.all());
@@ -148,8 +146,7 @@ macro_rules! steered {
                 log_guesses: &mut [f64],
             ) {
                 let Some($trials) = Trials::new(model, step, observation, parents) else { return };
-                let mut normals = $trials.origin();
-                let log_ratio = $fit.steer(&mut normals);
+                let (normals, log_ratio) = $fit.steer(None);
                 $trials.log_likelihoods(&normals, log_guesses);
                 add_scaled(log_guesses, 1.0, log_ratio.all());
             }
@@ -162,13 +159,13 @@ macro_rules! steered {
 }
 
 steered!(Optimal, "optimal", [GaussianTransition + LinearObservation], |trials| {
-    regression::fit(&trials, Slopes::Chord(1.0))
+    regression::linear(&trials)
 });
 steered!(Linearised, "linearised", [GaussianObservation], |trials| {
-    regression::fit(&trials, Slopes::Chord(1e-5))
+    regression::linearised(&trials)
 });
 steered!(Unscented, "unscented", [GaussianObservation], |trials| {
-    regression::fit(&trials, Slopes::SigmaPoints)
+    regression::unscented(&trials)
 });
 steered!(Laplace, "laplace", [BlockModel], |trials| {
     laplace::fit(trials.origin(), &|normals, out| trials.log_likelihoods(normals, out))

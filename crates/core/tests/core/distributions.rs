@@ -1,0 +1,154 @@
+use std::f64::consts::PI;
+
+use corpuscle_core::distributions::*;
+use corpuscle_core::nalgebra::DMatrix;
+use corpuscle_core::{Covariance, Particles, rand_distr};
+use statrs::distribution::{self as reference, Continuous, ContinuousCDF, Discrete, DiscreteCDF};
+
+use crate::{close, follows, stream};
+
+fn draws<T>(density: &impl Density<T>) -> impl Iterator<Item = T> {
+    let mut stream = stream();
+    (0..100_000).map(move |_| density.draw(&mut stream.noise()))
+}
+
+#[track_caller]
+fn same_continuous(
+    ours: impl Density<f64>,
+    theirs: impl Continuous<f64, f64> + ContinuousCDF<f64, f64>,
+) {
+    let edges = [0.001, 0.05, 0.2, 0.5, 0.8, 0.95, 0.999].map(|level| theirs.inverse_cdf(level));
+    edges.iter().for_each(|x| close(ours.log_density(x), theirs.ln_pdf(*x), 1e-11));
+    follows(draws(&ours), &edges, |x| theirs.cdf(x));
+}
+
+#[track_caller]
+fn same_discrete(ours: impl Density<u64>, theirs: impl Discrete<u64, f64> + DiscreteCDF<u64, f64>) {
+    [0, 1, 4, 11, 12, 50, 51, 400]
+        .iter()
+        .for_each(|k| close(ours.log_density(k), theirs.ln_pmf(*k), 1e-10));
+    follows(draws(&ours).map(|k| k as f64), &[1.5, 3.5, 5.5, 7.5, 9.5], |x| theirs.cdf(x as u64));
+}
+
+#[test]
+fn densities_and_draws_match_statrs() {
+    same_continuous(Normal::new(1.0, 2.0), reference::Normal::new(1.0, 2.0).unwrap());
+    same_continuous(Normal::with_log_sd(1.0, 2f64.ln()), reference::Normal::new(1.0, 2.0).unwrap());
+    same_continuous(LogNormal::new(0.5, 0.7), reference::LogNormal::new(0.5, 0.7).unwrap());
+    same_continuous(
+        StudentT::new(-1.0, 3.0, 2.5),
+        reference::StudentsT::new(-1.0, 3.0, 2.5).unwrap(),
+    );
+    let gamma = reference::Gamma::new(3.0, 2.0).unwrap();
+    same_continuous(Statrs(gamma), gamma);
+    let exponential =
+        Custom::new(rand_distr::Exp::new(2.0).unwrap(), |x: &f64| 2f64.ln() - 2.0 * x);
+    same_continuous(exponential, reference::Exp::new(2.0).unwrap());
+    let (poisson, binomial) =
+        (reference::Poisson::new(4.5).unwrap(), reference::Binomial::new(0.1, 50).unwrap());
+    same_discrete(Poisson::new(4.5), poisson);
+    same_discrete(Poisson::with_log_rate(4.5f64.ln()), poisson);
+    same_discrete(Statrs(poisson), poisson);
+    same_discrete(Binomial::new(50, 0.1), binomial);
+    same_discrete(Binomial::with_logit(50, -9f64.ln()), binomial);
+}
+
+#[test]
+fn constants_are_kept_and_edges_are_defined() {
+    close(Normal::new(0.0, 2.0).log_density(&0.0), -1.612_086, 1e-6);
+    assert!(Normal::with_log_sd(0.0, -2000.0).log_density(&0.0).is_finite());
+    assert_eq!(
+        [1.0, 1.0 + 1e-15].map(|x| Normal::new(1.0, 0.0).log_density(&x)),
+        [0.0, f64::NEG_INFINITY]
+    );
+    close(Poisson::new(0.0).log_density(&0), 0.0, 1e-13);
+    close(Binomial::new(5, 1.0).log_density(&5), 0.0, 1e-13);
+    let impossible = [
+        Poisson::new(0.0).log_density(&1),
+        Poisson::new(f64::INFINITY).log_density(&1),
+        LogNormal::new(0.0, 1.0).log_density(&0.0),
+    ];
+    assert_eq!(impossible, [f64::NEG_INFINITY; 3]);
+    let invalid = [
+        Normal::new(0.0, -1.0).log_density(&0.0),
+        Poisson::new(-1.0).log_density(&0),
+        Binomial::new(3, 1.5).log_density(&3),
+    ];
+    assert!(invalid.iter().all(|density| density.is_nan()));
+    assert!(Normal::new(0.0, -1.0).draw(&mut stream().noise()).is_nan());
+}
+
+/// Also shows that the density integrates to 1, since the last cell takes what is left.
+fn draws_follow_own_density(density: impl Density<f64>, low: f64, edges: &[f64]) {
+    let cdf = |x: f64| {
+        (0..20_000)
+            .map(|k| density.log_density(&(low + (x - low) * (f64::from(k) + 0.5) / 2e4)).exp())
+            .sum::<f64>()
+            * (x - low)
+            / 2e4
+    };
+    close(cdf(-low), 1.0, 1e-6);
+    follows(draws(&density), edges, cdf);
+}
+
+#[test]
+fn mixtures_and_angles_follow_their_densities() {
+    draws_follow_own_density(
+        Mixture::new(0.25, Normal::new(0.0, 1.0), Normal::new(2.0, 2.0)),
+        -20.0,
+        &[-2.0, 0.0, 1.0, 3.0, 6.0],
+    );
+    for sd in [0.3, 2.0, 8.0, 20.0] {
+        draws_follow_own_density(WrappedNormal::new(3.0, sd), -PI, &[-3.0, -2.8, 2.5, 2.8, 3.0]);
+    }
+}
+
+#[test]
+fn combinations_multiply_densities() {
+    let choice = Categorical::new([1.0, 0.0, 3.0]);
+    follows(draws(&choice).map(|k| k as f64), &[1.5], |_| 0.25);
+    assert!(draws(&choice).all(|k| k != 1));
+    let (unit, chance) = (Normal::new(0.0, 1.0).log_density(&0.0), 0.75f64.ln());
+    let pair = choice.then(|k| Normal::new(*k as f64, 1.0));
+    close(pair.log_density(&(2, 2.0)), chance + unit, 1e-14);
+    assert_eq!(pair.normals(), 1);
+    let packed = (choice, Normal::new(5.0, 1.0), Fixed(true))
+        .convert(|(k, x, on)| (on, x, k), |&(on, x, k)| (k, x, on));
+    close(packed.log_density(&(true, 5.0, 2)), chance + unit, 1e-14);
+    close([Normal::new(0.0, 1.0); 3].log_density(&[0.0, f64::NAN, 0.0]), 2.0 * unit, 1e-14);
+}
+
+#[test]
+fn the_multivariate_normal_matches_statrs_and_skips_gaps() {
+    let entries = [4.0, 1.0, -1.0, 1.0, 2.0, 0.5, -1.0, 0.5, 1.0];
+    let covariance = Covariance::new(DMatrix::from_row_slice(3, 3, &entries)).unwrap();
+    let ours = MultivariateNormal::new([1.0, 2.0, 3.0], &covariance);
+    let whole = reference::MultivariateNormal::new(vec![1.0, 2.0, 3.0], entries.to_vec()).unwrap();
+    close(ours.log_density(&[0.0, 1.0, 5.0]), whole.ln_pdf(&vec![0.0, 1.0, 5.0].into()), 1e-12);
+    let ends =
+        reference::MultivariateNormal::new(vec![1.0, 3.0], vec![4.0, -1.0, -1.0, 1.0]).unwrap();
+    close(ours.log_density(&[0.0, f64::NAN, 5.0]), ends.ln_pdf(&vec![0.0, 5.0].into()), 1e-12);
+    let found = Particles::equal(draws(&ours).collect()).unwrap().covariance().unwrap();
+    for (i, j) in (0..3).flat_map(|i| (0..3).map(move |j| (i, j))) {
+        let error = ((entries[4 * i] * entries[4 * j] + entries[3 * i + j].powi(2)) / 1e5).sqrt();
+        close(found[(i, j)], entries[3 * i + j], 4.0 * error);
+    }
+}
+
+#[test]
+fn a_singular_covariance_works_and_a_negative_one_does_not() {
+    let flat = Covariance::diagonal(&[1.0, 0.0]).unwrap();
+    let normal = MultivariateNormal::new([0.0, 7.0], &flat);
+    assert!(normal.is_singular() && draws(&normal).all(|x| x[1] == 7.0));
+    close(normal.log_density(&[0.0, 7.0]), -0.918_938_5, 1e-7);
+    assert_eq!(normal.log_density(&[0.0, 7.1]), f64::NEG_INFINITY);
+    let line = Covariance::new(DMatrix::from_row_slice(2, 2, &[0.09, 0.21, 0.21, 0.49])).unwrap();
+    let normal = MultivariateNormal::new([1.0, 2.0], &line);
+    assert!(draws(&normal).all(|x| normal.log_density(&x).is_finite()));
+    let refusal = |entries: &[f64]| {
+        Covariance::new(DMatrix::from_row_slice(2, 2, entries)).unwrap_err().to_string()
+    };
+    assert!(refusal(&[1.0, 2.0, 2.0, 1.0]).contains("not positive semi-definite"));
+    assert!(refusal(&[-1.0, 0.0, 0.0, 1.0]).contains("not positive semi-definite"));
+    assert!(refusal(&[1.0, 0.5, 0.0, 1.0]).contains("not symmetric"));
+}

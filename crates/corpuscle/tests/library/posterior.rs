@@ -1,0 +1,128 @@
+//! PMMH and its diagnostics.
+
+use corpuscle::models::Ar1;
+use corpuscle::prelude::*;
+use corpuscle::{Diagnostics, Purpose, Stream};
+
+use crate::support::*;
+
+#[track_caller]
+fn has_moments(found: &Diagnostics, mean: f64, sd: f64) {
+    assert!(found.warning().is_none(), "{found:?}");
+    close(found.summary.mean, mean, 4.0 * sd / found.ess.sqrt());
+    // The error of a standard deviation, for a kurtosis up to an exponential's.
+    close(found.summary.sd, sd, 4.0 * sd * (2.0 / found.ess).sqrt());
+}
+
+#[test]
+fn it_matches_quadrature_of_the_kalman_likelihood() {
+    let (model, prior) = (Ar1::new(0.7, 1.0, 1.0).unwrap(), LogNormal::new(0.0, 0.5));
+    let rows = with_gaps(&model, 30);
+    let mut sums = [0.0; 5];
+    for (i, j) in (0..100).flat_map(|i| (0..100).map(move |j| (i, j))) {
+        let (phi, sigma) = ((f64::from(i) + 0.5) / 50.0 - 1.0, (f64::from(j) + 0.5) / 25.0);
+        let weight = (KalmanFilter::new(Ar1::new(phi, sigma, 1.0).unwrap()).run(&rows).unwrap()
+            + prior.log_density(&sigma))
+        .exp();
+        sums.iter_mut()
+            .zip([1.0, phi, phi * phi, sigma, sigma * sigma])
+            .for_each(|(sum, term)| *sum += weight * term);
+    }
+    for likelihood in [Likelihood::filter(60.into()), Likelihood::kalman()] {
+        let sampler =
+            Pmmh::new(model, 5000).fix(&["sigma_w"]).prior("sigma_v", prior).likelihood(likelihood);
+        let posterior = sampler.run(&rows).unwrap();
+        for (found, k) in posterior.diagnostics.iter().zip([1, 3]) {
+            let mean = sums[k] / sums[0];
+            has_moments(found, mean, (sums[k + 1] / sums[0] - mean * mean).sqrt());
+        }
+        assert!((0.1..0.5).contains(&posterior.acceptance_rate));
+    }
+}
+
+#[derive(Clone)]
+struct Blind {
+    theta: f64,
+    /// Above this, every particle is impossible.
+    wall: f64,
+}
+
+parametric!(Blind { theta: Range::POSITIVE });
+
+impl Model for Blind {
+    type State = f64;
+    type Observation = bool;
+    type Input = ();
+
+    fn initial(&self, _: Step) -> impl Density<f64> {
+        assert!(self.theta > 0.0);
+        Fixed(0.0)
+    }
+
+    fn transition(&self, _: Step, x: &f64) -> impl Density<f64> {
+        Fixed(*x)
+    }
+
+    fn observation(&self, _: Step, _: &f64) -> impl Density<bool> {
+        Fixed(self.theta < self.wall)
+    }
+}
+
+fn exponential(wall: f64) -> Pmmh<Blind> {
+    Pmmh::new(Blind { theta: 0.5, wall }, 10_000)
+        .log_prior("theta", |theta| -theta)
+        .likelihood(Likelihood::filter(2.into()))
+}
+
+#[test]
+fn a_flat_likelihood_returns_the_prior_and_impossible_points_are_rejected() {
+    has_moments(&exponential(f64::INFINITY).run(&[true]).unwrap().diagnostics[0], 1.0, 1.0);
+    let e = std::f64::consts::E;
+    has_moments(
+        &exponential(1.0).run(&[true]).unwrap().diagnostics[0],
+        1.0 - 1.0 / (e - 1.0),
+        (1.0 - e / (e - 1.0).powi(2)).sqrt(),
+    );
+}
+
+#[test]
+fn chains_differ_and_each_repeats() {
+    let draws = |sampler: Pmmh<Blind>| sampler.run(&[true]).unwrap().draws.remove(0);
+    let (two, three) = (draws(exponential(9.0).chains(2)), draws(exponential(9.0).chains(3)));
+    assert!(two[0] != two[1] && two == three[..2]);
+    assert!(
+        draws(exponential(9.0).seed(1))[0] != two[0]
+            && draws(exponential(9.0).warm_up(7))[0] != two[0]
+    );
+}
+
+#[test]
+fn too_few_particles_draw_advice() {
+    let posterior = Pmmh::new(Ar1::default(), 50)
+        .likelihood(Likelihood::filter(10.into()))
+        .run(&series(&Ar1::default(), 200))
+        .unwrap();
+    assert!(posterior.advised_particles.unwrap() > 60);
+    assert!(posterior.warnings.iter().any(|warning| warning.contains("particles")));
+}
+
+#[test]
+fn diagnostics_see_stuck_slow_and_separated_chains() {
+    let stuck = Diagnostics::of(&[[0.1; 2000]]).unwrap();
+    assert!(stuck.ess <= 1.0 && stuck.warning().unwrap().contains("stuck"));
+
+    let mut stream = Stream::new(1, Purpose::User, 0, 0);
+    let mut chain = |shift: f64| -> Vec<f64> {
+        (0..50_000)
+            .scan(0.0, |x, _| Some(shift + std::mem::replace(x, 0.8 * *x + stream.normal())))
+            .collect()
+    };
+    // An AR(1) is worth (1 − φ) / (1 + φ) of its length. The estimate is good to about 3%.
+    let healthy = Diagnostics::of(&[chain(0.0), chain(0.0)]).unwrap();
+    close(healthy.ess / (1e5 / 9.0), 1.0, 0.12);
+    close(healthy.rhat, 1.0, 0.002);
+    assert!(
+        Diagnostics::of(&[chain(0.0), chain(2.0)]).unwrap().warning().unwrap().contains("disagree")
+    );
+    assert!(Diagnostics::of(&[[chain(0.0), chain(2.0)].concat()]).unwrap().rhat > 1.2);
+}
