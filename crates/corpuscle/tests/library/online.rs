@@ -3,8 +3,7 @@
 use corpuscle::models::{Ar1, Growth};
 use corpuscle::prelude::*;
 use corpuscle::{
-    Axis, ChanGrowth, Cost, Gradient, Optimal, PointPrediction, RecursiveFit, RecursiveOptions,
-    SearchOptions, Tuner,
+    Axis, ChanGrowth, Cost, Gradient, Optimal, RecursiveFit, RecursiveOptions, SearchOptions, Tuner,
 };
 
 use crate::support::*;
@@ -100,27 +99,21 @@ fn the_tuner_recovers_from_a_poor_start() {
 
 #[test]
 fn it_tunes_an_auxiliary_filters_exponent() {
-    // The point prediction overstates its case here, and an exponent below 1 tempers it.
-    let family = |x: &[f64]| {
-        Ok(FilterBuilder::new(100)
-            .trigger(Trigger::Always)
-            .look_ahead(PointPrediction)
-            .resampling_exponent(x[0]))
-    };
+    // Fully adapted, the weights are all equal at an exponent of 1 and at no other.
+    let model = Ar1::new(0.9, 0.5, 1.0).unwrap();
+    let adapted =
+        FilterBuilder::new(100).trigger(Trigger::Always).proposal(Optimal).look_ahead(Optimal);
     let tuner = |cost| {
-        Tuner::new(
-            Growth::default(),
-            family,
-            &[Axis::logit(0.9, 0.0, 1.0)],
-            cost,
-            SearchOptions::default(),
-        )
-        .unwrap()
+        let adapted = adapted.clone();
+        let family = move |x: &[f64]| Ok(adapted.clone().resampling_exponent(x[0]));
+        Tuner::new(model, family, &[Axis::bounded(0.3, 0.1, 2.0)], cost, SearchOptions::default())
+            .unwrap()
     };
     let mut by_ess = tuner(Cost::ess()).block(3).unwrap();
-    series(&Growth::default(), 3000).iter().for_each(|y| _ = by_ess.step(y, None).unwrap());
+    series(&model, 3000).iter().for_each(|y| _ = by_ess.step(y, None).unwrap());
     assert_eq!(by_ess.search().iterations(), 1000);
-    assert!(mean_ess(by_ess.tuned().unwrap()) > mean_ess(family(&[0.9]).unwrap()));
+    // To within a perturbation, which ends near 0.025.
+    close(by_ess.search().estimate()[0], 1.0, 0.025);
 
     let mut by_error = tuner(Cost::squared_error());
     assert!(matches!(by_error.step(&1.0, None), Err(Error::Unsupported(_))));

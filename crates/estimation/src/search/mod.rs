@@ -89,6 +89,9 @@ pub struct Search {
     longest_step: f64,
     newton_gain: f64,
     hessian_inertia: f64,
+    /// The last gradient's direction, and the factor on automatic steps.
+    heading: Vec<f64>,
+    boost: f64,
     mean_square: f64,
     bend_square: f64,
     /// The improvement expected of the last step. One that loses as much is undone.
@@ -121,6 +124,8 @@ impl Search {
             newton_gain: (0.5 * options.perturbations as f64 / dimension).min(0.5),
             hessian_inertia: 0.6,
             options,
+            heading: Vec::new(),
+            boost: 1.0,
             mean_square: 0.0,
             bend_square: 0.0,
             promised: 0.0,

@@ -8,6 +8,7 @@ use crate::shape::map_eigenvalues;
 
 /// First-order iterations with which the second-order method learns the size of its Hessian.
 const CALIBRATION: usize = 8;
+const MOST_BOOST: f64 = 30.0;
 
 impl Search {
     /// Takes the step, and returns the gradient along the directions if the values were usable.
@@ -20,6 +21,7 @@ impl Search {
             self.usable += 1;
             let mean_square = gradient.norm_squared() / gradient.len() as f64;
             self.mean_square += (mean_square - self.mean_square) / self.usable as f64;
+            self.adapt_boost(&gradient);
             match values.last_chunk().filter(|_| design.guarded) {
                 Some([now, before]) if now - before > self.promised => self.retreat(),
                 _ => self.descend(&gradient),
@@ -32,6 +34,15 @@ impl Search {
         self.evaluations += values.len();
         self.average.add(self.iteration, &self.position);
         usable.then_some(gradient)
+    }
+
+    /// Gradients that keep agreeing mean that the minimum is far, so automatic steps lengthen.
+    /// They shorten again once noise or overshooting takes over.
+    fn adapt_boost(&mut self, gradient: &DVector<f64>) {
+        let Some(direction) = gradient.try_normalize(0.0) else { return };
+        let agreement: f64 = direction.iter().zip(&self.heading).map(|(a, b)| a * b).sum();
+        self.boost = (self.boost * (0.97 + 0.2 * agreement)).clamp(1.0, MOST_BOOST);
+        self.heading = direction.data.into();
     }
 
     fn descend(&mut self, gradient: &DVector<f64>) {
@@ -50,8 +61,9 @@ impl Search {
             }
             // Dividing by the gradient's typical size makes the steps free of the objective's units.
             None if gain.is_automatic() || self.options.gradient == Gradient::SecondOrder => {
-                let relative =
-                    factor / gain.factor(0) / self.mean_square.sqrt().max(f64::MIN_POSITIVE);
+                let relative = self.boost * factor
+                    / gain.factor(0)
+                    / self.mean_square.sqrt().max(f64::MIN_POSITIVE);
                 capped(gradient * relative)
             }
             None => {

@@ -1,0 +1,82 @@
+//! An axis: from values to the unit interval, and where its ticks go.
+
+/// Values beyond this are drawn at it, so that no difference overflows.
+const HUGE: f64 = 1e300;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Scale {
+    low: f64,
+    high: f64,
+    log: bool,
+}
+
+impl Scale {
+    /// Covers the values, with `margin` of their span to spare at each end.
+    pub fn covering(values: impl Iterator<Item = f64>, log: bool, margin: f64) -> Self {
+        let places = values
+            .map(|value| if log { value.log10() } else { value })
+            .filter(|place| place.is_finite());
+        let (low, high) = places.fold((HUGE, -HUGE), |(low, high), place| {
+            (low.min(place).max(-HUGE), high.max(place).min(HUGE))
+        });
+        let (low, high) = if low > high { (0.0, 1.0) } else { (low, high) };
+        let flat = high - low <= 1e-12 * high.abs() + 1e-300;
+        let spare = if flat { (0.1 * high.abs()).max(0.5) } else { margin * (high - low) };
+        Self { low: low - spare, high: high + spare, log }
+    }
+
+    /// From 0 to 1. On a log scale, what is not positive goes to 0.
+    pub fn place(&self, value: f64) -> f64 {
+        let place = if self.log { value.max(0.0).log10() } else { value };
+        ((place - self.low) / (self.high - self.low)).clamp(0.0, 1.0)
+    }
+
+    pub fn shows(&self, value: f64) -> bool {
+        value.is_finite() && (!self.log || value > 0.0)
+    }
+
+    /// About `wanted` round values, with their labels.
+    pub fn ticks(&self, wanted: f64) -> Vec<(f64, String)> {
+        let span = self.high - self.low;
+        if !self.log {
+            return linear_ticks(self.low, self.high, wanted);
+        }
+        if span < 0.9 {
+            return linear_ticks(10f64.powf(self.low), 10f64.powf(self.high), wanted);
+        }
+        let multiples: &[f64] = if span < 2.6 { &[1.0, 2.0, 5.0] } else { &[1.0] };
+        let decades = (self.low.floor() as i32..=self.high.ceil() as i32)
+            .step_by((span / wanted).ceil() as usize);
+        let values = decades.flat_map(|decade| {
+            multiples.iter().map(move |multiple| (multiple * 10f64.powi(decade), decade))
+        });
+        let inside = values.filter(|(value, _)| (self.low..=self.high).contains(&value.log10()));
+        inside.map(|(value, decade)| (value, label(value, decade, decade))).collect()
+    }
+}
+
+fn linear_ticks(low: f64, high: f64, wanted: f64) -> Vec<(f64, String)> {
+    let rough = (high - low) / wanted;
+    let steps = [0, 1].into_iter().flat_map(|extra| {
+        [1.0, 2.0, 5.0].map(|multiple| (multiple, rough.log10().floor() as i32 + extra))
+    });
+    let mut steps = steps.map(|(multiple, decade)| (multiple * 10f64.powi(decade), decade));
+    let Some((step, decade)) = steps.find(|(step, _)| *step >= 0.85 * rough) else {
+        return Vec::new();
+    };
+    let (first, largest) = ((low / step).ceil(), low.abs().max(high.abs()).log10().floor() as i32);
+    let values =
+        (0..20).map(|k| (first + f64::from(k)) * step + 0.0).take_while(|value| *value <= high);
+    values.map(|value| (value, label(value, decade, largest))).collect()
+}
+
+/// With digits down to 10^`finest`, in scientific form if 10^`largest` is far from 1.
+fn label(value: f64, finest: i32, largest: i32) -> String {
+    if value == 0.0 {
+        "0".into()
+    } else if (-4..7).contains(&largest) {
+        format!("{value:.*}", (-finest).max(0) as usize)
+    } else {
+        format!("{value:.*e}", (largest - finest).clamp(0, 15) as usize)
+    }
+}

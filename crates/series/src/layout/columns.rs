@@ -1,0 +1,203 @@
+//! Which column is the time, and which are observed.
+
+use super::Labels;
+use super::grid::{Grid, mode};
+use crate::cell::{Kind, number};
+use crate::date::Date;
+use crate::error::ReadErrorKind::{Ambiguous, NoData, Options};
+use crate::error::{Result, quoted};
+use crate::{Decimal, ReadOptions};
+
+fn plain(name: &str) -> String {
+    name.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
+}
+
+pub(super) fn same_name(a: &str, b: &str) -> bool {
+    plain(a) == plain(b)
+}
+
+fn is_index_name(name: &str) -> bool {
+    ["", "unnamed: 0", "...1", "index", "row", "rownames", "id", "#", "no", "nr"]
+        .contains(&&*plain(name))
+}
+
+pub(super) fn is_time_name(name: &str) -> bool {
+    const WORDS: [&str; 24] = [
+        "t",
+        "time",
+        "timestamp",
+        "date",
+        "datetime",
+        "step",
+        "period",
+        "year",
+        "quarter",
+        "month",
+        "week",
+        "day",
+        "hour",
+        "minute",
+        "second",
+        "seconds",
+        "epoch",
+        "datum",
+        "zeit",
+        "jahr",
+        "année",
+        "annee",
+        "fecha",
+        "año",
+    ];
+    // A unit may follow, as in "time (s)".
+    let name = plain(name);
+    is_index_name(&name)
+        || WORDS.contains(&name.split(['(', '[']).next().unwrap_or_default().trim_end())
+}
+
+/// Whether a column's numbers, once sorted, nearly all differ by the same amount, or are dates
+/// like 20240131. Sorting first means that a shuffled time column is still known for one.
+pub(super) fn counts_steadily(grid: &Grid<'_>, start: usize, column: usize) -> bool {
+    let cells = || {
+        grid.rows[start..]
+            .iter()
+            .filter(|row| row.kind(column) == Kind::Number)
+            .map(|row| row.text(column))
+    };
+    let mut values: Vec<f64> = cells().filter_map(|text| number(text, Decimal::Point)).collect();
+    values.sort_by(f64::total_cmp);
+    let steps = values.windows(2).map(|pair| ((pair[1] - pair[0]) * 1e6).round() as i64);
+    let steady = mode(steps)
+        .is_some_and(|(step, count)| step > 0 && count >= 2 && 5 * count >= 4 * (values.len() - 1));
+    steady
+        || values.len() > 2
+            && cells().all(|text| {
+                text.len() == 8 && !text.contains(['.', ',', '-']) && Date::parse(text).is_some()
+            })
+}
+
+fn find(names: &[String], wanted: &str) -> Result<usize> {
+    let matching = |same: &dyn Fn(&str) -> bool| {
+        (0..names.len()).filter(|&column| same(&names[column])).collect::<Vec<_>>()
+    };
+    let exact = matching(&|name| name == wanted);
+    let found = if exact.is_empty() { matching(&|name| same_name(name, wanted)) } else { exact };
+    match (&found[..], wanted.trim().parse::<usize>()) {
+        ([column], _) => Ok(*column),
+        ([], Ok(position)) if (1..=names.len()).contains(&position) => Ok(position - 1),
+        ([], _) => {
+            let known: Vec<_> = names
+                .iter()
+                .filter(|name| !name.is_empty())
+                .take(40)
+                .map(|name| quoted(name).replace('`', ""))
+                .collect();
+            Err(Options.because(corpuscle_core::Error::unknown_name("column", wanted, &known)))
+        }
+        (_, _) => Err(Ambiguous.because(format!(
+            "several columns are named {}; give its number, from 1, in its place",
+            quoted(wanted)
+        ))),
+    }
+}
+
+fn choose_labels(
+    grid: &Grid<'_>,
+    start: usize,
+    names: &[String],
+    taken: &[usize],
+) -> Option<usize> {
+    let free = || (0..grid.kinds.len()).filter(|column| !taken.contains(column));
+    if grid.kinds.len() == 1 {
+        return None;
+    }
+    let numbers = |column: &usize| grid.kinds[*column] == Kind::Number;
+    let first_proper =
+        free().find(|&column| !is_index_name(&names[column])).filter(|column| *column <= 1);
+    let named_time = |column: &usize| numbers(column) && is_time_name(&names[*column]);
+    let other_numbers = |column: &usize| {
+        (0..grid.kinds.len()).any(|other| other != *column && grid.kinds[other] != Kind::Text)
+    };
+    let leading = |&column: &usize| match grid.kinds[column] {
+        Kind::Number => named_time(&column) || counts_steadily(grid, start, column),
+        kind => kind == Kind::Text,
+    };
+    free()
+        .find(|&column| grid.kinds[column] == Kind::Date)
+        .or(first_proper.filter(named_time).filter(other_numbers))
+        .or(free().next().filter(|column| *column == 0).filter(leading))
+        // A time column may stand anywhere, if both its name and its values say so.
+        .or_else(|| {
+            free().find(|column| named_time(column) && counts_steadily(grid, start, *column))
+        })
+}
+
+pub(super) fn choose(
+    grid: &Grid<'_>,
+    start: usize,
+    names: &[String],
+    has_header: bool,
+    options: &ReadOptions,
+) -> Result<(Option<Labels>, Vec<usize>)> {
+    let asked =
+        options.columns.iter().map(|wanted| find(names, wanted)).collect::<Result<Vec<usize>>>()?;
+    let kind = |column: usize| grid.kinds.get(column).copied().unwrap_or(Kind::Gap);
+    let unordered = options.time_column.as_deref() == Some("none");
+    let column = match &options.time_column {
+        Some(name) if !unordered => Some(find(names, name)?),
+        _ => choose_labels(grid, start, names, &asked),
+    };
+    let labels = column.map(|column| {
+        let is_clock = |column| {
+            Date::parse(grid.rows[start].text(column)).is_some_and(|date| date.is_time_of_day())
+        };
+        let with_clock = kind(column) == Kind::Date && !is_clock(column) && is_clock(column + 1);
+        let kind = if unordered || kind(column) == Kind::Gap { Kind::Text } else { kind(column) };
+        Labels { column, kind, with_clock, is_index: is_index_name(&names[column]) }
+    });
+    if !asked.is_empty() {
+        return match options.width {
+            Some(width) if width != asked.len() => Err(Options.because(format!(
+                "the model observes {width} column(s), but --column names {}",
+                asked.len()
+            ))),
+            _ => Ok((labels, asked)),
+        };
+    }
+
+    let eligible = |own: &usize| {
+        Some(*own) != column
+            && !(*own == 0 && names.len() > 1 && has_header && is_index_name(&names[0]))
+    };
+    let of_kind = |wanted: Kind| {
+        (0..names.len()).filter(eligible).filter(|&own| kind(own) == wanted).collect::<Vec<_>>()
+    };
+    let mut candidates = of_kind(Kind::Number);
+    // A stream may start with gaps, so an empty column with a name still counts.
+    if candidates.len() < options.width.unwrap_or(1) {
+        candidates.extend(of_kind(Kind::Gap).into_iter().filter(|&own| !names[own].is_empty()));
+        candidates.sort_unstable();
+    }
+    if candidates.is_empty() {
+        candidates = of_kind(Kind::Text);
+        candidates.truncate(if candidates.len() == 1 { 1 } else { 0 });
+    }
+    // In what `corpuscle simulate` writes, the observations are y, or y0, y1 and so on.
+    let is_y = |own: &usize| {
+        names[*own]
+            .strip_prefix('y')
+            .is_some_and(|rest| rest.bytes().all(|byte| byte.is_ascii_digit()))
+    };
+    if names[0] == "step" && candidates.iter().any(is_y) {
+        candidates.retain(is_y);
+    }
+    match (candidates.len(), options.width) {
+        (0, _) => Err(NoData.because("there is no column of numbers")),
+        (found, Some(width)) if found != width => {
+            let listed: Vec<String> =
+                candidates.iter().take(20).map(|&own| quoted(&names[own])).collect();
+            let kind = if found > width { Ambiguous } else { NoData };
+            Err(kind.because(format!("the model observes {width} column(s), and the file has numbers in {}; choose with --column", listed.join(", "))))
+        }
+        _ => Ok((labels, candidates)),
+    }
+}

@@ -1,0 +1,42 @@
+//! Reads time series as people have them, and writes result tables.
+//!
+//! The encoding, delimiter, decimal mark, header and time column are found from the file. What is
+//! skipped is reported in notes, and what is ambiguous or wrong is an error that names the line,
+//! the column and the way out. Messages name each option by its command-line flag.
+//!
+//! ```
+//! use corpuscle_series::{ReadOptions, Reader};
+//!
+//! let file = "Flow of the Nile\nJahr;Menge\n1873;1.210,5\n1872;NA\n1871;963\n";
+//! let reader = Reader::from_bytes(file, "flow.csv", &ReadOptions::default())?;
+//! let rows = reader.collect::<Result<Vec<_>, _>>()?;
+//!
+//! assert_eq!(rows[0].label.as_deref(), Some("1871"));
+//! assert_eq!(rows.iter().map(|row| row.values[0]).collect::<Vec<_>>(), [Some(963.0), None, Some(1210.5)]);
+//! # Ok::<(), corpuscle_series::ReadError>(())
+//! ```
+
+mod cell;
+mod date;
+mod error;
+mod fields;
+mod layout;
+mod lines;
+mod options;
+mod order;
+mod parameters;
+mod pass;
+mod reader;
+mod rows;
+mod source;
+mod transform;
+mod writer;
+
+pub use error::{ReadError, ReadErrorKind};
+pub use lines::{MAX_LINE_BYTES, Next};
+pub use options::{DateOrder, Decimal, Delimiter, ReadOptions, Transform};
+pub use parameters::{Assignment, parse_assignments, parse_parameters, read_parameters};
+pub use reader::{MAX_HELD_VALUES, Reader};
+pub use rows::Record;
+pub use transform::Carry;
+pub use writer::TableWriter;

@@ -1,0 +1,165 @@
+//! Parameter values, from a TOML file or from `name=value` pairs.
+
+use std::io::{Cursor, Read};
+use std::path::Path;
+
+use crate::cell::{Reading, number, reading};
+use crate::error::ReadErrorKind::{Ambiguous, Format, TooLarge, Value};
+use crate::error::{Result, quoted};
+use crate::lines::{Lines, Next};
+use crate::source::Source;
+use crate::{Decimal, pass};
+
+const MAX_FILE_BYTES: usize = 64 << 20;
+
+/// A parameter's name and value.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Assignment {
+    /// The name, in lower case and with underscores for hyphens and spaces.
+    pub name: String,
+    /// The value as rows of equal length. A number is one row of one, and a list is one row.
+    pub rows: Vec<Vec<f64>>,
+    /// Its line in a file.
+    pub line: Option<usize>,
+}
+
+/// Reads a TOML file of numbers, lists, and matrices as lists of rows.
+///
+/// It may have any encoding and line ends that a table may, typographic signs and quotes, decimal
+/// commas outside lists, and one `[heading]`.
+pub fn read_parameters(path: impl AsRef<Path>) -> Result<Vec<Assignment>> {
+    let (name, mut bytes) = (path.as_ref().display().to_string(), Vec::new());
+    let read = std::fs::File::open(path)
+        .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes));
+    read.map_err(|cause| crate::ReadError::from(cause).in_file(&name))?;
+    parse_parameters(bytes, &name)
+}
+
+/// [`read_parameters`] for a file's contents. `name` is for messages.
+pub fn parse_parameters(bytes: impl Into<Vec<u8>>, name: &str) -> Result<Vec<Assignment>> {
+    parse_file(bytes.into()).map_err(|error| error.in_file(name))
+}
+
+fn parse_file(bytes: Vec<u8>) -> Result<Vec<Assignment>> {
+    if bytes.len() > MAX_FILE_BYTES {
+        return Err(TooLarge.because("a parameter file may have at most 64 MiB"));
+    }
+    let (mut lines, mut mended) =
+        (Lines::new(Source::Direct(Box::new(Cursor::new(bytes))), None)?, Vec::new());
+    while let Next::Ready(line) = lines.next(pass::FOREVER)? {
+        mended.push(mend(&line.text).map_err(|error| error.on_line(line.number))?);
+    }
+    let text = mended.join("\n");
+    let mut table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
+        let line = text
+            .bytes()
+            .take(error.span().map_or(0, |span| span.start))
+            .filter(|byte| *byte == b'\n')
+            .count();
+        let shown = quoted(mended.get(line).map_or("", String::as_str));
+        Format
+            .because(format!("{shown}: {}; write each parameter as name = value", error.message()))
+            .on_line(line + 1)
+    })?;
+    if let (1, Some(toml::Value::Table(inner))) = (table.len(), table.values().next()) {
+        table = inner.clone();
+    }
+    let mut assignments: Vec<Assignment> = Vec::new();
+    for (key, value) in &table {
+        let names_it = |line: &String| {
+            line.split_once('=')
+                .is_some_and(|(name, _)| name.trim().trim_matches(['"', '\'']) == key)
+        };
+        let line = mended.iter().position(names_it).map(|index| index + 1);
+        add(&mut assignments, key, value, line)
+            .map_err(|error| crate::ReadError { line, ..error })?;
+    }
+    Ok(assignments)
+}
+
+/// Parses `a=1,b=[[1,0],[0,1]]`. `name` is for messages.
+pub fn parse_assignments(text: &str, name: &str) -> Result<Vec<Assignment>> {
+    let mut depth = 0i64;
+    let between_pairs = |c: char| {
+        depth += i64::from(c == '[') - i64::from(c == ']');
+        c == ',' && depth == 0
+    };
+    let mut assignments = Vec::new();
+    for pair in text.split(between_pairs).filter(|pair| !pair.trim().is_empty()) {
+        let malformed = || {
+            Format
+                .because(format!("{} is not name=value; write decimals with a point", quoted(pair)))
+        };
+        let parsed = pair.split_once('=').ok_or_else(malformed).and_then(|(key, value)| {
+            let table: Option<toml::Table> = mend(&format!("value = {value}"))?.parse().ok();
+            let value =
+                table.and_then(|mut table| table.remove("value")).unwrap_or_else(|| value.into());
+            add(&mut assignments, key, &value, None)
+        });
+        parsed.map_err(|error| error.in_file(name))?;
+    }
+    Ok(assignments)
+}
+
+/// Rewrites what people type, and editors substitute, as TOML.
+fn mend(line: &str) -> Result<String> {
+    let line = line
+        .replace(['−', '–'], "-")
+        .replace(['“', '”', '„'], "\"")
+        .replace(['‘', '’'], "'")
+        .replace(['\u{a0}', '\u{202f}'], " ");
+    let code = line.split('#').next().unwrap_or_default();
+    let Some((key, value)) = code.split_once('=') else { return Ok(line) };
+    let value = value.trim().trim_end_matches(';').trim_matches(['"', '\'']).trim();
+    let parsed = match reading(value) {
+        Reading::Plain(parsed) | Reading::Only(_, parsed) => parsed,
+        Reading::Either(Decimal::Point) => number(value, Decimal::Point).unwrap_or(f64::NAN),
+        Reading::Either(Decimal::Comma) => {
+            return Err(Ambiguous.because(format!(
+                "{} could be a fraction or thousands; write it with a point, or without the comma",
+                quoted(value)
+            )));
+        }
+        Reading::NotANumber => return Ok(line),
+    };
+    Ok(format!("{key}= {parsed:?}"))
+}
+
+fn add(
+    assignments: &mut Vec<Assignment>,
+    key: &str,
+    value: &toml::Value,
+    line: Option<usize>,
+) -> Result<()> {
+    let name = key.trim().to_lowercase().replace(['-', ' '], "_");
+    let scalar = |value: &toml::Value| {
+        let parsed = value.as_float().or(value.as_integer().map(|whole| whole as f64));
+        parsed
+            .or_else(|| {
+                number(value.as_str()?.trim(), Decimal::Point)
+                    .filter(|_| !value.to_string().contains(','))
+            })
+            .filter(|parsed| parsed.is_finite())
+    };
+    let row =
+        |value: &toml::Value| value.as_array()?.iter().map(scalar).collect::<Option<Vec<f64>>>();
+    let rows =
+        scalar(value).map(|single| vec![vec![single]]).or_else(|| row(value).map(|row| vec![row]));
+    let rows = rows.or_else(|| value.as_array()?.iter().map(row).collect());
+    let rectangular =
+        |rows: &Vec<Vec<f64>>| rows.iter().all(|row| !row.is_empty() && row.len() == rows[0].len());
+    let Some(rows) = rows.filter(rectangular) else {
+        let message = format!(
+            "{} must be a finite number, a list, or rows of equal length, not {}",
+            quoted(&name),
+            quoted(&value.to_string())
+        );
+        return Err(Value.because(message));
+    };
+    if assignments.iter().any(|earlier| earlier.name == name) {
+        return Err(Ambiguous.because(format!("{} is given twice; keep one", quoted(&name))));
+    }
+    assignments.push(Assignment { name, rows, line });
+    Ok(())
+}

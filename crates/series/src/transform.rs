@@ -1,0 +1,69 @@
+//! Changing and checking the values, in time order.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::ReadErrorKind::Value;
+use crate::error::Result;
+use crate::{ReadOptions, Record, Transform};
+
+/// What reading the next part of a series needs to know of the parts before.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Carry {
+    /// Each column's last price present, as a logarithm. Empty before the first row.
+    log_prices: Vec<Option<f64>>,
+    /// The means that are subtracted. Later parts keep those of the first.
+    pub(crate) means: Option<Vec<f64>>,
+    pub(crate) last_label: Option<String>,
+}
+
+impl Carry {
+    /// `None` for the row that only gives returns their first price.
+    pub(crate) fn apply(
+        &mut self,
+        mut record: Record,
+        options: &ReadOptions,
+        names: &[String],
+    ) -> Result<Option<Record>> {
+        let first = self.log_prices.is_empty();
+        self.log_prices.resize(record.values.len(), None);
+        for (k, slot) in record.values.iter_mut().enumerate() {
+            let refuse = |message: String| {
+                Err(Value.because(message).on_line(record.line).in_column(&names[k]))
+            };
+            let Some(value) = *slot else { continue };
+            if options.transform.is_some() && value <= 0.0 {
+                return refuse(format!(
+                    "{value} has no logarithm; write NA for a gap, or drop --transform if these are returns already"
+                ));
+            }
+            let changed = match options.transform {
+                None => Some(value),
+                Some(Transform::Log) => Some(value.ln()),
+                Some(Transform::LogReturns) => self.log_prices[k]
+                    .replace(value.ln())
+                    .map(|before| 100.0 * (value.ln() - before)),
+            };
+            *slot = changed.map(|value| {
+                value - self.means.as_ref().and_then(|means| means.get(k)).unwrap_or(&0.0)
+            });
+            match (*slot, options.largest_count) {
+                (Some(value), _) if !value.is_finite() => {
+                    return refuse("the value overflows; rescale the data".into());
+                }
+                (Some(value), Some(_)) if value < 0.0 || value.fract() != 0.0 => {
+                    return refuse(format!(
+                        "{value} is not a count; correct it, write NA for a gap, or choose another model"
+                    ));
+                }
+                (Some(value), Some(largest)) if value > largest as f64 => {
+                    return refuse(format!(
+                        "{value} is above the largest possible count, {largest}; check the number of trials"
+                    ));
+                }
+                _ => {}
+            }
+        }
+        self.last_label.clone_from(&record.label);
+        Ok(Some(record).filter(|_| !(first && options.transform == Some(Transform::LogReturns))))
+    }
+}
