@@ -51,20 +51,21 @@ impl Search {
         let size = |otherwise: f64| {
             DVector::from_fn(gradient.len(), |i, _| gain.size(i).unwrap_or(otherwise))
         };
-        let capped = |step: DVector<f64>| &directions * step.cap_magnitude(self.longest_step);
+
         let step = match self.curvature {
             Some(curvature) => {
-                let newton = gradient * (factor / curvature);
-                self.promised = size(self.newton_gain).max() * newton.dot(gradient);
-                capped(newton * size(self.newton_gain).max())
-                    .component_mul(&(size(1.0) / size(1.0).max()))
+                let (sizes, largest) = (size(self.newton_gain), size(self.newton_gain).max());
+                let newton =
+                    (gradient * (largest * factor / curvature)).cap_magnitude(self.longest_step);
+                self.promised = 0.5 * newton.dot(gradient);
+                (&directions * newton).component_mul(&(sizes / largest))
             }
             // Dividing by the gradient's typical size makes the steps free of the objective's units.
             None if gain.is_automatic() || self.options.gradient == Gradient::SecondOrder => {
                 let relative = self.boost * factor
                     / gain.factor(0)
                     / self.mean_square.sqrt().max(f64::MIN_POSITIVE);
-                capped(gradient * relative)
+                &directions * (gradient * relative).cap_magnitude(self.longest_step)
             }
             None => {
                 gradient.component_div(&directions.diagonal()).component_mul(&size(0.0)) * factor

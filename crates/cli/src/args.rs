@@ -1,0 +1,326 @@
+//! The command line's grammar.
+//!
+//! Options that shape a result are serialised by name into [`Choices`](crate::choices::Choices),
+//! where they get their defaults. The others are marked `serde(skip)`.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+use serde::Serialize;
+
+use crate::names::*;
+
+/// Filter, smooth and fit a time series with a state-space model.
+#[derive(Debug, Parser)]
+#[command(
+    name = "corpuscle",
+    version,
+    after_help = "Example: corpuscle filter local-level nile.csv --plot nile.svg"
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// List the models, with their parameters, ranges and methods
+    Models {
+        /// Show only this one
+        model: Option<String>,
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+    /// Draw a series from a model; the table goes to standard output unless another output is asked for
+    Simulate(SimulateArgs),
+    /// Estimate each row's hidden state from the rows so far, and the likelihood
+    Filter(FilterArgs),
+    /// Estimate each row's hidden state from later rows too
+    Smooth(SmoothArgs),
+    /// Find the parameters of maximum likelihood
+    Fit(FitArgs),
+    /// Sample the parameters' posterior by PMMH
+    Sample(SampleArgs),
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Debug, Args, Serialize)]
+pub struct Common {
+    /// A name from `corpuscle models`
+    pub model: String,
+    /// Parameters, as a=1,b=2; for fit and sample, the start
+    #[arg(long, value_name = "NAME=VALUE,...")]
+    #[serde(skip)]
+    pub set: Vec<String>,
+    /// Parameters from a TOML file; --set overrides them
+    #[arg(long, value_name = "FILE.toml")]
+    #[serde(skip)]
+    pub params: Option<PathBuf>,
+    /// Write the table as CSV; - prints it, and moves the summary to standard error
+    #[arg(long, value_name = "FILE")]
+    #[serde(skip)]
+    pub out: Option<PathBuf>,
+    /// Draw the result
+    #[arg(long, value_name = "FILE.svg")]
+    #[serde(skip)]
+    pub plot: Option<PathBuf>,
+    /// Give the summary as one JSON object
+    #[arg(long)]
+    #[serde(skip)]
+    pub json: bool,
+    /// The seed of all randomness [default: 0]
+    #[arg(long)]
+    pub seed: Option<u64>,
+    /// Threads to use; they never change a result [default: all]
+    #[arg(long)]
+    #[serde(skip)]
+    pub threads: Option<usize>,
+}
+
+#[derive(Debug, Args, Serialize)]
+pub struct SeriesArgs {
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub common: Common,
+    /// A table of observations, or - for standard input
+    #[serde(skip)]
+    pub data: PathBuf,
+    /// Refuse work that needs more memory than this, such as 500M or 8G
+    #[arg(long, value_name = "SIZE", default_value = "2G", value_parser = bytes)]
+    #[serde(skip)]
+    pub memory_limit: u64,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub reading: Reading,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub particles: ParticleArgs,
+}
+
+#[derive(Debug, Args, Serialize)]
+#[command(next_help_heading = "Reading the data")]
+pub struct Reading {
+    /// The observed column, by name or number; repeat it for a vector
+    #[arg(long, value_name = "NAME")]
+    #[serde(skip)]
+    pub column: Vec<String>,
+    /// Take logarithms, or 100 times their differences
+    #[arg(long)]
+    pub transform: Option<TransformName>,
+    /// Subtract the mean, after any transform
+    #[arg(long)]
+    pub demean: bool,
+    /// The time column, or `none` to take the rows as they stand
+    #[arg(long, value_name = "NAME")]
+    #[serde(skip)]
+    pub time_column: Option<String>,
+    /// What separates the fields, if it is not detected
+    #[arg(long)]
+    #[serde(skip)]
+    pub delimiter: Option<DelimiterName>,
+    /// The decimal mark, if it is not detected
+    #[arg(long)]
+    #[serde(skip)]
+    pub decimal: Option<DecimalName>,
+    /// The order of day, month and year, if it is not detected
+    #[arg(long)]
+    #[serde(skip)]
+    pub date_order: Option<DateOrderName>,
+    /// The encoding, such as windows-1251, if it is not detected
+    #[arg(long, value_name = "LABEL")]
+    #[serde(skip)]
+    pub encoding: Option<String>,
+    /// Pass over this many lines at the top
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[serde(skip)]
+    pub skip_lines: usize,
+}
+
+#[derive(Debug, Args, Serialize)]
+#[command(next_help_heading = "Particles")]
+pub struct ParticleArgs {
+    /// How many [default: filter 10000; mkf, smooth 1000; recursive 500; fit, sample: as needed]
+    #[arg(long, value_name = "N")]
+    pub particles: Option<usize>,
+    /// Where new particles are drawn from
+    #[arg(long)]
+    pub proposal: Option<ProposalName>,
+    /// The resampling scheme [default: systematic]
+    #[arg(long, value_name = "SCHEME")]
+    pub resampling: Option<Scheme>,
+    /// Resample when ESS < F × N; 0 never, 1 always [default: 0.5; fit: 1]
+    #[arg(long, value_name = "F", value_parser = finite, allow_negative_numbers = true)]
+    pub ess_threshold: Option<f64>,
+    /// Resample when exp(entropy) < F × N instead
+    #[arg(long, value_name = "F", value_parser = finite, conflicts_with = "ess_threshold")]
+    pub entropy_threshold: Option<f64>,
+    /// Resample on this power of the weights [default: 1]
+    #[arg(long, value_name = "POWER", value_parser = finite)]
+    pub resampling_exponent: Option<f64>,
+    /// Spread the copies after resampling, with a bandwidth from 0 to 1
+    #[arg(long, value_name = "BANDWIDTH", value_parser = finite)]
+    pub jitter: Option<f64>,
+    /// pmc: the number of populations [default: 5]
+    #[arg(long, value_name = "N")]
+    pub populations: Option<usize>,
+    /// pmc: the most that the spread is divided by between populations [default: 1.5]
+    #[arg(long, value_name = "F", value_parser = finite)]
+    pub shrink_limit: Option<f64>,
+    /// ais: the forgetting factor [default: 0.99]
+    #[arg(long, value_name = "F", value_parser = finite)]
+    pub forgetting: Option<f64>,
+    /// ais: particles drawn before it adapts [default: 20]
+    #[arg(long, value_name = "N")]
+    pub ais_warm_up: Option<usize>,
+    /// ais: start each row with the last row's spread
+    #[arg(long)]
+    pub carry_over: bool,
+    /// pmc, ais: start at the last estimate with this spread, and not at the prediction
+    #[arg(long, value_name = "SD", value_parser = finite)]
+    pub starting_sd: Option<f64>,
+    /// pmc, ais: the share of draws from the prior [default: 0.25]
+    #[arg(long, value_name = "F", value_parser = finite)]
+    pub defensive: Option<f64>,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Checkpoints")]
+pub struct Checkpoints {
+    /// Save a checkpoint after the last row, or on Ctrl-C
+    #[arg(long, value_name = "FILE")]
+    pub save: Option<PathBuf>,
+    /// Carry on from a checkpoint, with its settings; DATA holds the new rows only
+    #[arg(long, value_name = "FILE")]
+    pub resume: Option<PathBuf>,
+}
+
+#[derive(Debug, Args, Serialize)]
+pub struct Freedom {
+    /// Parameters to leave alone; initial_* ones are fixed unless freed
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    pub fix: Vec<String>,
+    /// initial_* parameters to estimate too
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    pub free: Vec<String>,
+}
+
+#[derive(Debug, Args, Serialize)]
+pub struct SimulateArgs {
+    /// The number of rows
+    #[arg(long, value_name = "T")]
+    #[serde(skip)]
+    pub steps: usize,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub common: Common,
+}
+
+#[derive(Debug, Args, Serialize)]
+pub struct FilterArgs {
+    /// [default: bootstrap; guided with --proposal; mkf for models with regimes]
+    #[arg(long)]
+    pub method: Option<FilterMethod>,
+    /// Run R independent filters, for the log-likelihood's standard error; the table is the first's
+    #[arg(long, value_name = "R")]
+    pub replicates: Option<usize>,
+    /// mkf: judge each row's regime this many rows later [default: 0]
+    #[arg(long, visible_alias = "lag", value_name = "ROWS")]
+    pub delay: Option<usize>,
+    /// Add this many rows of forecasts to the table
+    #[arg(long, value_name = "ROWS", default_value_t = 0, conflicts_with = "save")]
+    #[serde(skip)]
+    pub forecast: usize,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub series: SeriesArgs,
+    #[command(flatten)]
+    #[serde(skip)]
+    pub checkpoints: Checkpoints,
+}
+
+#[derive(Debug, Args, Serialize)]
+pub struct SmoothArgs {
+    /// [default: backward; fixed-lag with --lag]
+    #[arg(long)]
+    pub method: Option<SmoothMethod>,
+    /// fixed-lag: how many later rows each estimate waits for [default: 20]
+    #[arg(long, value_name = "ROWS")]
+    pub lag: Option<usize>,
+    /// Also run R independent filters, for the log-likelihood's standard error
+    #[arg(long, value_name = "R")]
+    pub replicates: Option<usize>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub series: SeriesArgs,
+    #[command(flatten)]
+    #[serde(skip)]
+    pub checkpoints: Checkpoints,
+}
+
+#[derive(Debug, Args, Serialize)]
+pub struct FitArgs {
+    /// All but `exact` use particles [default: exact if the model allows, else newton]
+    #[arg(long)]
+    pub method: Option<FitMethod>,
+    /// recursive: rows in each update; 1 is the printed algorithm [default: 10]
+    #[arg(long, value_name = "ROWS")]
+    pub block: Option<usize>,
+    /// recursive: how the gradient is estimated [default: fdsa]
+    #[arg(long)]
+    pub gradient: Option<GradientName>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub freedom: Freedom,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub series: SeriesArgs,
+    #[command(flatten)]
+    #[serde(skip)]
+    pub checkpoints: Checkpoints,
+}
+
+#[derive(Debug, Args, Serialize)]
+pub struct SampleArgs {
+    /// Draws kept from each chain
+    #[arg(long, value_name = "K")]
+    #[serde(skip)]
+    pub iterations: usize,
+    /// The number of chains
+    #[arg(long, value_name = "N", default_value_t = 4)]
+    #[serde(skip)]
+    pub chains: usize,
+    /// Iterations of each chain before those kept [default: K / 4, and at least 100]
+    #[arg(long, value_name = "N")]
+    #[serde(skip)]
+    pub warm_up: Option<usize>,
+    /// A prior: flat, uniform(a,b), normal(m,sd), lognormal(m,sd), exponential(rate), gamma(shape,rate) or beta(a,b)
+    #[arg(long, value_name = "NAME=PRIOR")]
+    #[serde(skip)]
+    pub prior: Vec<String>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub freedom: Freedom,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub series: SeriesArgs,
+}
+
+fn finite(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|value: &f64| value.is_finite()).ok_or("expected a finite number")
+}
+
+fn bytes(text: &str) -> Result<u64, &'static str> {
+    let text = text.to_ascii_uppercase();
+    let text = text.trim_end_matches('B').trim_end_matches('I');
+    let power = ["K", "M", "G", "T"]
+        .iter()
+        .position(|unit| text.ends_with(unit))
+        .map(|index| index as i32 + 1);
+    let size = power.zip(
+        finite(text.trim_end_matches(['K', 'M', 'G', 'T']).trim()).ok().filter(|size| *size > 0.0),
+    );
+    size.map(|(power, size)| (size * 1024f64.powi(power)) as u64)
+        .ok_or("expected a size with a unit, such as 500M or 8G")
+}
