@@ -184,7 +184,7 @@ impl Axes<'_, '_> {
                 (x, bottom + 11 * FINE),
             )?;
         }
-        for (value, label) in self.y.ticks(f64::from((bottom - top) / FINE / 38).max(3.0)) {
+        for (value, label) in self.y.ticks(f64::from((bottom - top) / FINE / 28).max(3.0)) {
             let y = self.at(0.0, value).1;
             self.segment((left, y), (right, y), GRID.stroke_width(2))?;
             sheet.draw_text(&label, &font(14, HPos::Right), (left - 5 * FINE, y))?;

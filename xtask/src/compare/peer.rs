@@ -1,0 +1,66 @@
+//! A Python library, installed under target/ and kept running between jobs.
+
+use std::io::{BufRead, BufReader, Write};
+use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
+
+use anyhow::{Context, Result};
+use serde_json::Value;
+
+use crate::{execute, root};
+
+pub struct Peer {
+    pub name: &'static str,
+    process: Child,
+    requests: ChildStdin,
+    replies: BufReader<ChildStdout>,
+}
+
+impl Peer {
+    pub fn start(name: &'static str, version: &str) -> Result<Self> {
+        let environment = root().join(format!("target/compare/{name}-{version}"));
+        let (python, ready) = (environment.join("bin/python"), environment.join("installed"));
+        if !ready.exists() {
+            eprintln!("installing {name} {version}");
+            execute(Command::new("python3").args(["-m", "venv"]).arg(&environment))?;
+            execute(Command::new(&python).args([
+                "-m",
+                "pip",
+                "install",
+                "--quiet",
+                "--disable-pip-version-check",
+                &format!("{name}=={version}"),
+            ]))?;
+            std::fs::write(ready, "")?;
+        }
+        let mut command = Command::new(python);
+        command
+            .arg("-B")
+            .arg(root().join("xtask/compare/serve.py"))
+            .arg(name)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
+        command.envs(
+            ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"]
+                .map(|variable| (variable, "1")),
+        );
+        // An override of the BLAS kernel would only slow NumPy down.
+        let mut process =
+            command.env_remove("OPENBLAS_CORETYPE").env_remove("OPENBLAS_L2_SIZE").spawn()?;
+        let (requests, replies) =
+            process.stdin.take().zip(process.stdout.take()).context("no pipes")?;
+        Ok(Self { name, process, requests, replies: BufReader::new(replies) })
+    }
+
+    pub fn ask(&mut self, request: &Value) -> Result<Value> {
+        self.requests.write_all(format!("{request}\n").as_bytes())?;
+        let mut reply = String::new();
+        self.replies.read_line(&mut reply)?;
+        serde_json::from_str(&reply).with_context(|| format!("{} gave no answer", self.name))
+    }
+}
+
+impl Drop for Peer {
+    fn drop(&mut self) {
+        let _ = self.process.kill().and_then(|()| self.process.wait());
+    }
+}

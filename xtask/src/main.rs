@@ -1,0 +1,51 @@
+//! The project's own tasks: `cargo xtask --help`.
+
+mod claim;
+mod compare;
+mod experiment;
+mod html;
+mod package;
+mod papers;
+mod record;
+mod studies;
+mod suite;
+
+use std::path::Path;
+
+use clap::Parser;
+
+/// Corpuscle's own tasks.
+#[derive(Debug, Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Rerun the five papers' experiments, with figures and verdicts
+    Reproduce(suite::Options),
+    /// Run the long statistical studies of our own methods
+    Study(suite::Options),
+    /// Time `particles` and `smcx`, installed from PyPI, beside us and the plain loop
+    Compare(compare::Options),
+    /// Check that the crates package, stand alone and install
+    Package,
+}
+
+/// The workspace's folder.
+fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask is inside the workspace")
+}
+
+/// Runs a program to its end, and fails if it does.
+fn execute(command: &mut std::process::Command) -> anyhow::Result<()> {
+    let status =
+        command.status().map_err(|cause| anyhow::anyhow!("cannot start {command:?}: {cause}"))?;
+    anyhow::ensure!(status.success(), "{command:?} failed");
+    Ok(())
+}
+
+fn main() -> anyhow::Result<()> {
+    match Task::parse() {
+        Task::Reproduce(options) => papers::SUITE.run(&options),
+        Task::Study(options) => studies::SUITE.run(&options),
+        Task::Compare(options) => compare::run(&options),
+        Task::Package => package::check(),
+    }
+}

@@ -1,0 +1,157 @@
+//! Running a list of experiments, and writing what they found.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context as _, Result, ensure};
+use corpuscle_plot::Figure;
+use corpuscle_series::TableWriter;
+use indicatif::ProgressBar;
+
+use crate::claim::{Kind, Verdict};
+use crate::experiment::{Context, Experiment, Findings};
+use crate::record::Record;
+use crate::{html, root};
+
+#[derive(Debug, clap::Args)]
+pub struct Options {
+    /// Experiments to run, or the start of their names [default: all]
+    names: Vec<String>,
+    /// List the experiments
+    #[arg(long)]
+    list: bool,
+    /// Smaller runs, which leave more claims inconclusive
+    #[arg(long)]
+    quick: bool,
+    /// Where to write [default: target/reproduce or target/study]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// The documented verdicts are for the default; near a line, another seed may differ
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// The folder of real series
+    #[arg(long, value_name = "DIR", env = "CORPUSCLE_DATA")]
+    data: Option<PathBuf>,
+    /// Write this run's findings and verdicts into docs/
+    #[arg(long, conflicts_with = "seed")]
+    record: bool,
+}
+
+pub struct Suite {
+    pub name: &'static str,
+    pub title: &'static str,
+    /// The page that holds its verdicts.
+    pub page: &'static str,
+    pub experiments: &'static [Experiment],
+}
+
+impl Suite {
+    fn chosen(&self, names: &[String]) -> Result<Vec<&'static Experiment>> {
+        let known: Vec<&str> = self.experiments.iter().map(|experiment| experiment.name).collect();
+        if let Some(name) =
+            names.iter().find(|name| !known.iter().any(|own| own.starts_with(*name)))
+        {
+            return Err(corpuscle::Error::unknown_name("experiment", name, &known).into());
+        }
+        Ok(self
+            .experiments
+            .iter()
+            .filter(|own| names.is_empty() || names.iter().any(|name| own.name.starts_with(name)))
+            .collect())
+    }
+
+    pub fn run(&self, options: &Options) -> Result<()> {
+        let chosen = self.chosen(&options.names)?;
+        if options.list {
+            chosen.iter().for_each(|own| println!("{:<26} {}", own.name, own.title));
+            return Ok(());
+        }
+        let folder = options.out.clone().unwrap_or_else(|| root().join("target").join(self.name));
+        fs::create_dir_all(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
+        let context = Context {
+            quick: options.quick,
+            seed: options.seed,
+            data: options.data.clone().filter(|data| !data.as_os_str().is_empty()),
+        };
+        ensure!(
+            context.data.as_ref().is_none_or(|data| data.is_dir()),
+            "the data folder {:?} does not exist",
+            context.data
+        );
+        let (mut record, mut results, mut faults) =
+            (Record::read(root().join(self.page))?, Vec::new(), Vec::new());
+        for (index, experiment) in chosen.iter().enumerate() {
+            let heading = format!("[{}/{}] {}", index + 1, chosen.len(), experiment.name);
+            let (spinner, start, mut findings) = (
+                ProgressBar::new_spinner().with_message(heading.clone()),
+                Instant::now(),
+                Findings::default(),
+            );
+            spinner.enable_steady_tick(Duration::from_millis(200));
+            (experiment.run)(&context, &mut findings).context(experiment.name)?;
+            spinner.finish_and_clear();
+            println!("{heading} ({:.0} s)", start.elapsed().as_secs_f64());
+            for claim in &findings.claims {
+                let id = format!(
+                    "{}/{}{}",
+                    experiment.name,
+                    claim.id,
+                    if findings.stand_in { "-simulated" } else { "" }
+                );
+                println!("  {:<15} {id}: {}", claim.verdict, claim.finding);
+                if options.record {
+                    record.update(&id, claim, options.quick);
+                }
+                let documented = record.verdict(&id, options.quick).unwrap_or("missing");
+                if claim.kind == Kind::Exact && claim.verdict == Verdict::NotReproduced {
+                    faults.push(format!("{id} fails against the exact answer"));
+                } else if documented != claim.verdict.to_string()
+                    && !(claim.kind == Kind::Timed && options.quick)
+                {
+                    faults.push(format!(
+                        "{id} is {}, and {documented} in {}",
+                        claim.verdict, self.page
+                    ));
+                }
+            }
+            for (name, figure) in &findings.figures {
+                write_figure(&folder.join(format!("{}-{name}", experiment.name)), figure)?;
+            }
+            results.push((*experiment, findings));
+        }
+        let report = folder.join("report.html");
+        fs::write(&report, html::report(self.title, &context, &results)?)?;
+        println!("report: {}", report.display());
+        if options.record {
+            record.write()?;
+        }
+        ensure!(faults.is_empty(), "\n{}", faults.join("\n"));
+        Ok(())
+    }
+}
+
+/// The SVG, and the numbers drawn in it.
+fn write_figure(stem: &Path, figure: &Figure) -> Result<()> {
+    fs::write(stem.with_extension("svg"), figure.to_svg()?)?;
+    let header = ["panel", "series", "x", "y", "low", "high", "least", "greatest"];
+    let mut table = TableWriter::new(fs::File::create(stem.with_extension("csv"))?, &header)?;
+    for (panel, mark) in
+        figure.panels().iter().flat_map(|panel| panel.marks().iter().map(move |mark| (panel, mark)))
+    {
+        for row in mark.rows() {
+            let numbers = (0..6).map(|k| {
+                row.get(k).filter(|value| !value.is_nan()).map_or(String::new(), f64::to_string)
+            });
+            table.row(
+                &[panel.name(), mark.name()]
+                    .map(String::from)
+                    .into_iter()
+                    .chain(numbers)
+                    .collect::<Vec<_>>(),
+                &[],
+            )?;
+        }
+    }
+    Ok(table.flush()?)
+}
