@@ -11,6 +11,7 @@ mod studies;
 mod suite;
 
 use std::path::Path;
+use std::process::ExitCode;
 
 use clap::Parser;
 
@@ -41,11 +42,14 @@ fn execute(command: &mut std::process::Command) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn main() -> anyhow::Result<()> {
-    match Task::parse() {
+fn main() -> ExitCode {
+    let outcome = match Task::parse() {
         Task::Reproduce(options) => papers::SUITE.run(&options),
         Task::Study(options) => studies::SUITE.run(&options),
         Task::Compare(options) => compare::run(&options),
         Task::Package => package::check(),
-    }
+    };
+    outcome
+        .inspect_err(|cause| eprintln!("error: {cause:#}"))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }

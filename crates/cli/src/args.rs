@@ -141,7 +141,7 @@ pub struct Reading {
 #[derive(Debug, Args, Serialize)]
 #[command(next_help_heading = "Particles")]
 pub struct ParticleArgs {
-    /// How many [default: filter 10000; mkf, smooth 1000; recursive 500; fit, sample: as needed]
+    /// How many [default: filter 10000; mkf, smooth 1000; recursive 2000; fit, sample: as needed]
     #[arg(long, value_name = "N")]
     pub particles: Option<usize>,
     /// Where new particles are drawn from

@@ -185,7 +185,7 @@ pub fn prepare<M: Listed>(
             .map(|start| given.apply(start))
             .collect::<Outcome<_>>()?;
         models.dedup_by_key(|start| start.values());
-        source = "rough guesses from the data";
+        source = "guessed from the data or by default";
     } else if let Some(anchor) = entry.anchor.filter(|_| !missing.is_empty()) {
         input.read_ahead(args.memory_limit, |_, last| last.values[0].is_some())?;
         if let Some(first) = input.first_column().into_iter().flatten().next() {

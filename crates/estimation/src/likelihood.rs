@@ -169,7 +169,7 @@ pub(crate) fn own_rows<Y: Clone, U: Clone>(rows: &[impl Row<Y, U>]) -> Result<Ve
 
 const FEWEST_PARTICLES: usize = 256;
 /// The particle-steps in one run past which the automatic choice stops adding particles.
-const LONGEST_RUN: usize = 20_000_000;
+const LONGEST_RUN: usize = 5_000_000;
 /// About what a step costs with Laplace's proposal, against the prior's.
 const LAPLACE_COST: f64 = 2.5;
 

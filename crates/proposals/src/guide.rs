@@ -57,6 +57,9 @@ impl<M: Model, G: Guide<M>> Proposal<M> for Guided<G> {
                 *child = guide.draw(&mut stream.noise());
                 *out =
                     weight(initial.log_density(child), explained(child), guide.log_density(child));
+                if *out == f64::NEG_INFINITY {
+                    *child = initial.draw(&mut stream.noise());
+                }
             }
             return Ok(());
         }
@@ -74,9 +77,15 @@ impl<M: Model, G: Guide<M>> Proposal<M> for Guided<G> {
                 let prior = model.transition(step, parent).log_density(child);
                 let likelihood = model.observation(step, child).log_density(y);
                 let proposed = self.0.guide(model, step, Some(parent), y).log_density(child);
-                *out = weight(prior, likelihood, proposed);
+                                *out = weight(prior, likelihood, proposed);
             }
         });
+        // A state outside the support has no weight, but would still be moved at the next row.
+        if log_weights.iter().fold(false, |any, own| any | (*own == f64::NEG_INFINITY)) {
+            for index in (0..count).filter(|&index| log_weights[index] == f64::NEG_INFINITY) {
+                states[index] = model.transition(step, &parents[index]).draw(&mut stream.noise());
+            }
+        }
         Ok(())
     }
 }

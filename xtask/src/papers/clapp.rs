@@ -50,6 +50,8 @@ pub struct Transmission {
     pub noise_sd: f64,
     pub sent: Vec<f64>,
     pub received: Vec<f64>,
+    /// How the equalisers start.
+    pub gibbs: Gibbs,
 }
 
 impl Transmission {
@@ -63,6 +65,7 @@ impl Transmission {
             received: series.observations,
             channel,
             noise_sd,
+            gibbs: Gibbs::new(FRAME),
         })
     }
 
@@ -87,7 +90,7 @@ impl Transmission {
             Trigger::Ess(135.0 / 151.0)
         });
         let mut smoother = (method.choose)(
-            LaggedBuilder::finite(blind.clone(), settings).lag(LAG).start_with(Gibbs::new(FRAME)),
+            LaggedBuilder::finite(blind.clone(), settings).lag(LAG).start_with(self.gibbs),
         )
         .build()?;
         self.received.iter().try_for_each(|y| smoother.step(y))?;

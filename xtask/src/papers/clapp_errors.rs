@@ -65,16 +65,17 @@ fn known_channel(signal: &Transmission) -> Result<f64> {
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.paper(SETTINGS);
-    let (streams, bits) = context.size((12, 2000), (4, 200));
+    let (streams, bits, chains) = context.size((12, 2000, 32), (4, 200, 8));
     findings.ours(format!(
-        "SNR = Σ h² / σ², the noise known, taps N(0, 1) beforehand, the best of 32 Gibbs chains, and {streams} streams of {bits} bits \
+        "SNR = Σ h² / σ², the noise known, taps N(0, 1) beforehand, the best of {chains} Gibbs chains, and {streams} streams of {bits} bits \
          after the first frame. Ratios between methods pool 6, 8 and 10 dB."
     ));
     // By SNR, stream and method: the error rate, and the rows between resamplings.
     let mut results: Vec<Vec<Vec<(f64, f64)>>> = Vec::new();
     for decibels in DECIBELS {
         results.push(context.replicates(streams, |seed| {
-            let signal = Transmission::new(decibels, bits, seed)?;
+            let mut signal = Transmission::new(decibels, bits, seed)?;
+            signal.gibbs = signal.gibbs.chains(chains);
             let baselines =
                 [trained_viterbi(&signal), known_channel(&signal)].map(|rate| Ok((rate?, 0.0)));
             METHODS.iter().map(|&method| signal.equalise(method, seed)).chain(baselines).collect()

@@ -107,7 +107,11 @@ impl<M: Example> Problem<M> {
                 .chunks(self.steps / 200)
                 .enumerate()
             {
-                fit.run(rows)?;
+                match fit.run(rows) {
+                    // A run that diverges is a finding, and ends where it was.
+                    Err(error) if error.is_numerical() => break,
+                    other => other?,
+                };
                 trace.push((((part + 1) * rows.len()) as f64, fit.search().estimate()));
             }
             Ok(trace)

@@ -178,7 +178,7 @@ fn recursive<M: Listed>(
     seed: u64,
     choices: &mut Choices,
 ) -> Outcome<RecursiveFit<M>> {
-    let settings = choices.settings(500, 1.0, seed)?;
+    let settings = choices.settings(2000, 1.0, seed)?;
     let optimal = Some(entry.proposals[0].0).filter(|best| *best == ProposalName::Optimal);
     let base = Likelihood::smoothed(FilterBuilder::new(settings)).trigger(settings.trigger);
     let builder = entry.builder(

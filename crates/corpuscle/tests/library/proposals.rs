@@ -282,3 +282,26 @@ fn jitter_keeps_the_moments_and_parts_the_copies() {
         Ok(vec![particles.mean()?, particles.variance_of(|x| *x)?])
     });
 }
+
+#[test]
+fn a_guide_may_leave_the_support() {
+    struct Careless;
+    impl corpuscle::Guide<corpuscle::models::Ricker> for Careless {
+        fn guide(
+            &self,
+            _: &corpuscle::models::Ricker,
+            step: Step,
+            _: Option<&f64>,
+            y: &u64,
+        ) -> impl Density<f64> {
+            // Row 0 is a single point, which a mixture has to hit.
+            Mixture::new(f64::from(step.index == 0), Fixed(7.0), Normal::new(*y as f64 / 10.0, 0.5))
+        }
+    }
+    let (model, counts) = (corpuscle::models::Ricker::default(), [70u64, 3, 95, 0]);
+    let run = |builder: FilterBuilder<_>| {
+        builder.trigger(Trigger::Never).build(model).unwrap().run(&counts).unwrap()
+    };
+    let guided = run(FilterBuilder::new(400_000).proposal(corpuscle::Guided(Careless)));
+    assert!((guided - run(FilterBuilder::new(400_000))).abs() < 0.3);
+}

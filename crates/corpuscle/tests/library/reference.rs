@@ -65,7 +65,9 @@ fn nile() -> (LocalLevel, [(Rows<f64>, Value); 2]) {
     )
 }
 
-fn air_quality() -> (LinearGaussian<[f64; 2], [f64; 2]>, Rows<[f64; 2]>, Value) {
+type Pair = [f64; 2];
+
+fn air_quality() -> (LinearGaussian<Pair, Pair>, Rows<Pair>, Value) {
     let case = reference()["airquality"].clone();
     let [f, q, r] =
         ["F", "Q", "R"].map(|name| DMatrix::from_row_slice(2, 2, &numbers(&case["params"][name])));

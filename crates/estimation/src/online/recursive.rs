@@ -5,19 +5,14 @@ use corpuscle_core::internal::same_setting;
 use corpuscle_core::math::exp;
 use corpuscle_core::{BlockModel, CheckpointError, Error, Parameter, Parametric, Result, Row};
 use corpuscle_filters::{Filter, FilterBuilder, ParticleFilter, SavedFilter};
-use nalgebra::{DMatrix, DVector};
+
 use serde::{Deserialize, Serialize};
 
+use super::learning::Learning;
 use super::{check_block, probe_costs};
 use crate::free::{Free, owned};
-use crate::search::Pace;
-use crate::shape::{map_eigenvalues, rein_in};
-use crate::{Axis, FittedParameter, Gradient, Probe, Search, SearchOptions};
 
-/// In units of one block's standard error, where a block's score has variance 1.
-const PACE: Pace = Pace { gain: 0.05, probe_size: 0.2, longest_step: 0.5, hessian_inertia: 20.0 };
-/// Blocks at the start that all measure the information, whatever the gradient.
-const WARM_UP: usize = 100;
+use crate::{Axis, FittedParameter, Gain, Gradient, Probe, Search, SearchOptions};
 
 /// The settings of a [`RecursiveFit`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -71,13 +66,6 @@ pub struct SavedRecursiveFit<X, Y, U> {
     learning: Learning,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Learning {
-    search: Search,
-    /// An average of only the latest iterates, to see whether the estimate still drifts.
-    recent: Vec<f64>,
-}
-
 /// Maximum likelihood on a stream, in constant memory. It needs only a model that simulates.
 ///
 /// Automatic gains are in units of the Fisher information, which is learnt from the gradients, so
@@ -111,12 +99,14 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
         };
         let axes = if automatic { free.axes() } else { free.iter().map(boxed).collect() };
         // Every block has other data, so there is no earlier value to check a step against.
-        let mut search = Search::new(&axes, options.search.clone().guard(false))?;
-        if automatic {
-            search.precondition(search.directions(), pace(&search));
+        let mut search = options.search.clone().guard(false);
+        if search.step == SearchOptions::default().step {
+            // Long steps escape a poor start, but their scatter biases the mean, so they fade fast.
+            search = search.step(Gain::power_law(200.0, 0.9));
         }
-        let (filter, recent) = (builder.build(model)?, search.position().to_vec());
-        let (block_start, learning) = (filter.saved().clone(), Learning { search, recent });
+        let learning = Learning::new(Search::new(&axes, search)?);
+        let filter = builder.build(model)?;
+        let block_start = filter.saved().clone();
         Ok(Self { builder, free, options, filter, block_start, block: Vec::new(), learning })
     }
 
@@ -144,18 +134,15 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
     /// Updates the parameters from the block, and filters its last row with the new ones.
     fn end_block(&mut self) -> Result<f64> {
         let mut learning = self.learning.clone();
-        let gradient = learning.next_gradient();
+
         let build = |probe: &Probe| {
             self.builder.clone().seed(probe.seed).build(self.model_at(&probe.point)?)
         };
         let cost = |filter: &mut ParticleFilter<M>| {
             self.block.iter().map(|row| Ok(-filter.step(row)?)).sum()
         };
-        let (probes, work) = (
-            learning.search.probes_for(gradient),
-            self.block.len() * self.builder.settings().particles,
-        );
-        learning.learn(gradient, &probe_costs(&probes, work, &self.block_start, &build, &cost)?)?;
+        let work = self.block.len() * self.builder.settings().particles;
+        learning.learn(|probes| probe_costs(probes, work, &self.block_start, &build, &cost))?;
 
         let model = self.model_at(&learning.search.iterate()).or_else(|_| {
             // The step broke one of the model's own constraints, so it is taken back.
@@ -207,12 +194,7 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
     /// Whether, after at least 500 blocks, the latest iterates lie within three standard errors
     /// of the estimate.
     pub fn has_settled(&self) -> bool {
-        let (Learning { search, recent }, Some(errors)) = (&self.learning, self.learning.errors())
-        else {
-            return false;
-        };
-        let near = |i: usize| (recent[i] - search.places()[i]).abs() < 3.0 * errors[i];
-        search.iterations() >= 5 * WARM_UP && (0..recent.len()).all(near)
+        self.learning.has_settled()
     }
 
     /// The state to put in a [`Checkpoint`](corpuscle_core::Checkpoint).
@@ -264,64 +246,5 @@ impl<M: BlockModel> std::fmt::Debug for RecursiveFit<M> {
         f.debug_struct("RecursiveFit")
             .field("search", &self.learning.search)
             .finish_non_exhaustive()
-    }
-}
-
-/// SPSA's gradient has d times the variance, and its probes are √d times as long.
-fn pace(search: &Search) -> Pace {
-    let simultaneous = search.options().gradient != Gradient::Fdsa;
-    let spread = if simultaneous { (search.axes().len() as f64).sqrt() } else { 1.0 };
-    Pace { gain: PACE.gain / spread, probe_size: PACE.probe_size / spread, ..PACE }
-}
-
-impl Learning {
-    fn is_automatic(&self) -> bool {
-        self.search.options().step.is_automatic()
-    }
-
-    /// Only finite differences show the information in every direction, so SPSA borrows them now
-    /// and then. The second-order method has its own Hessian once it has warmed up.
-    fn next_gradient(&self) -> Gradient {
-        let (own, block) = (self.search.options().gradient, self.search.iterations());
-        let measuring = block < WARM_UP || own == Gradient::Spsa && block.is_multiple_of(10);
-        if measuring && self.is_automatic() { Gradient::Fdsa } else { own }
-    }
-
-    fn learn(&mut self, gradient: Gradient, costs: &[f64]) -> Result<()> {
-        let score = self.search.tell_for(gradient, costs)?;
-        let (block, size) = (self.search.iterations() as f64, self.recent.len());
-        let share = 10.0 / (block + 9.0);
-        self.recent
-            .iter_mut()
-            .zip(self.search.position())
-            .for_each(|(mean, at)| *mean += share * (at - *mean));
-        // The information is the mean of score × scoreᵀ. It is updated after the step, or a large
-        // score would shorten its own step and bias the estimate.
-        if let Some(score) = score.filter(|_| gradient == Gradient::Fdsa && self.is_automatic()) {
-            let (score, weight) =
-                (score.cap_magnitude(5.0 * (size as f64).sqrt()), (4.0 / (block + 20.0)).max(0.01));
-            let information = DMatrix::identity(size, size) * (1.0 - weight)
-                + &score * score.transpose() * weight;
-            if let Some(stretch) = map_eigenvalues(&information, |value| 1.0 / value.sqrt()) {
-                let search = &mut self.search;
-                search.precondition(
-                    rein_in(search.directions() * stretch, search.axes(), search.position()),
-                    pace(search),
-                );
-            }
-        }
-        Ok(())
-    }
-
-    /// On the scale searched.
-    fn errors(&self) -> Option<DVector<f64>> {
-        let (search, size) = (&self.search, self.recent.len());
-        let waste = if search.options().gradient == Gradient::Fdsa { 1.0 } else { size as f64 };
-        let factor = (waste / search.averaged() as f64).sqrt();
-        let lengths = |directions: DMatrix<f64>| {
-            DVector::from_fn(size, |i, _| directions.row(i).norm() * factor)
-        };
-        (self.is_automatic() && search.iterations() >= WARM_UP)
-            .then(|| lengths(search.unit_directions()))
     }
 }

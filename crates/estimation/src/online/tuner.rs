@@ -86,7 +86,7 @@ impl<M: BlockModel + Clone> Tuner<M> {
         cost: Cost<M::State>,
         options: SearchOptions,
     ) -> Result<Self> {
-        let search = Search::new(axes, options.guard(false))?;
+        let search = Search::new(axes, options.guard(false))?.for_single_rows();
         let filter = family(&search.iterate())?.build(model)?;
         let (family, block_start) = (Arc::new(family), filter.saved().clone());
         Ok(Self { family, cost, search, block_length: 1, filter, block_start, block: Vec::new() })

@@ -89,9 +89,10 @@ pub struct Search {
     longest_step: f64,
     newton_gain: f64,
     hessian_inertia: f64,
-    /// The last gradient's direction, and the factor on automatic steps.
+    /// The last gradient's direction, and the factor on automatic steps with its floor.
     heading: Vec<f64>,
     boost: f64,
+    least_boost: f64,
     mean_square: f64,
     bend_square: f64,
     /// The improvement expected of the last step. One that loses as much is undone.
@@ -126,6 +127,7 @@ impl Search {
             options,
             heading: Vec::new(),
             boost: 1.0,
+            least_boost: 1.0,
             mean_square: 0.0,
             bend_square: 0.0,
             promised: 0.0,
@@ -134,6 +136,12 @@ impl Search {
             evaluations: 0,
             bad_streak: 0,
         })
+    }
+
+    /// For an objective that is one row's cost. Its gradient is nearly all noise, with heavy tails,
+    /// so automatic steps start ten times shorter and no single row moves the search far.
+    pub(crate) fn for_single_rows(self) -> Self {
+        Self { boost: 0.1, least_boost: 0.1, longest_step: self.longest_step / 8.0, ..self }
     }
 
     fn check(axes: &[Axis], options: &SearchOptions) -> Result<()> {

@@ -11,6 +11,11 @@ const CALIBRATION: usize = 8;
 const MOST_BOOST: f64 = 30.0;
 
 impl Search {
+    /// The gradient along the directions that these values show, without taking a step.
+    pub(crate) fn read(&self, gradient: Gradient, values: &[f64]) -> DVector<f64> {
+        Design::new(self, gradient).read(values).0
+    }
+
     /// Takes the step, and returns the gradient along the directions if the values were usable.
     pub(super) fn update(&mut self, design: &Design, values: &[f64]) -> Option<DVector<f64>> {
         let (gradient, bends) = design.read(values);
@@ -41,7 +46,7 @@ impl Search {
     fn adapt_boost(&mut self, gradient: &DVector<f64>) {
         let Some(direction) = gradient.try_normalize(0.0) else { return };
         let agreement: f64 = direction.iter().zip(&self.heading).map(|(a, b)| a * b).sum();
-        self.boost = (self.boost * (0.97 + 0.2 * agreement)).clamp(1.0, MOST_BOOST);
+        self.boost = (self.boost * (0.97 + 0.2 * agreement)).min(MOST_BOOST).max(self.least_boost);
         self.heading = direction.data.into();
     }
 

@@ -148,6 +148,16 @@ impl<'a, M: TransitionDensity<State: Vector>> Sampler<'a, M> {
             let proposed = log_sum_exp(&[log_share + prior, log_rest + normal.log_density(child)]);
             *out = weight(prior, *out, proposed);
         }
+        // A state outside the support has no weight, but would still be moved at the next row.
+        for ((child, parent), _) in children
+            .iter_mut()
+            .zip(parents)
+            .zip(&*priors)
+            .filter(|(_, prior)| **prior == f64::NEG_INFINITY)
+        {
+            child.clone_from(parent);
+            advance_block(model, step, std::slice::from_mut(child), stream);
+        }
     }
 
     /// A drawn particle's log-weight, its parent's included.

@@ -1,0 +1,29 @@
+//! The commands in the README and the docs work as written.
+#![cfg(unix)]
+
+use std::fs;
+
+use crate::sandbox::*;
+
+#[test]
+fn the_manuals_commands_run() {
+    let (sandbox, mut count) = (Sandbox::new(), 0);
+    std::os::unix::fs::symlink(root().join("data"), sandbox.path("data")).unwrap();
+    let pages = fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    for page in pages.chain([root().join("README.md")]).filter(|path| path.is_file()) {
+        for block in fs::read_to_string(&page).unwrap().split("```sh\n").skip(1) {
+            let script = block
+                .split("```")
+                .next()
+                .unwrap()
+                .replace("cargo run --release -p corpuscle-cli --", "corpuscle");
+            // Cargo's other commands build and test, which is what is going on.
+            let lines: Vec<&str> =
+                script.lines().filter(|line| !line.starts_with("cargo ")).collect();
+            let finished = sandbox.shell(&lines.join("\n"));
+            assert_eq!(finished.code, Some(0), "{}: {script}\n{}", page.display(), finished.err);
+            count += lines.len();
+        }
+    }
+    assert!(count > 10 && sandbox.read("nile.svg").contains("<svg"));
+}
