@@ -18,6 +18,8 @@ pub struct Watch {
     usual: Option<f64>,
     /// How many values have all been positive so far; `None` once that no longer matters.
     positive: Option<usize>,
+    /// `None` before the first row.
+    only_gaps: Option<bool>,
     collapses: usize,
     surprises: usize,
     warnings: Vec<String>,
@@ -32,6 +34,7 @@ impl Watch {
         Self {
             usual,
             positive: centred.then_some(0),
+            only_gaps: None,
             collapses: 0,
             surprises: 0,
             warnings: Vec::new(),
@@ -45,6 +48,7 @@ impl Watch {
     }
 
     pub fn data(&mut self, step: usize, record: &Record) {
+        *self.only_gaps.get_or_insert(true) &= record.values.iter().all(Option::is_none);
         let Some(value) = record.values[0] else { return };
         self.positive = self.positive.filter(|_| value > 0.0).map(|count| count + 1);
         if self.positive == Some(ONE_SIGNED) {
@@ -86,15 +90,19 @@ impl Watch {
 
     /// Says how often the first warnings recurred, and returns them all.
     pub fn finish(mut self) -> Vec<String> {
+        let earlier = self.warnings.len();
+        if self.only_gaps == Some(true) {
+            self.warnings.push("every row is a gap, so these data tell the model nothing".into());
+        }
         for (count, what) in [
             (self.collapses, "the weights collapsed"),
             (self.surprises, "the data were very unlike the model"),
         ] {
             if count > 1 {
                 self.warnings.push(format!("{what} at {count} steps in all"));
-                self.warnings.last().inspect(|warning| say("warning", warning));
             }
         }
+        self.warnings[earlier..].iter().for_each(|warning| say("warning", warning));
         self.warnings
     }
 }

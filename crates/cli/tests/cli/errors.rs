@@ -91,6 +91,8 @@ fn doubtful_runs_are_warned_of() {
     assert!(
         sandbox.ok("filter stochastic-volatility nile.csv").err.contains("--transform log-returns")
     );
+    sandbox.write("gaps.csv", "year,y\n,-\n2001,NA\n2002,NA\n");
+    assert!(sandbox.ok("filter ar1 gaps.csv").err.contains("every row is a gap"));
     let sharp = sandbox.ok("filter local-level nile.csv --set obs_var=0.01 --particles 100").err;
     assert!(sharp.contains("the weights collapsed") && sharp.contains("step"), "{sharp}");
     assert_eq!(sandbox.ok(&format!("filter local-level nile.csv {NILE}")).err, "");

@@ -118,7 +118,12 @@ impl<'a> Grid<'a> {
             let names_above = self.rows[..index].iter().any(|row| row.kinds.contains(&Kind::Text));
             // A table from pandas has a header like `,0`.
             let empty_start = row.text(0).is_empty() && !names_above;
+            // Units such as `,-` under `year,flow` look like gaps, but have no time.
+            let units = row.typed_cells() == 0
+                && self.kinds.len() > 1
+                && self.rows[..index].iter().any(|row| is_time_name(row.text(0)));
             lacks_only_it
+                && !units
                 && !timed
                 && !empty_start
                 && (names_above || !row.kinds.contains(&Kind::Text))
