@@ -106,7 +106,7 @@ pub fn replicates(context: &Context) -> usize {
 }
 
 fn steps(context: &Context) -> usize {
-    context.size(30_000, 3000)
+    context.size(30_000, 6000)
 }
 
 impl Runs {

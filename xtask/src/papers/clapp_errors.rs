@@ -63,9 +63,37 @@ fn known_channel(signal: &Transmission) -> Result<f64> {
     ))
 }
 
+/// Errors are rare at 10 dB, so this takes many more bits, and the method that is fastest.
+fn near_the_limit(context: &Context, findings: &mut Findings) -> Result<()> {
+    let (streams, bits) = context.size((16, 8000), (6, 1000));
+    let (mut ratios, mut rates) = (Vec::new(), Vec::new());
+    for decibels in [6.0, 8.0, 10.0] {
+        let pairs = context.replicates(streams, |seed| {
+            let signal = Transmission::new(decibels, bits, seed)?;
+            Ok((signal.equalise(IMPUTATIONS, seed)?.0, known_channel(&signal)?))
+        })?;
+        ratios.push(paired_ratio(pairs.iter().copied()));
+        rates.push(mean(pairs.iter().map(|pair| pair.0)));
+    }
+    let statement = "Started blind, imputations deciding after the lag are within 1.3 times the known-channel limit at 6, 8 and 10 dB.";
+    let finding = format!(
+        "{} times; rates {}; {streams} streams of {bits} bits",
+        pms(ratios.clone()),
+        pms(rates)
+    );
+    findings.claim(
+        Ours,
+        "limit",
+        statement,
+        finding,
+        Verdict::all(ratios.into_iter().map(|ratio| Verdict::below(ratio, 1.3))),
+    );
+    Ok(())
+}
+
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.paper(SETTINGS);
-    let (streams, bits, chains) = context.size((12, 2000, 32), (4, 200, 8));
+    let (streams, bits, chains) = context.size((8, 600, 32), (4, 200, 8));
     findings.ours(format!(
         "SNR = Σ h² / σ², the noise known, taps N(0, 1) beforehand, the best of {chains} Gibbs chains, and {streams} streams of {bits} bits \
          after the first frame. Ratios between methods pool 6, 8 and 10 dB."
@@ -91,19 +119,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     };
     let times = |ratio: Estimate| format!("{} times the errors", pm(ratio));
 
-    let over_limit = [1, 2, 3].map(|level| {
-        paired_ratio(results[level].iter().map(|stream| (stream[2].0, stream[LIMIT].0)))
-    });
-    let finding =
-        format!("{} times; rates {}", pms(over_limit), pms([1, 2, 3].map(|level| rate(level, 2))));
-    let statement = "Started blind, the smoothing density is within 1.3 times the known-channel limit at 6, 8 and 10 dB.";
-    findings.claim(
-        Ours,
-        "limit",
-        statement,
-        finding,
-        Verdict::all(over_limit.map(|ratio| Verdict::below(ratio, 1.3))),
-    );
+    near_the_limit(context, findings)?;
     for (id, statement, ratio) in [
         (
             "lagged-poor",

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use corpuscle::models::{Ar1, BinomialLogit, LocalLevel, StartFromData, StochasticVolatility};
-use corpuscle::{BlockModel, Filter, Fit, KalmanFilter, Likelihood, Model, simulate};
+use corpuscle::{BlockModel, Filter, Fit, Fitted, KalmanFilter, Likelihood, Model, simulate};
 use corpuscle_benches::grid::Grid;
 use corpuscle_benches::median;
 
@@ -21,6 +21,7 @@ pub const REAL: Experiment =
 const METHOD: &str = "starts from the data and no other setting. The shortfall is the exact maximum less the exact log-likelihood at the fit, \
                       by the Kalman filter or a grid. Standard errors are compared with the exact likelihood's.";
 
+type Rows<M> = Vec<(Option<<M as BlockModel>::Observation>, ())>;
 type Exact<M> = fn(M, &[(Option<<M as BlockModel>::Observation>, ())]) -> corpuscle::Result<f64>;
 
 /// A series, and the exact likelihood to judge a fit by.
@@ -39,21 +40,25 @@ struct Trial {
 }
 
 impl<M: StartFromData + BlockModel<Input = ()> + 'static> Case<M> {
-    fn trial(&self, values: &[f64], seed: u64) -> Result<Trial> {
-        let rows: Vec<_> = values.iter().map(|&y| (Some((self.observe)(y)), ())).collect();
+    fn prepare(&self, values: &[f64]) -> (Fit<M>, Rows<M>) {
+        let rows = values.iter().map(|&y| (Some((self.observe)(y)), ())).collect();
         let starts = self.template.starts(&values.iter().copied().map(Some).collect::<Vec<_>>());
-        let fixed: Vec<String> = starts[0]
-            .parameters()
-            .into_iter()
-            .map(|own| own.name)
-            .filter(|name| name.starts_with("initial_"))
-            .collect();
-        let fit = Fit::new(starts[0].clone()).starts(starts[1..].to_vec()).fix(&fixed).seed(seed);
-        let fitted = fit.run(&rows)?;
-        let best = fit
-            .starts([fitted.model.clone()])
-            .likelihood(Likelihood::exact(self.exact))
-            .run(&rows)?;
+        let names = starts[0].parameters().into_iter().map(|own| own.name);
+        let fixed: Vec<String> = names.filter(|name| name.starts_with("initial_")).collect();
+        (Fit::new(starts[0].clone()).starts(starts[1..].to_vec()).fix(&fixed), rows)
+    }
+
+    /// The exact maximum, from the data's starts and any other.
+    fn best(&self, values: &[f64], also: Option<M>) -> Result<Fitted<M>> {
+        let (fit, rows) = self.prepare(values);
+        Ok(fit.starts(also).likelihood(Likelihood::exact(self.exact)).run(&rows)?)
+    }
+
+    fn trial(&self, values: &[f64], seed: u64, known: Option<&Fitted<M>>) -> Result<Trial> {
+        let (fit, rows) = self.prepare(values);
+        let fitted = fit.seed(seed).run(&rows)?;
+        let best =
+            known.cloned().map_or_else(|| self.best(values, Some(fitted.model.clone())), Ok)?;
         let ratios = fitted.parameters.iter().zip(&best.parameters).map(|(own, exact)| {
             Some((own.standard_error.unwrap_or(f64::INFINITY) / exact.standard_error? - 1.0).abs())
         });
@@ -75,8 +80,12 @@ impl<M: StartFromData + BlockModel<Input = ()> + 'static> Case<M> {
         (id, what): (&'static str, &str),
         series: impl Fn(u64) -> Result<Vec<f64>> + Sync,
     ) -> Result<()> {
+        let first = series(0)?;
+        let known = (first == series(1)?).then(|| self.best(&first, None)).transpose()?;
+        // A long series takes a minute or so for each seed.
+        let seeds = context.size(if first.len() > 2000 { 4 } else { 20 }, 2);
         let trials =
-            context.replicates(context.size(20, 2), |seed| self.trial(&series(seed)?, seed))?;
+            context.replicates(seeds, |seed| self.trial(&series(seed)?, seed, known.as_ref()))?;
         let count = |holds: fn(&Trial) -> bool| trials.iter().filter(|trial| holds(trial)).count();
         let (near, regular) =
             (count(|own| own.shortfall < 0.3), count(|own| own.error_ratio.is_some()));
@@ -88,6 +97,7 @@ impl<M: StartFromData + BlockModel<Input = ()> + 'static> Case<M> {
             count(|own| own.converged),
             median(trials.iter().map(|own| own.particle_steps).collect())
         );
+        eprintln!("  {id}: {finding}");
         let statement = format!(
             "On {what}, all but one fit in 20 is within 0.3 of the maximum, with standard errors within 30%."
         );

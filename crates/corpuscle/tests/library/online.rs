@@ -92,7 +92,7 @@ fn the_tuner_recovers_from_a_poor_start() {
             SearchOptions::default(),
         )
         .unwrap();
-        tuner.train(5000, 1).unwrap();
+        tuner.train(30_000, 1).unwrap();
         assert!(mean_ess(tuner.tuned().unwrap()) > 0.97 * best, "{:?}", tuner.search().estimate());
     }
 }

@@ -164,15 +164,16 @@ fn bad_points_are_avoided_and_reasons_are_given() {
 
 #[test]
 fn the_guard_undoes_a_step_that_made_things_worse() {
-    // Five times Newton's step overshoots the minimum by four times the distance to it.
     let is_undone = |guard| {
-        let options = SearchOptions::new(Gradient::SecondOrder)
-            .step(Gain::constant().sizes(&[5.0]))
-            .guard(guard);
-        let mut search = Search::new(&[Axis::free(1.0)], options).unwrap();
-        let iterates: Vec<f64> =
-            (0..40).map(|_| (search.step(|x, _| x[0] * x[0]), search.iterate()[0]).1).collect();
-        iterates.windows(3).any(|run| run[1].abs() > 2.0 * run[0].abs() && run[2] == run[0])
+        let options = SearchOptions::new(Gradient::SecondOrder).guard(guard);
+        let mut search = Search::new(&[Axis::free(5.0)], options).unwrap();
+        (0..10).for_each(|_| search.step(|x, _| x[0] * x[0]));
+        let before = search.iterate();
+        search.step(|x, _| x[0] * x[0]);
+        // The step landed on a spike, too narrow for the gradient's probes to see.
+        let landed = search.iterate();
+        search.step(|x, _| x[0] * x[0] + if x == landed { 1e3 } else { 0.0 });
+        landed != before && search.iterate() == before
     };
     assert!(is_undone(true) && !is_undone(false));
 }
