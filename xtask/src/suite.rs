@@ -32,7 +32,7 @@ pub struct Options {
     seed: u64,
     /// The folder of real series
     #[arg(long, value_name = "DIR", env = "CORPUSCLE_DATA")]
-    data: Option<PathBuf>,
+    data: Option<std::ffi::OsString>,
     /// Write this run's findings and verdicts into docs/
     #[arg(long, conflicts_with = "seed")]
     record: bool,
@@ -72,7 +72,7 @@ impl Suite {
         let context = Context {
             quick: options.quick,
             seed: options.seed,
-            data: options.data.clone().filter(|data| !data.as_os_str().is_empty()),
+            data: options.data.clone().filter(|data| !data.is_empty()).map(PathBuf::from),
         };
         ensure!(
             context.data.as_ref().is_none_or(|data| data.is_dir()),
