@@ -7,6 +7,7 @@ use serde_json::{Map, Value, json};
 
 use crate::args::Common;
 use crate::catalogue::entry::Structure;
+use crate::choices::Choices;
 use crate::failure::{Failure, Outcome};
 
 /// The values given, each with where it came from.
@@ -146,13 +147,14 @@ pub fn describe(model: &impl Parametric, structure: &Structure) -> Map<String, V
 pub fn fixed(
     model: &impl Parametric,
     structure: &Structure,
-    fix: &[String],
-    free: &[String],
+    choices: &mut Choices,
 ) -> Outcome<Vec<String>> {
+    let fix: Vec<String> = choices.pick("fix", Vec::new())?;
+    let free: Vec<String> = choices.pick("free", Vec::new())?;
     let parameters = model.parameters();
     let covers =
         |given: &String, name: &str| [name, family(name)].contains(&&*given.trim().to_lowercase());
-    for name in fix.iter().chain(free) {
+    for name in fix.iter().chain(&free) {
         let constant =
             structure.constants.iter().any(|(own, _)| covers(name, own)) && !free.contains(name);
         if !constant && !parameters.iter().any(|own| covers(name, &own.name)) {
@@ -166,6 +168,6 @@ pub fn fixed(
     }
     let among = |list: &[String], name: &str| list.iter().any(|given| covers(given, name));
     let stays =
-        |name: &String| among(fix, name) || name.starts_with("initial_") && !among(free, name);
+        |name: &String| among(&fix, name) || name.starts_with("initial_") && !among(&free, name);
     Ok(parameters.into_iter().map(|own| own.name).filter(stays).collect())
 }

@@ -96,12 +96,7 @@ pub(super) fn run<M: Listed>(entry: &Entry<M>, args: &FitArgs) -> Outcome<()> {
     let Prepared { mut input, models, structure } =
         prepare(entry, series, need, saved.as_ref().map(Saved::context), &mut choices)?;
     let (model, mut watch) = (&models[0], entry.watch(&models[0]));
-    let fixed = fixed(
-        model,
-        &structure,
-        &choices.pick("fix", Vec::new())?,
-        &choices.pick("free", Vec::new())?,
-    )?;
+    let fixed = fixed(model, &structure, &mut choices)?;
 
     if streams {
         let make = |seed, choices: &mut Choices| {

@@ -53,12 +53,7 @@ pub(super) fn run<M: Listed>(entry: &Entry<M>, args: &SampleArgs) -> Outcome<()>
     let Prepared { mut input, models, structure } =
         prepare(entry, series, Need::Starts, None, &mut choices)?;
     let (model, mut watch) = (&models[0], entry.watch(&models[0]));
-    let fixed = fixed(
-        model,
-        &structure,
-        &choices.pick("fix", Vec::new())?,
-        &choices.pick("free", Vec::new())?,
-    )?;
+    let fixed = fixed(model, &structure, &mut choices)?;
     let likelihood = match &entry.exact {
         Some(exact) if prefers_exact(entry, &choices) => (exact.likelihood)(),
         _ => likelihood(entry, model, series, false, &mut choices)?,
