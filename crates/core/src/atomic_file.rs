@@ -35,6 +35,13 @@ impl AtomicFile {
         Ok(Self { file, rename: Some((temporary, target)) })
     }
 
+    /// Replaces the file at `path` with `bytes`.
+    pub fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+        let mut file = Self::create(path)?;
+        file.write_all(bytes)?;
+        file.commit()
+    }
+
     /// Puts the bytes on disk, then gives them the file's name.
     pub fn commit(self) -> io::Result<()> {
         let Some((temporary, target)) = self.rename else { return Ok(()) };
@@ -45,11 +52,13 @@ impl AtomicFile {
     /// Keeps what was written under the file's name plus `suffix`, leaving the file itself alone.
     /// Returns that name, unless the bytes went straight to a device.
     pub fn commit_aside(mut self, suffix: &str) -> io::Result<Option<PathBuf>> {
-        let aside = self.rename.as_mut().map(|(_, target)| {
+        let mut aside = None;
+        if let Some((_, target)) = &mut self.rename {
             target.as_mut_os_string().push(suffix);
-            target.clone()
-        });
-        self.commit().map(|()| aside)
+            aside = Some(target.clone());
+        }
+        self.commit()?;
+        Ok(aside)
     }
 }
 

@@ -1,9 +1,6 @@
 //! Work on particles in blocks of a fixed size, on one thread or several.
 
-use std::any::Any;
-use std::cell::RefCell;
-use std::ops::{Deref, DerefMut};
-
+use crate::threads::{inside_pool, try_join};
 use crate::{Error, Result};
 
 /// Particles in a block: few enough to stay in the first-level cache.
@@ -18,6 +15,9 @@ pub const MAX_PARTICLES: usize = 1 << 28;
 /// the dearer of the two.
 const PARALLEL_FROM_INSIDE: usize = 16;
 const PARALLEL_FROM_OUTSIDE: usize = 128;
+
+/// Several tasks a thread let an early finisher take over the others' work.
+const TASKS_A_THREAD: usize = 16;
 
 /// Per-particle data that can be cut in two at a block boundary.
 pub trait Split: Send + Sized {
@@ -39,18 +39,9 @@ impl<T: Send> Split for &mut [T] {
 
 impl<A: Split, B: Split> Split for (A, B) {
     fn split(self, blocks: usize) -> (Self, Self) {
-        let (a, b) = (self.0.split(blocks), self.1.split(blocks));
-        ((a.0, b.0), (a.1, b.1))
-    }
-}
-
-/// A slice with one element for each block.
-pub(crate) struct PerBlock<'a, T>(pub &'a mut [T]);
-
-impl<T: Send> Split for PerBlock<'_, T> {
-    fn split(self, blocks: usize) -> (Self, Self) {
-        let (first, rest) = self.0.split_at_mut(blocks);
-        (Self(first), Self(rest))
+        let (first_a, rest_a) = self.0.split(blocks);
+        let (first_b, rest_b) = self.1.split(blocks);
+        ((first_a, first_b), (rest_a, rest_b))
     }
 }
 
@@ -63,28 +54,39 @@ pub fn for_each_block<D: Split>(
     work: &(dyn Fn(usize, D) -> Result<()> + Sync),
 ) -> Result<()> {
     let blocks = particles.div_ceil(BLOCK);
-    let inside = rayon::current_thread_index().is_some();
-    let worthwhile = blocks >= if inside { PARALLEL_FROM_INSIDE } else { PARALLEL_FROM_OUTSIDE };
-    let threads = if worthwhile { rayon::current_num_threads() } else { 1 };
-    // Several pieces a thread let an early finisher take over the others' work.
-    let grain = if threads == 1 { blocks } else { (blocks / (16 * threads)).max(2) };
-    run(0..blocks, grain, data, work)
+    share_out(0..blocks, blocks_in_a_task(blocks), data, work)
 }
 
-fn run<D: Split>(
+/// How many of `blocks` one thread takes at a time.
+fn blocks_in_a_task(blocks: usize) -> usize {
+    let inside = rayon::current_thread_index().is_some();
+    let parallel_from = if inside { PARALLEL_FROM_INSIDE } else { PARALLEL_FROM_OUTSIDE };
+    if blocks < parallel_from {
+        return blocks;
+    }
+    match rayon::current_num_threads() {
+        1 => blocks,
+        threads => (blocks / (TASKS_A_THREAD * threads)).max(2),
+    }
+}
+
+fn share_out<D: Split>(
     blocks: std::ops::Range<usize>,
-    grain: usize,
+    task: usize,
     mut data: D,
     work: &(dyn Fn(usize, D) -> Result<()> + Sync),
 ) -> Result<()> {
-    if blocks.len() > grain {
+    if blocks.len() > task {
         let middle = blocks.start + blocks.len() / 2;
         let (left, right) = data.split(blocks.len() / 2);
-        let (left, right) = rayon::join(
-            || run(blocks.start..middle, grain, left, work),
-            || run(middle..blocks.end, grain, right, work),
+        let half = |blocks: std::ops::Range<usize>, data: D| {
+            let mut data = Some(data);
+            move || data.take().map_or(Ok(()), |data| share_out(blocks.clone(), task, data, work))
+        };
+        return try_join(
+            &mut half(blocks.start..middle, left),
+            &mut half(middle..blocks.end, right),
         );
-        return left.and(right);
     }
     for block in blocks {
         let (first, rest) = data.split(1);
@@ -96,21 +98,8 @@ fn run<D: Split>(
 
 /// Runs a loop of steps from inside the thread pool, if they will use it, so that the pool need
 /// not be woken for each.
-pub fn in_pool<R: Send>(particles: usize, job: impl FnOnce() -> R + Send) -> R {
-    if particles.div_ceil(BLOCK) >= PARALLEL_FROM_INSIDE { rayon::scope(|_| job()) } else { job() }
-}
-
-/// Runs `job` on a pool of `threads` threads. Otherwise work goes to rayon's global pool.
-///
-/// The number of threads never changes a result.
-pub fn with_threads<R: Send>(threads: usize, job: impl FnOnce() -> R + Send) -> Result<R> {
-    if !(1..=1024).contains(&threads) {
-        return Err(Error::invalid("threads", format!("must be from 1 to 1024, not {threads}")));
-    }
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    let pool =
-        pool.map_err(|why| Error::TooLarge(format!("cannot start {threads} threads: {why}")))?;
-    Ok(pool.install(job))
+pub fn in_pool(particles: usize, steps: &mut (dyn FnMut() -> Result<()> + Send)) -> Result<()> {
+    if particles.div_ceil(BLOCK) >= PARALLEL_FROM_INSIDE { inside_pool(steps) } else { steps() }
 }
 
 /// Refuses no particles, and more than [`MAX_PARTICLES`].
@@ -133,54 +122,4 @@ pub fn try_resize<T: Clone>(values: &mut Vec<T>, len: usize, filler: &T) -> Resu
         values.resize(len, filler.clone());
     }
     Ok(())
-}
-
-thread_local! {
-    static POOL: RefCell<Vec<Box<dyn Any>>> = const { RefCell::new(Vec::new()) };
-}
-
-/// A block-sized buffer borrowed from the thread's pool, so that a steady step allocates nothing.
-#[derive(Debug)]
-pub struct Scratch<T: 'static> {
-    #[allow(clippy::box_collection, reason = "the box goes back to the pool as it is")]
-    buffer: Option<Box<Vec<T>>>,
-    len: usize,
-}
-
-impl<T: Clone> Scratch<T> {
-    /// A buffer of `len` values left by earlier users, or copies of `filler`.
-    pub fn new(len: usize, filler: &T) -> Self {
-        let used = POOL.with_borrow_mut(|pool| {
-            let found = pool.iter().rposition(|buffer| buffer.is::<Vec<T>>())?;
-            pool.remove(found).downcast::<Vec<T>>().ok()
-        });
-        let mut buffer = used.unwrap_or_default();
-        if buffer.len() < len {
-            buffer.resize(len, filler.clone());
-        }
-        Self { buffer: Some(buffer), len }
-    }
-}
-
-impl<T> Deref for Scratch<T> {
-    type Target = [T];
-
-    fn deref(&self) -> &[T] {
-        self.buffer.as_ref().map_or(&[], |buffer| &buffer[..self.len])
-    }
-}
-
-impl<T> DerefMut for Scratch<T> {
-    fn deref_mut(&mut self) -> &mut [T] {
-        self.buffer.as_mut().map_or(&mut [], |buffer| &mut buffer[..self.len])
-    }
-}
-
-impl<T> Drop for Scratch<T> {
-    fn drop(&mut self) {
-        if let Some(buffer) = self.buffer.take() {
-            // The pool is gone only while the thread exits, and then the buffer is just freed.
-            let _ = POOL.try_with(|pool| pool.borrow_mut().push(buffer));
-        }
-    }
 }

@@ -69,7 +69,8 @@ impl Covariance {
             return Err(Error::NotFinite { step: None, what: "a variance" });
         }
         crate::Range::NON_NEGATIVE.check("a variance", variance)?;
-        let (matrix, sd) = (DMatrix::from_element(1, 1, variance), variance.sqrt());
+        let matrix = DMatrix::from_element(1, 1, variance);
+        let sd = variance.sqrt();
         let whitener = if sd > 0.0 { vec![1.0 / sd] } else { Vec::new() };
         Ok(Self { matrix, factor: vec![sd], whitener, log_normaliser: ln(sd) + LN_SQRT_2PI })
     }

@@ -66,6 +66,9 @@ pub enum Error {
     /// A checkpoint could not be written or was refused.
     #[error(transparent)]
     Checkpoint(#[from] CheckpointError),
+    /// The caller asked for the run to stop.
+    #[error("the run was cancelled")]
+    Cancelled,
 }
 
 fn at(step: Option<usize>) -> String {

@@ -32,13 +32,15 @@ mod particles;
 mod random;
 mod resampling;
 mod row;
+mod scratch;
 #[doc(hidden)]
 pub mod simd;
 mod summary;
+mod threads;
 mod vector;
 mod weights;
 
-pub use blocks::{BLOCK, MAX_PARTICLES, Scratch, with_threads};
+pub use blocks::{BLOCK, MAX_PARTICLES};
 pub use checkpoint::{Checkpoint, CheckpointError, FORMAT_VERSION};
 pub use covariance::{Covariance, MAX_DIMENSION};
 pub use error::{Error, Result};
@@ -53,8 +55,10 @@ pub use particles::Particles;
 pub use random::{BlockNoise, Noise, Purpose, Stream};
 pub use resampling::{Resampling, Trigger};
 pub use row::{Row, Step};
+pub use scratch::Scratch;
 pub use simd::InstructionSet;
 pub use summary::Summary;
+pub use threads::with_threads;
 pub use vector::Vector;
 pub use weights::Weights;
 pub use {nalgebra, rand, rand_distr, statrs};
@@ -64,10 +68,11 @@ pub use {nalgebra, rand, rand_distr, statrs};
 pub mod internal {
     pub use crate::atomic_file::AtomicFile;
     pub use crate::blocks::{Split, check_particles, for_each_block, in_pool, try_resize};
-    pub use crate::checkpoint::same_setting;
+    pub use crate::checkpoint::{same_setting, write_checkpoint};
     pub use crate::covariance::{check_dimension, cholesky};
     pub use crate::model::advance_block;
     pub use crate::random::for_each_noise;
     pub use crate::resampling::{Ancestors, Resampler};
     pub use crate::simd::{max, sum};
+    pub use crate::threads::{inside_pool, parallel_map, thread_count};
 }

@@ -104,6 +104,11 @@ impl Parameter {
     }
 }
 
+/// Not generic, so that it is compiled once and not for each model.
+fn values_of(parameters: Vec<Parameter>) -> Vec<f64> {
+    parameters.iter().map(|parameter| parameter.value).collect()
+}
+
 /// A model whose parameters can be read and changed by name, and so estimated.
 ///
 /// [`parametric!`](crate::parametric) writes this for a struct with `f64` fields.
@@ -120,7 +125,7 @@ pub trait Parametric: Sized {
 
     /// The parameters' values.
     fn values(&self) -> Vec<f64> {
-        self.parameters().iter().map(|parameter| parameter.value).collect()
+        values_of(self.parameters())
     }
 
     /// The same model with one parameter changed.

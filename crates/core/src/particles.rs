@@ -149,20 +149,27 @@ impl<X: Vector> Particles<X> {
     pub fn covariance(&self) -> Result<DMatrix<f64>> {
         let mean = self.mean()?;
         let centred = |state: &X, k: usize| component(state, k) - component(&mean, k);
-        let mut covariance = DMatrix::zeros(self.dimension(), self.dimension());
-        for i in 0..self.dimension() {
-            for j in 0..=i {
-                covariance[(i, j)] = self.mean_of(|state| centred(state, i) * centred(state, j))?;
-                covariance[(j, i)] = covariance[(i, j)];
-            }
-        }
-        Ok(covariance)
+        symmetric(self.dimension(), &|i, j| {
+            self.mean_of(|state| centred(state, i) * centred(state, j))
+        })
     }
 
     /// A summary of each component.
     pub fn summaries(&self) -> Result<Vec<Summary>> {
         (0..self.dimension()).map(|k| self.summary_of(|state| component(state, k))).collect()
     }
+}
+
+/// The symmetric matrix with this lower triangle.
+fn symmetric(size: usize, entry: &dyn Fn(usize, usize) -> Result<f64>) -> Result<DMatrix<f64>> {
+    let mut matrix = DMatrix::zeros(size, size);
+    for i in 0..size {
+        for j in 0..=i {
+            matrix[(i, j)] = entry(i, j)?;
+            matrix[(j, i)] = matrix[(i, j)];
+        }
+    }
+    Ok(matrix)
 }
 
 /// NaN, and so an error, when run-time sized states disagree about their size.

@@ -217,7 +217,8 @@ pub fn for_each_noise<X>(
     count: usize,
     draw: impl Fn(&mut X, &mut Noise<'_>),
 ) {
-    let (stride, stream) = (states.len(), noise.stream);
+    let stride = states.len();
+    let stream = noise.stream;
     let spare;
     let normals = match noise.normals.get(..stride * count) {
         Some(normals) => normals,

@@ -173,9 +173,13 @@ pub fn max(values: &[f64]) -> f64 {
 #[inline(always)]
 pub(crate) fn map_twice<T>(out: &mut [f64], inputs: &[T], f: impl Fn(&T) -> f64) {
     let half = out.len().min(inputs.len()) / 2;
-    let ((first, second), (a, b)) = (out.split_at_mut(half), inputs.split_at(half));
+    let (first, second) = out.split_at_mut(half);
+    let (a, b) = inputs.split_at(half);
     for (((first, second), a), b) in first.iter_mut().zip(&mut *second).zip(a).zip(b) {
-        (*first, *second) = (f(a), f(b));
+        let from_a = f(a);
+        let from_b = f(b);
+        *first = from_a;
+        *second = from_b;
     }
     if let (Some(out), Some(input)) = (second.get_mut(half), b.get(half)) {
         *out = f(input);

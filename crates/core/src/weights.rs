@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::blocks::{BLOCK, PerBlock, Split, check_particles, for_each_block, try_resize};
+use crate::blocks::{BLOCK, Split, check_particles, for_each_block, try_resize};
 use crate::math::{exp, exp_flushed, ln};
 use crate::{Error, Result, simd, vectorise};
 
@@ -70,15 +70,20 @@ impl Weights {
     /// error the weights are back at their default.
     #[doc(hidden)]
     pub fn refill<D: Split>(&mut self, count: usize, data: D, fill: &Fill<'_, D>) -> Result<()> {
-        self.try_refill(count, data, fill).inspect_err(|_| *self = Self::default())
+        let filled = self.try_refill(count, data, fill);
+        if filled.is_err() {
+            *self = Self::default();
+        }
+        filled
     }
 
     fn try_refill<D: Split>(&mut self, count: usize, data: D, fill: &Fill<'_, D>) -> Result<()> {
         self.resize(count)?;
-        let own = ((&mut self.log[..], &mut self.running[..]), PerBlock(&mut self.blocks));
-        for_each_block(count, (own, data), &|block, (((log, running), totals), data)| {
-            fill(block, log, data)?;
-            totals.0[0] = total_block(block, log, running)?;
+        let buffers =
+            Buffers { log: &mut self.log, running: &mut self.running, totals: &mut self.blocks };
+        for_each_block(count, (buffers, data), &|block, (buffers, data)| {
+            fill(block, buffers.log, data)?;
+            buffers.totals[0] = total_block(block, buffers.log, buffers.running)?;
             Ok(())
         })?;
         self.join_blocks()
@@ -96,7 +101,9 @@ impl Weights {
         if self.max == f64::NEG_INFINITY {
             return Err(Error::Impossible { step: None });
         }
-        let (mut sum, mut squares, mut end) = (0.0, 0.0, 0.0);
+        let mut sum = 0.0;
+        let mut squares = 0.0;
+        let mut end = 0.0;
         for block in &mut self.blocks {
             block.scale = if block.max == self.max { 1.0 } else { exp(block.max - self.max) };
             sum += block.scale * block.sum;
@@ -105,7 +112,8 @@ impl Weights {
             end += block.scale * block.end;
             block.end = end;
         }
-        (self.sum, self.log_total) = (sum, self.max + ln(sum));
+        self.sum = sum;
+        self.log_total = self.max + ln(sum);
         self.last_alive = self.first_reaching(|sum| sum >= end);
         self.ess = (sum * sum / squares).clamp(1.0, self.log.len() as f64);
         Ok(())
@@ -151,7 +159,8 @@ impl Weights {
 
     /// Writes the normalised weights of the particles from `first` on.
     pub(crate) fn normalise_into(&self, first: usize, out: &mut [f64]) {
-        let (max, share) = (self.max, 1.0 / self.sum);
+        let max = self.max;
+        let share = 1.0 / self.sum;
         vectorise!(out => {
             for (weight, log) in out.iter_mut().zip(&self.log[first..]) {
                 *weight = exp(log - max) * share;
@@ -198,13 +207,34 @@ impl Weights {
 
 type Fill<'a, D> = dyn Fn(usize, &mut [f64], D) -> Result<()> + Sync + 'a;
 
+/// The part of the weights that belongs to some blocks.
+struct Buffers<'a> {
+    log: &'a mut [f64],
+    running: &'a mut [f64],
+    /// One for each block.
+    totals: &'a mut [BlockTotals],
+}
+
+impl Split for Buffers<'_> {
+    #[inline]
+    fn split(self, blocks: usize) -> (Self, Self) {
+        let log = Split::split(self.log, blocks);
+        let running = Split::split(self.running, blocks);
+        let totals = self.totals.split_at_mut(blocks);
+        let first = Self { log: log.0, running: running.0, totals: totals.0 };
+        let rest = Self { log: log.1, running: running.1, totals: totals.1 };
+        (first, rest)
+    }
+}
+
 /// Leaves the block's own total in `end`, for `join_blocks` to place.
 fn total_block(block: usize, log: &[f64], running: &mut [f64]) -> Result<BlockTotals> {
     let mut totals = vectorise!(running => {
         let max = simd::max(log);
         let shift = if max == f64::NEG_INFINITY { 0.0 } else { max };
         simd::map_twice(running, log, #[inline(always)] |log| exp_flushed(log - shift));
-        let (sum, sum_of_squares) = (simd::sum(running), simd::sum_of_squares(running));
+        let sum = simd::sum(running);
+        let sum_of_squares = simd::sum_of_squares(running);
         BlockTotals { max, sum, sum_of_squares, ..BlockTotals::default() }
     });
     if totals.sum.is_nan() {

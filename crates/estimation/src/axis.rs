@@ -86,7 +86,8 @@ impl Axis {
 
     /// From a value to the scale searched.
     pub(crate) fn place(&self, value: f64) -> f64 {
-        let (above, below) = (value - self.range.lower(), self.range.upper() - value);
+        let above = value - self.range.lower();
+        let below = self.range.upper() - value;
         let place = match (self.transformed, self.ends()) {
             (false, _) => value,
             (true, (true, true)) => ln(above) - ln(below),
@@ -102,7 +103,8 @@ impl Axis {
 
     /// From the scale searched to a value, which is within the range even after rounding.
     pub(crate) fn value(&self, place: f64) -> f64 {
-        let (lower, upper) = (self.range.lower(), self.range.upper());
+        let lower = self.range.lower();
+        let upper = self.range.upper();
         let value = match (self.transformed, self.ends()) {
             (false, _) => return self.confine(place),
             (true, (true, true)) => lower + (upper - lower) / (1.0 + exp(-place)),

@@ -14,27 +14,27 @@ pub(crate) struct Free {
 
 impl Free {
     pub fn new(model: &impl Parametric, fixed: &[String]) -> Result<Self> {
-        let parameters = model.parameters();
-        Parameter::check_all(&parameters, &model.values())?;
-        let fixed = fixed
-            .iter()
-            .map(|name| Parameter::find(&parameters, name))
-            .collect::<Result<Vec<_>>>()?;
-        let indices: Vec<usize> =
-            (0..parameters.len()).filter(|index| !fixed.contains(index)).collect();
+        Self::of(model.parameters(), &model.values(), fixed)
+    }
+
+    fn of(parameters: Vec<Parameter>, values: &[f64], fixed: &[String]) -> Result<Self> {
+        Parameter::check_all(&parameters, values)?;
+        let mut indices: Vec<usize> = (0..parameters.len()).collect();
+        for name in fixed {
+            let fixed = Parameter::find(&parameters, name)?;
+            indices.retain(|&index| index != fixed);
+        }
         if indices.is_empty() {
             return Err(Error::Empty("free parameters"));
         }
-        for Parameter { name, value, range, .. } in indices.iter().map(|&index| &parameters[index])
-        {
+        let free = Self { parameters, indices };
+        for Parameter { name, value, range, .. } in free.iter() {
             if *value == range.lower() || *value == range.upper() {
-                return Err(Error::invalid(
-                    name,
-                    "starts on its bound: fix it there, or start it inside",
-                ));
+                let reason = "starts on its bound: fix it there, or start it inside";
+                return Err(Error::invalid(name, reason));
             }
         }
-        Ok(Self { parameters, indices })
+        Ok(free)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Parameter> {
@@ -50,9 +50,8 @@ impl Free {
         self.iter().map(|parameter| Axis::inside(parameter.value, parameter.range)).collect()
     }
 
-    /// Where another model's free parameters lie on those axes.
-    pub fn places(&self, model: &impl Parametric) -> Vec<f64> {
-        let values = model.values();
+    /// Where the free ones among all these values lie on those axes.
+    pub fn places(&self, values: &[f64]) -> Vec<f64> {
         self.axes()
             .iter()
             .zip(&self.indices)
@@ -62,10 +61,23 @@ impl Free {
 
     /// `template` with the free parameters at these values.
     pub fn model<M: Parametric>(&self, template: &M, free_values: &[f64]) -> Result<M> {
+        template.with_values(&self.all_values(free_values))
+    }
+
+    /// The names of the others.
+    pub fn fixed_names(&self) -> Vec<&str> {
+        let fixed = (0..self.parameters.len()).filter(|index| !self.indices.contains(index));
+        fixed.map(|index| self.parameters[index].name.as_str()).collect()
+    }
+
+    /// Every parameter's value, given the free ones'.
+    pub fn all_values(&self, free_values: &[f64]) -> Vec<f64> {
         let mut values: Vec<f64> =
             self.parameters.iter().map(|parameter| parameter.value).collect();
-        self.indices.iter().zip(free_values).for_each(|(&index, &value)| values[index] = value);
-        template.with_values(&values)
+        for (&index, &value) in self.indices.iter().zip(free_values) {
+            values[index] = value;
+        }
+        values
     }
 }
 

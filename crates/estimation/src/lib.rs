@@ -37,6 +37,7 @@ mod em;
 mod fit;
 mod free;
 mod likelihood;
+mod objective;
 mod online;
 mod pmmh;
 mod search;

@@ -7,7 +7,7 @@ use crate::Axis;
 /// A symmetric matrix with `f` applied to its eigenvalues; `None` if it is not finite.
 pub(crate) fn map_eigenvalues(
     matrix: &DMatrix<f64>,
-    f: impl Fn(f64) -> f64,
+    f: &dyn Fn(f64) -> f64,
 ) -> Option<DMatrix<f64>> {
     if matrix.iter().any(|entry| !entry.is_finite()) {
         return None;
@@ -21,7 +21,7 @@ pub(crate) fn map_eigenvalues(
 pub(crate) fn rein_in(directions: DMatrix<f64>, axes: &[Axis], at: &[f64]) -> DMatrix<f64> {
     let relative = DMatrix::from_diagonal(&strides(axes, at).map(f64::recip)) * &directions;
     let shrink =
-        map_eigenvalues(&relative.tr_mul(&relative), |square| 1.0 / square.max(1.0).sqrt());
+        map_eigenvalues(&relative.tr_mul(&relative), &|square| 1.0 / square.max(1.0).sqrt());
     shrink.map_or_else(|| directions.clone(), |shrink| &directions * shrink)
 }
 

@@ -43,7 +43,9 @@ pub trait Filter {
         if rows.is_empty() {
             return Err(Error::Empty("rows of data"));
         }
-        rows.iter().try_for_each(|row| self.step(row).map(drop))?;
+        for row in rows {
+            self.step(row)?;
+        }
         Ok(self.log_likelihood())
     }
 
@@ -71,7 +73,12 @@ pub trait Filter {
         Self::Belief: Clone,
     {
         let mut ahead = self.clone();
-        inputs.iter().map(|input| ahead.update(None, input).and(ahead.belief().cloned())).collect()
+        let mut beliefs = Vec::new();
+        for input in inputs {
+            ahead.update(None, input)?;
+            beliefs.push(ahead.belief()?.clone());
+        }
+        Ok(beliefs)
     }
 }
 

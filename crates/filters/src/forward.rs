@@ -42,9 +42,11 @@ pub fn forward_step<M: FiniteState>(
 ) -> f64 {
     out.fill(0.0);
     match previous {
-        None => (0..)
-            .zip(&mut *out)
-            .for_each(|(x, out)| *out = exp(model.initial(step).log_density(&x))),
+        None => {
+            for (state, out) in out.iter_mut().enumerate() {
+                *out = exp(model.initial(step).log_density(&state));
+            }
+        }
         Some(previous) => {
             for (from, &share) in previous.iter().enumerate().filter(|(_, share)| **share > 0.0) {
                 for (to, probability) in model.successors(step, &from) {
@@ -62,8 +64,8 @@ pub fn forward_step<M: FiniteState>(
     for ((state, likelihood), &prior) in likelihoods.iter_mut().enumerate().zip(&*out) {
         // Only reachable states set the scale, or they could all underflow beside another.
         let reachable = prior > 0.0;
-        let own = model.observation(step, &state).log_density(observation);
-        *likelihood = if reachable { own } else { f64::NEG_INFINITY };
+        let log_density = model.observation(step, &state).log_density(observation);
+        *likelihood = if reachable { log_density } else { f64::NEG_INFINITY };
         shift = if *likelihood > shift { *likelihood } else { shift };
     }
     corpuscle_core::vectorise!(out => {
@@ -83,7 +85,8 @@ impl<M: FiniteState> Filter for ForwardFilter<M> {
     type Saved = Progress<Vec<f64>>;
 
     fn update(&mut self, observation: Option<&M::Observation>, input: &M::Input) -> Result<f64> {
-        let (step, previous) = (Step::new(self.steps(), input), self.progress.belief.as_deref());
+        let step = Step::new(self.steps(), input);
+        let previous = self.progress.belief.as_deref();
         let mut next = vec![0.0; self.model.states()];
         let increment = forward_step(&self.model, step, previous, observation, &mut next);
         self.progress.advance(next, increment).map(|_| increment)

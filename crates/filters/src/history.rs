@@ -1,5 +1,7 @@
 //! Every generation of a run, kept for smoothing.
 
+use std::fmt::Display;
+
 use corpuscle_core::{BlockModel, Error, Particles, Result, Step};
 
 use crate::observer::no_ancestry;
@@ -94,20 +96,17 @@ impl<X, Y, U> History<X, Y, U> {
 }
 
 /// Refuses work that needs more than `limit` bytes.
-pub fn check_memory(
-    what: impl std::fmt::Display,
-    bytes: f64,
-    limit: u64,
-    advice: &str,
-) -> Result<()> {
-    if bytes <= limit as f64 {
-        return Ok(());
-    }
-    let (needed, limit) = (bytes / f64::from(1 << 20), limit as f64 / f64::from(1 << 20));
-    Err(Error::TooLarge(format!(
+pub fn check_memory(what: impl Display, bytes: f64, limit: u64, advice: &str) -> Result<()> {
+    if bytes <= limit as f64 { Ok(()) } else { Err(past_the_limit(&what, bytes, limit, advice)) }
+}
+
+fn past_the_limit(what: &dyn Display, bytes: f64, limit: u64, advice: &str) -> Error {
+    let needed = bytes / f64::from(1 << 20);
+    let limit = limit as f64 / f64::from(1 << 20);
+    Error::TooLarge(format!(
         "{what} needs {needed:.1} MiB, past the memory limit of {limit:.1} MiB: {advice}; \
          or raise the limit"
-    )))
+    ))
 }
 
 /// About how many bytes a state takes. One that owns memory is taken to hold a number for each

@@ -34,7 +34,6 @@ mod kalman;
 mod mixture;
 mod observer;
 mod particle;
-mod selection;
 mod settings;
 
 pub use corpuscle_proposals::*;

@@ -25,8 +25,13 @@ pub struct Settings {
 impl Settings {
     /// The defaults, with this many particles.
     pub fn new(particles: usize) -> Self {
-        let (resampling, trigger) = Default::default();
-        Self { particles, seed: 0, resampling, trigger, exponent: 1.0 }
+        Self {
+            particles,
+            seed: 0,
+            resampling: Resampling::default(),
+            trigger: Trigger::default(),
+            exponent: 1.0,
+        }
     }
 
     /// Sets the seed.

@@ -52,7 +52,8 @@ impl<M: Model, G: Guide<M>> Proposal<M> for Guided<G> {
         let guide = |parent| self.0.guide(model, step, parent, y);
         let explained = |child: &M::State| model.observation(step, child).log_density(y);
         if step.index == 0 {
-            let (guide, initial) = (guide(None), model.initial(step));
+            let guide = guide(None);
+            let initial = model.initial(step);
             for (child, out) in states.iter_mut().zip(log_weights) {
                 *child = guide.draw(&mut stream.noise());
                 *out =

@@ -23,7 +23,8 @@ impl<'a, X> Block<'a, X> {
     /// A block of equally weighted parents, cut to the shorter of the two slices.
     pub fn new(states: &'a mut [X], log_weights: &'a mut [f64], stream: &'a mut Stream) -> Self {
         let count = states.len().min(log_weights.len());
-        let (states, log_weights) = (&mut states[..count], &mut log_weights[..count]);
+        let states = &mut states[..count];
+        let log_weights = &mut log_weights[..count];
         Self { states, log_weights, stream, parent_log_weights: &[], memory: None }
     }
 }

@@ -1,7 +1,5 @@
 //! The particles' family tree.
 
-use std::collections::VecDeque;
-
 use corpuscle_core::{BlockModel, Error, Particles, Result, Weights};
 use corpuscle_filters::internal::check_memory;
 use corpuscle_filters::{DEFAULT_MEMORY_LIMIT, Generation, Observer};
@@ -76,20 +74,43 @@ impl<X> AncestryTree<X> {
     fn prune(&mut self) {
         for row in (1..self.rows.len()).rev() {
             let (earlier, later) = self.rows.split_at_mut(row);
-            let (level, links) = (&mut earlier[row - 1], &mut later[0].parents);
-            let mut alive = vec![false; level.states.len()];
-            links.iter().for_each(|&parent| alive[parent as usize] = true);
-            let ranks = alive
-                .iter()
-                .scan(0, |rank, &alive| Some(std::mem::replace(rank, *rank + u32::from(alive))));
-            let ranks: Vec<u32> = ranks.collect();
-            links.iter_mut().for_each(|parent| *parent = ranks[*parent as usize]);
+            let level = &mut earlier[row - 1];
+            let alive = renumber(&mut later[0].parents, level.states.len());
             keep(&mut level.states, &alive);
             keep(&mut level.parents, &alive);
         }
         self.nodes = self.rows.iter().map(|level| level.states.len()).sum();
         self.pruned = self.nodes;
     }
+}
+
+/// Says which of `count` parents have a child, and points the links at their ranks among those.
+fn renumber(links: &mut [u32], count: usize) -> Vec<bool> {
+    let mut alive = vec![false; count];
+    for &parent in &*links {
+        alive[parent as usize] = true;
+    }
+    let mut ranks = Vec::with_capacity(count);
+    let mut rank = 0;
+    for &has_child in &alive {
+        ranks.push(rank);
+        rank += u32::from(has_child);
+    }
+    for parent in links {
+        *parent = ranks[*parent as usize];
+    }
+    alive
+}
+
+/// Gives each parent the weight of its living children; `None` if it has none.
+fn pass_up(weights: &[Option<f64>], links: &[u32], parents: usize) -> Vec<Option<f64>> {
+    let mut totals = vec![None; parents];
+    for (weight, &parent) in weights.iter().zip(links) {
+        if let Some(weight) = weight {
+            *totals[parent as usize].get_or_insert(0.0) += weight;
+        }
+    }
+    totals
 }
 
 fn keep<T>(values: &mut Vec<T>, alive: &[bool]) {
@@ -102,23 +123,25 @@ impl<X: Clone> AncestryTree<X> {
     /// For each row, the distinct ancestors of the current particles, each with the weight of its
     /// descendants: the row's smoothed distribution.
     pub fn marginals(&self) -> Result<Vec<Particles<X>>> {
-        let mut marginals = VecDeque::new();
+        let mut marginals = Vec::with_capacity(self.rows.len());
         let mut weights: Vec<Option<f64>> =
             self.weights.normalised().into_iter().map(Some).collect();
         for (row, level) in self.rows.iter().enumerate().rev() {
-            let living = || (0..weights.len()).filter_map(|node| Some((node, weights[node]?)));
-            let (states, shares): (Vec<X>, Vec<f64>) =
-                living().map(|(node, weight)| (level.states[node].clone(), weight)).unzip();
-            marginals.push_front(Particles::new(states, Weights::new(&shares)?)?);
-            if row > 0 {
-                let mut earlier = vec![None; self.rows[row - 1].states.len()];
-                for (node, weight) in living() {
-                    *earlier[level.parents[node] as usize].get_or_insert(0.0) += weight;
+            let mut states = Vec::new();
+            let mut shares = Vec::new();
+            for (state, weight) in level.states.iter().zip(&weights) {
+                if let Some(weight) = weight {
+                    states.push(state.clone());
+                    shares.push(*weight);
                 }
-                weights = earlier;
+            }
+            marginals.push(Particles::new(states, Weights::new(&shares)?)?);
+            if row > 0 {
+                weights = pass_up(&weights, &level.parents, self.rows[row - 1].states.len());
             }
         }
-        Ok(marginals.into())
+        marginals.reverse();
+        Ok(marginals)
     }
 
     /// The line of one current particle, from the first row on; `None` if there is no such particle.

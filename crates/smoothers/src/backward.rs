@@ -1,14 +1,16 @@
 //! Drawing whole paths backwards through a filter's history.
 
 use corpuscle_core::distributions::{Categorical, Density};
-use corpuscle_core::internal::check_particles;
+use corpuscle_core::internal::{check_particles, parallel_map};
 use corpuscle_core::{Error, Purpose, Resampling, Result, Stream, TransitionDensity, Weights};
 use corpuscle_filters::History;
 use corpuscle_filters::internal::{check_memory, state_bytes};
-use rayon::prelude::*;
 
 use crate::Paths;
 use crate::kernel::Kernel;
+
+/// Paths that share a random stream in an exact draw. It is part of every seeded result.
+const BATCH: usize = 32;
 
 /// How backward simulation picks each path's previous state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,7 +42,8 @@ pub fn backward_simulation<M: TransitionDensity>(
         state_bytes(model, history.step(0)?.0.input) as f64 * count as f64 * history.len() as f64;
     check_memory(format_args!("a sample of {count} paths"), bytes, history.limit(), "draw fewer")?;
 
-    let (seed, end) = (history.seed(), history.step(last)?.0.index + 1);
+    let seed = history.seed();
+    let end = history.step(last)?.0.index + 1;
     let final_seed = Stream::new(seed, Purpose::Smooth, end, 0).seed();
     let mut chosen =
         Resampling::Systematic.ancestors(history.particles(last)?.weights(), count, final_seed)?;
@@ -72,16 +75,15 @@ fn draw_exactly<M: TransitionDensity>(
     children: &[M::State],
     seed: u64,
 ) -> Result<Vec<u32>> {
-    const BATCH: usize = 32;
-    let draw_batch = |(batch, children): (usize, &[M::State])| {
+    let batches = parallel_map(children.len().div_ceil(BATCH), &|batch| {
         let mut stream = Stream::new(seed, Purpose::Smooth, kernel.step.index, batch);
         let mut shares = vec![0.0; kernel.parents.states().len()];
-        let draw = |child| {
+        let mut chosen = Vec::with_capacity(BATCH);
+        for child in children[batch * BATCH..].iter().take(BATCH) {
             kernel.shares(child, &mut shares)?;
-            Ok(Categorical::new(&shares).draw(&mut stream.noise()) as u32)
-        };
-        children.iter().map(draw).collect::<Result<Vec<u32>>>()
-    };
-    let batches: Vec<_> = children.par_chunks(BATCH).enumerate().map(draw_batch).collect();
-    Ok(batches.into_iter().collect::<Result<Vec<_>>>()?.concat())
+            chosen.push(Categorical::new(&shares).draw(&mut stream.noise()) as u32);
+        }
+        Ok(chosen)
+    })?;
+    Ok(batches.concat())
 }

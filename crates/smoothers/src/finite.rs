@@ -29,7 +29,8 @@ impl<'a, M: FiniteState, R: Row<M::Observation, M::Input>> Forward<'a, M, R> {
         if let Some(before) = before {
             filtered[before.min(size - 1)] = 1.0;
         }
-        let (mut total, mut last) = (0.0, 0.0);
+        let mut total = 0.0;
+        let mut last = 0.0;
         for (offset, row) in rows.iter().enumerate() {
             let (previous, next) = filtered[offset * size..][..2 * size].split_at_mut(size);
             let previous = (offset > 0 || before.is_some()).then_some(&*previous);
@@ -90,7 +91,8 @@ pub fn forward_backward<M: FiniteState>(
     let mut predicted = vec![0.0; model.states()];
     for next in (1..rows.len()).rev() {
         let (earlier, later) = smoothed.split_at_mut(next);
-        let (step, own) = (forward.step(next), &mut earlier[next - 1]);
+        let step = forward.step(next);
+        let own = &mut earlier[next - 1];
         forward_step(model, step, Some(own), None, &mut predicted);
         for (state, share) in own.iter_mut().enumerate().filter(|(_, share)| **share > 0.0) {
             let reached = model.successors(step, &state).filter(|&(to, _)| predicted[to] > 0.0);
@@ -144,7 +146,8 @@ pub fn viterbi<M: FiniteState>(
             for (from, score) in before.iter().enumerate() {
                 for (to, chance) in model.successors(step, &from).filter(|&(to, _)| to < size) {
                     if score + ln(chance) > best[to] {
-                        (best[to], links[index * size + to]) = (score + ln(chance), from);
+                        best[to] = score + ln(chance);
+                        links[index * size + to] = from;
                     }
                 }
             }

@@ -117,7 +117,9 @@ impl<X> TryFrom<Unchecked<X>> for FixedLag<X> {
 impl<X: Clone> FixedLag<X> {
     /// A smoother that answers `lag` rows late, within [`DEFAULT_MEMORY_LIMIT`].
     pub fn new(lag: usize) -> Self {
-        let (window, weights, ready) = (Window::new(), Weights::default(), VecDeque::new());
+        let window = Window::new();
+        let weights = Weights::default();
+        let ready = VecDeque::new();
         Self { lag, window, weights, ready, limit: DEFAULT_MEMORY_LIMIT }
     }
 

@@ -5,7 +5,7 @@ use corpuscle_core::math::{exp, ln};
 use corpuscle_core::rand::RngExt;
 use corpuscle_core::{
     BLOCK, Error, Particles, Purpose, Resampling, Result, Scratch, Step, Stream, TransitionDensity,
-    vectorise,
+    Weights, vectorise,
 };
 
 pub(crate) struct Kernel<'a, M: TransitionDensity> {
@@ -41,51 +41,60 @@ impl<M: TransitionDensity> Kernel<'_, M> {
         moves: usize,
         seed: u64,
     ) -> Result<()> {
-        let (parents, index) = (self.parents.states(), self.step.index);
-        // A uniform pick from an evenly resampled pool has the filter's weights, in O(1).
-        let mut pool = vec![0; parents.len()];
-        let (mut resampler, pool_seed) =
-            (Resampler::default(), Stream::new(seed, Purpose::Smooth, index, 0).seed());
-        let drawn = resampler.draw(
-            Resampling::Systematic,
-            self.parents.weights(),
-            pool.len(),
-            pool_seed,
-            0,
-        )?;
-        pool.chunks_mut(BLOCK).enumerate().for_each(|(block, out)| drawn.fill(block, out));
-
-        for_each_block(children.len(), chosen, &|block, chosen| {
-            let children = &children[block * BLOCK..][..chosen.len()];
-            let mut stream = Stream::new(seed, Purpose::Smooth, index, block + 1);
-            let mut gathered = Scratch::new(chosen.len(), &parents[0]);
-            let mut weigh = |indices: &[u32], out: &mut [f64]| {
-                gathered
-                    .iter_mut()
-                    .zip(indices)
-                    .for_each(|(x, &at)| x.clone_from(&parents[at as usize]));
-                self.model.weigh_pairs(self.step, &gathered, children, out);
-            };
-            let mut buffer = Scratch::new(3 * chosen.len(), &0.0);
-            let (current, rest) = buffer.split_at_mut(chosen.len());
-            let (proposed, uniforms) = rest.split_at_mut(chosen.len());
-            let mut candidates = Scratch::new(chosen.len(), &0u32);
-            weigh(chosen, current);
-            for _ in 0..moves {
-                stream.fill(&mut candidates);
-                for word in candidates.iter_mut() {
-                    *word = pool[((u64::from(*word) * pool.len() as u64) >> 32) as usize];
-                }
-                weigh(&candidates, proposed);
-                stream.fill_uniform(uniforms);
-                accept(chosen, current, &candidates, proposed, uniforms);
+        let parents = self.parents.states();
+        let weigh = |block: usize, indices: &[u32], out: &mut [f64]| {
+            let children = &children[block * BLOCK..][..indices.len()];
+            let mut gathered = Scratch::new(indices.len(), &parents[0]);
+            for (parent, &index) in gathered.iter_mut().zip(indices) {
+                parent.clone_from(&parents[index as usize]);
             }
-            if current.iter().any(|density| density.is_nan()) {
-                return Err(Error::NotFinite { step: Some(index), what: "the transition density" });
-            }
-            Ok(())
-        })
+            self.model.weigh_pairs(self.step, &gathered, children, out);
+        };
+        metropolis(self.parents.weights(), &weigh, chosen, moves, seed, self.step.index)
     }
+}
+
+/// From a block's number and a parent for each of its children, writes the moves' log-densities.
+type WeighParents<'a> = dyn Fn(usize, &[u32], &mut [f64]) + Sync + 'a;
+
+fn metropolis(
+    weights: &Weights,
+    weigh: &WeighParents<'_>,
+    chosen: &mut [u32],
+    moves: usize,
+    seed: u64,
+    row: usize,
+) -> Result<()> {
+    // A uniform pick from an evenly resampled pool has the filter's weights, in O(1).
+    let mut pool = vec![0; weights.count()];
+    let pool_seed = Stream::new(seed, Purpose::Smooth, row, 0).seed();
+    let mut resampler = Resampler::default();
+    let drawn = resampler.draw(Resampling::Systematic, weights, pool.len(), pool_seed, 0)?;
+    for (block, out) in pool.chunks_mut(BLOCK).enumerate() {
+        drawn.fill(block, out);
+    }
+
+    for_each_block(chosen.len(), chosen, &|block, chosen| {
+        let mut stream = Stream::new(seed, Purpose::Smooth, row, block + 1);
+        let mut buffer = Scratch::new(3 * chosen.len(), &0.0);
+        let (current, rest) = buffer.split_at_mut(chosen.len());
+        let (proposed, uniforms) = rest.split_at_mut(chosen.len());
+        let mut candidates = Scratch::new(chosen.len(), &0u32);
+        weigh(block, chosen, current);
+        for _ in 0..moves {
+            stream.fill(&mut candidates);
+            for word in candidates.iter_mut() {
+                *word = pool[((u64::from(*word) * pool.len() as u64) >> 32) as usize];
+            }
+            weigh(block, &candidates, proposed);
+            stream.fill_uniform(uniforms);
+            accept(chosen, current, &candidates, proposed, uniforms);
+        }
+        if current.iter().any(|density| density.is_nan()) {
+            return Err(Error::NotFinite { step: Some(row), what: "the transition density" });
+        }
+        Ok(())
+    })
 }
 
 fn normalise(out: &mut [f64], log_weights: &[f64]) -> f64 {

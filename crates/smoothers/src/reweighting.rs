@@ -1,15 +1,17 @@
 //! Backward reweighting (Cappé, *An introduction to sequential Monte Carlo for filtering and
 //! smoothing*).
 
+use corpuscle_core::internal::parallel_map;
 use corpuscle_core::{Error, Particles, Result, TransitionDensity, Weights, vectorise};
 use corpuscle_filters::History;
-use rayon::prelude::*;
 
 use crate::kernel::Kernel;
 
 /// Children are split into this many groups whatever the number of threads, which fixes the
 /// order of the sums and the extra memory.
 const GROUPS: usize = 16;
+/// Fewer children than this are not worth a task of their own.
+const SMALLEST_GROUP: usize = 32;
 
 /// Gives each row's particles new weights, so that they describe that row given all the rows.
 ///
@@ -35,22 +37,24 @@ fn hand_back<M: TransitionDensity>(
     kernel: &Kernel<'_, M>,
     children: &Particles<M::State>,
 ) -> Result<Weights> {
-    let (count, weights) = (kernel.parents.states().len(), children.weights().normalised());
-    let size = weights.len().div_ceil(GROUPS).max(32);
-    let group = |(children, weights): (&[M::State], &[f64])| {
-        let (mut received, mut shares) = (vec![0.0; count], vec![0.0; count]);
-        for (child, weight) in children.iter().zip(weights).filter(|(_, weight)| **weight > 0.0) {
-            let factor = weight / kernel.shares(child, &mut shares)?;
-            add_scaled(&mut received, factor, &shares);
+    let count = kernel.parents.states().len();
+    let weights = children.weights().normalised();
+    let size = weights.len().div_ceil(GROUPS).max(SMALLEST_GROUP);
+    let groups = parallel_map(weights.len().div_ceil(size), &|group| {
+        let mut received = vec![0.0; count];
+        let mut shares = vec![0.0; count];
+        for child in group * size..weights.len().min((group + 1) * size) {
+            if weights[child] > 0.0 {
+                let total = kernel.shares(&children.states()[child], &mut shares)?;
+                add_scaled(&mut received, weights[child] / total, &shares);
+            }
         }
         Ok(received)
-    };
-    let groups: Vec<Result<Vec<f64>>> =
-        children.states().par_chunks(size).zip(weights.par_chunks(size)).map(group).collect();
+    })?;
     let mut total = vec![0.0; count];
-    groups
-        .into_iter()
-        .try_for_each(|received| received.map(|own| add_scaled(&mut total, 1.0, &own)))?;
+    for received in &groups {
+        add_scaled(&mut total, 1.0, received);
+    }
     Weights::new(&total)
 }
 

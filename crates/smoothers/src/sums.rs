@@ -130,8 +130,10 @@ impl<M: BlockModel, A: Additive<M>> Sums<M, A> {
 
     /// Each particle's average over its parents in `lineages`.
     fn inherit(&self, at: &Generation<'_, M>, lineages: &[&[u32]]) -> Result<Table> {
-        let (size, children) = (self.functional.size(), at.particles.states());
-        let (mut table, mut terms) = (vec![0.0; children.len() * size], vec![0.0; size]);
+        let size = self.functional.size();
+        let children = at.particles.states();
+        let mut table = vec![0.0; children.len() * size];
+        let mut terms = vec![0.0; size];
         for lineage in lineages {
             for ((out, child), &parent) in table.chunks_mut(size).zip(children).zip(*lineage) {
                 self.extend(
@@ -166,7 +168,8 @@ impl<M: TransitionDensity, A: Additive<M>> Sums<M, A> {
     }
 
     fn weigh_parents(&self, at: &Generation<'_, M>) -> Result<Table> {
-        let (size, children) = (self.functional.size(), at.particles.states());
+        let size = self.functional.size();
+        let children = at.particles.states();
         let Some(parents) = at.previous else {
             return self.inherit(at, &[&vec![0; children.len()]]);
         };
@@ -204,7 +207,8 @@ impl<M: BlockModel, A: Additive<M>> Observer<M> for Sums<M, A> {
                 "must see every step of one filter, from row 0",
             ));
         }
-        let (table, weights) = ((self.update)(self, generation)?, generation.particles.weights());
+        let table = (self.update)(self, generation)?;
+        let weights = generation.particles.weights();
         match &mut self.lagged {
             // The table stays empty, so each update gives that row's terms alone.
             Some(lagged) => {
@@ -222,8 +226,9 @@ impl<M: BlockModel, A: Additive<M>> Observer<M> for Sums<M, A> {
 
 impl<M: BlockModel, A: Clone> Clone for Sums<M, A> {
     fn clone(&self) -> Self {
-        let (table, weights, lagged) =
-            (self.table.clone(), self.weights.clone(), self.lagged.clone());
+        let table = self.table.clone();
+        let weights = self.weights.clone();
+        let lagged = self.lagged.clone();
         Self {
             functional: self.functional.clone(),
             update: self.update,

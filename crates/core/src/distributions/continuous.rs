@@ -129,7 +129,8 @@ impl Density<f64> for WrappedNormal {
 
     #[inline(always)]
     fn log_density(&self, value: &f64) -> f64 {
-        let (residual, sd) = (self.residual(value), self.0.sd());
+        let residual = self.residual(value);
+        let sd = self.0.sd();
         let nearest = self.0.log_density_at(residual);
         if sd > 9.0 {
             // Uniform, to the last bit.
@@ -228,7 +229,8 @@ impl Density<f64> for StudentT {
 
     #[inline(always)]
     fn log_density(&self, value: &f64) -> f64 {
-        let (z, half) = ((value - self.location) / self.scale, 0.5 * self.freedom);
+        let z = (value - self.location) / self.scale;
+        let half = 0.5 * self.freedom;
         let constant = ln_gamma(half + 0.5) - ln_gamma(half) - 0.5 * ln(PI * self.freedom);
         constant - ln(self.scale) - (half + 0.5) * ln_1p(z * z / self.freedom)
     }

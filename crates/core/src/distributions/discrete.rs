@@ -49,7 +49,8 @@ impl Density<u64> for Poisson {
 
     #[inline(always)]
     fn log_density(&self, count: &u64) -> f64 {
-        let (count, (rate, log_rate)) = (*count as f64, self.rate_and_log());
+        let count = *count as f64;
+        let (rate, log_rate) = self.rate_and_log();
         let density = times(count, log_rate) - rate - ln_gamma(count + 1.0);
         if rate == f64::INFINITY { f64::NEG_INFINITY } else { density }
     }
@@ -91,7 +92,8 @@ impl Density<u64> for Binomial {
         } else {
             (ln(self.chance), ln(1.0 - self.chance))
         };
-        let (hits, misses) = (*count as f64, self.trials.saturating_sub(*count) as f64);
+        let hits = *count as f64;
+        let misses = self.trials.saturating_sub(*count) as f64;
         let ways = ln_gamma(hits + misses + 1.0) - ln_gamma(hits + 1.0) - ln_gamma(misses + 1.0);
         let ways = if *count > self.trials { f64::NEG_INFINITY } else { ways };
         ways + times(hits, log_success) + times(misses, log_failure)

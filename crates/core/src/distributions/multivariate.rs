@@ -1,7 +1,7 @@
 //! The multivariate normal distribution.
 
 use super::{Density, Gaussian};
-use crate::blocks::Scratch;
+use crate::Scratch;
 use crate::covariance::{OFF_SUPPORT, cholesky};
 use crate::math::{LN_SQRT_2PI, ln};
 use crate::{Covariance, Noise, Vector};
@@ -66,7 +66,8 @@ impl<X: Vector> Density<X> for MultivariateNormal<'_, X> {
     fn draw(&self, noise: &mut Noise<'_>) -> X {
         let mut drawn = self.mean.clone();
         let values = drawn.components_mut();
-        let (size, factor) = (values.len(), self.covariance.factor());
+        let size = values.len();
+        let factor = self.covariance.factor();
         if factor.len() != size * size {
             values.fill(f64::NAN);
             return drawn;
@@ -85,8 +86,10 @@ impl<X: Vector> Density<X> for MultivariateNormal<'_, X> {
 
     #[inline(always)]
     fn log_density(&self, value: &X) -> f64 {
-        let (values, mean) = (value.components(), self.mean.components());
-        let (size, whitener) = (mean.len(), self.covariance.whitener());
+        let values = value.components();
+        let mean = self.mean.components();
+        let size = mean.len();
+        let whitener = self.covariance.whitener();
         let gaps = values.iter().fold(false, |gaps, value| gaps | value.is_nan());
         if gaps | (values.len() != size) | (whitener.len() != size * size) {
             // The copy lets the mean stay in registers on the usual path.

@@ -18,7 +18,8 @@ pub struct LinearMap {
 impl LinearMap {
     /// A map without an offset.
     pub fn new(matrix: DMatrix<f64>, noise: Covariance) -> Result<Self> {
-        let (rows, size) = (matrix.nrows(), noise.dimension());
+        let rows = matrix.nrows();
+        let size = noise.dimension();
         if rows != size {
             let reason = format!("has {rows} rows, but its noise covariance is {size} by {size}");
             return Err(Error::invalid("the matrix", reason));
@@ -70,8 +71,11 @@ impl LinearMap {
     #[inline(always)]
     pub fn given<X: Vector, Y: Vector>(&self, input: &X) -> MultivariateNormal<'_, Y> {
         let mut mean = Y::zeros(self.offset.len());
-        let (out, input) = (mean.components_mut(), input.components());
-        let (rows, matrix, offset) = (out.len(), self.matrix.as_slice(), self.offset.as_slice());
+        let out = mean.components_mut();
+        let input = input.components();
+        let rows = out.len();
+        let matrix = self.matrix.as_slice();
+        let offset = self.offset.as_slice();
         if (offset.len() == rows) & (matrix.len() == rows * input.len()) {
             for row in 0..rows {
                 out[row] = offset[row];

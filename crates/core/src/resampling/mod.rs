@@ -89,7 +89,8 @@ impl Resampler {
             Resampling::Multinomial => independent(&mut self.edges, count, &mut shared()),
             Resampling::Residual => {
                 let copies = self.copy_whole_parts(weights, count)?;
-                let (weights, count) = (&self.residuals, count - copies);
+                let weights = &self.residuals;
+                let count = count - copies;
                 let points = independent(&mut self.edges, count, &mut shared());
                 Ancestors { weights, count, points, seed, step }
                     .fill_all(&mut self.ancestors[copies..])?;

@@ -105,7 +105,8 @@ pub(super) fn multinomial(weights: &Weights, window: Window, stream: &mut Stream
 fn sweep(weights: &Weights, window: Window, out: &mut [u32], points_below: impl Fn(f64) -> u32) {
     let len = out.len();
     let total = weights.blocks[weights.blocks.len() - 1].end;
-    let (scale, end) = (window.scale / total, len as f64);
+    let scale = window.scale / total;
+    let end = len as f64;
     let position = |sum: f64| sum * scale - window.shift;
 
     // Rounding may put a point past the total; it goes to the last parent that has any weight.
@@ -126,7 +127,8 @@ fn sweep(weights: &Weights, window: Window, out: &mut [u32], points_below: impl 
                 *start = points_below(if at < end { at } else { end }).min(len as u32);
             }
             stamp(places, parent as u32, &starts[..=count]);
-            (parent, starts[0]) = (parent + count, starts[count]);
+            parent = parent + count;
+            starts[0] = starts[count];
         }
         places[starts[0] as usize..len].fill(last as u32);
     });
@@ -148,7 +150,8 @@ fn stamp(places: &mut Places, first: u32, starts: &[u32]) {
         return;
     }
     for (parent, (&start, &end)) in (first..).zip(families()) {
-        let (start, end) = (start as usize, end as usize);
+        let start = start as usize;
+        let end = end as usize;
         places[start..][..STAMP].fill(parent);
         if end > start + STAMP {
             places[start..end].fill(parent);
@@ -195,7 +198,8 @@ mod tests {
         let mut stream = Stream::new(1, crate::Purpose::User, 0, 0);
         for parents in [1, 7, 512, 513, 3000] {
             let weights: Vec<f64> = (0..parents).map(|_| stream.uniform().powi(8)).collect();
-            let (total, offset) = (weights.iter().sum::<f64>(), stream.uniform());
+            let total = weights.iter().sum::<f64>();
+            let offset = stream.uniform();
             let plain = (0..300).map(|j| {
                 let mut left = (f64::from(j) + offset) / 300.0 * total;
                 let owner = weights.iter().position(|weight| {

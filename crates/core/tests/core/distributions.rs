@@ -44,8 +44,8 @@ fn densities_and_draws_match_statrs() {
     let exponential =
         Custom::new(rand_distr::Exp::new(2.0).unwrap(), |x: &f64| 2f64.ln() - 2.0 * x);
     same_continuous(exponential, reference::Exp::new(2.0).unwrap());
-    let (poisson, binomial) =
-        (reference::Poisson::new(4.5).unwrap(), reference::Binomial::new(0.1, 50).unwrap());
+    let poisson = reference::Poisson::new(4.5).unwrap();
+    let binomial = reference::Binomial::new(0.1, 50).unwrap();
     same_discrete(Poisson::new(4.5), poisson);
     same_discrete(Poisson::with_log_rate(4.5f64.ln()), poisson);
     same_discrete(Statrs(poisson), poisson);
@@ -108,7 +108,8 @@ fn combinations_multiply_densities() {
     let choice = Categorical::new([1.0, 0.0, 3.0]);
     follows(draws(&choice).map(|k| k as f64), &[1.5], |_| 0.25);
     assert!(draws(&choice).all(|k| k != 1));
-    let (unit, chance) = (Normal::new(0.0, 1.0).log_density(&0.0), 0.75f64.ln());
+    let unit = Normal::new(0.0, 1.0).log_density(&0.0);
+    let chance = 0.75f64.ln();
     let pair = choice.then(|k| Normal::new(*k as f64, 1.0));
     close(pair.log_density(&(2, 2.0)), chance + unit, 1e-14);
     assert_eq!(pair.normals(), 1);

@@ -44,7 +44,8 @@ fn exp_and_ln_are_accurate_over_their_whole_range() {
     ]);
     inputs.extend([-708.4, -745.13, -745.14]);
     for _ in 0..400_000 {
-        let (bits, u) = (stream.seed(), stream.uniform());
+        let bits = stream.seed();
+        let u = stream.uniform();
         inputs.extend([
             f64::from_bits(bits),
             f64::from_bits(bits >> 12),

@@ -15,7 +15,8 @@ fn normal_draws_fit_out_to_five_standard_deviations() {
 
 #[test]
 fn the_two_normals_of_a_pair_are_independent() {
-    let (mut stream, mut counts) = (stream(), [0; 256]);
+    let mut stream = stream();
+    let mut counts = [0; 256];
     let cell = |x: f64| (Normal::standard().cdf(x) * 16.0) as usize;
     for _ in 0..4000 {
         let normals = stream.normals(512);
@@ -26,7 +27,8 @@ fn the_two_normals_of_a_pair_are_independent() {
 
 #[test]
 fn uniform_draws_fit() {
-    let (mut stream, mut draws) = (stream(), vec![0.0; 100_001]);
+    let mut stream = stream();
+    let mut draws = vec![0.0; 100_001];
     stream.fill_uniform(&mut draws);
     draws.extend((0..100_000).map(|_| stream.uniform()));
     assert!(draws.iter().all(|u| 0.0 < *u && *u < 1.0));

@@ -31,7 +31,8 @@ fn every_scheme_is_unbiased() {
 #[test]
 fn multinomial_counts_are_binomial_across_blocks() {
     use statrs::distribution::{Binomial, DiscreteCDF};
-    let (weights, law) = (Weights::equal(2000).unwrap(), Binomial::new(0.4, 1300).unwrap());
+    let weights = Weights::equal(2000).unwrap();
+    let law = Binomial::new(0.4, 1300).unwrap();
     let draws = (0..4000).map(|seed| {
         counts(Resampling::Multinomial, &weights, 1300, seed)[..800].iter().sum::<u64>() as f64
     });

@@ -44,7 +44,8 @@ fn moments_are_weighted_and_never_nan() {
 
 #[test]
 fn importance_sampling_knows_its_own_error() {
-    let (proposal, target) = (Normal::new(0.0, 2.0), Normal::new(1.0, 1.0));
+    let proposal = Normal::new(0.0, 2.0);
+    let target = Normal::new(1.0, 1.0);
     let draw = |seed| {
         ImportanceSample::draw(&proposal, |x| 3.0 + target.log_density(x), 2000, seed).unwrap()
     };

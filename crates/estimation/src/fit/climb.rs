@@ -7,12 +7,54 @@ use super::surface::{Frame, Local, Surface};
 use crate::search::Pace;
 use crate::{Axis, Gain, Gradient, Search, SearchOptions};
 
-/// The log-likelihood that may be left to gain when a search counts as converged. It puts the
-/// estimate within a quarter of a standard error of the maximum.
+/// The log-likelihood that may be left to gain when a search has arrived. It puts the estimate
+/// within a quarter of a standard error of the maximum.
 const NEGLIGIBLE: f64 = 0.03;
-/// The same for an exact likelihood under Newton's method.
-const EXACT: f64 = 1e-8;
+/// The same for an exact likelihood under Newton's method, which gets there in a step or two more.
+const NEGLIGIBLE_IF_EXACT: f64 = 1e-8;
+/// A search has converged if less than this is left, Monte Carlo error included.
+const CONVERGED: f64 = 5.0 * NEGLIGIBLE;
+
+/// The most rounds of a rough climb. Each may cover a whole stride, so they reach very far.
+const ROUGH_ROUNDS: usize = 40;
+/// A rough round that gains less than this has stalled. The precise climb does the rest.
+const ROUGH_GAIN: f64 = 0.2;
+/// Stalls in a row that end a rough climb whose frame is still changing, and may yet free it.
+const STALLS_WHILE_RESHAPING: usize = 4;
+/// Directions are divided by this when a measurement meets a bad point.
+const RETREAT: f64 = 4.0;
+
+/// A frame is shaped for a chain by this many measurements, as wide as the chain will roam.
+const SHAPING_ROUNDS: usize = 3;
+const SHAPING_REACH: f64 = 2.0;
+
+/// The multiples of Newton's step that are tried. Far from the top it is often much too long.
+const NEWTON_MULTIPLES: [f64; 5] = [1.0, 2.0, 0.4, 0.1, 0.01];
+/// EM creeps along a ridge, so its direction is followed further than it went.
+const EM_MULTIPLES: [f64; 5] = [1.0, 2.0, 4.0, 8.0, 16.0];
+
+/// With less than this to gain, the averaged step is surer than one seed's line search.
+const NEAR_THE_TOP: f64 = 0.5;
+/// A curvature, which is about 1 in a frame, is well measured below this noise and rough above
+/// the next.
+const SMOOTH_CURVATURE: f64 = 0.1;
+const ROUGH_CURVATURE: f64 = 0.25;
+/// A rough likelihood shows its curvature only over a longer distance, so the reach grows by this
+/// factor, up to where a quadratic no longer describes a likelihood.
+const REACH_GROWTH: f64 = 1.6;
+const LONGEST_REACH: f64 = 1.6;
+/// A gain this many times the measurement's own error is worth a step without more seeds.
+const CLEAR_GAIN: f64 = 8.0;
+/// The seeds of one measurement double up to this. Past it, more particles are the better cure.
 const MOST_SEEDS: usize = 32;
+
+/// A run of stochastic approximation takes this many steps for each whole gradient's worth.
+const APPROXIMATION_STEPS: usize = 10;
+/// Its gains start at this share of Newton's step, and begin to fade after this many gradients.
+const APPROXIMATION_GAIN: f64 = 0.7;
+const APPROXIMATION_OFFSET: f64 = 3.0;
+/// Spall's exponent: the slowest fading that still converges.
+const APPROXIMATION_DECAY: f64 = 0.602;
 
 /// Moves a point by some EM iterations, given a seed.
 pub(crate) type EmRound<'a> = dyn Fn(&[f64], u64) -> Result<Vec<f64>> + 'a;
@@ -43,23 +85,33 @@ pub(crate) struct Climb<'a> {
     pub report: &'a dyn Fn(&[f64]),
 }
 
+/// The mean of some measurements, and its Monte Carlo error.
+struct Average {
+    local: Local,
+    /// The log-likelihood that the gradient's error is expected to cost.
+    loss: f64,
+    /// The standard error of an entry of the curvature.
+    curvature_noise: f64,
+}
+
 impl Climb<'_> {
     /// Climbs with one seed a round, until a round gains next to nothing.
     pub fn roughly(&self, frame: &mut Frame) -> Result<()> {
-        let (surface, mut stalled) = (self.surface, 0);
-        for _ in 0..40 {
+        let surface = self.surface;
+        let mut stalls = 0;
+        for _ in 0..ROUGH_ROUNDS {
             let seed = surface.seeds.next();
-            let Some(locals) =
-                surface.measure(frame, if surface.exact { 0.1 } else { 1.0 }, &[seed])?
+            let Some(locals) = surface.measure(frame, surface.tuning().rough_reach, &[seed])?
             else {
-                frame.directions /= 4.0;
+                frame.directions /= RETREAT;
                 continue;
             };
-            let (step, _) = surface.newton(frame, &locals[0]);
+            let step = surface.newton(frame, &locals[0]).step;
             let well_scaled = surface.reshape(frame, &locals[0]);
             let gain = self.advance(frame, &step, seed)?;
-            stalled = if gain < 0.2 { stalled + 1 } else { 0 };
-            if stalled >= if well_scaled { 1 } else { 4 } {
+            stalls = if gain < ROUGH_GAIN { stalls + 1 } else { 0 };
+            let stalls_allowed = if well_scaled { 1 } else { STALLS_WHILE_RESHAPING };
+            if stalls >= stalls_allowed {
                 break;
             }
         }
@@ -71,11 +123,11 @@ impl Climb<'_> {
     pub fn roughly_shaped(&self, frame: &mut Frame) -> Result<()> {
         self.roughly(frame)?;
         let surface = self.surface;
-        for _ in 0..3 {
-            let seeds: Vec<u64> =
-                (0..if surface.exact { 1 } else { 4 }).map(|_| surface.seeds.next()).collect();
-            let Some(locals) = surface.measure(frame, 2.0, &seeds)? else { break };
-            if surface.reshape(frame, &Local::mean(&locals)) {
+        for _ in 0..SHAPING_ROUNDS {
+            let seeds = surface.seeds.take(surface.tuning().fewest_seeds);
+            let Some(locals) = surface.measure(frame, SHAPING_REACH, &seeds)? else { break };
+            let well_scaled = surface.reshape(frame, &Local::mean(&locals));
+            if well_scaled {
                 break;
             }
         }
@@ -86,18 +138,15 @@ impl Climb<'_> {
     fn advance(&self, frame: &mut Frame, newton: &DVector<f64>, seed: u64) -> Result<f64> {
         let surface = self.surface;
         let gain = match self.mover {
-            Mover::Newton => {
-                surface.line_search(frame, newton, &[1.0, 2.0, 0.4, 0.1, 0.01], seed)?
-            }
+            Mover::Newton => surface.line_search(frame, newton, &NEWTON_MULTIPLES, seed)?,
             Mover::Search(gradient) => {
                 let step = self.approximate(frame, gradient)? - &frame.at;
                 surface.line_search(frame, &step, &[1.0], seed)?
             }
-            // EM creeps along a ridge, so its direction is followed further than it went.
             Mover::Em(round) => {
-                let step =
-                    DVector::from(round(frame.at.as_slice(), surface.seeds.next())?) - &frame.at;
-                surface.line_search(frame, &step, &[1.0, 2.0, 4.0, 8.0, 16.0], seed)?
+                let reached = DVector::from(round(frame.at.as_slice(), surface.seeds.next())?);
+                let step = reached - &frame.at;
+                surface.line_search(frame, &step, &EM_MULTIPLES, seed)?
             }
         };
         (self.report)(frame.at.as_slice());
@@ -106,18 +155,24 @@ impl Climb<'_> {
 
     /// A run of stochastic approximation, with its gains calibrated by the frame.
     fn approximate(&self, frame: &Frame, gradient: Gradient) -> Result<DVector<f64>> {
-        let (surface, size) = (self.surface, frame.at.len());
-        let per_step = if gradient == Gradient::Fdsa { 1 } else { size };
-        let options =
-            SearchOptions::new(gradient).step(Gain::power_law(3.0 * per_step as f64, 0.602));
+        let surface = self.surface;
+        // One simultaneous perturbation tells as much as one of the d finite differences.
+        let steps_a_gradient = if gradient == Gradient::Fdsa { 1 } else { frame.at.len() };
+        let offset = APPROXIMATION_OFFSET * steps_a_gradient as f64;
+        let options = SearchOptions::new(gradient)
+            .step(Gain::power_law(offset, APPROXIMATION_DECAY))
+            .seed(surface.seeds.next());
         let axes: Vec<Axis> = frame.at.iter().map(|&at| Axis::free(at)).collect();
-        let mut search = Search::new(&axes, options.seed(surface.seeds.next()))?;
-        let (gain, probe_size) = (0.7 / per_step as f64, if surface.exact { 0.05 } else { 0.6 });
-        search.precondition(
-            frame.directions.clone(),
-            Pace { gain, probe_size, longest_step: 2.0, hessian_inertia: 4.0 },
-        );
-        for _ in 0..10 * per_step {
+        let mut search = Search::new(&axes, options)?;
+        let pace = Pace {
+            gain: APPROXIMATION_GAIN / steps_a_gradient as f64,
+            probe_size: surface.tuning().probe_size,
+            // The frame's curvature was just measured, so it is trusted near by and slow to change.
+            longest_step: 2.0,
+            hessian_inertia: 4.0,
+        };
+        search.precondition(frame.directions.clone(), pace);
+        for _ in 0..APPROXIMATION_STEPS * steps_a_gradient {
             let points: Vec<_> =
                 search.probes().into_iter().map(|probe| (probe.point.into(), probe.seed)).collect();
             let depths: Vec<f64> = surface.heights(&points)?.iter().map(|height| -height).collect();
@@ -131,48 +186,54 @@ impl Climb<'_> {
     /// gain. `None` if the point is hemmed in by bad ones.
     pub fn precisely(&self, frame: &mut Frame) -> Result<Option<Summit>> {
         let surface = self.surface;
-        let (mut reach, mut summit) = (if surface.exact { 0.01 } else { 0.6 }, None);
-        let newton = matches!(self.mover, Mover::Newton);
-        let tolerance = if surface.exact && newton { EXACT } else { NEGLIGIBLE };
-        for _ in 0..if surface.exact { 60 } else { 10 } {
-            let Some((local, noise)) = self.average(frame, reach, tolerance)? else {
-                frame.directions /= 4.0;
+        let exact_newton = surface.exact && matches!(self.mover, Mover::Newton);
+        let tolerance = if exact_newton { NEGLIGIBLE_IF_EXACT } else { NEGLIGIBLE };
+        let mut reach = surface.tuning().precise_reach;
+        let mut summit = None;
+        for _ in 0..surface.tuning().precise_rounds {
+            let Some(average) = self.average(frame, reach, tolerance)? else {
+                frame.directions /= RETREAT;
                 continue;
             };
-            let ((step, gain), measured) = (surface.newton(frame, &local), frame.clone());
+            let Average { local, loss, curvature_noise } = average;
+            let newton = surface.newton(frame, &local);
+            let measured_in = frame.clone();
             let well_scaled = surface.reshape(frame, &local);
-            let arrived = gain < tolerance + 2.0 * noise.loss;
-            let shortfall = noise.loss + gain;
-            let converged = shortfall < 5.0 * NEGLIGIBLE;
+            let arrived = newton.gain < tolerance + 2.0 * loss;
+            let shortfall = loss + newton.gain;
             summit = Some(Summit {
-                frame: measured,
+                frame: measured_in,
                 local,
-                curvature_noise: noise.curvature,
+                curvature_noise,
                 shortfall,
-                converged,
+                converged: shortfall < CONVERGED,
             });
-            if noise.curvature > 0.25 {
-                // A rough likelihood shows its curvature only over a longer distance.
-                reach = (reach * 1.6f64).min(1.6);
+
+            let rough = curvature_noise > ROUGH_CURVATURE;
+            if rough {
+                reach = (reach * REACH_GROWTH).min(LONGEST_REACH);
             }
-            // Close to the top, the averaged step is surer than one seed's line search.
-            if !surface.exact
-                && gain < 0.5
-                && (newton || matches!(self.mover, Mover::Search(_)) && !arrived)
-            {
-                frame.at = match self.mover {
-                    Mover::Search(gradient) => self.approximate(frame, gradient)?,
-                    _ => &frame.at + step,
-                };
-                (self.report)(frame.at.as_slice());
-            } else if !arrived
-                && self.advance(frame, &step, surface.seeds.next())? == 0.0
-                && surface.exact
-                && well_scaled
-            {
-                break;
+            let trust_the_step = !surface.exact && newton.gain < NEAR_THE_TOP;
+            match self.mover {
+                Mover::Newton if trust_the_step => {
+                    frame.at += newton.step;
+                    (self.report)(frame.at.as_slice());
+                }
+                _ if arrived => {}
+                Mover::Search(gradient) if trust_the_step => {
+                    frame.at = self.approximate(frame, gradient)?;
+                    (self.report)(frame.at.as_slice());
+                }
+                _ => {
+                    let gain = self.advance(frame, &newton.step, surface.seeds.next())?;
+                    // Without noise, the next round would only repeat this one.
+                    if gain == 0.0 && surface.exact && well_scaled {
+                        break;
+                    }
+                }
             }
-            if arrived && (well_scaled || noise.curvature > 0.25 && reach == 1.6) {
+            let as_well_as_can_be = rough && reach == LONGEST_REACH;
+            if arrived && (well_scaled || as_well_as_can_be) {
                 break;
             }
         }
@@ -180,42 +241,40 @@ impl Climb<'_> {
     }
 
     /// The mean of enough measurements that their error is small beside what is left to gain.
-    fn average(&self, frame: &Frame, reach: f64, tolerance: f64) -> Result<Option<(Local, Noise)>> {
-        let (surface, mut locals) = (self.surface, Vec::new());
+    fn average(&self, frame: &Frame, reach: f64, tolerance: f64) -> Result<Option<Average>> {
+        let surface = self.surface;
+        let mut locals = Vec::new();
         loop {
-            let more = if surface.exact { 1 } else { locals.len().max(4) };
-            let seeds: Vec<u64> = (0..more).map(|_| surface.seeds.next()).collect();
+            let seeds = surface.seeds.take(locals.len().max(surface.tuning().fewest_seeds));
             let Some(measured) = surface.measure(frame, reach, &seeds)? else { return Ok(None) };
             locals.extend(measured);
-            let mean = Local::mean(&locals);
-            let (inverse, count) = (surface.inverse(&mean), locals.len() as f64);
-            let of_mean = |square: &dyn Fn(&Local) -> f64| {
-                locals.iter().map(square).sum::<f64>() / (count * (count - 1.0).max(1.0))
-            };
-            let loss = of_mean(&|own| {
-                0.5 * (&inverse * (&own.gradient - &mean.gradient))
-                    .dot(&(&own.gradient - &mean.gradient))
-            });
-            let curvature = of_mean(&|own| {
-                (&own.curvature - &mean.curvature).norm_squared() / inverse.len() as f64
-            })
-            .sqrt();
-            let gain = surface.newton(frame, &mean).1;
-            let far = gain > tolerance && gain > 8.0 * loss;
-            if far
-                || loss < tolerance / 4.0 && curvature < 0.1
-                || locals.len() >= MOST_SEEDS
-                || surface.exact
-            {
-                return Ok(Some((mean, Noise { loss, curvature })));
+
+            let average = Average::of(&locals, surface);
+            let gain = surface.newton(frame, &average.local).gain;
+            let far = gain > tolerance && gain > CLEAR_GAIN * average.loss;
+            let precise =
+                average.loss < tolerance / 4.0 && average.curvature_noise < SMOOTH_CURVATURE;
+            if surface.exact || far || precise || locals.len() >= MOST_SEEDS {
+                return Ok(Some(average));
             }
         }
     }
 }
 
-/// The Monte Carlo error of a measurement.
-struct Noise {
-    /// The log-likelihood that it is expected to cost.
-    loss: f64,
-    curvature: f64,
+impl Average {
+    fn of(locals: &[Local], surface: &Surface<'_>) -> Self {
+        let mean = Local::mean(locals);
+        let inverse = surface.inverse(&mean);
+        let mut losses = 0.0;
+        let mut squares = 0.0;
+        for local in locals {
+            let error = &local.gradient - &mean.gradient;
+            losses += 0.5 * (&inverse * &error).dot(&error);
+            squares += (&local.curvature - &mean.curvature).norm_squared() / inverse.len() as f64;
+        }
+        // From a sum of squared deviations to the variance of their mean.
+        let count = locals.len() as f64;
+        let divisor = count * (count - 1.0).max(1.0);
+        Self { local: mean, loss: losses / divisor, curvature_noise: (squares / divisor).sqrt() }
+    }
 }

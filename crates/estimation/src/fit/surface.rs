@@ -2,12 +2,23 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use corpuscle_core::internal::parallel_map;
 use corpuscle_core::{Purpose, Result, Stream};
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 
+use super::tuning::{Tuning, tuning};
 use crate::Axis;
 use crate::shape::{first_directions, map_eigenvalues, rein_in, strides};
+
+/// A probe along two directions goes this far along each, to end about as far out as the others.
+const DIAGONAL: f64 = 0.75;
+/// Past this a height is as good as infinite, since its differences would overflow when squared.
+const HUGE: f64 = 1e150;
+/// One measurement may be wild, so it reshapes the frame as if the curvature were within these.
+const LEAST_CURVATURE: f64 = 0.1;
+const MOST_CURVATURE: f64 = 1e4;
+/// Directions that a measurement stretches by a factor within this range were about right.
+const WELL_SCALED: std::ops::Range<f64> = 0.55..1.8;
 
 type Height<'a> = dyn Fn(&[f64], u64) -> Result<f64> + Sync + 'a;
 
@@ -32,13 +43,13 @@ impl Seeds {
 
     /// To be called from one thread only, or the order would vary.
     pub fn next(&self) -> u64 {
-        Stream::new(
-            self.seed,
-            Purpose::Search,
-            self.used.fetch_add(1, Ordering::Relaxed) as usize,
-            2,
-        )
-        .seed()
+        let index = self.used.fetch_add(1, Ordering::Relaxed) as usize;
+        // A search's own perturbations and seeds have the streams 0 and 1.
+        Stream::new(self.seed, Purpose::Search, index, 2).seed()
+    }
+
+    pub fn take(&self, count: usize) -> Vec<u64> {
+        (0..count).map(|_| self.next()).collect()
     }
 }
 
@@ -65,93 +76,114 @@ pub(crate) struct Local {
 impl Local {
     pub fn mean(all: &[Self]) -> Self {
         let count = all.len() as f64;
-        let gradient = all.iter().map(|own| &own.gradient).sum::<DVector<f64>>() / count;
-        Self {
-            gradient,
-            curvature: all.iter().map(|own| &own.curvature).sum::<DMatrix<f64>>() / count,
+        let gradient = all.iter().map(|local| &local.gradient).sum::<DVector<f64>>() / count;
+        let curvature = all.iter().map(|local| &local.curvature).sum::<DMatrix<f64>>() / count;
+        Self { gradient, curvature }
+    }
+
+    /// From the heights at the points of a [`stencil`].
+    fn from_heights(heights: &[f64], size: usize, reach: f64) -> Self {
+        let centre = heights[heights.len() - 1];
+        let forward = |probe: usize| heights[2 * probe];
+        let backward = |probe: usize| heights[2 * probe + 1];
+        let bend =
+            |probe| ((centre - forward(probe)) + (centre - backward(probe))) / (reach * reach);
+
+        let gradient = DVector::from_fn(size, |i, _| (forward(i) - backward(i)) / (2.0 * reach));
+        let mut curvature = DMatrix::zeros(size, size);
+        let mut probe = size;
+        for i in 0..size {
+            curvature[(i, i)] = bend(i);
+            for j in 0..i {
+                curvature[(i, j)] = (bend(i) + bend(j) - bend(probe) / (DIAGONAL * DIAGONAL)) / 2.0;
+                curvature[(j, i)] = curvature[(i, j)];
+                probe += 1;
+            }
         }
+        Self { gradient, curvature }
     }
 }
 
+/// Both ways along each direction, then both ways across each pair of them, then the centre.
+fn stencil(frame: &Frame, reach: f64) -> Vec<DVector<f64>> {
+    let size = frame.at.len();
+    let mut offsets: Vec<DVector<f64>> =
+        (0..size).map(|i| frame.directions.column(i) * reach).collect();
+    for i in 0..size {
+        for j in 0..i {
+            offsets.push((&offsets[i] - &offsets[j]) * DIAGONAL);
+        }
+    }
+    let mut points = Vec::new();
+    for offset in &offsets {
+        points.push(&frame.at + offset);
+        points.push(&frame.at - offset);
+    }
+    points.push(frame.at.clone());
+    points
+}
+
+pub(crate) struct NewtonStep {
+    /// No longer than the axes allow.
+    pub step: DVector<f64>,
+    /// What the full step promises.
+    pub gain: f64,
+}
+
 impl Surface<'_> {
+    pub fn tuning(&self) -> &'static Tuning {
+        tuning(self.exact)
+    }
+
+    /// The height at each point under its seed.
     pub fn heights(&self, points: &[(DVector<f64>, u64)]) -> Result<Vec<f64>> {
-        let height = |(point, seed): &(DVector<f64>, u64)| (self.height)(point.as_slice(), *seed);
-        points.par_iter().with_max_len(1).map(height).collect::<Vec<_>>().into_iter().collect()
+        parallel_map(points.len(), &|index| {
+            let (point, seed) = &points[index];
+            (self.height)(point.as_slice(), *seed)
+        })
     }
 
     /// Central differences at `reach` directions' length, once for each seed. `None` if they meet
     /// a bad point.
     pub fn measure(&self, frame: &Frame, reach: f64, seeds: &[u64]) -> Result<Option<Vec<Local>>> {
-        let size = frame.at.len();
-        let pairs = || (0..size).flat_map(|i| (0..i).map(move |j| (i, j)));
-        let single = |i: usize| frame.directions.column(i) * reach;
-        let offsets: Vec<_> = (0..size)
-            .map(single)
-            .chain(pairs().map(|(i, j)| (single(i) - single(j)) * 0.75))
-            .collect();
-        let stencil = offsets.iter().flat_map(|offset| [&frame.at + offset, &frame.at - offset]);
-        let stencil: Vec<_> = stencil.chain([frame.at.clone()]).collect();
-        let points: Vec<_> = seeds
-            .iter()
-            .flat_map(|&seed| stencil.iter().map(move |point| (point.clone(), seed)))
-            .collect();
+        let stencil = stencil(frame, reach);
+        let mut points = Vec::new();
+        for &seed in seeds {
+            points.extend(stencil.iter().map(|point| (point.clone(), seed)));
+        }
         let heights = self.heights(&points)?;
-        if heights.iter().any(|height| !(height.abs() < 1e150)) {
+        if heights.iter().any(|height| !(height.abs() < HUGE)) {
             return Ok(None);
         }
-        let local = |heights: &[f64]| {
-            let centre = heights[heights.len() - 1];
-            let drop = |k: usize| {
-                ((centre - heights[2 * k]) + (centre - heights[2 * k + 1])) / (reach * reach)
-            };
-            let mut curvature = DMatrix::from_diagonal(&DVector::from_fn(size, |i, _| drop(i)));
-            for (k, (i, j)) in (size..).zip(pairs()) {
-                curvature[(i, j)] = (drop(i) + drop(j) - drop(k) / (0.75 * 0.75)) / 2.0;
-                curvature[(j, i)] = curvature[(i, j)];
-            }
-            let gradient = DVector::from_fn(size, |i, _| {
-                (heights[2 * i] - heights[2 * i + 1]) / (2.0 * reach)
-            });
-            Local { gradient, curvature }
-        };
+        let local = |heights| Local::from_heights(heights, frame.at.len(), reach);
         Ok(Some(heights.chunks(stencil.len()).map(local).collect()))
     }
 
-    /// The curvature made positive definite and inverted. Flatness is believed only down to a
-    /// floor, which is higher when there is noise.
+    /// The curvature made positive definite and inverted.
     pub fn inverse(&self, local: &Local) -> DMatrix<f64> {
-        let floor = if self.exact { 1e-6 } else { 0.1 };
-        let inverse = map_eigenvalues(&local.curvature, |value| 1.0 / value.abs().max(floor));
+        let floor = self.tuning().curvature_floor;
+        let inverse = map_eigenvalues(&local.curvature, &|value| 1.0 / value.abs().max(floor));
         inverse.unwrap_or_else(|| &local.curvature * 0.0)
     }
 
-    /// Newton's step, no longer than the axes allow, and the gain that the full step promises.
-    pub fn newton(&self, frame: &Frame, local: &Local) -> (DVector<f64>, f64) {
+    pub fn newton(&self, frame: &Frame, local: &Local) -> NewtonStep {
         let along = self.inverse(local) * &local.gradient;
         let step = &frame.directions * &along;
         let excess = step.component_div(&strides(self.axes, frame.at.as_slice())).amax();
-        (step / excess.max(1.0), 0.5 * along.dot(&local.gradient))
+        NewtonStep { step: step / excess.max(1.0), gain: 0.5 * along.dot(&local.gradient) }
     }
 
     /// Rescales the directions by the curvature found along them, and says whether they were
-    /// already about right. One measurement may be wild, so it changes them only so far.
+    /// already about right.
     pub fn reshape(&self, frame: &mut Frame, local: &Local) -> bool {
-        let Some(stretch) =
-            map_eigenvalues(&local.curvature, |value| 1.0 / value.abs().clamp(0.1, 1e4).sqrt())
-        else {
-            return false;
-        };
+        let length =
+            |curvature: f64| 1.0 / curvature.abs().clamp(LEAST_CURVATURE, MOST_CURVATURE).sqrt();
+        let Some(stretch) = map_eigenvalues(&local.curvature, &length) else { return false };
         let directions = rein_in(&frame.directions * stretch, self.axes, frame.at.as_slice());
-        let change = frame
-            .directions
-            .clone()
-            .lu()
-            .solve(&directions)
-            .filter(|m| m.iter().all(|x| x.is_finite()));
-        frame.directions = directions;
-        change.is_some_and(|change| {
-            change.singular_values().iter().all(|ratio| (0.55..1.8).contains(ratio))
-        })
+        let before = std::mem::replace(&mut frame.directions, directions);
+        let Some(change) = before.lu().solve(&frame.directions) else { return false };
+        change.iter().all(|entry| entry.is_finite())
+            && change.singular_values().iter().all(|factor| WELL_SCALED.contains(factor))
     }
 
     /// Moves to the best of several multiples of `step` under one seed, and returns the gain.
@@ -162,16 +194,22 @@ impl Surface<'_> {
         multiples: &[f64],
         seed: u64,
     ) -> Result<f64> {
-        let confined = |multiple: &f64| {
-            let point = (&frame.at + step * *multiple)
-                .map_with_location(|i, _, at| self.axes[i].confine(at));
-            (point, seed)
-        };
-        let points: Vec<_> = [0.0].iter().chain(multiples).map(confined).collect();
+        let mut points = Vec::new();
+        for multiple in [0.0].iter().chain(multiples) {
+            let mut point = &frame.at + step * *multiple;
+            for (place, axis) in point.iter_mut().zip(self.axes) {
+                *place = axis.confine(*place);
+            }
+            points.push((point, seed));
+        }
         let heights = self.heights(&points)?;
-        let best =
-            (0..points.len()).fold(0, |best, k| if heights[k] > heights[best] { k } else { best });
-        frame.at = points[best].0.clone();
+        let mut best = 0;
+        for (index, height) in heights.iter().enumerate() {
+            if *height > heights[best] {
+                best = index;
+            }
+        }
+        frame.at = points.swap_remove(best).0;
         Ok(if best == 0 { 0.0 } else { heights[best] - heights[0] })
     }
 }

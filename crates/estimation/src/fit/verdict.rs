@@ -7,6 +7,13 @@ use nalgebra::{DMatrix, DVector};
 use super::climb::Summit;
 use super::surface::Surface;
 
+/// How far a parameter is pushed towards a bound, on its log or logit scale: to e⁻⁸ of the gap.
+const PUSH: f64 = 8.0;
+/// The least curvature, in a frame's units, that counts as positive without noise and with it.
+/// With noise it must also be two standard errors clear.
+const CLEAR_IF_EXACT: f64 = 1e-3;
+const CLEAR_IF_NOISY: f64 = 0.02;
+
 /// One free parameter's estimate.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -42,6 +49,22 @@ pub struct Fitted<M> {
     pub particle_steps: u64,
 }
 
+impl<M> Fitted<M> {
+    /// The same result with its model replaced, for a wrapper around a model.
+    #[doc(hidden)]
+    pub fn with_model<N>(self, model: N) -> Fitted<N> {
+        Fitted {
+            model,
+            parameters: self.parameters,
+            log_likelihood: self.log_likelihood,
+            converged: self.converged,
+            warnings: self.warnings,
+            particles: self.particles,
+            particle_steps: self.particle_steps,
+        }
+    }
+}
+
 pub(super) struct Verdict {
     pub parameters: Vec<FittedParameter>,
     pub converged: bool,
@@ -56,13 +79,18 @@ pub(super) fn judge(
 ) -> Result<Verdict> {
     let on_bound = on_bounds(surface, at)?;
     let variances = summit.as_ref().and_then(|summit| variances(surface, summit, &on_bound));
-    let parameter = |(i, name): (usize, String)| {
-        let (axis, variance) =
-            (surface.axes[i], variances.as_ref().map(|all| all[i]).filter(|_| !on_bound[i]));
-        let standard_error = variance.map(|variance| variance.sqrt() * exp(axis.log_slope(at[i])));
-        FittedParameter { name, value: axis.value(at[i]), standard_error, on_bound: on_bound[i] }
-    };
-    let parameters: Vec<_> = names.into_iter().enumerate().map(parameter).collect();
+    let mut parameters = Vec::new();
+    for (i, name) in names.into_iter().enumerate() {
+        let axis = surface.axes[i];
+        let standard_error = match &variances {
+            Some(variances) if !on_bound[i] => {
+                Some(variances[i].sqrt() * exp(axis.log_slope(at[i])))
+            }
+            _ => None,
+        };
+        let value = axis.value(at[i]);
+        parameters.push(FittedParameter { name, value, standard_error, on_bound: on_bound[i] });
+    }
 
     let mut warnings = Vec::new();
     for FittedParameter { name, .. } in parameters.iter().filter(|parameter| parameter.on_bound) {
@@ -87,21 +115,22 @@ pub(super) fn judge(
 
 /// Pushes each parameter most of the way to each of its bounds, and sees whether anything is lost.
 fn on_bounds(surface: &Surface<'_>, at: &DVector<f64>) -> Result<Vec<bool>> {
-    let (runs, slack) = if surface.exact { (1, 1e-4) } else { (4, 0.1) };
-    let seeds: Vec<u64> = (0..runs).map(|_| surface.seeds.next()).collect();
-    let height = |point: DVector<f64>| {
+    let tuning = surface.tuning();
+    let seeds = surface.seeds.take(tuning.fewest_seeds);
+    let mean_height = |point: &DVector<f64>| -> Result<f64> {
         let points: Vec<_> = seeds.iter().map(|&seed| (point.clone(), seed)).collect();
-        surface.heights(&points).map(|heights| heights.iter().sum::<f64>() / f64::from(runs))
+        Ok(surface.heights(&points)?.iter().sum::<f64>() / seeds.len() as f64)
     };
-    let top = height(at.clone())?;
+    let top = mean_height(at)?;
     let mut on_bound = vec![false; at.len()];
     for (i, axis) in surface.axes.iter().enumerate() {
-        for (_, push) in
-            [(axis.ends().0, -8.0), (axis.ends().1, 8.0)].into_iter().filter(|end| end.0)
-        {
-            let mut pushed = at.clone();
-            pushed[i] = axis.confine(at[i] + push);
-            on_bound[i] |= height(pushed)? >= top - slack;
+        let (has_lower, has_upper) = axis.ends();
+        for (has_bound, push) in [(has_lower, -PUSH), (has_upper, PUSH)] {
+            if has_bound {
+                let mut pushed = at.clone();
+                pushed[i] = axis.confine(at[i] + push);
+                on_bound[i] |= mean_height(&pushed)? >= top - tuning.bound_slack;
+            }
         }
     }
     Ok(on_bound)
@@ -110,20 +139,19 @@ fn on_bounds(surface: &Surface<'_>, at: &DVector<f64>) -> Result<Vec<bool>> {
 /// The diagonal of the inverse curvature, with the parameters on bounds held still. `None` unless
 /// the curvature is clearly positive in every direction that is left.
 fn variances(surface: &Surface<'_>, summit: &Summit, on_bound: &[bool]) -> Option<DVector<f64>> {
-    let (size, directions) = (on_bound.len(), &summit.frame.directions);
+    let size = on_bound.len();
+    let directions = &summit.frame.directions;
     let inner: Vec<usize> = (0..size).filter(|&i| !on_bound[i]).collect();
     if inner.is_empty() {
         return Some(DVector::zeros(size));
     }
     // An orthonormal basis, in the frame's units, of the moves that leave the bounds alone.
-    let basis = directions
-        .clone()
-        .lu()
-        .solve(&DMatrix::identity(size, size).select_columns(&inner))?
-        .qr()
-        .q();
+    let inner_axes = DMatrix::identity(size, size).select_columns(&inner);
+    let basis = directions.clone().lu().solve(&inner_axes)?.qr().q();
     let curvature = basis.tr_mul(&summit.local.curvature) * &basis;
-    let doubt = if surface.exact { 1e-3 } else { 0.02 + 2.0 * summit.curvature_noise };
+    let doubt =
+        if surface.exact { CLEAR_IF_EXACT } else { CLEAR_IF_NOISY + 2.0 * summit.curvature_noise };
+    // A factor exists only if every direction's curvature is above the doubt.
     (&curvature - DMatrix::identity(inner.len(), inner.len()) * doubt).cholesky()?;
     let moves = directions * basis;
     Some((&moves * curvature.cholesky()?.inverse() * moves.transpose()).diagonal())

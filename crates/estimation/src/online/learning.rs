@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::search::Pace;
 use crate::shape::{map_eigenvalues, rein_in};
-use crate::{Gradient, Probe, Search};
+use crate::{FittedParameter, Gradient, Probe, Search};
 
 /// In units of one block's standard error, where a block's score has variance 1.
 const PACE: Pace = Pace { gain: 0.2, probe_size: 0.2, longest_step: 1.0, hessian_inertia: 20.0 };
@@ -15,6 +15,15 @@ const WIDEST_PROBE: f64 = 1.0;
 /// Blocks at the start that all measure the information; later, one in `MEASURE_EVERY` does.
 const WARM_UP: usize = 100;
 const MEASURE_EVERY: usize = 8;
+/// Blocks before the estimate can be said to have settled.
+const SETTLING: usize = 5 * WARM_UP;
+/// A score is cut to this many times its usual length, so that one outlier cannot bend the search.
+const LONGEST_SCORE: f64 = 5.0;
+/// The least weight of a new measurement, so that the information can follow the estimate.
+const LEAST_WEIGHT: f64 = 0.02;
+
+/// Runs the perturbed filters over the block.
+type Costs<'a> = dyn Fn(&[Probe]) -> Result<Vec<f64>> + 'a;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Learning {
@@ -46,14 +55,14 @@ impl Learning {
         self.is_automatic() && (block < WARM_UP || block.is_multiple_of(MEASURE_EVERY))
     }
 
-    /// Takes one step. `costs` runs the perturbed filters over the block.
-    pub fn learn(&mut self, costs: impl Fn(&[Probe]) -> Result<Vec<f64>>) -> Result<()> {
+    /// Takes one step.
+    pub fn learn(&mut self, costs: &Costs<'_>) -> Result<()> {
         if self.is_measuring() {
             let probes = self.search.probes_for(Gradient::Fdsa);
             let reseeded = |probe: &Probe| Probe { seed: !probe.seed, ..probe.clone() };
             let both = costs(&[probes.clone(), probes.iter().map(reseeded).collect()].concat())?;
             let (first, second) = both.split_at(probes.len());
-            let scores = [first, second].map(|own| self.search.read(Gradient::Fdsa, own));
+            let scores = [first, second].map(|costs| self.search.read(Gradient::Fdsa, costs));
             let mean: Vec<f64> = first.iter().zip(second).map(|(a, b)| (a + b) / 2.0).collect();
             // The step comes first, or a large score would shorten its own and bias the estimate.
             if self.search.tell_for(Gradient::Fdsa, &mean)?.is_some() {
@@ -62,9 +71,11 @@ impl Learning {
         } else {
             self.search.tell_for(self.search.options().gradient, &costs(&self.search.probes())?)?;
         }
+        // This average covers about the last tenth of the iterates.
         let share = 10.0 / (self.search.iterations() as f64 + 9.0);
-        let moves = self.recent.iter_mut().zip(self.search.position());
-        moves.for_each(|(mean, at)| *mean += share * (at - *mean));
+        for (mean, at) in self.recent.iter_mut().zip(self.search.position()) {
+            *mean += share * (at - *mean);
+        }
         Ok(())
     }
 
@@ -72,9 +83,11 @@ impl Learning {
     /// square would count the filters' noise too, which does not shrink with the directions, and
     /// so would shrink them without end.
     fn measure(&mut self, scores: [DVector<f64>; 2]) {
-        let (size, block) = (self.recent.len(), self.search.iterations() as f64);
-        let [first, second] = scores.map(|score| score.cap_magnitude(5.0 * (size as f64).sqrt()));
-        let weight = (4.0 / (block + 20.0)).max(0.02);
+        let size = self.recent.len();
+        let block = self.search.iterations() as f64;
+        let [first, second] =
+            scores.map(|score| score.cap_magnitude(LONGEST_SCORE * (size as f64).sqrt()));
+        let weight = (4.0 / (block + 20.0)).max(LEAST_WEIGHT);
 
         // Probes widen until the noise is no larger than the score.
         let noise = (&first - &second).norm_squared() / (2 * size) as f64;
@@ -85,7 +98,7 @@ impl Learning {
         let product = &first * second.transpose();
         let information = DMatrix::identity(size, size) * (1.0 - weight)
             + (&product + product.transpose()) * (weight / 2.0);
-        if let Some(stretch) = map_eigenvalues(&information, |value| 1.0 / value.max(0.5).sqrt()) {
+        if let Some(stretch) = map_eigenvalues(&information, &|value| 1.0 / value.max(0.5).sqrt()) {
             let search = &self.search;
             self.precondition(rein_in(
                 search.directions() * stretch,
@@ -111,19 +124,39 @@ impl Learning {
     }
 
     /// Rough standard errors, on the scale searched.
-    pub fn errors(&self) -> Option<DVector<f64>> {
-        let (search, size) = (&self.search, self.recent.len());
+    fn errors(&self) -> Option<DVector<f64>> {
+        let search = &self.search;
+        if !self.is_automatic() || search.iterations() < WARM_UP {
+            return None;
+        }
         let factor = (self.waste() * (1.0 + self.noise) / search.averaged() as f64).sqrt();
-        let lengths = |directions: DMatrix<f64>| {
-            DVector::from_fn(size, |i, _| directions.row(i).norm() * factor)
-        };
-        (self.is_automatic() && search.iterations() >= WARM_UP)
-            .then(|| lengths(search.unit_directions()))
+        let directions = search.unit_directions();
+        Some(DVector::from_fn(self.recent.len(), |i, _| directions.row(i).norm() * factor))
+    }
+
+    /// The estimates, under these names.
+    pub fn parameters(&self, names: Vec<String>) -> Vec<FittedParameter> {
+        let errors = self.errors();
+        let mut parameters = Vec::new();
+        for (i, name) in names.into_iter().enumerate() {
+            let axis = self.search.axes()[i];
+            let place = self.search.places()[i];
+            let (lowest, highest) = axis.limits();
+            parameters.push(FittedParameter {
+                name,
+                value: axis.value(place),
+                standard_error: errors
+                    .as_ref()
+                    .map(|errors| errors[i] * exp(axis.log_slope(place))),
+                on_bound: place <= lowest || place >= highest,
+            });
+        }
+        parameters
     }
 
     pub fn has_settled(&self) -> bool {
         let Some(errors) = self.errors() else { return false };
         let near = |i: usize| (self.recent[i] - self.search.places()[i]).abs() < 3.0 * errors[i];
-        self.search.iterations() >= 5 * WARM_UP && (0..self.recent.len()).all(near)
+        self.search.iterations() >= SETTLING && (0..self.recent.len()).all(near)
     }
 }

@@ -1,18 +1,18 @@
 //! Recursive maximum likelihood (Poyiadjis, Singh and Doucet, *Gradient-free maximum likelihood
 //! parameter estimation with particle filters*).
 
-use corpuscle_core::internal::same_setting;
-use corpuscle_core::math::exp;
+use corpuscle_core::internal::{inside_pool, same_setting};
 use corpuscle_core::{BlockModel, CheckpointError, Error, Parameter, Parametric, Result, Row};
 use corpuscle_filters::{Filter, FilterBuilder, ParticleFilter, SavedFilter};
-
 use serde::{Deserialize, Serialize};
 
 use super::learning::Learning;
-use super::{check_block, probe_costs};
+use super::probes::{Saved, check_block, probe_costs};
 use crate::free::{Free, owned};
-
 use crate::{Axis, FittedParameter, Gain, Gradient, Probe, Search, SearchOptions};
+
+/// Without a transform, a search keeps this share of the start's distance from the bounds.
+const MARGIN: f64 = 1e-3;
 
 /// The settings of a [`RecursiveFit`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -54,6 +54,31 @@ impl RecursiveOptions {
         self.fixed.extend(owned(names));
         self
     }
+
+    /// The search before its first block.
+    fn start(&self, free: &Free) -> Result<Learning> {
+        let boxed = |parameter: &Parameter| {
+            let lower = parameter.range.lower();
+            let upper = parameter.range.upper();
+            let room = (parameter.value - lower).min(upper - parameter.value).min(f64::MAX);
+            Axis::bounded(parameter.value, lower + MARGIN * room, upper - MARGIN * room)
+        };
+        let automatic = self.search.step.is_automatic();
+        let axes = if automatic { free.axes() } else { free.iter().map(boxed).collect() };
+        // Every block has other data, so there is no earlier value to check a step against.
+        let mut search = self.search.clone().guard(false);
+        if search.step == SearchOptions::default().step {
+            // Long steps escape a poor start, but their scatter biases the mean, so they fade fast.
+            search = search.step(Gain::power_law(200.0, 0.9));
+        }
+        Ok(Learning::new(Search::new(&axes, search)?))
+    }
+
+    fn check_resumes(&self, saved: &Self) -> Result<()> {
+        same_setting("the block length", saved.block, self.block)?;
+        same_setting("the fixed parameters", &saved.fixed, &self.fixed)?;
+        same_setting("the gradient", saved.search.gradient, self.search.gradient)
+    }
 }
 
 /// The saved state of a [`RecursiveFit`].
@@ -77,7 +102,7 @@ pub struct RecursiveFit<M: BlockModel> {
     free: Free,
     options: RecursiveOptions,
     filter: ParticleFilter<M>,
-    block_start: super::Saved<M>,
+    block_start: Saved<M>,
     block: Vec<(Option<M::Observation>, M::Input)>,
     learning: Learning,
 }
@@ -90,21 +115,9 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
         options: RecursiveOptions,
     ) -> Result<Self> {
         check_block(options.block)?;
-        let (builder, free) = (filter.into(), Free::new(&model, &options.fixed)?);
-        let automatic = options.search.step.is_automatic();
-        let boxed = |own: &Parameter| {
-            let (lower, upper) = (own.range.lower(), own.range.upper());
-            let margin = 1e-3 * (own.value - lower).min(upper - own.value).min(f64::MAX);
-            Axis::bounded(own.value, lower + margin, upper - margin)
-        };
-        let axes = if automatic { free.axes() } else { free.iter().map(boxed).collect() };
-        // Every block has other data, so there is no earlier value to check a step against.
-        let mut search = options.search.clone().guard(false);
-        if search.step == SearchOptions::default().step {
-            // Long steps escape a poor start, but their scatter biases the mean, so they fade fast.
-            search = search.step(Gain::power_law(200.0, 0.9));
-        }
-        let learning = Learning::new(Search::new(&axes, search)?);
+        let builder = filter.into();
+        let free = Free::new(&model, &options.fixed)?;
+        let learning = options.start(&free)?;
         let filter = builder.build(model)?;
         let block_start = filter.saved().clone();
         Ok(Self { builder, free, options, filter, block_start, block: Vec::new(), learning })
@@ -119,7 +132,10 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
         } else {
             self.end_block()
         };
-        increment.inspect_err(|_| drop(self.block.pop()))
+        if increment.is_err() {
+            self.block.pop();
+        }
+        increment
     }
 
     /// Takes in the rows, and returns the log-likelihood of all rows so far.
@@ -127,7 +143,12 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
         if rows.is_empty() {
             return Err(Error::Empty("rows of data"));
         }
-        rayon::scope(|_| rows.iter().try_for_each(|row| self.step(row).map(drop)))?;
+        inside_pool(&mut || {
+            for row in rows {
+                self.step(row)?;
+            }
+            Ok(())
+        })?;
         Ok(self.filter.log_likelihood())
     }
 
@@ -142,7 +163,7 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
             self.block.iter().map(|row| Ok(-filter.step(row)?)).sum()
         };
         let work = self.block.len() * self.builder.settings().particles;
-        learning.learn(|probes| probe_costs(probes, work, &self.block_start, &build, &cost))?;
+        learning.learn(&|probes| probe_costs(probes, work, &self.block_start, &build, &cost))?;
 
         let model = self.model_at(&learning.search.iterate()).or_else(|_| {
             // The step broke one of the model's own constraints, so it is taken back.
@@ -154,7 +175,8 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
         let increment = filter.step(&self.block[self.block.len() - 1])?;
         self.block_start.clone_from(filter.saved());
         self.block.clear();
-        (self.filter, self.learning) = (filter, learning);
+        self.filter = filter;
+        self.learning = learning;
         Ok(increment)
     }
 
@@ -180,15 +202,7 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
     /// The free parameters' estimates. With automatic gains, and after 100 blocks, they have
     /// rough standard errors, which hold only once the estimate has settled.
     pub fn parameters(&self) -> Vec<FittedParameter> {
-        let (search, errors) = (self.search(), self.learning.errors());
-        let parameter = |(i, name): (usize, String)| {
-            let (axis, place) = (search.axes()[i], search.places()[i]);
-            let standard_error =
-                errors.as_ref().map(|errors| errors[i] * exp(axis.log_slope(place)));
-            let on_bound = place <= axis.limits().0 || place >= axis.limits().1;
-            FittedParameter { name, value: axis.value(place), standard_error, on_bound }
-        };
-        self.free.names().into_iter().enumerate().map(parameter).collect()
+        self.learning.parameters(self.free.names())
     }
 
     /// Whether, after at least 500 blocks, the latest iterates lie within three standard errors
@@ -215,30 +229,38 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
         saved: SavedRecursiveFit<M::State, M::Observation, M::Input>,
     ) -> Result<()> {
         let SavedRecursiveFit { options, filter: state, block_start, block, learning } = saved;
-        same_setting("the block length", options.block, self.options.block)?;
-        same_setting("the fixed parameters", &options.fixed, &self.options.fixed)?;
-        same_setting("the gradient", options.search.gradient, self.options.search.gradient)?;
-        same_setting("the search", learning.search.options(), self.search().options())?;
-        same_setting("the start", learning.search.axes(), self.search().axes())?;
-        if block.len() >= options.block || learning.recent.len() != self.learning.recent.len() {
-            return Err(
-                CheckpointError::Contents("its block or averages are inconsistent".into()).into()
-            );
+        self.options.check_resumes(&options)?;
+        let values = resumed_values(&self.learning, &learning, &self.free)?;
+        if block.len() >= options.block {
+            return Err(inconsistent());
         }
-        // Before the first block the model is the start itself, not its round trip through a log.
-        let started = learning.search.iterations() > 0;
-        let values = if started {
-            learning.search.iterate()
-        } else {
-            self.free.iter().map(|own| own.value).collect()
-        };
         let mut filter = self.builder.build(self.model_at(&values)?)?;
         filter.restore(block_start.clone())?;
         filter.restore(state)?;
-        (self.filter, self.block_start, self.block, self.learning) =
-            (filter, block_start, block, learning);
+        self.filter = filter;
+        self.block_start = block_start;
+        self.block = block;
+        self.learning = learning;
         Ok(())
     }
+}
+
+/// The free parameters' values that a saved search's filter was running under.
+fn resumed_values(current: &Learning, saved: &Learning, free: &Free) -> Result<Vec<f64>> {
+    same_setting("the search", saved.search.options(), current.search.options())?;
+    same_setting("the start", saved.search.axes(), current.search.axes())?;
+    if saved.recent.len() != current.recent.len() {
+        return Err(inconsistent());
+    }
+    // Before the first block the model is the start itself, not its round trip through a log.
+    if saved.search.iterations() == 0 {
+        return Ok(free.iter().map(|parameter| parameter.value).collect());
+    }
+    Ok(saved.search.iterate())
+}
+
+fn inconsistent() -> Error {
+    CheckpointError::Contents("its block or averages are inconsistent".into()).into()
 }
 
 impl<M: BlockModel> std::fmt::Debug for RecursiveFit<M> {

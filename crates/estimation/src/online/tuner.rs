@@ -6,7 +6,7 @@ use std::sync::Arc;
 use corpuscle_core::{BlockModel, Error, Particles, Result, Row, Simulation, Simulator, Vector};
 use corpuscle_filters::{Filter, FilterBuilder, ParticleFilter};
 
-use super::{Saved, check_block, probe_costs};
+use super::probes::{Saved, check_block, probe_costs};
 use crate::{Axis, Probe, Search, SearchOptions};
 
 type Score<X> = dyn Fn(&Particles<X>, Option<&X>) -> Result<f64> + Send + Sync;
@@ -45,7 +45,8 @@ impl<X: 'static> Cost<X> {
                     "the squared error needs the true state: train on simulated data".into(),
                 )
             };
-            let (truth, mean) = (truth.ok_or_else(unknown)?, particles.mean()?);
+            let truth = truth.ok_or_else(unknown)?;
+            let mean = particles.mean()?;
             Ok(mean.components().iter().zip(truth.components()).map(|(a, b)| (a - b).powi(2)).sum())
         })
     }
@@ -88,7 +89,8 @@ impl<M: BlockModel + Clone> Tuner<M> {
     ) -> Result<Self> {
         let search = Search::new(axes, options.guard(false))?.for_single_rows();
         let filter = family(&search.iterate())?.build(model)?;
-        let (family, block_start) = (Arc::new(family), filter.saved().clone());
+        let family = Arc::new(family);
+        let block_start = filter.saved().clone();
         Ok(Self { family, cost, search, block_length: 1, filter, block_start, block: Vec::new() })
     }
 
@@ -105,7 +107,11 @@ impl<M: BlockModel + Clone> Tuner<M> {
         truth: Option<&M::State>,
     ) -> Result<f64> {
         self.block.push(((row.observation().cloned(), row.input().clone()), truth.cloned()));
-        self.advance().inspect_err(|_| drop(self.block.pop()))
+        let cost = self.advance();
+        if cost.is_err() {
+            self.block.pop();
+        }
+        cost
     }
 
     fn advance(&mut self) -> Result<f64> {
@@ -116,7 +122,7 @@ impl<M: BlockModel + Clone> Tuner<M> {
         let model = || self.filter.model().clone();
         let mut filter = (self.family)(&self.search.iterate())?.build(model())?;
         filter.adopt(self.filter.saved())?;
-        let own = score(&mut filter, &self.block[self.block.len() - 1])?;
+        let row_cost = score(&mut filter, &self.block[self.block.len() - 1])?;
         if self.block.len() >= self.block_length {
             let build =
                 |probe: &Probe| (self.family)(&probe.point)?.seed(probe.seed).build(model());
@@ -135,7 +141,7 @@ impl<M: BlockModel + Clone> Tuner<M> {
             self.block.clear();
         }
         self.filter = filter;
-        Ok(own)
+        Ok(row_cost)
     }
 
     /// Learns from `steps` rows simulated from the model. Afterwards, use [`tuned`](Self::tuned).

@@ -8,6 +8,60 @@ use crate::fit::surface::{Frame, Surface};
 
 /// The draws that the curvature at the mode counts for, beside the warm-up's own.
 const FRAME_WEIGHT: f64 = 100.0;
+/// Over the root of the dimension, the best scale of a random walk on a normal distribution.
+const BEST_SCALE: f64 = 2.38;
+/// The logarithm of the most that the warm-up may lengthen the steps by.
+const MOST_LOG_SCALE: f64 = 3.0;
+/// Chains start this many standard deviations from the mode, so that their agreeing means
+/// something. Where the density is zero they try again, each time nearer by the next factor.
+const START_SPREAD: f64 = 1.5;
+const START_SHRINK: f64 = 0.7;
+const START_ATTEMPTS: i32 = 40;
+
+/// What the warm-up aims for.
+struct Aim {
+    acceptance: f64,
+    /// The logarithm of the most that it may shorten the steps by.
+    least_log_scale: f64,
+}
+
+const EXACT: Aim = Aim { acceptance: 0.3, least_log_scale: -5.0 };
+/// A noisy likelihood rejects even the shortest steps, so shortening them soon stops helping.
+const NOISY: Aim = Aim { acceptance: 0.2, least_log_scale: -1.0 };
+
+/// The random walk, in the frame's units, where the posterior's covariance is near I.
+struct Walk {
+    mean: DVector<f64>,
+    covariance: DMatrix<f64>,
+    factor: DMatrix<f64>,
+    log_scale: f64,
+}
+
+impl Walk {
+    fn new(size: usize) -> Self {
+        let unit = DMatrix::identity(size, size);
+        Self { mean: DVector::zeros(size), covariance: unit.clone(), factor: unit, log_scale: 0.0 }
+    }
+
+    fn propose(&self, at: &DVector<f64>, stream: &mut Stream) -> DVector<f64> {
+        let scale = BEST_SCALE / (at.len() as f64).sqrt() * exp(self.log_scale);
+        at + &self.factor * normals(at.len(), stream) * scale
+    }
+
+    fn adapt(&mut self, iteration: usize, at: &DVector<f64>, accepted: bool, aim: &Aim) {
+        let share = 1.0 / (FRAME_WEIGHT + iteration as f64);
+        let offset = at - &self.mean;
+        self.mean += &offset * share;
+        self.covariance.ger(share * (1.0 - share), &offset, &offset, 1.0 - share);
+        if let Some(cholesky) = self.covariance.clone().cholesky() {
+            self.factor = cholesky.unpack();
+        }
+        // Robbins and Monro's rule, with steps that fade as the root of the iterations.
+        let surplus = f64::from(accepted) - aim.acceptance;
+        self.log_scale += surplus / (10.0 + iteration as f64).sqrt() / 2.0;
+        self.log_scale = self.log_scale.clamp(aim.least_log_scale, MOST_LOG_SCALE);
+    }
+}
 
 pub(super) struct Chain {
     /// The draws after the warm-up, on the scale searched.
@@ -27,44 +81,36 @@ pub(super) struct Plan<'a> {
 impl Plan<'_> {
     /// The proposal adapts during the warm-up only, so the draws kept come from one fixed kernel.
     pub fn run(&self, chain: usize) -> Result<Chain> {
-        let (size, mut stream) =
-            (self.mode.at.len(), Stream::new(self.seed, Purpose::Chain, 0, chain));
+        let mut stream = Stream::new(self.seed, Purpose::Chain, 0, chain);
         let (mut at, mut height) = self.start(&mut stream)?;
-        // Kept in the frame's units, where the posterior's covariance is near I.
-        let (mut mean, mut covariance) = (DVector::zeros(size), DMatrix::identity(size, size));
-        let (mut factor, mut log_scale) = (covariance.clone(), 0.0);
-        let target = if self.surface.exact { 0.3 } else { 0.2 };
+        let mut walk = Walk::new(at.len());
+        let aim = if self.surface.exact { &EXACT } else { &NOISY };
         let mut result = Chain { places: Vec::with_capacity(self.iterations), accepted: 0 };
         for iteration in 0..self.warm_up + self.iterations {
-            let scale = 2.38 / (size as f64).sqrt() * exp(log_scale);
-            let proposed = &at + &factor * normals(size, &mut stream) * scale;
+            let proposed = walk.propose(&at, &mut stream);
             // The current estimate is kept, never refreshed: that is what makes the chain exact.
             let proposed_height = self.height(&proposed, stream.seed())?;
-            let accept = ln(stream.uniform()) < proposed_height - height;
-            if accept {
-                (at, height) = (proposed, proposed_height);
+            let accepted = ln(stream.uniform()) < proposed_height - height;
+            if accepted {
+                at = proposed;
+                height = proposed_height;
             }
             if iteration < self.warm_up {
-                let (share, offset) = (1.0 / (FRAME_WEIGHT + iteration as f64), &at - &mean);
-                mean += &offset * share;
-                covariance.ger(share * (1.0 - share), &offset, &offset, 1.0 - share);
-                factor = covariance.clone().cholesky().map_or(factor, |cholesky| cholesky.unpack());
-                // Bounded, as a noisy likelihood rejects even the shortest steps.
-                log_scale += (f64::from(accept) - target) / (10.0 + iteration as f64).sqrt() / 2.0;
-                log_scale = log_scale.clamp(if self.surface.exact { -5.0 } else { -1.0 }, 3.0);
+                walk.adapt(iteration, &at, accepted, aim);
             } else {
                 result.places.push(self.place(&at));
-                result.accepted += usize::from(accept);
+                result.accepted += usize::from(accepted);
             }
             (self.tick)();
         }
         Ok(result)
     }
 
-    /// Chains start apart, so that their agreeing means something.
+    /// A point with some density, and its height.
     fn start(&self, stream: &mut Stream) -> Result<(DVector<f64>, f64)> {
-        for attempt in 0..40 {
-            let at = normals(self.mode.at.len(), stream) * 1.5 * 0.7f64.powi(attempt);
+        for attempt in 0..START_ATTEMPTS {
+            let at =
+                normals(self.mode.at.len(), stream) * START_SPREAD * START_SHRINK.powi(attempt);
             let height = self.height(&at, stream.seed())?;
             if height.is_finite() {
                 return Ok((at, height));

@@ -34,7 +34,8 @@ impl Diagnostics {
             .map(|half| (centre(half), half))
             .map(|(mean, half)| (mean, half.iter().map(|x| x - mean).collect()))
             .unzip();
-        let (count, n_real) = (means.len() as f64, n as f64);
+        let count = means.len() as f64;
+        let n_real = n as f64;
         let covariance = |lag: usize| {
             let product =
                 |half: &Vec<f64>| half.iter().zip(&half[lag..]).map(|(a, b)| a * b).sum::<f64>();
@@ -50,7 +51,8 @@ impl Diagnostics {
 
         // Geyer: sums of neighbouring correlations are positive and falling until noise takes over.
         let correlation = |lag: usize| 1.0 - (within - covariance(lag)) / pooled;
-        let (mut time, mut ceiling) = (-1.0, f64::INFINITY);
+        let mut time = -1.0;
+        let mut ceiling = f64::INFINITY;
         let pairs = (0..(n / 2).min(5000)).map(|k| correlation(2 * k) + correlation(2 * k + 1));
         for pair in pairs.take_while(|pair| *pair > 0.0) {
             ceiling = pair.min(ceiling);

@@ -3,7 +3,19 @@
 use corpuscle_core::{Purpose, Stream};
 use nalgebra::{DMatrix, DVector};
 
-use super::{Gradient, Search};
+use super::options::{Gradient, SearchOptions};
+use crate::Axis;
+
+/// What a design needs to know of its search.
+pub(super) struct Standpoint<'a> {
+    pub axes: &'a [Axis],
+    pub options: &'a SearchOptions,
+    pub position: &'a [f64],
+    pub previous: Option<&'a [f64]>,
+    pub directions: DMatrix<f64>,
+    pub probe_size: f64,
+    pub iteration: usize,
+}
 
 /// One iteration's points. Signs, gradients and Hessians are in units of the search's directions.
 pub(super) struct Design {
@@ -31,15 +43,16 @@ pub(super) struct Bend {
 
 impl Design {
     /// The same search always gives the same design, so none need be stored.
-    pub fn new(search: &Search, gradient: Gradient) -> Self {
-        let (options, directions, dimension) =
-            (&search.options, search.directions(), search.axes.len());
-        let (centre, size) = Self::fit_in_box(search, &directions, gradient);
+    pub fn new(search: &Standpoint<'_>, gradient: Gradient) -> Self {
+        let Standpoint { options, directions, .. } = search;
+        let dimension = search.axes.len();
+        let (centre, size) = Self::fit_in_box(search, gradient);
         let mut stream = Stream::new(options.seed, Purpose::Search, search.iteration, 0);
         let mut seeds = Stream::new(options.seed, Purpose::Search, search.iteration, 1);
         let mut coins =
             || DVector::from_fn(dimension, |_, _| if stream.uniform() < 0.5 { -1.0 } else { 1.0 });
-        let (mut points, mut groups) = (Vec::new(), Vec::new());
+        let mut points = Vec::new();
+        let mut groups = Vec::new();
         for _ in 0..options.perturbations {
             let signs: Vec<DVector<f64>> = match gradient {
                 Gradient::Fdsa => {
@@ -59,29 +72,25 @@ impl Design {
             let shared = seeds.seed();
             for offset in offsets {
                 let seed = if options.common_random_numbers { shared } else { seeds.seed() };
-                points.push((&centre + &directions * offset * size, seed));
+                points.push((&centre + directions * offset * size, seed));
             }
             groups.push(Group { signs, second });
         }
         let previous =
-            search.previous.as_ref().filter(|_| options.guard && gradient == Gradient::SecondOrder);
+            search.previous.filter(|_| options.guard && gradient == Gradient::SecondOrder);
         if let Some(previous) = previous {
             let seed = seeds.seed();
             points.extend(
-                [&search.position, previous].map(|point| (DVector::from_column_slice(point), seed)),
+                [search.position, previous].map(|point| (DVector::from_column_slice(point), seed)),
             );
         }
         Self { points, groups, size, one_sided: options.one_sided, guarded: previous.is_some() }
     }
 
     /// Near a bound the whole design moves inwards, which keeps its differences symmetric.
-    fn fit_in_box(
-        search: &Search,
-        directions: &DMatrix<f64>,
-        gradient: Gradient,
-    ) -> (DVector<f64>, f64) {
+    fn fit_in_box(search: &Standpoint<'_>, gradient: Gradient) -> (DVector<f64>, f64) {
         let span = if gradient == Gradient::SecondOrder { 2.0 } else { 1.0 };
-        let reach = directions.abs().column_sum() * span;
+        let reach = search.directions.abs().column_sum() * span;
         let wanted = search.probe_size * search.options.perturbation.factor(search.iteration);
         let room = search
             .axes
@@ -99,7 +108,8 @@ impl Design {
     /// The mean gradient, and any measurements of the Hessian.
     pub fn read(&self, values: &[f64]) -> (DVector<f64>, Vec<Bend>) {
         let per_group = (values.len() - 2 * usize::from(self.guarded)) / self.groups.len();
-        let (mut gradient, mut bends) = (&self.groups[0].signs[0] * 0.0, Vec::new());
+        let mut gradient = &self.groups[0].signs[0] * 0.0;
+        let mut bends = Vec::new();
         for (Group { signs, second }, values) in self.groups.iter().zip(values.chunks(per_group)) {
             for (k, sign) in signs.iter().enumerate() {
                 let (other, distance) =

@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use crate::axis::{Axis, values};
 use crate::shape::first_directions;
 use average::TailAverage;
-use design::Design;
+use design::{Design, Standpoint};
 pub use options::{Gain, Gradient, SearchOptions};
 
 /// Iterations between two checks for convergence, and without a finite value before giving up.
@@ -107,8 +107,8 @@ impl Search {
     /// A search at its start.
     pub fn new(axes: &[Axis], options: SearchOptions) -> Result<Self> {
         Self::check(axes, &options)?;
-        let (position, dimension): (Vec<f64>, _) =
-            (axes.iter().map(Axis::start).collect(), axes.len() as f64);
+        let position: Vec<f64> = axes.iter().map(Axis::start).collect();
+        let dimension = axes.len() as f64;
         let mut directions = first_directions(axes);
         for i in 0..axes.len() {
             directions[(i, i)] = options.perturbation.size(i).unwrap_or(directions[(i, i)]);
@@ -170,7 +170,12 @@ impl Search {
 
     /// One iteration. `objective` gets a point and a seed, and is called in parallel.
     pub fn step(&mut self, objective: impl Fn(&[f64], u64) -> f64 + Sync) {
-        let design = Design::new(self, self.options.gradient);
+        self.step_on(&objective);
+    }
+
+    /// Takes any objective, so that it is compiled once.
+    fn step_on(&mut self, objective: &(dyn Fn(&[f64], u64) -> f64 + Sync)) {
+        let design = self.design(self.options.gradient);
         let evaluate = |(point, seed): &(DVector<f64>, u64)| {
             objective(&values(&self.axes, point.as_slice()), *seed)
         };
@@ -210,7 +215,8 @@ impl Search {
                 if distance < self.options.tolerance && self.bad_streak == 0 {
                     break StopReason::Converged;
                 }
-                (landmark, distance) = (self.places().to_vec(), 0.0);
+                landmark = self.places().to_vec();
+                distance = 0.0;
             }
         };
         Outcome { estimate: self.estimate(), reason }
@@ -269,13 +275,30 @@ impl Search {
 
     /// Takes Newton steps from now on, the Hessian being about I along `directions`.
     pub(crate) fn precondition(&mut self, directions: DMatrix<f64>, pace: Pace) {
-        (self.directions, self.curvature) = (directions.data.into(), Some(1.0));
-        (self.newton_gain, self.probe_size) = (pace.gain, pace.probe_size);
-        (self.longest_step, self.hessian_inertia) = (pace.longest_step, pace.hessian_inertia);
+        self.directions = directions.data.into();
+        self.curvature = Some(1.0);
+        self.newton_gain = pace.gain;
+        self.probe_size = pace.probe_size;
+        self.longest_step = pace.longest_step;
+        self.hessian_inertia = pace.hessian_inertia;
+    }
+
+    /// Where the next iteration evaluates the objective.
+    fn design(&self, gradient: Gradient) -> Design {
+        let standpoint = Standpoint {
+            axes: &self.axes,
+            options: &self.options,
+            position: &self.position,
+            previous: self.previous.as_deref(),
+            directions: self.directions(),
+            probe_size: self.probe_size,
+            iteration: self.iteration,
+        };
+        Design::new(&standpoint, gradient)
     }
 
     pub(crate) fn probes_for(&self, gradient: Gradient) -> Vec<Probe> {
-        let points = Design::new(self, gradient).points.into_iter();
+        let points = self.design(gradient).points.into_iter();
         points
             .map(|(point, seed)| Probe { point: values(&self.axes, point.as_slice()), seed })
             .collect()
@@ -287,7 +310,7 @@ impl Search {
         gradient: Gradient,
         values: &[f64],
     ) -> Result<Option<DVector<f64>>> {
-        let design = Design::new(self, gradient);
+        let design = self.design(gradient);
         if values.len() != design.points.len() {
             let reason = format!(
                 "must number {}, one for each probe, not {}",
@@ -324,8 +347,8 @@ impl<'de> Deserialize<'de> for Search {
         let fits = |values: &[f64], len: usize| {
             values.len() == len && values.iter().all(|x| x.is_finite())
         };
-        let (dimension, previous) =
-            (search.axes.len(), search.previous.as_ref().unwrap_or(&search.position));
+        let dimension = search.axes.len();
+        let previous = search.previous.as_ref().unwrap_or(&search.position);
         let sound = [&search.position, &search.average.mean, &search.average.next, previous]
             .iter()
             .all(|point| fits(point, dimension))

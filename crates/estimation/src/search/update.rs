@@ -13,7 +13,7 @@ const MOST_BOOST: f64 = 30.0;
 impl Search {
     /// The gradient along the directions that these values show, without taking a step.
     pub(crate) fn read(&self, gradient: Gradient, values: &[f64]) -> DVector<f64> {
-        Design::new(self, gradient).read(values).0
+        self.design(gradient).read(values).0
     }
 
     /// Takes the step, and returns the gradient along the directions if the values were usable.
@@ -51,7 +51,8 @@ impl Search {
     }
 
     fn descend(&mut self, gradient: &DVector<f64>) {
-        let (gain, directions) = (&self.options.step, self.directions());
+        let gain = &self.options.step;
+        let directions = self.directions();
         let factor = gain.factor(self.iteration);
         let size = |otherwise: f64| {
             DVector::from_fn(gradient.len(), |i, _| gain.size(i).unwrap_or(otherwise))
@@ -59,7 +60,8 @@ impl Search {
 
         let step = match self.curvature {
             Some(curvature) => {
-                let (sizes, largest) = (size(self.newton_gain), size(self.newton_gain).max());
+                let sizes = size(self.newton_gain);
+                let largest = size(self.newton_gain).max();
                 let newton =
                     (gradient * (largest * factor / curvature)).cap_magnitude(self.longest_step);
                 self.promised = 0.5 * newton.dot(gradient);
@@ -100,7 +102,8 @@ impl Search {
         match finite.min_by(|a, b| a.0.total_cmp(b.0)) {
             Some((_, (point, _))) => {
                 self.position = point.as_slice().to_vec();
-                (self.previous, self.bad_streak) = (None, 0);
+                self.previous = None;
+                self.bad_streak = 0;
             }
             None => {
                 self.bad_streak += 1;
@@ -128,22 +131,23 @@ impl Search {
         let outer = first * second.transpose();
         let change = DMatrix::identity(dimension, dimension)
             + (&outer + outer.transpose()) * (surprise / 2.0);
-        let Some(bend) = map_eigenvalues(&change, |ratio| 1.0 / ratio.clamp(0.5, 2.0).sqrt())
+        let Some(bend) = map_eigenvalues(&change, &|ratio| 1.0 / ratio.clamp(0.5, 2.0).sqrt())
         else {
             return;
         };
         let growth = corpuscle_core::math::exp(
             corpuscle_core::math::ln(bend.determinant()) / dimension as f64,
         );
-        let (directions, curvature) =
-            (self.directions() * bend / growth, curvature / (growth * growth));
+        let directions = self.directions() * bend / growth;
+        let curvature = curvature / (growth * growth);
         // A direction with no curvature at all would otherwise stretch without end.
         let bounded = directions
             .row_iter()
             .zip(&self.axes)
             .all(|(row, axis)| row.norm() < 1e3 * axis.first_step());
         if bounded && curvature.is_normal() {
-            (self.directions, self.curvature) = (directions.data.into(), Some(curvature));
+            self.directions = directions.data.into();
+            self.curvature = Some(curvature);
         }
     }
 }

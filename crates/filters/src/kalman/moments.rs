@@ -71,8 +71,9 @@ impl Moments {
     /// Becomes the image of `before` under `map`. Before row 0, `before` is empty.
     #[doc(hidden)]
     pub fn predict(&mut self, before: &Self, map: &LinearMap, work: &mut Vec<f64>) -> Result<()> {
-        let (size, from, matrix) =
-            (map.matrix().nrows(), before.mean.len(), map.matrix().as_slice());
+        let size = map.matrix().nrows();
+        let from = before.mean.len();
+        let matrix = map.matrix().as_slice();
         if from > 0 {
             check_columns("the transition matrix", map, from)?;
         }
@@ -103,13 +104,16 @@ impl Moments {
         let (spread, gain) = work.split_at_mut(size);
         let mut log_likelihood = 0.0;
         for reading in sensor.readings.chunks_exact(size + 2) {
-            let (slope, value, noise) = (&reading[..size], reading[size], reading[size + 1]);
+            let slope = &reading[..size];
+            let value = reading[size];
+            let noise = reading[size + 1];
             let along = |values: &[f64]| dot(slope.iter().copied(), values);
             spread
                 .iter_mut()
                 .zip(self.covariance.chunks(size))
                 .for_each(|(out, row)| *out = along(row));
-            let (variance, residual) = (along(spread) + noise, value - along(&self.mean));
+            let variance = along(spread) + noise;
+            let residual = value - along(&self.mean);
             if noise == 0.0 {
                 // A noiseless reading of something already known either agrees or is impossible.
                 let reach: f64 = (0..size).map(|k| slope[k].abs() * self.sd(k)).sum();
@@ -132,7 +136,8 @@ impl Moments {
             }
             for (i, j) in (0..size).flat_map(|i| (0..i).map(move |j| (i, j))) {
                 let mean = 0.5 * (self.covariance[i * size + j] + self.covariance[j * size + i]);
-                (self.covariance[i * size + j], self.covariance[j * size + i]) = (mean, mean);
+                self.covariance[i * size + j] = mean;
+                self.covariance[j * size + i] = mean;
             }
         }
         log_likelihood
@@ -169,7 +174,9 @@ impl Sensor {
             return Err(Error::invalid("the observation", reason));
         }
         let present: Vec<usize> = (0..observed.len()).filter(|&i| !observed[i].is_nan()).collect();
-        let (count, width, noise) = (present.len(), size + 2, map.noise().matrix());
+        let count = present.len();
+        let width = size + 2;
+        let noise = map.noise().matrix();
         let mut factor: Vec<f64> =
             present.iter().flat_map(|&i| present.iter().map(move |&j| noise[(i, j)])).collect();
         cholesky(&mut factor, count);

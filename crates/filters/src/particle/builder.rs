@@ -3,12 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use corpuscle_core::{
-    BlockModel, Noise, Resampling, Result, Step, Stream, Trigger, Vector, vectorise,
-};
+use corpuscle_core::{BlockModel, Noise, Resampling, Step, Stream, Trigger, Vector, vectorise};
 use corpuscle_proposals::{LookAhead, Prior, Proposal};
 
-use super::ParticleFilter;
 use super::rejuvenation::{MoveContext, Rejuvenation};
 use crate::Settings;
 
@@ -35,13 +32,12 @@ pub struct FilterBuilder<M: BlockModel> {
 impl<M: BlockModel> FilterBuilder<M> {
     /// The bootstrap filter, from [`Settings`] or a number of particles.
     pub fn new(settings: impl Into<Settings>) -> Self {
-        let (look_ahead, sort_key, rejuvenation) = (None, None, None);
         Self {
             settings: settings.into(),
             proposal: Arc::new(Prior),
-            look_ahead,
-            sort_key,
-            rejuvenation,
+            look_ahead: None,
+            sort_key: None,
+            rejuvenation: None,
         }
     }
 
@@ -131,20 +127,19 @@ impl<M: BlockModel> FilterBuilder<M> {
         self
     }
 
-    /// A filter for `model`, before its first row.
-    pub fn build(&self, model: M) -> Result<ParticleFilter<M>> {
-        self.proposal.check()?;
-        self.rejuvenation.as_ref().map_or(Ok(()), Rejuvenation::check)?;
-        ParticleFilter::from_builder(self.clone(), model)
-    }
-
     /// The parts in words, as checkpoints record them.
     pub(super) fn label(&self) -> String {
-        let mut parts = vec![format!("{} proposal", self.proposal.label())];
-        parts.extend(self.look_ahead.as_ref().map(|guess| format!("{} look-ahead", guess.label())));
-        parts.extend(self.sort_key.as_ref().map(|_| "sorted".into()));
-        parts.extend(self.rejuvenation.as_ref().map(Rejuvenation::label));
-        parts.join(", ")
+        let mut label = self.proposal.label() + " proposal";
+        if let Some(look_ahead) = &self.look_ahead {
+            label += &format!(", {} look-ahead", look_ahead.label());
+        }
+        if self.sort_key.is_some() {
+            label += ", sorted";
+        }
+        if let Some(rejuvenation) = &self.rejuvenation {
+            label += &format!(", {}", rejuvenation.label());
+        }
+        label
     }
 }
 

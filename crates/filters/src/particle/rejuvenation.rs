@@ -101,7 +101,8 @@ impl<M: BlockModel> Clone for Rejuvenation<M> {
 
 /// x ↦ mean + √(1 − h²) (x − mean) + N(0, h² × covariance).
 fn shrunk_kernel<X: Vector>(particles: &Particles<X>, bandwidth: f64) -> Result<Shake<X>> {
-    let (mean, kept) = (particles.mean()?, (1.0 - bandwidth * bandwidth).sqrt());
+    let mean = particles.mean()?;
+    let kept = (1.0 - bandwidth * bandwidth).sqrt();
     let covariance = Covariance::from_computed(particles.covariance()? * (bandwidth * bandwidth))?;
     Ok(Box::new(move |state, noise| {
         for (value, mean) in state.components_mut().iter_mut().zip(mean.components()) {

@@ -1,7 +1,7 @@
 //! Independent runs of one filter, to measure its Monte Carlo error.
 
+use corpuscle_core::internal::parallel_map;
 use corpuscle_core::{BlockModel, Error, Estimate, Purpose, Result, Row, Stream};
-use rayon::prelude::*;
 
 use super::FilterBuilder;
 use crate::Filter;
@@ -29,8 +29,7 @@ impl Replicates {
                 format!("must be from 2 to {MAX_REPLICATES}"),
             ));
         }
-        let runs: Vec<_> = (0..count).into_par_iter().map(|k| run(Self::seed(seed, k))).collect();
-        Self::pool(runs.into_iter().collect::<Result<_>>()?)
+        Self::pool(parallel_map(count, &|index| run(Self::seed(seed, index)))?)
     }
 
     /// The seed of replicate `index`. Replicate 0 has `seed` itself.

@@ -2,9 +2,9 @@
 
 use corpuscle_core::math::{exp, ln, log_sum_exp};
 use corpuscle_core::nalgebra::{DMatrix, DVector};
-use corpuscle_core::{Range, Result, Step, TransitionDensity, Vector};
+use corpuscle_core::{Covariance, Range, Result, Step, TransitionDensity, Vector};
 
-use super::{Safety, Sampler};
+use super::sampler::{Safety, Sampler, reshape};
 use crate::{Block, Proposal};
 
 /// Adaptive importance sampling: each particle is drawn from a normal distribution fitted to
@@ -77,14 +77,32 @@ impl Ais {
 
 /// Weighted moments with forgetting. Centred and normalised as they go, because raw sums of
 /// weights underflow and raw sums of squares cancel.
-struct Running {
+struct RunningMoments {
+    /// The covariance that the step began with.
+    start: DMatrix<f64>,
     log_total: f64,
     squared_weights: f64,
     mean: DVector<f64>,
     covariance: DMatrix<f64>,
 }
 
-impl Running {
+impl RunningMoments {
+    fn new(mean: &[f64], start: &Covariance) -> Self {
+        Self {
+            start: start.matrix().clone(),
+            log_total: f64::NEG_INFINITY,
+            squared_weights: 1.0,
+            mean: DVector::from_column_slice(mean),
+            covariance: start.matrix().clone(),
+        }
+    }
+
+    /// The start fades only as more particles carry weight, so a few cannot collapse it.
+    fn anchored_covariance(&self, anchor: f64) -> DMatrix<f64> {
+        let kept = anchor * exp(-1.0 / (self.squared_weights * (self.mean.len() + 1) as f64));
+        &self.start * kept + &self.covariance * (1.0 - kept)
+    }
+
     fn add(&mut self, forgetting: f64, log_weight: f64, state: &[f64]) {
         self.log_total += ln(forgetting);
         if log_weight.is_finite() && state.len() == self.mean.len() {
@@ -107,32 +125,28 @@ impl<M: TransitionDensity<State: Vector>> Proposal<M> for Ais {
         block: Block<'_, M::State>,
     ) -> Result<()> {
         Proposal::<M>::check(self)?;
-        let (count, mut sampler) =
-            (block.states.len(), Sampler::new(model, step, observation, block, self.safety));
+        let count = block.states.len();
+        let mut sampler = Sampler::new(model, step, observation, block, self.safety);
         let Some(mut cloud) = sampler.start()? else { return Ok(()) };
         let size = cloud.covariance.dimension();
-        if let Some(last) = sampler.block.memory.as_ref().filter(|last| last.len() == size * size) {
-            cloud.reshape(DMatrix::from_column_slice(size, size, last));
+        if let Some(last) = &sampler.block.memory
+            && last.len() == size * size
+        {
+            reshape(&mut cloud.covariance, DMatrix::from_column_slice(size, size, last));
         }
-        let start = cloud.covariance.matrix().clone();
-        let mut running = Running {
-            log_total: f64::NEG_INFINITY,
-            squared_weights: 1.0,
-            mean: DVector::from_column_slice(cloud.mean.components()),
-            covariance: start.clone(),
-        };
+        let mut running = RunningMoments::new(cloud.mean.components(), &cloud.covariance);
         for particle in 0..count {
             sampler.draw(&cloud, particle..particle + 1, particle);
             let state = sampler.block.states[particle].components();
             running.add(self.forgetting, sampler.full_log_weight(particle), state);
             if particle >= self.warm_up {
-                // The start fades only as more particles carry weight, so a few cannot collapse it.
-                let kept = self.anchor * exp(-1.0 / (running.squared_weights * (size + 1) as f64));
                 cloud.mean.components_mut().copy_from_slice(running.mean.as_slice());
-                cloud.reshape(&start * kept + &running.covariance * (1.0 - kept));
+                reshape(&mut cloud.covariance, running.anchored_covariance(self.anchor));
             }
         }
-        if let Some(memory) = sampler.block.memory.filter(|_| self.carry_over) {
+        if self.carry_over
+            && let Some(memory) = sampler.block.memory
+        {
             *memory = cloud.covariance.matrix().as_slice().to_vec();
         }
         Ok(())

@@ -1,9 +1,11 @@
 //! Population Monte Carlo.
 
 use corpuscle_core::nalgebra::DMatrix;
-use corpuscle_core::{Error, Particles, Range, Result, Step, TransitionDensity, Vector, Weights};
+use corpuscle_core::{
+    Covariance, Error, Particles, Range, Result, Step, TransitionDensity, Vector, Weights,
+};
 
-use super::{Cloud, Safety, Sampler};
+use super::sampler::{Cloud, Safety, Sampler, reshape};
 use crate::{Block, Proposal};
 
 /// Population Monte Carlo: the particles are drawn in populations, each from a normal
@@ -67,7 +69,7 @@ impl Pmc {
         Self { printed_parents: true, ..self }
     }
 
-    /// Fits the cloud to a population. Shrinking is limited along every principal direction.
+    /// Fits the cloud to a population.
     fn refit<X: Vector>(
         &self,
         cloud: &mut Cloud<X>,
@@ -76,15 +78,21 @@ impl Pmc {
     ) -> Option<()> {
         let population =
             Particles::new(states.to_vec(), Weights::from_log(log_weights).ok()?).ok()?;
-        let size = cloud.covariance.dimension();
-        let factor = DMatrix::from_row_slice(size, size, cloud.covariance.factor());
-        let half = factor.solve_lower_triangular(&population.covariance().ok()?)?;
+        let covariance = self.limit_shrinking(&cloud.covariance, &population.covariance().ok()?)?;
+        cloud.mean = population.mean().ok()?;
+        reshape(&mut cloud.covariance, covariance);
+        Some(())
+    }
+
+    /// `fitted`, raised along every principal direction in which it is too far below `before`.
+    fn limit_shrinking(&self, before: &Covariance, fitted: &DMatrix<f64>) -> Option<DMatrix<f64>> {
+        let size = before.dimension();
+        let factor = DMatrix::from_row_slice(size, size, before.factor());
+        let half = factor.solve_lower_triangular(fitted)?;
         let relative = factor.solve_lower_triangular(&half.transpose())?;
         let mut relative = relative.try_symmetric_eigen(1e-12, 1000)?;
         relative.eigenvalues.apply(|ratio| *ratio = ratio.max(self.shrink_limit.powi(-2)));
-        cloud.mean = population.mean().ok()?;
-        cloud.reshape(&factor * relative.recompose() * factor.transpose());
-        Some(())
+        Some(&factor * relative.recompose() * factor.transpose())
     }
 }
 
@@ -97,8 +105,8 @@ impl<M: TransitionDensity<State: Vector>> Proposal<M> for Pmc {
         block: Block<'_, M::State>,
     ) -> Result<()> {
         Proposal::<M>::check(self)?;
-        let (count, mut sampler) =
-            (block.states.len(), Sampler::new(model, step, observation, block, self.safety));
+        let count = block.states.len();
+        let mut sampler = Sampler::new(model, step, observation, block, self.safety);
         let Some(mut cloud) = sampler.start()? else { return Ok(()) };
         let populations = self.populations.min(count);
         for population in 0..populations {

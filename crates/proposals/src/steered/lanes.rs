@@ -120,9 +120,10 @@ impl Lanes {
     pub fn split<'a>(&'a mut self, row: usize) -> (&'a mut [f64], impl Fn(usize) -> &'a [f64]) {
         let particles = self.particles;
         let (before, rest) = self.values.split_at_mut(row * particles);
-        let (own, after) = rest.split_at_mut(particles);
-        let (before, after) = (&*before, &*after);
-        (own, move |other| match other.checked_sub(row + 1) {
+        let (written, after) = rest.split_at_mut(particles);
+        let before = &*before;
+        let after = &*after;
+        (written, move |other| match other.checked_sub(row + 1) {
             None => &before[other * particles..][..particles],
             Some(past) => &after[past * particles..][..particles],
         })

@@ -3,8 +3,8 @@
 use corpuscle_core::internal::max;
 use corpuscle_core::vectorise;
 
-use super::Fit;
-use super::lanes::{Factors, Lanes, add_product, lower_triangle, map, update};
+use super::lanes::{Factors, Lanes, lower_triangle, map, update};
+use super::steering::{Steering, add_squares};
 
 /// The finite-difference step, in standard deviations of the transition.
 const NUDGE: f64 = 1e-2;
@@ -16,17 +16,18 @@ const MAX_ITERATIONS: usize = 30;
 
 type LogLikelihood<'a> = dyn Fn(&Lanes, &mut [f64]) + 'a;
 
-pub(super) fn fit(mut point: Lanes, log_likelihood: &LogLikelihood<'_>) -> Fit {
-    let (size, count) = (point.rows(), point.particles());
+pub(super) fn fit(mut point: Lanes, log_likelihood: &LogLikelihood<'_>) -> Steering {
+    let size = point.rows();
+    let count = point.particles();
     let mut iteration = 1;
     loop {
         let (mut step, precision) = differentiate(&point, log_likelihood);
         let precision = Factors::new(precision, size);
         precision.solve(&mut step, 0);
         let mut length = Lanes::zeros(1, count);
-        (0..size).for_each(|k| add_product(length.all_mut(), 1.0, step.row(k), step.row(k)));
+        add_squares(&mut length, 1.0, &step);
         if vectorise!(max(length.all())) < SETTLED {
-            return Fit { base: Some(point), pull: step, precision };
+            return Steering { base: Some(point), pull: step, precision };
         }
         precision.solve_transposed(&mut step);
         // The stride grows with the distance come, so a far mode is still reached soon.
@@ -36,7 +37,7 @@ pub(super) fn fit(mut point: Lanes, log_likelihood: &LogLikelihood<'_>) -> Fit {
             at + if step > -stride { step } else { -stride }
         });
         if iteration == MAX_ITERATIONS {
-            return Fit { base: Some(point), pull: Lanes::zeros(size, count), precision };
+            return Steering { base: Some(point), pull: Lanes::zeros(size, count), precision };
         }
         iteration += 1;
     }
@@ -45,16 +46,18 @@ pub(super) fn fit(mut point: Lanes, log_likelihood: &LogLikelihood<'_>) -> Fit {
 /// The objective's gradient and its negated Hessian. Where the likelihood is zero or undefined,
 /// only the prior's part is left.
 fn differentiate(point: &Lanes, log_likelihood: &LogLikelihood<'_>) -> (Lanes, Lanes) {
-    let (size, count) = (point.rows(), point.particles());
+    let size = point.rows();
+    let count = point.particles();
     let evaluate = |moves: &[(usize, f64)], out: &mut [f64]| {
         let mut moved = point.duplicate();
         moves.iter().for_each(|&(k, by)| map(moved.row_mut(k), |at| at + by));
         log_likelihood(&moved, out);
     };
     let finite = |x: f64| if x.abs() < 1e100 { x } else { 0.0 };
-    let (mut centre, mut up) = (Lanes::unset(1, count), Lanes::unset(size, count));
-    let (mut gradient, mut precision) =
-        (Lanes::unset(size, count), Lanes::unset(size * size, count));
+    let mut centre = Lanes::unset(1, count);
+    let mut up = Lanes::unset(size, count);
+    let mut gradient = Lanes::unset(size, count);
+    let mut precision = Lanes::unset(size * size, count);
     log_likelihood(point, centre.all_mut());
     let centre = centre.all();
     for k in 0..size {

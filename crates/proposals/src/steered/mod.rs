@@ -8,14 +8,20 @@
 mod lanes;
 mod laplace;
 mod regression;
+mod sensed;
+mod steering;
+mod trials;
 
 use corpuscle_core::{
-    BlockModel, BlockNoise, GaussianObservation, GaussianTransition, LinearObservation, Purpose,
-    Result, Scratch, Step, Stream,
+    BlockModel, BlockNoise, GaussianObservation, GaussianTransition, LinearObservation, Result,
+    Step, Stream,
 };
 
 use crate::{Block, LookAhead, Proposal};
-use lanes::{Factors, Lanes, add_product, add_scaled};
+use lanes::{Lanes, add_scaled};
+use sensed::Predictions;
+use steering::Steering;
+use trials::Trials;
 
 /// The distribution of the state given its parent and the observation, for a normal transition
 /// and a linear, normal observation. The weights then do not depend on the child.
@@ -38,76 +44,54 @@ pub struct Unscented;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Laplace;
 
-/// Each particle's q: with C the Cholesky factor of its precision, u = base + C⁻ᵀ (pull + z).
-struct Fit {
-    base: Option<Lanes>,
-    pull: Lanes,
-    precision: Factors,
+/// How one proposal finds each particle's q.
+type Method<M> = fn(&Trials<'_, M>) -> Steering;
+
+fn optimal<M: GaussianObservation>(trials: &Trials<'_, M>) -> Steering {
+    let all = Predictions::new(trials);
+    let few_parents = trials.few_parents();
+    let few = Trials { parents: &few_parents, ..*trials };
+    regression::linear(&all, &Predictions::new(&few))
 }
 
-impl Fit {
-    /// Returns u for standard normals z, or for `None` its mean, and ln N(u; 0, I) − ln q(u).
-    fn steer(self, normals: Option<&Lanes>) -> (Lanes, Lanes) {
-        let Self { base, pull: mut steered, precision } = self;
-        let mut log_ratio = precision.log_spread(steered.particles());
-        let mut add_squares = |factor: f64, lanes: &Lanes| {
-            (0..lanes.rows())
-                .for_each(|k| add_product(log_ratio.all_mut(), factor, lanes.row(k), lanes.row(k)));
-        };
-        if let Some(normals) = normals {
-            add_squares(0.5, normals);
-            add_scaled(steered.all_mut(), 1.0, normals.all());
-        }
-        precision.solve_transposed(&mut steered);
-        if let Some(base) = base {
-            add_scaled(steered.all_mut(), 1.0, base.all());
-        }
-        add_squares(-0.5, &steered);
-        (steered, log_ratio)
-    }
+fn linearised<M: GaussianObservation>(trials: &Trials<'_, M>) -> Steering {
+    regression::linearised(&Predictions::new(trials))
 }
 
-/// A block of parents, whose children can be tried at any noise.
-struct Trials<'a, M: BlockModel> {
-    model: &'a M,
-    step: Step<'a, M::Input>,
-    observation: &'a M::Observation,
-    parents: &'a [M::State],
-    normals: usize,
+fn unscented<M: GaussianObservation>(trials: &Trials<'_, M>) -> Steering {
+    regression::unscented(&Predictions::new(trials))
 }
 
-impl<'a, M: BlockModel> Trials<'a, M> {
-    fn new(
-        model: &'a M,
-        step: Step<'a, M::Input>,
-        observation: &'a M::Observation,
-        parents: &'a [M::State],
-    ) -> Option<Self> {
-        let normals = model.normals_per_particle(step, parents.first()?);
-        Some(Self { model, step, observation, parents, normals })
-    }
-
-    fn origin(&self) -> Lanes {
-        Lanes::zeros(self.normals, self.parents.len())
-    }
-
-    /// Any noise that is not normal is the same in every trial, and independent of the real draw.
-    fn children(&self, normals: &Lanes) -> Scratch<M::State> {
-        let mut children = Scratch::new(self.parents.len(), &self.parents[0]);
-        children.clone_from_slice(self.parents);
-        let mut stream = Stream::new(0, Purpose::LookAhead, self.step.index, usize::MAX);
-        let noise = BlockNoise::new(normals.all(), children.len(), &mut stream);
-        self.model.draw_block(self.step, &mut children, noise);
-        children
-    }
-
-    fn log_likelihoods(&self, normals: &Lanes, out: &mut [f64]) {
-        self.model.weigh_block(self.step, &self.children(normals), self.observation, out);
-    }
+fn laplace<M: BlockModel>(trials: &Trials<'_, M>) -> Steering {
+    laplace::fit(trials.no_noise(), &|normals, out| trials.log_likelihoods(normals, out))
 }
 
+fn propose<M: BlockModel>(
+    method: Method<M>,
+    model: &M,
+    step: Step<'_, M::Input>,
+    observation: &M::Observation,
+    block: Block<'_, M::State>,
+) {
+    let Block { states, log_weights, stream, .. } = block;
+    let Some(trials) = Trials::new(model, step, observation, states) else { return };
+    let mut normals = Lanes::unset(trials.normals, states.len());
+    stream.fill_normal(normals.all_mut());
+    let (normals, log_ratio) = method(&trials).steer(Some(&normals));
+    model.draw_block(step, states, BlockNoise::new(normals.all(), states.len(), stream));
+    model.weigh_block(step, states, observation, log_weights);
+    add_scaled(log_weights, 1.0, log_ratio.all());
+}
+
+fn guess<M: BlockModel>(method: Method<M>, trials: &Trials<'_, M>, log_guesses: &mut [f64]) {
+    let (normals, log_ratio) = method(trials).steer(None);
+    trials.log_likelihoods(&normals, log_guesses);
+    add_scaled(log_guesses, 1.0, log_ratio.all());
+}
+
+/// Makes a method a proposal and a look-ahead, labelled with the method's name.
 macro_rules! steered {
-    ($proposal:ty, $label:literal, [$($bounds:tt)+], |$trials:ident| $fit:expr) => {
+    ($proposal:ty, $method:ident, $($bounds:tt)+) => {
         impl<M: $($bounds)+> Proposal<M> for $proposal {
             fn propose(
                 &self,
@@ -116,21 +100,12 @@ macro_rules! steered {
                 observation: &M::Observation,
                 block: Block<'_, M::State>,
             ) -> Result<()> {
-                let Block { states, log_weights, stream, .. } = block;
-                let Some($trials) = Trials::new(model, step, observation, states) else {
-                    return Ok(());
-                };
-                let mut normals = Lanes::unset($trials.normals, states.len());
-                stream.fill_normal(normals.all_mut());
-                let (normals, log_ratio) = $fit.steer(Some(&normals));
-                model.draw_block(step, states, BlockNoise::new(normals.all(), states.len(), stream));
-                model.weigh_block(step, states, observation, log_weights);
-                add_scaled(log_weights, 1.0, log_ratio.all());
+                propose($method, model, step, observation, block);
                 Ok(())
             }
 
             fn label(&self) -> String {
-                $label.into()
+                stringify!($method).into()
             }
         }
 
@@ -145,28 +120,20 @@ macro_rules! steered {
                 _: &mut Stream,
                 log_guesses: &mut [f64],
             ) {
-                let Some($trials) = Trials::new(model, step, observation, parents) else { return };
-                let (normals, log_ratio) = $fit.steer(None);
-                $trials.log_likelihoods(&normals, log_guesses);
-                add_scaled(log_guesses, 1.0, log_ratio.all());
+                if let Some(trials) = Trials::new(model, step, observation, parents) {
+                    guess($method, &trials, log_guesses);
+                }
             }
 
             fn label(&self) -> String {
-                $label.into()
+                stringify!($method).into()
             }
         }
     };
 }
 
-steered!(Optimal, "optimal", [GaussianTransition + LinearObservation], |trials| {
-    regression::linear(&trials)
-});
-steered!(Linearised, "linearised", [GaussianObservation], |trials| {
-    regression::linearised(&trials)
-});
-steered!(Unscented, "unscented", [GaussianObservation], |trials| {
-    regression::unscented(&trials)
-});
-steered!(Laplace, "laplace", [BlockModel], |trials| {
-    laplace::fit(trials.origin(), &|normals, out| trials.log_likelihoods(normals, out))
-});
+// Checkpoints store the labels, so these names stay.
+steered!(Optimal, optimal, GaussianTransition + LinearObservation);
+steered!(Linearised, linearised, GaussianObservation);
+steered!(Unscented, unscented, GaussianObservation);
+steered!(Laplace, laplace, BlockModel);

@@ -1,11 +1,14 @@
 //! Fits the observation as a linear function of the noise, and conditions on it.
 
-use corpuscle_core::distributions::Gaussian;
+use corpuscle_core::Scratch;
 use corpuscle_core::internal::cholesky;
-use corpuscle_core::{GaussianObservation, Scratch, Vector, vectorise};
 
 use super::lanes::{Factors, Lanes, add_product, add_scaled, lower_triangle, map, update};
-use super::{Fit, Trials};
+use super::sensed::Sensed;
+use super::steering::Steering;
+
+/// The chord that stands for a derivative, in standard deviations of the transition.
+const SHORT_CHORD: f64 = 1e-5;
 
 /// The observation's residual, and its slope along each normal, all in units of its noise. Each
 /// vector takes `size` rows.
@@ -17,42 +20,40 @@ struct Regression {
 
 /// For a linear observation. Unless the transition's noise depends on the state, all particles
 /// have the same slopes and the algebra is done once; a few of them show which it is.
-pub(super) fn linear<M: GaussianObservation>(trials: &Trials<'_, M>) -> Fit {
-    let (count, centre) = (trials.parents.len(), Centre::new(trials));
-    let mut few = Scratch::new(count.min(8), &trials.parents[0]);
-    let picks = few.len();
-    for (k, parent) in few.iter_mut().enumerate() {
-        parent.clone_from(&trials.parents[k * (count - 1) / (picks - 1).max(1)]);
-    }
-    let few = Trials { parents: &few, ..*trials };
-    let shared = Centre::new(&few).chords(&few, 1.0).shared();
-    let slopes = shared.unwrap_or_else(|| centre.chords(trials, 1.0));
-    centre.regress(trials, slopes, None)
+pub(super) fn linear(all: &dyn Sensed, few: &dyn Sensed) -> Steering {
+    let centre = Centre::new(all);
+    let slopes = match Centre::new(few).chords(1.0).shared() {
+        Some(shared) => shared,
+        None => centre.chords(1.0),
+    };
+    centre.regress(slopes, None)
 }
 
 /// With the model's Jacobian, or else short chords.
-pub(super) fn linearised<M: GaussianObservation>(trials: &Trials<'_, M>) -> Fit {
-    let centre = Centre::new(trials);
-    let slopes = centre.chords(trials, 1e-5);
-    centre.regress(trials, slopes, None)
+pub(super) fn linearised(sensed: &dyn Sensed) -> Steering {
+    let centre = Centre::new(sensed);
+    let slopes = centre.chords(SHORT_CHORD);
+    centre.regress(slopes, None)
 }
 
-pub(super) fn unscented<M: GaussianObservation>(trials: &Trials<'_, M>) -> Fit {
-    let centre = Centre::new(trials);
-    let (size, reach) = (centre.residual.rows(), sigma_reach(trials.normals));
-    let vectors = || Lanes::unset(size * trials.normals, trials.parents.len());
-    let (mut slopes, mut curvatures) = (vectors(), vectors());
-    for k in 0..trials.normals {
-        let (slope, curvature) =
-            (slopes.rows_mut(k * size, size), curvatures.rows_mut(k * size, size));
-        residuals(trials, &children_along(trials, k, reach), slope);
-        residuals(trials, &children_along(trials, k, -reach), curvature);
+pub(super) fn unscented(sensed: &dyn Sensed) -> Steering {
+    let centre = Centre::new(sensed);
+    let size = centre.residual.rows();
+    let reach = sigma_reach(sensed.normals());
+    let mut slopes = Lanes::unset(size * sensed.normals(), sensed.particles());
+    let mut curvatures = Lanes::unset(size * sensed.normals(), sensed.particles());
+    for k in 0..sensed.normals() {
+        // The two hold the residuals at the sigma points first, and are then worked out in place.
+        let slope = slopes.rows_mut(k * size, size);
+        let curvature = curvatures.rows_mut(k * size, size);
+        sensed.residuals(Some(&noise_along(sensed, k, reach)), slope);
+        sensed.residuals(Some(&noise_along(sensed, k, -reach)), curvature);
         update(slope, curvature, curvature, |up, down, _| (down - up) * (0.5 / reach));
         update(curvature, slope, centre.residual.all(), |down, slope, centre| {
             down - reach * slope - centre
         });
     }
-    centre.regress(trials, slopes, Some(curvatures))
+    centre.regress(slopes, Some(curvatures))
 }
 
 /// The distance of the sigma points. It keeps the centre's weight non-negative.
@@ -60,36 +61,32 @@ fn sigma_reach(normals: usize) -> f64 {
     (normals.max(3) as f64).sqrt()
 }
 
-/// The children without noise, and the observation's residual from each.
-struct Centre<X: 'static> {
-    predictions: Scratch<X>,
+/// The observation's residual from each child without noise.
+struct Centre<'a> {
+    sensed: &'a dyn Sensed,
     residual: Lanes,
 }
 
-impl<X: Vector> Centre<X> {
-    fn new<M: GaussianObservation<State = X>>(trials: &Trials<'_, M>) -> Self {
-        let predictions = trials.children(&trials.origin());
-        let mut residual = Lanes::unset(trials.observation.components().len(), predictions.len());
-        residuals(trials, &predictions, residual.all_mut());
-        Self { predictions, residual }
+impl<'a> Centre<'a> {
+    fn new(sensed: &'a dyn Sensed) -> Self {
+        let mut residual = Lanes::unset(sensed.observed().len(), sensed.particles());
+        sensed.residuals(None, residual.all_mut());
+        Self { sensed, residual }
     }
 
     /// Slopes over steps of `distance` standard deviations, unless the model has a Jacobian.
-    fn chords<M: GaussianObservation<State = X>>(
-        &self,
-        trials: &Trials<'_, M>,
-        distance: f64,
-    ) -> Lanes {
-        let (size, centre, first) =
-            (self.residual.rows(), self.residual.all(), &self.predictions[0]);
-        let supplied = trials.model.observation_slope(trials.step, first, first).is_some();
-        let mut slopes = Lanes::unset(size * trials.normals, self.predictions.len());
-        for k in 0..trials.normals {
+    fn chords(&self, distance: f64) -> Lanes {
+        let sensed = self.sensed;
+        let size = self.residual.rows();
+        let centre = self.residual.all();
+        let has_jacobian = sensed.has_jacobian();
+        let mut slopes = Lanes::unset(size * sensed.normals(), sensed.particles());
+        for k in 0..sensed.normals() {
             let slope = slopes.rows_mut(k * size, size);
-            if supplied {
-                jacobian(trials, &self.predictions, &children_along(trials, k, 1.0), slope);
+            if has_jacobian {
+                sensed.jacobian(&noise_along(sensed, k, 1.0), slope);
             } else {
-                residuals(trials, &children_along(trials, k, distance), slope);
+                sensed.residuals(Some(&noise_along(sensed, k, distance)), slope);
                 update(slope, centre, centre, |moved, centre, _| {
                     (centre - moved) * (1.0 / distance)
                 });
@@ -98,81 +95,35 @@ impl<X: Vector> Centre<X> {
         slopes
     }
 
-    fn regress<M: GaussianObservation<State = X>>(
-        self,
-        trials: &Trials<'_, M>,
-        slopes: Lanes,
-        curvatures: Option<Lanes>,
-    ) -> Fit {
-        // One particle's noise stands for all. If it varies, the fit is rougher and still valid.
-        let sensor = trials.model.gaussian_observation(trials.step, &self.predictions[0]);
-        let (observed, size) = (trials.observation.components(), self.residual.rows());
+    fn regress(self, slopes: Lanes, curvatures: Option<Lanes>) -> Steering {
+        let observed = self.sensed.observed();
+        let normals = self.sensed.normals();
+        let size = observed.len();
         let mut factor = Scratch::new(size * size, &0.0);
+        self.sensed.covariance(&mut factor);
         for (i, j) in lower_triangle(size) {
-            let missing = observed[i].is_nan() || observed[j].is_nan();
-            factor[i * size + j] = if missing { 0.0 } else { sensor.covariance(i, j) };
+            if observed[i].is_nan() || observed[j].is_nan() {
+                factor[i * size + j] = 0.0;
+            }
         }
         cholesky(&mut factor, size);
         let whitened = |vectors| whiten(vectors, &factor, size);
         let mut regression =
             Regression { residual: whitened(self.residual), slopes: whitened(slopes), size };
         if let Some(curvatures) = curvatures {
-            regression.absorb(&whitened(curvatures), trials.normals);
+            regression.absorb(&whitened(curvatures), normals);
         }
-        regression.condition(trials.normals)
+        regression.condition(normals)
     }
 }
 
-fn children_along<M: GaussianObservation>(
-    trials: &Trials<'_, M>,
-    normal: usize,
-    distance: f64,
-) -> Scratch<M::State> {
-    let mut noise = Lanes::unset(trials.normals, trials.parents.len());
-    (0..trials.normals)
-        .for_each(|k| noise.row_mut(k).fill(if k == normal { distance } else { 0.0 }));
-    trials.children(&noise)
-}
-
-#[inline(always)]
-fn scatter(vector: &impl Vector, particle: usize, count: usize, out: &mut [f64]) {
-    let components = vector.components();
-    if components.len() * count <= out.len() {
-        for (k, value) in components.iter().enumerate() {
-            out[k * count + particle] = *value;
-        }
+/// Noise that is `distance` in one normal and zero in the others.
+fn noise_along(sensed: &dyn Sensed, normal: usize, distance: f64) -> Lanes {
+    let mut noise = Lanes::unset(sensed.normals(), sensed.particles());
+    for k in 0..sensed.normals() {
+        noise.row_mut(k).fill(if k == normal { distance } else { 0.0 });
     }
-}
-
-fn residuals<M: GaussianObservation>(trials: &Trials<'_, M>, states: &[M::State], out: &mut [f64]) {
-    let Trials { model, step, observation, .. } = *trials;
-    vectorise!(out => {
-        for (particle, state) in states.iter().enumerate() {
-            let residual = model.gaussian_observation(step, state).residual(observation);
-            scatter(&residual, particle, states.len(), out);
-        }
-    });
-}
-
-fn jacobian<M: GaussianObservation>(
-    trials: &Trials<'_, M>,
-    centres: &[M::State],
-    moved: &[M::State],
-    out: &mut [f64],
-) {
-    let Trials { model, step, .. } = *trials;
-    out.fill(0.0);
-    vectorise!(out => {
-        for (particle, (centre, moved)) in centres.iter().zip(moved).enumerate() {
-            let mut direction = moved.clone();
-            for (to, from) in direction.components_mut().iter_mut().zip(centre.components()) {
-                *to -= from;
-            }
-            if let Some(slope) = model.observation_slope(step, centre, &direction) {
-                scatter(&slope, particle, centres.len(), out);
-            }
-        }
-    });
+    noise
 }
 
 /// Divides vectors by the noise's Cholesky factor. Missing components, and any value that is not
@@ -192,9 +143,11 @@ impl Regression {
     /// The curvatures c shift the mean by δ = Σ c / reach² and add Σ c cᵀ / reach² − δ δᵀ to the
     /// noise. Whitening again by that noise leaves a plain linear observation.
     fn absorb(&mut self, curvatures: &Lanes, normals: usize) {
-        let (size, count, weight) =
-            (self.size, self.residual.particles(), sigma_reach(normals).powi(-2));
-        let (mut shift, mut noise) = (Lanes::zeros(size, count), Lanes::identity(size, count));
+        let size = self.size;
+        let count = self.residual.particles();
+        let weight = sigma_reach(normals).powi(-2);
+        let mut shift = Lanes::zeros(size, count);
+        let mut noise = Lanes::identity(size, count);
         for k in 0..normals {
             let curvature = |i: usize| curvatures.row(k * size + i);
             (0..size).for_each(|i| add_scaled(shift.row_mut(i), weight, curvature(i)));
@@ -212,7 +165,7 @@ impl Regression {
     }
 
     /// With slopes A and residual r, the precision is I + AᵀA and the mean its inverse times Aᵀr.
-    fn condition(self, normals: usize) -> Fit {
+    fn condition(self, normals: usize) -> Steering {
         let Self { residual, slopes, size } = self;
         let slope = |k: usize, component: usize| slopes.row(k * size + component);
         let mut precision = Lanes::identity(normals, slopes.particles());
@@ -232,6 +185,6 @@ impl Regression {
         }
         let precision = Factors::new(precision, normals);
         precision.solve(&mut pull, 0);
-        Fit { base: None, pull, precision }
+        Steering { base: None, pull, precision }
     }
 }

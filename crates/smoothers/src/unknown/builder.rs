@@ -1,35 +1,13 @@
 //! Choosing among Clapp and Godsill's methods.
 
-use corpuscle_core::{
-    FiniteState, LinearModel, Marginalised, Model, Result, UnknownParameters, Vector,
-};
+use corpuscle_core::{FiniteState, LinearModel, Marginalised, Model, UnknownParameters, Vector};
 use corpuscle_filters::Settings;
 
-use super::moves::Toolkit;
-use super::{Gibbs, LaggedSmoother, stretch};
+use super::moves::{LagMethod, Toolkit};
+use super::{Gibbs, stretch};
 
-/// How the particles move and are weighted.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum LagMethod {
-    /// Sequential imputations (section 3.1): the parameters are integrated out, and each state is
-    /// drawn given its own row. The fastest. Chosen with [`LaggedBuilder::imputations`].
-    Imputations,
-    /// The lagged-time filtering density (section 3.2): each state is drawn looking `lag` rows
-    /// ahead, but weighted as a filter's. It needs a decision delay to smooth.
-    LaggedFiltering,
-    /// The same with equation 5's weight, which lacks a factor and so misses the filter.
-    LaggedFilteringAsPrinted,
-    /// The smoothing density (section 4), properly weighted: each state is settled given the next
-    /// `lag` rows.
-    #[default]
-    Smoothing,
-    /// The same with equation 13's approximate weight.
-    SmoothingAsPrinted,
-}
-
-/// Describes a [`LaggedSmoother`]. By default it uses the smoothing density with a lag of 15,
-/// decides as soon as a state is settled, and starts from the prior.
+/// Describes a [`LaggedSmoother`](crate::LaggedSmoother). By default it uses the smoothing density
+/// with a lag of 15, decides as soon as a state is settled, and starts from the prior.
 #[derive(Clone)]
 #[must_use]
 pub struct LaggedBuilder<M: UnknownParameters> {
@@ -108,7 +86,8 @@ impl<M: UnknownParameters> LaggedBuilder<M> {
         Self { delay: Some(delay), ..self }
     }
 
-    /// Reports nothing until [`finish`](LaggedSmoother::finish), and then the surviving paths.
+    /// Reports nothing until [`finish`](crate::LaggedSmoother::finish), and then the surviving
+    /// paths.
     pub fn decide_at_end(self) -> Self {
         Self { delay: None, ..self }
     }
@@ -116,11 +95,6 @@ impl<M: UnknownParameters> LaggedBuilder<M> {
     /// Starts the particles from a Gibbs sampler on the first rows.
     pub fn start_with(self, gibbs: Gibbs) -> Self {
         Self { gibbs: Some(gibbs), ..self }
-    }
-
-    /// The smoother, before its first row.
-    pub fn build(self) -> Result<LaggedSmoother<M>> {
-        LaggedSmoother::new(self)
     }
 }
 

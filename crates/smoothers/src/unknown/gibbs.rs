@@ -1,7 +1,7 @@
 //! The Gibbs sampler that starts the particles from a first frame.
 
+use corpuscle_core::internal::parallel_map;
 use corpuscle_core::{Error, Purpose, Result, Stream, UnknownParameters};
-use rayon::prelude::*;
 
 use super::moves::Toolkit;
 use super::stretch::Stretch;
@@ -63,8 +63,8 @@ impl Gibbs {
             Ok::<_, Error>(solved)
         };
         let warm_up = |chain: usize| {
-            let (mut statistics, mut stream) =
-                (toolkit.model.prior(), Stream::new(seed, Purpose::Chain, 0, chain));
+            let mut statistics = toolkit.model.prior();
+            let mut stream = Stream::new(seed, Purpose::Chain, 0, chain);
             let mut score = 0.0;
             for index in 0..self.warm_up {
                 let total = sweep(&mut statistics, &mut stream)?.total;
@@ -72,12 +72,8 @@ impl Gibbs {
             }
             Ok((score, statistics, stream))
         };
-        let chains: Vec<Result<_>> = (0..self.chains).into_par_iter().map(warm_up).collect();
-        let best = chains
-            .into_iter()
-            .collect::<Result<Vec<_>>>()?
-            .into_iter()
-            .max_by(|a, b| a.0.total_cmp(&b.0));
+        let chains = parallel_map(self.chains, &warm_up)?;
+        let best = chains.into_iter().max_by(|a, b| a.0.total_cmp(&b.0));
         let (_, mut statistics, mut stream) = best.ok_or(Error::Empty("Gibbs chains"))?;
         (0..count).map(|_| Ok(sweep(&mut statistics, &mut stream)?.path)).collect()
     }

@@ -11,8 +11,9 @@ use corpuscle_filters::internal::{Engine, Parts, check_memory};
 use corpuscle_filters::{Block, DEFAULT_MEMORY_LIMIT, SavedParticles};
 
 use crate::{AncestryTree, FixedLag};
-pub use builder::{LagMethod, LaggedBuilder};
+pub use builder::LaggedBuilder;
 pub use gibbs::Gibbs;
+pub use moves::LagMethod;
 use moves::TrackOf;
 
 /// Smooths a stream whose model has unknown parameters. Make one with [`LaggedBuilder`].
@@ -44,6 +45,13 @@ impl<X: Clone> Decisions<X> {
     }
 }
 
+impl<M: UnknownParameters> LaggedBuilder<M> {
+    /// The smoother, before its first row.
+    pub fn build(self) -> Result<LaggedSmoother<M>> {
+        LaggedSmoother::new(self)
+    }
+}
+
 impl<M: UnknownParameters> LaggedSmoother<M> {
     fn new(mut plan: LaggedBuilder<M>) -> Result<Self> {
         if plan.method == LagMethod::Imputations {
@@ -61,7 +69,8 @@ impl<M: UnknownParameters> LaggedSmoother<M> {
             Some(delay) => Decisions::Delayed(FixedLag::new(delay)),
             None => Decisions::AtEnd(AncestryTree::new()),
         };
-        let (run, engine) = (SavedParticles::new(plan.settings)?, Engine::default());
+        let run = SavedParticles::new(plan.settings)?;
+        let engine = Engine::default();
         Ok(Self { plan, run, engine, waiting: Vec::new(), settled: 0, decisions, resamplings: 0 })
     }
 

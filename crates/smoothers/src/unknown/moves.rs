@@ -2,8 +2,27 @@
 
 use corpuscle_core::{Error, Noise, Result, Stream, UnknownParameters};
 
-use super::LagMethod;
 use super::stretch::{Explainer, Solved, Solver, Stretch};
+
+/// How the particles move and are weighted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LagMethod {
+    /// Sequential imputations (section 3.1): the parameters are integrated out, and each state is
+    /// drawn given its own row. The fastest. Chosen with [`imputations`](crate::LaggedBuilder::imputations).
+    Imputations,
+    /// The lagged-time filtering density (section 3.2): each state is drawn looking `lag` rows
+    /// ahead, but weighted as a filter's. It needs a decision delay to smooth.
+    LaggedFiltering,
+    /// The same with equation 5's weight, which lacks a factor and so misses the filter.
+    LaggedFilteringAsPrinted,
+    /// The smoothing density (section 4), properly weighted: each state is settled given the next
+    /// `lag` rows.
+    #[default]
+    Smoothing,
+    /// The same with equation 13's approximate weight.
+    SmoothingAsPrinted,
+}
 
 type Imputer<M> = fn(
     &M,
@@ -77,7 +96,8 @@ impl<M: UnknownParameters> Toolkit<M> {
         let drawn = match method {
             LagMethod::Imputations => {
                 let impute = self.impute.ok_or_else(no_imputer)?;
-                let (last, y) = (track.last.as_ref(), rows[0].as_ref());
+                let last = track.last.as_ref();
+                let y = rows[0].as_ref();
                 Ok(impute(&self.model, &track.statistics, last, y, &mut stream.noise()))
             }
             LagMethod::LaggedFiltering | LagMethod::LaggedFilteringAsPrinted => {
@@ -136,7 +156,8 @@ impl<M: UnknownParameters> Toolkit<M> {
         rows: &[Option<M::Observation>],
         stream: &mut Stream,
     ) -> Result<(M::State, f64)> {
-        let (mut statistics, mut previous) = (track.statistics.clone(), track.last.as_ref());
+        let mut statistics = track.statistics.clone();
+        let mut previous = track.last.as_ref();
         for (state, y) in track.imputed.iter().zip(rows) {
             self.model.absorb(&mut statistics, previous, state, y.as_ref());
             previous = Some(state);

@@ -43,10 +43,13 @@ pub(super) fn linear<G: LinearModel<Input = ()>, X: Vector>(
 ) -> Result<Solved<X>> {
     let known = stretch.before.map_or(&[][..], Vector::components);
     let start = Moments::new(known, &DMatrix::zeros(known.len(), known.len()))?;
-    let (mut filtered, mut work) = (Vec::<Moments>::new(), Vec::new());
-    let (mut total, mut last) = (0.0, 0.0);
+    let mut filtered = Vec::<Moments>::new();
+    let mut work = Vec::new();
+    let mut total = 0.0;
+    let mut last = 0.0;
     for (index, row) in (stretch.first..).zip(stretch.rows) {
-        let (step, mut next) = (Step::new(index, &()), Moments::default());
+        let step = Step::new(index, &());
+        let mut next = Moments::default();
         let map = if index == 0 { model.initial_map(step)? } else { model.transition_map(step)? };
         next.predict(filtered.last().unwrap_or(&start), &map, &mut work)?;
         last = 0.0;

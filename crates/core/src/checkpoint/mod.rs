@@ -1,0 +1,7 @@
+//! Saving a run's state, to resume it to the same bits.
+
+mod file;
+mod refusal;
+
+pub use file::{Checkpoint, same_setting, write_checkpoint};
+pub use refusal::{CheckpointError, FORMAT_VERSION};

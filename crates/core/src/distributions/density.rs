@@ -1,0 +1,132 @@
+//! What a distribution is, and the two adapters that every one has.
+
+use crate::Noise;
+
+/// A distribution over `T` that can be drawn from and evaluated.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a distribution over `{T}`",
+    note = "counts are `u64`, categories `usize`; `.convert(to, from)` reaches your own type",
+    note = "branches must give one type: choose the parameters, then build the distribution"
+)]
+pub trait Density<T> {
+    /// One draw.
+    fn draw(&self, noise: &mut Noise<'_>) -> T;
+
+    /// The natural logarithm of the density or probability, with all constants.
+    fn log_density(&self, value: &T) -> f64;
+
+    /// How many times [`draw`](Self::draw) calls [`Noise::normal`]. That many are drawn ahead
+    /// for a whole block, and Gaussian proposals steer them.
+    #[inline(always)]
+    fn normals(&self) -> usize {
+        0
+    }
+
+    /// Whether the distribution lies on a point or a subspace, which a draw from a smooth
+    /// proposal would never hit.
+    fn is_singular(&self) -> bool {
+        false
+    }
+
+    /// The same distribution over another type. `from` must undo `to`, and neither may stretch
+    /// the values: this repacks them, say into a struct.
+    #[inline(always)]
+    fn convert<U>(self, to: impl Fn(T) -> U, from: impl Fn(&U) -> T) -> impl Density<U>
+    where
+        Self: Sized,
+    {
+        Converted { inner: self, to, from }
+    }
+
+    /// A pair whose second part's distribution depends on the first part.
+    #[inline(always)]
+    fn then<U, D: Density<U>>(self, next: impl Fn(&T) -> D) -> impl Density<(T, U)>
+    where
+        Self: Sized,
+    {
+        Then { first: self, next }
+    }
+}
+
+/// A normal distribution in one dimension or several, whose moments can be read.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a normal distribution over `{T}`",
+    note = "use `Normal`, `WrappedNormal`, an array of them, or `MultivariateNormal`"
+)]
+pub trait Gaussian<T>: Density<T> {
+    /// The mean.
+    fn mean(&self) -> T;
+
+    /// One entry of the covariance matrix.
+    fn covariance(&self, row: usize, column: usize) -> f64;
+
+    /// `value` minus the mean; for an angle, the short way round.
+    fn residual(&self, value: &T) -> T;
+}
+
+struct Converted<D, F, G> {
+    inner: D,
+    to: F,
+    from: G,
+}
+
+impl<T, U, D: Density<T>, F: Fn(T) -> U, G: Fn(&U) -> T> Density<U> for Converted<D, F, G> {
+    #[inline(always)]
+    fn draw(&self, noise: &mut Noise<'_>) -> U {
+        (self.to)(self.inner.draw(noise))
+    }
+
+    #[inline(always)]
+    fn log_density(&self, value: &U) -> f64 {
+        self.inner.log_density(&(self.from)(value))
+    }
+
+    #[inline(always)]
+    fn normals(&self) -> usize {
+        self.inner.normals()
+    }
+
+    fn is_singular(&self) -> bool {
+        self.inner.is_singular()
+    }
+}
+
+struct Then<D, F> {
+    first: D,
+    next: F,
+}
+
+impl<D, F> Then<D, F> {
+    /// The second part's distribution after some draw of the first, to read its shape from.
+    fn some_next<T, E>(&self) -> E
+    where
+        D: Density<T>,
+        F: Fn(&T) -> E,
+    {
+        let mut stream = crate::Stream::new(0, crate::Purpose::Move, 0, 0);
+        (self.next)(&self.first.draw(&mut stream.noise()))
+    }
+}
+
+impl<T, U, D: Density<T>, E: Density<U>, F: Fn(&T) -> E> Density<(T, U)> for Then<D, F> {
+    #[inline(always)]
+    fn draw(&self, noise: &mut Noise<'_>) -> (T, U) {
+        let first = self.first.draw(noise);
+        let second = (self.next)(&first).draw(noise);
+        (first, second)
+    }
+
+    #[inline(always)]
+    fn log_density(&self, (first, second): &(T, U)) -> f64 {
+        self.first.log_density(first) + (self.next)(first).log_density(second)
+    }
+
+    #[inline(always)]
+    fn normals(&self) -> usize {
+        self.first.normals() + self.some_next().normals()
+    }
+
+    fn is_singular(&self) -> bool {
+        self.first.is_singular() || self.some_next().is_singular()
+    }
+}

@@ -1,0 +1,78 @@
+//! The ways into the thread pool.
+//!
+//! Jobs arrive as `dyn` closures. Rayon's machinery is large, and would otherwise be compiled
+//! again for every model at every call.
+
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+use crate::{Error, Result};
+
+const MAX_THREADS: usize = 1024;
+
+type Job<'a> = dyn FnMut() -> Result<()> + Send + 'a;
+
+/// Runs `job` on a pool of `threads` threads. Otherwise work goes to rayon's global pool.
+///
+/// The number of threads never changes a result.
+pub fn with_threads<R: Send>(threads: usize, job: impl FnOnce() -> R + Send) -> Result<R> {
+    let mut job = Some(job);
+    let mut result = None;
+    on_new_pool(threads, &mut || result = job.take().map(|job| job()))?;
+    Ok(result.expect("the pool has run the job"))
+}
+
+fn on_new_pool(threads: usize, job: &mut (dyn FnMut() + Send)) -> Result<()> {
+    if !(1..=MAX_THREADS).contains(&threads) {
+        let reason = format!("must be from 1 to {MAX_THREADS}, not {threads}");
+        return Err(Error::invalid("threads", reason));
+    }
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .build()
+        .map_err(|why| Error::TooLarge(format!("cannot start {threads} threads: {why}")))?;
+    pool.install(job);
+    Ok(())
+}
+
+/// The number of threads that work is shared among.
+pub fn thread_count() -> usize {
+    rayon::current_num_threads()
+}
+
+/// Runs `job` on one of the pool's threads, from where sharing work out is cheap.
+pub fn inside_pool(job: &mut Job<'_>) -> Result<()> {
+    rayon::scope(|_| job())
+}
+
+/// Runs both jobs, in parallel if a thread is free. The first one's error goes first.
+pub(crate) fn try_join(first: &mut Job<'_>, second: &mut Job<'_>) -> Result<()> {
+    let (first, second) = rayon::join(first, second);
+    first.and(second)
+}
+
+/// Runs `work` for each index below `count`, in parallel, and returns the results in order.
+///
+/// The error returned is that of the first failing index, whatever the number of threads.
+pub fn parallel_map<T: Send>(
+    count: usize,
+    work: &(dyn Fn(usize) -> Result<T> + Sync),
+) -> Result<Vec<T>> {
+    let slots: Vec<Mutex<Option<T>>> = (0..count).map(|_| Mutex::new(None)).collect();
+    for_each_index(count, &|index| {
+        let result = work(index)?;
+        *slots[index].lock().unwrap_or_else(PoisonError::into_inner) = Some(result);
+        Ok(())
+    })?;
+    let mut results = Vec::with_capacity(count);
+    for slot in slots {
+        results.extend(slot.into_inner().unwrap_or_else(PoisonError::into_inner));
+    }
+    Ok(results)
+}
+
+/// Each index is a task of its own, since one is usually a whole run of a filter.
+fn for_each_index(count: usize, work: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
+    (0..count).into_par_iter().with_max_len(1).map(work).reduce(|| Ok(()), Result::and)
+}

@@ -1,0 +1,210 @@
+//! The one loop behind every particle method: select, move, weigh.
+//!
+//! A block finds its own ancestors, copies them, moves them and totals their weights while they
+//! are in cache, so a step has a single parallel phase. The new generation is built in spare
+//! buffers and swapped in at the end, so a failed step changes nothing.
+
+mod offspring;
+mod parts;
+mod saved;
+mod selection;
+
+use corpuscle_core::internal::{Split, try_resize};
+use corpuscle_core::math::ln;
+use corpuscle_core::{BLOCK, Particles, Purpose, Result, Scratch, Stream, Weights};
+use corpuscle_proposals::Block;
+
+use offspring::Offspring;
+pub use parts::Parts;
+use parts::Rejuvenate;
+pub use saved::SavedParticles;
+use selection::{Candidates, Selection, Selector, add};
+
+/// The buffers of the loop.
+#[derive(Clone, Debug)]
+pub struct Engine<X> {
+    /// After a step, the generation before it.
+    previous: Option<Particles<X>>,
+    ancestors: Vec<u32>,
+    selector: Selector,
+}
+
+impl<X> Default for Engine<X> {
+    fn default() -> Self {
+        Self { previous: None, ancestors: Vec::new(), selector: Selector::default() }
+    }
+}
+
+impl<X: Clone + Send + Sync> Engine<X> {
+    /// Just after a step: the generation before it.
+    pub fn previous(&self) -> Option<&Particles<X>> {
+        self.previous.as_ref()
+    }
+
+    /// Just after a step: each particle's index in the generation before.
+    pub fn ancestors(&self) -> &[u32] {
+        &self.ancestors
+    }
+
+    /// Takes `run` one row further, and returns the log-likelihood increment.
+    pub fn advance(&mut self, run: &mut SavedParticles<X>, parts: Parts<'_, X>) -> Result<f64> {
+        let step = run.progress.steps;
+        self.try_advance(run, parts).map_err(|error| error.at_step(step))
+    }
+
+    fn try_advance(&mut self, run: &mut SavedParticles<X>, mut parts: Parts<'_, X>) -> Result<f64> {
+        let count = run.settings.particles;
+        let parents = run.progress.belief.as_ref();
+
+        // The generation before the parents is no longer needed, so its buffers serve again.
+        let (mut states, mut weights) = match self.previous.take() {
+            Some(grandparents) => grandparents.into_parts(),
+            None => (Vec::new(), Weights::default()),
+        };
+        let make_room = |buffer: &mut Vec<X>| match parents {
+            _ if buffer.len() == count => Ok(()),
+            Some(parents) => try_resize(buffer, count, &parents.states()[0]),
+            None => try_resize(buffer, count, &(parts.blank)()),
+        };
+        make_room(&mut states)?;
+        let mut kept_parents: &mut [X] = &mut [];
+        if let Some(buffer) = parts.kept_parents.take() {
+            make_room(buffer)?;
+            kept_parents = buffer;
+        }
+        try_resize(&mut self.ancestors, count, &0)?;
+        let offspring =
+            Offspring { states: &mut states, ancestors: &mut self.ancestors, kept_parents };
+
+        let selection = select(&mut self.selector, run, &parts)?;
+        let mut memory = run.memory.clone();
+        if parts.adapts {
+            weights = move_all_at_once(run, &parts, &selection, offspring, &mut memory)?;
+        } else {
+            move_by_blocks(run, &parts, &selection, offspring, &mut weights)?;
+        }
+
+        let increment = log_likelihood_increment(&selection, &weights, parts.observed);
+        let resampled = selection.resampled();
+        self.previous = run.progress.advance(Particles::new(states, weights)?, increment)?;
+        run.resampled = resampled;
+        run.memory = memory;
+        Ok(increment)
+    }
+}
+
+/// Chooses the parents. The closures keep the states' type from the selector.
+fn select<'a, X: Sync>(
+    selector: &'a mut Selector,
+    run: &'a SavedParticles<X>,
+    parts: &Parts<'_, X>,
+) -> Result<Selection<'a>> {
+    let Some(parents) = &run.progress.belief else { return Ok(Selection::FirstRow) };
+    let guess = parts.look_ahead.map(|look_ahead| {
+        move |block: usize, out: &mut [f64]| {
+            look_ahead(block, &parents.states()[block * BLOCK..][..out.len()], out)
+        }
+    });
+    let write_keys = parts.sort_key.map(|key| {
+        move |keys: &mut [u64]| {
+            for (bits, state) in keys.iter_mut().zip(parents.states()) {
+                *bits = key(state).to_bits();
+            }
+        }
+    });
+    let candidates = Candidates {
+        weights: parents.weights(),
+        guess: guess.as_ref().map(|closure| closure as _),
+        write_keys: write_keys.as_ref().map(|closure| closure as _),
+    };
+    selector.select(&run.settings, run.progress.steps, candidates)
+}
+
+/// What the blocks of one step inherit from.
+struct Inheritance<'a, X> {
+    parents: &'a [X],
+    selection: &'a Selection<'a>,
+    rejuvenate: Option<&'a Rejuvenate<'a, X>>,
+}
+
+impl<'a, X: Clone> Inheritance<'a, X> {
+    fn new(run: &'a SavedParticles<X>, parts: &Parts<'a, X>, selection: &'a Selection<'a>) -> Self {
+        let parents = run.progress.belief.as_ref().map_or(&[][..], Particles::states);
+        let rejuvenate = if selection.resampled() { parts.rejuvenate } else { None };
+        Self { parents, selection, rejuvenate }
+    }
+
+    /// Fills one block with its parents, ready to move, and `log_weights` with what they hand down.
+    fn hand_down(&self, block: usize, offspring: &mut Offspring<'_, X>, log_weights: &mut [f64]) {
+        self.selection.choose(block, offspring.ancestors, log_weights);
+        offspring.copy_parents(block, self.parents, self.selection);
+        if let Some(rejuvenate) = self.rejuvenate {
+            rejuvenate(block, offspring.ancestors, offspring.states);
+        }
+        if !offspring.kept_parents.is_empty() {
+            offspring.kept_parents.clone_from_slice(offspring.states);
+        }
+    }
+}
+
+/// The usual way: each block goes from its parents to its weights alone, on any thread.
+fn move_by_blocks<X: Clone + Send + Sync>(
+    run: &SavedParticles<X>,
+    parts: &Parts<'_, X>,
+    selection: &Selection<'_>,
+    offspring: Offspring<'_, X>,
+    weights: &mut Weights,
+) -> Result<()> {
+    let inheritance = Inheritance::new(run, parts, selection);
+    let mutate = parts.mutate;
+    weights.refill(run.settings.particles, offspring, &|block, log_weights, mut offspring| {
+        let unequal = if selection.starts_equal() { 0 } else { log_weights.len() };
+        let mut inherited = Scratch::new(unequal, &0.0);
+        inheritance.hand_down(block, &mut offspring, &mut inherited);
+        let mut stream = Stream::new(run.settings.seed, Purpose::Move, run.progress.steps, block);
+        mutate(Block::new(offspring.states, log_weights, &mut stream))?;
+        add(log_weights, &inherited);
+        Ok(())
+    })
+}
+
+/// For a proposal that learns from its own draws, and so must see them all in order.
+fn move_all_at_once<X: Clone + Send + Sync>(
+    run: &SavedParticles<X>,
+    parts: &Parts<'_, X>,
+    selection: &Selection<'_>,
+    offspring: Offspring<'_, X>,
+    memory: &mut Vec<f64>,
+) -> Result<Weights> {
+    let mut inherited = Vec::new();
+    let mut log_weights = Vec::new();
+    try_resize(&mut inherited, run.settings.particles, &0.0)?;
+    try_resize(&mut log_weights, run.settings.particles, &0.0)?;
+
+    let inheritance = Inheritance::new(run, parts, selection);
+    let Offspring { states, ancestors, kept_parents } = offspring;
+    let mut rest = Offspring { states: &mut *states, ancestors, kept_parents };
+    for (block, inherited) in inherited.chunks_mut(BLOCK).enumerate() {
+        let (mut first, later) = rest.split(1);
+        inheritance.hand_down(block, &mut first, inherited);
+        rest = later;
+    }
+
+    let mut stream = Stream::new(run.settings.seed, Purpose::Move, run.progress.steps, 0);
+    let mut all = Block::new(states, &mut log_weights, &mut stream);
+    all.parent_log_weights = &inherited;
+    all.memory = Some(memory);
+    (parts.mutate)(all)?;
+    add(&mut log_weights, &inherited);
+    Weights::from_log(&log_weights)
+}
+
+fn log_likelihood_increment(selection: &Selection<'_>, weights: &Weights, observed: bool) -> f64 {
+    // A gap adds exactly nothing, not the rounding error of renormalising.
+    if !observed && selection.keeps_total() {
+        return 0.0;
+    }
+    // Children that start equal have a weight of 1 each, not 1 in all.
+    let log_inherited = if selection.starts_equal() { ln(weights.count() as f64) } else { 0.0 };
+    weights.log_total() - log_inherited
+}

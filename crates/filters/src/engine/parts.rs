@@ -1,0 +1,49 @@
+//! What a particle method hands to the engine for one step.
+
+use corpuscle_core::Result;
+use corpuscle_proposals::Block;
+
+/// From a block's number and its parents, writes their log-guesses at the next observation.
+type LookAhead<'a, X> = dyn Fn(usize, &[X], &mut [f64]) + Sync + 'a;
+/// From a block's number and its ancestors, moves the copies that resampling made.
+pub(super) type Rejuvenate<'a, X> = dyn Fn(usize, &[u32], &mut [X]) + Sync + 'a;
+/// Moves a block into the new row, and weighs it.
+type Mutate<'a, X> = dyn Fn(Block<'_, X>) -> Result<()> + Sync + 'a;
+
+/// What makes the loop one method and not another, for one step.
+#[allow(missing_debug_implementations, reason = "closures only")]
+pub struct Parts<'a, X> {
+    pub(super) blank: &'a dyn Fn() -> X,
+    pub(super) mutate: &'a Mutate<'a, X>,
+    /// Whether `mutate` weighs by an observation.
+    pub(super) observed: bool,
+    /// Whether `mutate` takes all particles at once.
+    pub(crate) adapts: bool,
+    pub(crate) look_ahead: Option<&'a LookAhead<'a, X>>,
+    pub(crate) sort_key: Option<&'a (dyn Fn(&X) -> f64 + Send + Sync)>,
+    pub(crate) rejuvenate: Option<&'a Rejuvenate<'a, X>>,
+    /// Receives each particle's parent as it was just before the move.
+    pub(crate) kept_parents: Option<&'a mut Vec<X>>,
+}
+
+impl<'a, X> Parts<'a, X> {
+    /// `blank` makes a state to fill buffers with; `mutate` moves and weighs a block.
+    pub fn new(blank: &'a dyn Fn() -> X, mutate: &'a Mutate<'a, X>, observed: bool) -> Self {
+        Self {
+            blank,
+            mutate,
+            observed,
+            adapts: false,
+            look_ahead: None,
+            sort_key: None,
+            rejuvenate: None,
+            kept_parents: None,
+        }
+    }
+
+    /// Hands `mutate` all particles as one block.
+    #[must_use]
+    pub fn all_at_once(self) -> Self {
+        Self { adapts: true, ..self }
+    }
+}

@@ -1,0 +1,214 @@
+//! The first third of a step: whether to resample, and from which weights.
+//!
+//! It deals in weights and indices only, so it is compiled once for all models.
+
+use corpuscle_core::internal::{Ancestors, Resampler, try_resize};
+use corpuscle_core::math::ln;
+use corpuscle_core::{BLOCK, Error, MAX_PARTICLES, Result, Weights, vectorise};
+
+use crate::Settings;
+
+/// The bits of a sort entry that hold the particle's index.
+const INDEX_BITS: u64 = MAX_PARTICLES as u64 - 1;
+
+/// From a block's number, writes its parents' log-guesses at the next observation.
+type Guess<'a> = dyn Fn(usize, &mut [f64]) + Sync + 'a;
+/// Writes the bits of every parent's sort key.
+type WriteKeys<'a> = dyn Fn(&mut [u64]) + 'a;
+
+/// What selection needs to know of the parents.
+pub(super) struct Candidates<'a, 'b> {
+    pub weights: &'a Weights,
+    pub guess: Option<&'b Guess<'b>>,
+    pub write_keys: Option<&'b WriteKeys<'b>>,
+}
+
+/// The buffers that selection reuses. Those that a filter's settings do not need stay empty.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Selector {
+    resampler: Resampler,
+    /// Weight × look-ahead.
+    first_stage: Weights,
+    /// The first stage, sorted or raised to the exponent.
+    rearranged: Weights,
+    /// Sort keys, with each particle's index in the low bits.
+    order: Vec<u64>,
+}
+
+/// One step's choice of parents.
+pub(super) enum Selection<'a> {
+    /// There are no parents.
+    FirstRow,
+    /// Each parent has one child, which inherits its weight.
+    Kept(&'a Weights),
+    Resampled(Resample<'a>),
+}
+
+pub(super) struct Resample<'a> {
+    parent_weights: &'a Weights,
+    ancestors: Ancestors<'a>,
+    /// The weights drawn from, if these are not in proportion to the parents'.
+    tilted: Option<&'a Weights>,
+    /// The parents in the order that they were drawn from, if they were sorted.
+    order: Option<&'a [u64]>,
+}
+
+impl Selector {
+    pub fn select<'a>(
+        &'a mut self,
+        settings: &Settings,
+        step: usize,
+        candidates: Candidates<'a, '_>,
+    ) -> Result<Selection<'a>> {
+        let count = settings.particles;
+        let parent_weights = candidates.weights;
+        let mut drawn_from = parent_weights;
+        let mut is_tilted = false;
+
+        if let Some(guess) = candidates.guess {
+            let guessed = self.first_stage.refill(count, (), &|block, out, ()| {
+                guess(block, out);
+                add(out, &parent_weights.log()[block * BLOCK..]);
+                Ok(())
+            });
+            match guessed {
+                Ok(()) => {
+                    drawn_from = &self.first_stage;
+                    is_tilted = true;
+                }
+                // A guess that rules out every parent says nothing; the children may yet fit.
+                Err(Error::Impossible { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        if !settings.trigger.fires(drawn_from) {
+            return Ok(Selection::Kept(parent_weights));
+        }
+
+        let mut order = None;
+        if let Some(write_keys) = candidates.write_keys {
+            try_resize(&mut self.order, count, &0)?;
+            write_keys(&mut self.order);
+            sort(&mut self.order);
+            order = Some(&self.order[..]);
+        }
+        let has_exponent = settings.exponent != 1.0;
+        if order.is_some() || has_exponent {
+            self.rearranged.refill(count, (), &|block, out, ()| {
+                for (position, out) in (block * BLOCK..).zip(out) {
+                    *out = settings.exponent * drawn_from.log()[parent_at(order, position)];
+                }
+                Ok(())
+            })?;
+            drawn_from = &self.rearranged;
+            is_tilted |= has_exponent;
+        }
+
+        let ancestors =
+            self.resampler.draw(settings.resampling, drawn_from, count, settings.seed, step)?;
+        let tilted = is_tilted.then_some(drawn_from);
+        Ok(Selection::Resampled(Resample { parent_weights, ancestors, tilted, order }))
+    }
+}
+
+/// Turns the bits of each particle's key into entries in ascending order.
+///
+/// Sorting plain integers is several times faster than sorting pairs, and 36 bits of key are
+/// enough to put neighbours together.
+fn sort(entries: &mut [u64]) {
+    // Measured from one of them, keys with a large offset still differ in their first bits.
+    let centre = f64::from_bits(entries[0]);
+    for (index, entry) in entries.iter_mut().enumerate() {
+        let bits = (f64::from_bits(*entry) - centre).to_bits();
+        // Floats compare as integers once negative ones are inverted and the others lifted above.
+        let all_if_negative = (bits as i64 >> 63) as u64;
+        let ascending = bits ^ (all_if_negative | 1 << 63);
+        *entry = ascending & !INDEX_BITS | index as u64;
+    }
+    entries.sort_unstable();
+}
+
+#[inline(always)]
+fn parent_at(order: Option<&[u64]>, position: usize) -> usize {
+    match order {
+        Some(order) => (order[position] & INDEX_BITS) as usize,
+        None => position,
+    }
+}
+
+impl Selection<'_> {
+    pub fn resampled(&self) -> bool {
+        matches!(self, Self::Resampled(_))
+    }
+
+    /// Whether the weights handed down sum to exactly 1, and not only on average.
+    pub fn keeps_total(&self) -> bool {
+        !matches!(self, Self::Resampled(Resample { tilted: Some(_), .. }))
+    }
+
+    /// Whether every child starts with the same weight, so that none need be handed down.
+    pub fn starts_equal(&self) -> bool {
+        matches!(self, Self::FirstRow | Self::Resampled(Resample { tilted: None, .. }))
+    }
+
+    /// Writes one block's ancestors. Unless the children start equal, it also writes the
+    /// log-weights that they inherit, scaled to sum to about 1 over all blocks.
+    pub fn choose(&self, block: usize, ancestors: &mut [u32], inherited: &mut [f64]) {
+        let first = block * BLOCK;
+        match self {
+            Self::FirstRow => count_from(first, ancestors),
+            Self::Kept(weights) => {
+                count_from(first, ancestors);
+                subtract(inherited, &weights.log()[first..], weights.log_total());
+            }
+            Self::Resampled(resample) => resample.choose(block, ancestors, inherited),
+        }
+    }
+}
+
+impl Resample<'_> {
+    fn choose(&self, block: usize, ancestors: &mut [u32], inherited: &mut [f64]) {
+        // These are positions in the order drawn from, until the last loop.
+        self.ancestors.fill(block, ancestors);
+        if let Some(tilted) = self.tilted {
+            // A child's weight is its parent's, over the chance that the parent was drawn with.
+            let parents = self.parent_weights;
+            let shift = (tilted.log_total() - parents.log_total()) - ln(parents.count() as f64);
+            let tilted_log = tilted.log();
+            let parent_log = parents.log();
+            for (out, &position) in inherited.iter_mut().zip(&*ancestors) {
+                let position = position as usize;
+                *out = shift - tilted_log[position] + parent_log[parent_at(self.order, position)];
+            }
+        }
+        if self.order.is_some() {
+            for ancestor in ancestors {
+                *ancestor = parent_at(self.order, *ancestor as usize) as u32;
+            }
+        }
+    }
+}
+
+fn count_from(first: usize, ancestors: &mut [u32]) {
+    vectorise!(ancestors => {
+        for (offset, ancestor) in ancestors.iter_mut().enumerate() {
+            *ancestor = (first + offset) as u32;
+        }
+    });
+}
+
+pub(super) fn add(out: &mut [f64], terms: &[f64]) {
+    vectorise!(out => {
+        for (out, term) in out.iter_mut().zip(terms) {
+            *out += term;
+        }
+    });
+}
+
+fn subtract(out: &mut [f64], values: &[f64], amount: f64) {
+    vectorise!(out => {
+        for (out, value) in out.iter_mut().zip(values) {
+            *out = value - amount;
+        }
+    });
+}

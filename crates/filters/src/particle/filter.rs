@@ -1,0 +1,251 @@
+//! Running a model and its parts on the engine.
+
+use corpuscle_core::internal::{advance_block, in_pool, same_setting};
+use corpuscle_core::{BlockModel, Error, Particles, Purpose, Result, Row, Step, Stream};
+use corpuscle_proposals::Block;
+use serde::{Deserialize, Serialize};
+
+use super::builder::FilterBuilder;
+use super::rejuvenation::{LastRow, MoveContext};
+use crate::engine::{Engine, Parts, SavedParticles};
+use crate::{Filter, Generation, History, Observer, Progress, Settings};
+
+/// A particle filter. See [`FilterBuilder`] for its kinds, and [`Filter`] for its verbs.
+///
+/// Its memory does not grow with the number of rows. Many particles are spread over rayon's
+/// threads, whose number never changes a result.
+#[derive(Clone)]
+pub struct ParticleFilter<M: BlockModel> {
+    model: M,
+    parts: FilterBuilder<M>,
+    saved: SavedFilter<M::State, M::Observation, M::Input>,
+    engine: Engine<M::State>,
+}
+
+/// The saved state of a [`ParticleFilter`].
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SavedFilter<X, Y, U> {
+    parts: String,
+    run: SavedParticles<X>,
+    last_row: Option<LastRow<X, Y, U>>,
+}
+
+impl<M: BlockModel> FilterBuilder<M> {
+    /// A filter for `model`, before its first row.
+    pub fn build(&self, model: M) -> Result<ParticleFilter<M>> {
+        self.proposal.check()?;
+        if let Some(rejuvenation) = &self.rejuvenation {
+            rejuvenation.check()?;
+        }
+        let run = SavedParticles::new(self.settings)?;
+        let saved = SavedFilter { parts: self.label(), run, last_row: None };
+        Ok(ParticleFilter { model, parts: self.clone(), saved, engine: Engine::default() })
+    }
+}
+
+impl<M: BlockModel> ParticleFilter<M> {
+    /// The bootstrap filter with default settings.
+    pub fn new(model: M, particles: usize) -> Result<Self> {
+        Self::builder(particles).build(model)
+    }
+
+    /// Starts to describe a filter with this many particles.
+    pub fn builder(particles: usize) -> FilterBuilder<M> {
+        FilterBuilder::new(particles)
+    }
+
+    /// The model.
+    pub fn model(&self) -> &M {
+        &self.model
+    }
+
+    /// The settings.
+    pub fn settings(&self) -> &Settings {
+        &self.parts.settings
+    }
+
+    /// Whether the particles were resampled on the way into the last row.
+    pub fn resampled(&self) -> bool {
+        self.saved.run.resampled
+    }
+
+    /// Takes over another filter's particles, and carries on with its own model, parts and seed.
+    /// This is how parameters change in mid-stream. The two must have as many particles.
+    pub fn adopt(&mut self, other: &SavedFilter<M::State, M::Observation, M::Input>) -> Result<()> {
+        same_setting("particles", other.run.settings.particles, self.settings().particles)?;
+        let mut saved = other.clone();
+        saved.parts.clone_from(&self.saved.parts);
+        saved.run.settings = *self.settings();
+        self.restore(saved)
+    }
+
+    /// [`Filter::step`], then shows the new generation to `observer`.
+    pub fn step_with(
+        &mut self,
+        row: &impl Row<M::Observation, M::Input>,
+        observer: &mut impl Observer<M>,
+    ) -> Result<f64> {
+        self.update_observed(row.observation(), row.input(), observer)
+    }
+
+    /// Takes any observer, so that it is compiled once for a model.
+    fn update_observed(
+        &mut self,
+        observation: Option<&M::Observation>,
+        input: &M::Input,
+        observer: &mut dyn Observer<M>,
+    ) -> Result<f64> {
+        let step = Step::new(self.steps(), input);
+        let increment = self.update(observation, input)?;
+        let generation = Generation {
+            model: &self.model,
+            step,
+            observation,
+            particles: self.belief()?,
+            previous: self.engine.previous(),
+            resampled: self.resampled(),
+            log_likelihood_increment: increment,
+            seed: self.settings().seed,
+            ancestors: self.parts.rejuvenation.is_none().then(|| self.engine.ancestors()),
+        };
+        observer.observe(&generation).map_err(|error| error.at_step(step.index))?;
+        Ok(increment)
+    }
+
+    /// [`Filter::run`], showing every generation to `observer`.
+    pub fn run_with(
+        &mut self,
+        rows: &[impl Row<M::Observation, M::Input>],
+        observer: &mut impl Observer<M>,
+    ) -> Result<f64> {
+        let first = rows.first().ok_or(Error::Empty("rows of data"))?;
+        let particles = self.settings().particles;
+        observer.prepare(&self.model, first.input(), particles, rows.len())?;
+        in_pool(particles, &mut || {
+            for row in rows {
+                self.step_with(row, observer)?;
+            }
+            Ok(())
+        })?;
+        Ok(self.log_likelihood())
+    }
+
+    /// Runs over the rows and keeps every generation, for a smoother. A run past
+    /// [`DEFAULT_MEMORY_LIMIT`](crate::DEFAULT_MEMORY_LIMIT) is refused before it starts; for
+    /// another limit, pass [`History::with_limit`] to [`run_with`](Self::run_with).
+    pub fn record(
+        &mut self,
+        rows: &[impl Row<M::Observation, M::Input>],
+    ) -> Result<History<M::State, M::Observation, M::Input>> {
+        let mut history = History::new();
+        self.run_with(rows, &mut history)?;
+        Ok(history)
+    }
+
+    /// Hands this row's parts to the engine. A filter with a move also fills `kept_parents`.
+    fn advance(
+        &mut self,
+        observation: Option<&M::Observation>,
+        input: &M::Input,
+        kept_parents: &mut Vec<M::State>,
+    ) -> Result<f64> {
+        let model = &self.model;
+        let chosen = &self.parts;
+        let index = self.saved.run.progress.steps;
+        let seed = chosen.settings.seed;
+        let step = Step::new(index, input);
+
+        let blank = || model.blank(step);
+        let mutate = |block: Block<'_, M::State>| {
+            let Some(observation) = observation else {
+                advance_block(model, step, block.states, block.stream);
+                block.log_weights.fill(0.0);
+                return Ok(());
+            };
+            chosen.proposal.propose(model, step, observation, block)
+        };
+        let mut parts = Parts::new(&blank, &mutate, observation.is_some());
+        parts.adapts = observation.is_some() && chosen.proposal.adapts();
+        parts.sort_key = chosen.sort_key.as_deref().map(|key| key as _);
+
+        let look_ahead;
+        if let Some(guess) = &chosen.look_ahead
+            && let Some(observation) = observation
+        {
+            look_ahead = move |block: usize, parents: &[M::State], out: &mut [f64]| {
+                let mut stream = Stream::new(seed, Purpose::LookAhead, index, block);
+                guess.look_ahead(model, step, observation, parents, &mut stream, out);
+            };
+            parts.look_ahead = Some(&look_ahead);
+        }
+
+        if chosen.rejuvenation.is_some() {
+            parts.kept_parents = Some(kept_parents);
+        }
+        let rejuvenate;
+        if let Some(rejuvenation) = &chosen.rejuvenation
+            && let Some(particles) = &self.saved.run.progress.belief
+            && let Some(last_row) = &self.saved.last_row
+        {
+            let prepared = rejuvenation.prepare(particles)?;
+            // The move belongs to the row that the particles were drawn for.
+            let step = Step::new(index - 1, &last_row.input);
+            let observation = last_row.observation.as_ref();
+            rejuvenate = move |block: usize, ancestors: &[u32], states: &mut [M::State]| {
+                let mut stream = Stream::new(seed, Purpose::Rejuvenate, index, block);
+                for (state, &ancestor) in states.iter_mut().zip(ancestors) {
+                    let parent =
+                        if step.index > 0 { last_row.parents.get(ancestor as usize) } else { None };
+                    let context = MoveContext { model, step, parent, observation };
+                    prepared.apply(&context, state, &mut stream.noise());
+                }
+            };
+            parts.rejuvenate = Some(&rejuvenate);
+        }
+        self.engine.advance(&mut self.saved.run, parts)
+    }
+}
+
+impl<M: BlockModel> Filter for ParticleFilter<M> {
+    type Observation = M::Observation;
+    type Input = M::Input;
+    type Belief = Particles<M::State>;
+    type Saved = SavedFilter<M::State, M::Observation, M::Input>;
+
+    fn update(&mut self, observation: Option<&M::Observation>, input: &M::Input) -> Result<f64> {
+        let mut parents = Vec::new();
+        let increment = self.advance(observation, input, &mut parents)?;
+        if self.parts.rejuvenation.is_some() {
+            let observation = observation.cloned();
+            self.saved.last_row = Some(LastRow { parents, observation, input: input.clone() });
+        }
+        Ok(increment)
+    }
+
+    fn run(&mut self, rows: &[impl Row<M::Observation, M::Input>]) -> Result<f64> {
+        self.run_with(rows, &mut ())
+    }
+
+    fn progress(&self) -> &Progress<Self::Belief> {
+        &self.saved.run.progress
+    }
+
+    fn saved(&self) -> &Self::Saved {
+        &self.saved
+    }
+
+    fn restore(&mut self, saved: Self::Saved) -> Result<()> {
+        same_setting("the kind of filter", &saved.parts, &self.saved.parts)?;
+        self.saved.run.check_resumes(&saved.run, |_| true)?;
+        self.saved = saved;
+        self.engine = Engine::default();
+        Ok(())
+    }
+}
+
+impl<M: BlockModel> std::fmt::Debug for ParticleFilter<M> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut fields = f.debug_struct("ParticleFilter");
+        fields.field("parts", &self.parts).field("steps", &self.steps()).finish_non_exhaustive()
+    }
+}
