@@ -35,9 +35,10 @@ fn against_the_plain_loop() {
     for set in InstructionSet::available() {
         InstructionSet::limit(set);
         for particles in [10_000, 100_000] {
-            let (model, steps) = (Volatility::default(), 10_000_000 / particles);
-            let (data, plain) =
-                (series(&model, steps), Plain { particles, threshold: 1.0, seed: 1 });
+            let model = Volatility::default();
+            let steps = 10_000_000 / particles;
+            let data = series(&model, steps);
+            let plain = Plain { particles, threshold: 1.0, seed: 1 };
             let mut by_hand = || _ = black_box(plain.volatility(&data));
             let jobs: [&mut dyn FnMut(); 3] =
                 [&mut runner(always(particles), &model, &data), &mut by_hand, &mut || {
@@ -65,12 +66,14 @@ fn two_threads() {
 }
 
 fn many_particles() {
-    let (model, data) = (Volatility::default(), series(&Volatility::default(), 2000));
+    let model = Volatility::default();
+    let data = series(&Volatility::default(), 2000);
     let warm = |particles| {
         let mut filter = always(particles).build(model).unwrap();
         filter.run(&data[..2]).map(|_| filter).unwrap()
     };
-    let (mut few, mut many) = (warm(100_000), warm(10_000_000));
+    let mut few = warm(100_000);
+    let mut many = warm(10_000_000);
     let [few, many] =
         interleaved(5, [&mut || _ = few.run(&data[..500]), &mut || _ = many.run(&data[..5])]);
     println!("a particle costs {:.2} times as much at N = 10^7 as at 10^5", many / few);
@@ -94,10 +97,12 @@ fn guided_steps() {
             bootstrap * each
         );
     }
-    let (model, data) = (Volatility::default(), series(&Volatility::default(), 300));
+    let model = Volatility::default();
+    let data = series(&Volatility::default(), 300);
     compare("volatility, Laplace", &model, &data, always(10_000).proposal(Laplace));
     compare("volatility, auxiliary", &model, &data, always(10_000).look_ahead(PointPrediction));
-    let (model, data) = (Growth::default(), series(&Growth::default(), 300));
+    let model = Growth::default();
+    let data = series(&Growth::default(), 300);
     compare("growth, linearised", &model, &data, always(10_000).proposal(Linearised));
     compare("growth, unscented", &model, &data, always(10_000).proposal(Unscented));
     compare(
@@ -106,7 +111,8 @@ fn guided_steps() {
         &data,
         always(10_000).proposal(ChanGrowth::new(25.0, 10.0).unwrap()),
     );
-    let (model, data) = (Ar1::default(), series(&Ar1::default(), 300));
+    let model = Ar1::default();
+    let data = series(&Ar1::default(), 300);
     compare("AR(1), optimal", &model, &data, always(10_000).proposal(Optimal));
     compare(
         "AR(1), fully adapted",
@@ -114,17 +120,21 @@ fn guided_steps() {
         &data,
         always(10_000).proposal(Optimal).look_ahead(Optimal),
     );
-    let (model, data) = (four_states(), series(&four_states(), 100));
+    let model = four_states();
+    let data = series(&four_states(), 100);
     compare("four states, optimal", &model, &data, always(10_000).proposal(Optimal));
 }
 
 fn smoothers() {
-    let (model, data) = (Volatility::default(), series(&Volatility::default(), 200));
+    let model = Volatility::default();
+    let data = series(&Volatility::default(), 200);
     let record =
         |particles, steps| always(particles).build(model).unwrap().record(&data[..steps]).unwrap();
-    let (small, large) = (record(1000, 11), record(10_000, 200));
+    let small = record(1000, 11);
+    let large = record(10_000, 200);
     let lagged = |lag| {
-        let (mut filter, mut smoother) = (always(1000).build(model).unwrap(), FixedLag::new(lag));
+        let mut filter = always(1000).build(model).unwrap();
+        let mut smoother = FixedLag::new(lag);
         for y in data.iter().cycle().take(5000) {
             filter.step_with(y, &mut smoother).unwrap();
             black_box(smoother.pop());
@@ -152,12 +162,14 @@ fn smoothers() {
 }
 
 fn memory() {
-    let (model, data) = (Volatility::default(), series(&Volatility::default(), 110));
+    let model = Volatility::default();
+    let data = series(&Volatility::default(), 110);
     for &scheme in Resampling::ALL {
         let mut filter = always(100_000).resampling(scheme).build(model).unwrap();
         let start = allocation_counter::measure(|| _ = filter.run(&data[..10]));
         let steady = allocation_counter::measure(|| _ = filter.run(&data[10..]));
-        let (bytes, count) = (start.bytes_max as f64 / 1e5, steady.count_total);
+        let bytes = start.bytes_max as f64 / 1e5;
+        let count = steady.count_total;
         println!(
             "{scheme:?}: {bytes:.1} bytes a particle, {count} allocations in 100 steady steps"
         );

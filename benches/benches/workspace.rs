@@ -41,9 +41,10 @@ fn run<M: BlockModel<Input = ()>>(
 }
 
 fn core(criterion: &mut Criterion) {
-    let (group, mut stream) =
-        (&mut criterion.benchmark_group("core"), Stream::new(1, Purpose::User, 0, 0));
-    let (normals, out) = (stream.normals(10_000).to_vec(), &mut vec![0.0; 10_000][..]);
+    let group = &mut criterion.benchmark_group("core");
+    let mut stream = Stream::new(1, Purpose::User, 0, 0);
+    let normals = stream.normals(10_000).to_vec();
+    let out = &mut vec![0.0; 10_000][..];
     bench(group, "normal draws", 10_000, || stream.fill_normal(black_box(out)));
     bench(group, "exp", 10_000, || {
         vectorise!(out => {
@@ -64,10 +65,15 @@ fn core(criterion: &mut Criterion) {
 
 fn bootstrap(criterion: &mut Criterion) {
     let group = &mut criterion.benchmark_group("bootstrap");
-    let (volatility, growth, linear) = (Volatility::default(), Growth::default(), four_states());
-    let (returns, squares, positions) = (series(&volatility), series(&growth), series(&linear));
+    let volatility = Volatility::default();
+    let growth = Growth::default();
+    let linear = four_states();
+    let returns = series(&volatility);
+    let squares = series(&growth);
+    let positions = series(&linear);
     for particles in [10_000, 100_000] {
-        let (plain, work) = (Plain { particles, threshold: 1.0, seed: 1 }, particles * STEPS);
+        let plain = Plain { particles, threshold: 1.0, seed: 1 };
+        let work = particles * STEPS;
         let mut bench = |name: &str, job: &dyn Fn() -> f64| {
             bench(group, &format!("{name}/{particles}"), work, job)
         };
@@ -81,8 +87,10 @@ fn bootstrap(criterion: &mut Criterion) {
 }
 
 fn other_filters(criterion: &mut Criterion) {
-    let (group, model) = (&mut criterion.benchmark_group("filters"), Growth::default());
-    let (data, base) = (series(&model), FilterBuilder::new(1000));
+    let group = &mut criterion.benchmark_group("filters");
+    let model = Growth::default();
+    let data = series(&model);
+    let base = FilterBuilder::new(1000);
     for (name, builder) in [
         ("linearised", base.clone().proposal(Linearised)),
         ("unscented", base.clone().proposal(Unscented)),
@@ -94,7 +102,8 @@ fn other_filters(criterion: &mut Criterion) {
         bench(group, name, 1000 * STEPS, || run(builder.clone(), model, &data));
     }
     bench(group, "ukf", STEPS, || GaussianFilter::unscented(model).run(&data).unwrap());
-    let (linear, positions) = (four_states(), series(&four_states()));
+    let linear = four_states();
+    let positions = series(&four_states());
     bench(group, "kalman", STEPS, || KalmanFilter::new(linear.clone()).run(&positions).unwrap());
     let mixture =
         || MixtureKalmanFilter::new(ChangePoint::default(), 1000).unwrap().run(&data).unwrap();
@@ -102,9 +111,12 @@ fn other_filters(criterion: &mut Criterion) {
 }
 
 fn smoothers(criterion: &mut Criterion) {
-    let (group, model) = (&mut criterion.benchmark_group("smoothers"), Ar1::default());
-    let (data, filter) = (series(&model), || ParticleFilter::new(model, 1000).unwrap());
-    let (history, work) = (filter().record(&data).unwrap(), 1000 * STEPS);
+    let group = &mut criterion.benchmark_group("smoothers");
+    let model = Ar1::default();
+    let data = series(&model);
+    let filter = || ParticleFilter::new(model, 1000).unwrap();
+    let history = filter().record(&data).unwrap();
+    let work = 1000 * STEPS;
     bench(group, "reweighting", 1000 * work, || backward_reweighting(&model, &history).unwrap());
     bench(group, "simulation", work, || {
         backward_simulation(&model, &history, 1000, Backward::default()).unwrap()
@@ -123,7 +135,8 @@ fn smoothers(criterion: &mut Criterion) {
 }
 
 fn estimation(criterion: &mut Criterion) {
-    let (group, model) = (&mut criterion.benchmark_group("estimation"), Ar1::default());
+    let group = &mut criterion.benchmark_group("estimation");
+    let model = Ar1::default();
     let data = simulate(&model, 200, 1).unwrap().observations;
     bench(group, "exact fit", 1, || {
         Fit::new(model).likelihood(Likelihood::kalman()).run(&data).unwrap()

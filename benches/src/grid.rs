@@ -49,7 +49,8 @@ impl Grid {
         model: &M,
         rows: &[impl corpuscle::Row<M::Observation>],
     ) -> Solution {
-        let (moves, initial) = (self.moves(model), model.initial(Step::new(0, &())));
+        let moves = self.moves(model);
+        let initial = model.initial(Step::new(0, &()));
         let mut belief: Vec<f64> =
             self.points.iter().map(|x| initial.log_density(x).exp() * self.spacing).collect();
         let mut solution = Solution { log_likelihood: 0.0, filtered: Vec::new() };
@@ -74,7 +75,8 @@ impl Grid {
         model: &M,
         solution: &Solution,
     ) -> Vec<Vec<f64>> {
-        let (moves, mut smoothed) = (self.moves(model), solution.filtered.clone());
+        let moves = self.moves(model);
+        let mut smoothed = solution.filtered.clone();
         for row in (1..smoothed.len()).rev() {
             let predicted = predict(&moves, &smoothed[row - 1]);
             let ratios: Vec<f64> =

@@ -28,8 +28,11 @@ fn normal(rng: &mut ChaCha8Rng) -> f64 {
 impl Plain {
     /// The log-likelihood under [`Volatility`](crate::models::Volatility).
     pub fn volatility(self, data: &[f64]) -> f64 {
-        let (phi, sigma, beta) = (0.98f64, 0.17, 0.64f64);
-        let (constant, spread) = (-beta.ln() - 0.5 * TAU.ln(), sigma / (1.0 - phi * phi).sqrt());
+        let phi = 0.98f64;
+        let sigma = 0.17;
+        let beta = 0.64f64;
+        let constant = -beta.ln() - 0.5 * TAU.ln();
+        let spread = sigma / (1.0 - phi * phi).sqrt();
         let weigh = |x: &f64, y: &f64| constant - 0.5 * (x + (y / beta).powi(2) * (-x).exp());
         self.run(
             data,
@@ -42,7 +45,8 @@ impl Plain {
     /// The log-likelihood under the default growth model.
     pub fn growth(self, data: &[f64]) -> f64 {
         let advance = |step: usize| {
-            let (drive, sd) = (8.0 * (1.2 * step as f64).cos(), 10f64.sqrt());
+            let drive = 8.0 * (1.2 * step as f64).cos();
+            let sd = 10f64.sqrt();
             move |x: f64, rng: &mut ChaCha8Rng| {
                 0.5 * x + 25.0 * x / (1.0 + x * x) + drive + sd * normal(rng)
             }
@@ -70,13 +74,17 @@ impl Plain {
         transition: impl Fn(usize) -> F,
         weigh: impl Fn(&X, &Y) -> f64,
     ) -> f64 {
-        let (count, mut rng) = (self.particles as f64, ChaCha8Rng::seed_from_u64(self.seed));
+        let count = self.particles as f64;
+        let mut rng = ChaCha8Rng::seed_from_u64(self.seed);
         let mut states: Vec<X> = (0..self.particles).map(|_| initial(&mut rng)).collect();
-        let (mut spare, mut weights) = (states.clone(), vec![0.0; self.particles]);
-        let (mut log_weights, mut log_total, mut log_likelihood) =
-            (weights.clone(), count.ln(), 0.0);
+        let mut spare = states.clone();
+        let mut weights = vec![0.0; self.particles];
+        let mut log_weights = weights.clone();
+        let mut log_total = count.ln();
+        let mut log_likelihood = 0.0;
         for (step, y) in data.iter().enumerate() {
-            let (advance, mut max) = (transition(step), f64::NEG_INFINITY);
+            let advance = transition(step);
+            let mut max = f64::NEG_INFINITY;
             for (state, log_weight) in states.iter_mut().zip(&mut log_weights) {
                 if step > 0 {
                     *state = advance(*state, &mut rng);
@@ -84,7 +92,8 @@ impl Plain {
                 *log_weight += weigh(state, y) - log_total;
                 max = max.max(*log_weight);
             }
-            let (mut sum, mut squares) = (0.0, 0.0);
+            let mut sum = 0.0;
+            let mut squares = 0.0;
             for (weight, log_weight) in weights.iter_mut().zip(&log_weights) {
                 *weight = (log_weight - max).exp();
                 sum += *weight;
@@ -107,7 +116,9 @@ impl Plain {
 
 /// The textbook systematic resampler. `assign` gets each child and its parent.
 pub fn systematic(weights: &[f64], sum: f64, offset: f64, mut assign: impl FnMut(usize, usize)) {
-    let (gap, mut parent, mut running) = (sum / weights.len() as f64, 0, weights[0]);
+    let gap = sum / weights.len() as f64;
+    let mut parent = 0;
+    let mut running = weights[0];
     for child in 0..weights.len() {
         while running < (child as f64 + offset) * gap && parent + 1 < weights.len() {
             parent += 1;

@@ -18,10 +18,8 @@ pub enum Verdict {
 impl Verdict {
     /// Whether the quantity lies between `low` and `high`.
     pub fn within(estimate: Estimate, low: f64, high: f64) -> Self {
-        let (least, most) = (
-            estimate.value - MARGIN * estimate.standard_error,
-            estimate.value + MARGIN * estimate.standard_error,
-        );
+        let least = estimate.value - MARGIN * estimate.standard_error;
+        let most = estimate.value + MARGIN * estimate.standard_error;
         if low <= least && most <= high {
             Self::Reproduced
         } else if most < low || high < least {
@@ -110,7 +108,8 @@ pub fn average(values: impl IntoIterator<Item = f64>) -> f64 {
 
 /// The variance of independent replicates.
 pub fn variance(replicates: &[f64]) -> Estimate {
-    let (centre, count) = (average(replicates.iter().copied()), replicates.len() as f64);
+    let centre = average(replicates.iter().copied());
+    let count = replicates.len() as f64;
     mean(replicates.iter().map(|value| (value - centre).powi(2) * count / (count - 1.0)))
 }
 

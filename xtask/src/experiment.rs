@@ -42,7 +42,8 @@ impl Context {
     pub fn column(&self, file: &str, column: &str) -> Result<Option<Vec<f64>>> {
         let Some(folder) = &self.data else { return Ok(None) };
         let mut options = ReadOptions::default();
-        (options.columns, options.time_column) = (vec![column.into()], Some("none".into()));
+        options.columns = vec![column.into()];
+        options.time_column = Some("none".into());
         let records = Reader::open(folder.join(file), &options)?.collect::<Result<Vec<_>, _>>()?;
         Ok(Some(records.iter().filter_map(|record| record.values[0]).collect()))
     }

@@ -57,8 +57,9 @@ pub fn report(
             .try_for_each(|settings| writeln!(page, "<p>{}</p>", escape(settings)))?;
         page += "<table><tr><th>claim<th>our figure<th>verdict\n";
         for claim in &findings.claims {
-            let (statement, finding, verdict) =
-                (escape(&claim.attributed()), escape(&claim.finding), claim.verdict);
+            let statement = escape(&claim.attributed());
+            let finding = escape(&claim.finding);
+            let verdict = claim.verdict;
             writeln!(page, "<tr><td>{statement}<td>{finding}<td class=\"{verdict:?}\">{verdict}")?;
         }
         page += "</table>\n";

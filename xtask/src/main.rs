@@ -9,8 +9,8 @@ mod papers;
 mod record;
 mod studies;
 mod suite;
+mod workspace;
 
-use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -27,19 +27,6 @@ enum Task {
     Compare(compare::Options),
     /// Check that the crates package, stand alone and install
     Package,
-}
-
-/// The workspace's folder.
-fn root() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask is inside the workspace")
-}
-
-/// Runs a program to its end, and fails if it does.
-fn execute(command: &mut std::process::Command) -> anyhow::Result<()> {
-    let status =
-        command.status().map_err(|cause| anyhow::anyhow!("cannot start {command:?}: {cause}"))?;
-    anyhow::ensure!(status.success(), "{command:?} failed");
-    Ok(())
 }
 
 fn main() -> ExitCode {

@@ -6,7 +6,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::{execute, root};
+use crate::workspace::{execute, root};
 
 const LIBRARIES: [&str; 9] = [
     "core",
@@ -46,7 +46,8 @@ fn opening_example(library: &Path) -> Result<String> {
 }
 
 fn runs_the_main_job(prefix: &Path) -> Result<()> {
-    let (program, plot) = (prefix.join("bin/corpuscle"), prefix.join("nile.svg"));
+    let program = prefix.join("bin/corpuscle");
+    let plot = prefix.join("nile.svg");
     execute(
         Command::new(&program)
             .args(["filter", "local-level"])
@@ -68,9 +69,9 @@ fn runs_the_main_job(prefix: &Path) -> Result<()> {
 
 pub fn check() -> Result<()> {
     let scratch = tempfile::tempdir()?;
-    let (outside, unpacked) = (scratch.path(), |folder: &str| {
-        scratch.path().join(format!("{}-{VERSION}", package_name(folder)))
-    });
+    let outside = scratch.path();
+    let unpacked =
+        |folder: &str| scratch.path().join(format!("{}-{VERSION}", package_name(folder)));
     // The builds below verify the unpacked packages, which is what `cargo package` would repeat.
     let private = ["--exclude", "xtask", "--exclude", "corpuscle-benches"];
     execute(
@@ -120,7 +121,8 @@ pub fn check() -> Result<()> {
     runs_the_main_job(&prefix)?;
 
     println!("installing from a git URL, which takes the last commit");
-    let (prefix, url) = (outside.join("from-git"), format!("file://{}", root().display()));
+    let prefix = outside.join("from-git");
+    let url = format!("file://{}", root().display());
     execute(
         cargo(outside)
             .args(["install", "--quiet", "--locked", "--git", &url, "corpuscle-cli", "--root"])

@@ -54,7 +54,8 @@ impl Record {
         });
         let row = &mut self.rows[at];
         row.resize(5, String::new());
-        (row[1], row[3 + usize::from(quick)]) = (claim.attributed(), claim.verdict.to_string());
+        row[1] = claim.attributed();
+        row[3 + usize::from(quick)] = claim.verdict.to_string();
         if !quick {
             row[2].clone_from(&claim.finding);
         }

@@ -11,8 +11,9 @@ use indicatif::ProgressBar;
 
 use crate::claim::{Kind, Verdict};
 use crate::experiment::{Context, Experiment, Findings};
+use crate::html;
 use crate::record::Record;
-use crate::{html, root};
+use crate::workspace::root;
 
 #[derive(Debug, clap::Args)]
 pub struct Options {
@@ -79,15 +80,14 @@ impl Suite {
             "the data folder {:?} does not exist",
             context.data
         );
-        let (mut record, mut results, mut faults) =
-            (Record::read(root().join(self.page))?, Vec::new(), Vec::new());
+        let mut record = Record::read(root().join(self.page))?;
+        let mut results = Vec::new();
+        let mut faults = Vec::new();
         for (index, experiment) in chosen.iter().enumerate() {
             let heading = format!("[{}/{}] {}", index + 1, chosen.len(), experiment.name);
-            let (spinner, start, mut findings) = (
-                ProgressBar::new_spinner().with_message(heading.clone()),
-                Instant::now(),
-                Findings::default(),
-            );
+            let spinner = ProgressBar::new_spinner().with_message(heading.clone());
+            let start = Instant::now();
+            let mut findings = Findings::default();
             spinner.enable_steady_tick(Duration::from_millis(200));
             (experiment.run)(&context, &mut findings).context(experiment.name)?;
             spinner.finish_and_clear();

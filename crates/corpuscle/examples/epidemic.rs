@@ -48,13 +48,15 @@ fn main() -> Result<()> {
     let outbreak = simulate(&model, 14, 1)?;
 
     // Fixed-lag smoothing follows the particles' ancestors, so it needs no density either.
-    let (mut filter, mut smoother) = (ParticleFilter::new(model, 5000)?, FixedLag::new(3));
+    let mut filter = ParticleFilter::new(model, 5000)?;
+    let mut smoother = FixedLag::new(3);
     filter.run_with(&outbreak.observations, &mut smoother)?;
 
     println!("day  counted  still susceptible (truth)");
     for (day, belief) in smoother.finish().enumerate() {
         let Summary { mean, sd, .. } = belief.summary_of(|group| group.susceptible as f64)?;
-        let (counted, truth) = (outbreak.observations[day], outbreak.states[day].susceptible);
+        let counted = outbreak.observations[day];
+        let truth = outbreak.states[day].susceptible;
         println!("{day:3}  {counted:7}  {mean:5.0} ± {sd:2.0} ({truth})");
         assert!((mean - truth as f64).abs() <= 5.0 * sd + 1.0);
     }

@@ -24,7 +24,8 @@ struct Robot {
 }
 
 fn poses(centre: Pose, position_sd: f64, heading_sd: f64) -> impl Density<Pose> {
-    let (x, y) = (Normal::new(centre.x, position_sd), Normal::new(centre.y, position_sd));
+    let x = Normal::new(centre.x, position_sd);
+    let y = Normal::new(centre.y, position_sd);
     (x, y, WrappedNormal::new(centre.heading, heading_sd))
         .convert(|(x, y, heading)| Pose { x, y, heading }, |pose| (pose.x, pose.y, pose.heading))
 }
@@ -64,8 +65,10 @@ fn main() -> Result<()> {
         // Every fifth fix is lost; the robot moves all the same.
         filter.step(&((row % 5 != 4).then_some(fix), command))?;
         if row % 10 == 9 {
-            let (belief, truth) = (filter.belief()?, &drive.states[row]);
-            let (x, y) = (belief.mean_of(|pose| pose.x)?, belief.mean_of(|pose| pose.y)?);
+            let belief = filter.belief()?;
+            let truth = &drive.states[row];
+            let x = belief.mean_of(|pose| pose.x)?;
+            let y = belief.mean_of(|pose| pose.y)?;
             // Angles are averaged as points on a circle.
             let sine = belief.mean_of(|pose| pose.heading.sin())?;
             let heading = sine.atan2(belief.mean_of(|pose| pose.heading.cos())?);

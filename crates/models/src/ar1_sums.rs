@@ -32,7 +32,8 @@ where
             }
         }
         if let Some(&y) = observation {
-            (*scale, *seen) = (self.0(x, y), 1.0);
+            *scale = self.0(x, y);
+            *seen = 1.0;
         }
     }
 }
@@ -50,7 +51,8 @@ pub(crate) fn maximise(current: [f64; 3], sums: &[f64], free: &[bool]) -> Result
         |phi: f64| if free_sigma { squares(phi) / (moves + 1.0) } else { current[1].powi(2) };
     let slope =
         |phi: f64| (cross - phi * (earlier - first)) / variance(phi) - phi / (1.0 - phi * phi);
-    let (mut low, mut high) = (-1.0, 1.0);
+    let mut low = -1.0;
+    let mut high = 1.0;
     for _ in 0..50 {
         let middle = 0.5 * (low + high);
         *(if slope(middle) > 0.0 { &mut low } else { &mut high }) = middle;

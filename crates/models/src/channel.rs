@@ -206,8 +206,8 @@ impl BlindChannel {
 
     /// The next output's mean and variance, and its covariance with each tap.
     fn predict(&self, statistics: &[f64], state: usize, spread: &mut [f64]) -> (f64, f64) {
-        let (symbols, (mean, covariance)) =
-            (self.trellis.symbols(state), statistics.split_at(spread.len()));
+        let symbols = self.trellis.symbols(state);
+        let (mean, covariance) = statistics.split_at(spread.len());
         spread
             .iter_mut()
             .zip(covariance.chunks(mean.len()))
@@ -234,7 +234,8 @@ impl UnknownParameters for BlindChannel {
         // Two symbols and the limit on states allow no more than 16 taps.
         let spread = &mut [0.0; 16][..taps];
         let (predicted, variance) = self.predict(statistics, *state, spread);
-        let ((mean, covariance), precision) = (statistics.split_at_mut(taps), 1.0 / variance);
+        let (mean, covariance) = statistics.split_at_mut(taps);
+        let precision = 1.0 / variance;
         for (i, row) in covariance.chunks_mut(taps).enumerate() {
             mean[i] += spread[i] * precision * (y - predicted);
             row.iter_mut()
@@ -262,8 +263,8 @@ impl Marginalised for BlindChannel {
     ) -> (usize, f64) {
         let span = self.trellis.after(previous.copied());
         let Some(y) = observation else { return (span.draw(noise), 0.0) };
-        let (spread, mut shares) =
-            (&mut [0.0; 16][..self.trellis.taps], Scratch::new(span.count, &0.0));
+        let spread = &mut [0.0; 16][..self.trellis.taps];
+        let mut shares = Scratch::new(span.count, &0.0);
         for (state, share) in (span.first..).zip(shares.iter_mut()) {
             let (mean, variance) = self.predict(statistics, state, spread);
             *share = Normal::new(mean, variance.sqrt()).log_density(y);

@@ -55,10 +55,8 @@ impl<X: Vector, Y: Vector> LinearGaussian<X, Y> {
             return Err(Error::invalid(name, reason));
         }
         let covariance = |name, matrix| named(name, Covariance::new(matrix));
-        let (step_noise, start) = (
-            covariance("transition_cov", transition_cov)?,
-            covariance("initial_cov", initial_cov)?,
-        );
+        let step_noise = covariance("transition_cov", transition_cov)?;
+        let start = covariance("initial_cov", initial_cov)?;
         let sensor_noise = covariance("observation_cov", observation_cov)?;
         Ok(Self {
             initial: named("initial_mean", LinearMap::constant(initial_mean, start))?,

@@ -27,7 +27,8 @@ parametric!(SwitchingAr {
 impl SwitchingAr {
     /// Checks the parameters.
     pub fn new(coefficients: [f64; 2], stay: [f64; 2], sigma: f64) -> Result<Self> {
-        let ([coefficient0, coefficient1], [stay0, stay1]) = (coefficients, stay);
+        let [coefficient0, coefficient1] = coefficients;
+        let [stay0, stay1] = stay;
         Self { coefficient0, coefficient1, stay0, stay1, sigma }.checked()
     }
 

@@ -35,7 +35,8 @@ struct Start {
 impl Start {
     fn new(values: &[f64]) -> Result<Self> {
         let values: [f64; 6] = std::array::from_fn(|k| values[k]);
-        let (position, velocity) = (values[4].powi(2), values[5].powi(2));
+        let position = values[4].powi(2);
+        let velocity = values[5].powi(2);
         let covariance = Covariance::diagonal(&[position, velocity, position, velocity])?;
         Ok(Self { values, map: LinearMap::constant(&values[..4], covariance)? })
     }
@@ -65,8 +66,8 @@ impl BearingsOnly {
     /// A target that starts near (−5, 20), moving at about (1, −0.2). The `initial_*` parameters
     /// change that.
     pub fn new(acceleration_sd: f64, bearing_sd: f64) -> Result<Self> {
-        let (start, motion) =
-            (Start::new(&[-5.0, 1.0, 20.0, -0.2, 1.0, 0.1])?, motion(0.0, acceleration_sd)?);
+        let start = Start::new(&[-5.0, 1.0, 20.0, -0.2, 1.0, 0.1])?;
+        let motion = motion(0.0, acceleration_sd)?;
         Self { acceleration_sd, bearing_sd, start, motion }.checked()
     }
 }

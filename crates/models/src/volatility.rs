@@ -75,8 +75,8 @@ impl SufficientStatistics for StochasticVolatility {
 impl StartFromData for StochasticVolatility {
     /// With v the state's variance, E y² = β² exp(v / 2) and E |y| = β √(2 / π) exp(v / 8).
     fn guesses(&self, series: &[Option<f64>]) -> Vec<Vec<f64>> {
-        let (square, size) =
-            (lagged_product(series, 0), mean(series.iter().flatten().map(|y| y.abs())));
+        let square = lagged_product(series, 0);
+        let size = mean(series.iter().flatten().map(|y| y.abs()));
         let variance =
             (4.0 * ln(square / (size * size) * std::f64::consts::FRAC_2_PI)).clamp(0.1, 6.0);
         let beta = (square / exp(variance / 2.0)).sqrt();

@@ -50,7 +50,8 @@ impl Figure {
             return Err(PlotError("it needs from 1 to 1000 panels".into()));
         }
         let rows = self.panels.len().div_ceil(self.columns);
-        let (height, mut svg) = (HEADING + self.height * rows as u32, String::new());
+        let height = HEADING + self.height * rows as u32;
+        let mut svg = String::new();
         let draw = |root: Sheet<'_>| {
             root.fill(&WHITE)?;
             caption(&root, &self.title, (12, 20), 17)?;

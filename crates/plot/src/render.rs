@@ -58,9 +58,11 @@ struct Axes<'a, 'b> {
 
 impl Panel {
     pub(crate) fn draw(&self, sheet: &Sheet<'_>) -> Drawn {
-        let (width, height) =
-            (sheet.dim_in_pixel().0 as i32 / FINE, sheet.dim_in_pixel().1 as i32 / FINE);
-        let (left, right, mut top) = (78, width - 18, 4);
+        let width = sheet.dim_in_pixel().0 as i32 / FINE;
+        let height = sheet.dim_in_pixel().1 as i32 / FINE;
+        let left = 78;
+        let right = width - 18;
+        let mut top = 4;
         if !self.title.is_empty() {
             caption(sheet, &self.title, (left, top + 8), 14)?;
             top += 19;
@@ -96,12 +98,14 @@ impl Panel {
         (left, top): Point,
         right: i32,
     ) -> Result<i32, DrawingAreaErrorKind<std::io::Error>> {
-        let (mut x, mut y) = (left, top + 8);
+        let mut x = left;
+        let mut y = top + 8;
         for (index, mark) in self.marks.iter().enumerate().filter(|(_, mark)| !mark.name.is_empty())
         {
             let width = 38 + 13 * printable(&mark.name).chars().count() as i32 / 2;
             if x > left && x + width > right + 16 {
-                (x, y) = (left, y + 16);
+                x = left;
+                y = y + 16;
             }
             let at = |along: i32, up: i32| ((x + along) * FINE, (y + up) * FINE);
             match mark.kind {
@@ -147,7 +151,8 @@ fn stroke(sheet: &Sheet<'_>, mark: &Mark, points: Vec<Point>) -> Drawn {
 
 /// Shapes differ too, so that colour is not the only clue.
 fn symbol(sheet: &Sheet<'_>, mark: &Mark, index: usize, (x, y): Point) -> Drawn {
-    let (style, size) = (mark.ink().filled(), 3 * FINE);
+    let style = mark.ink().filled();
+    let size = 3 * FINE;
     match index % 3 {
         0 => sheet.draw(&Circle::new((x, y), size, style)),
         1 => sheet.draw(&Rectangle::new([(x - size, y - size), (x + size, y + size)], style)),
@@ -157,7 +162,8 @@ fn symbol(sheet: &Sheet<'_>, mark: &Mark, index: usize, (x, y): Point) -> Drawn 
 
 impl Axes<'_, '_> {
     fn at(&self, x: f64, y: f64) -> Point {
-        let ((left, top), (right, bottom)) = (self.top_left, self.bottom_right);
+        let (left, top) = self.top_left;
+        let (right, bottom) = self.bottom_right;
         (
             left + (self.x.place(x) * f64::from(right - left)) as i32,
             bottom - (self.y.place(y) * f64::from(bottom - top)) as i32,
@@ -169,7 +175,9 @@ impl Axes<'_, '_> {
     }
 
     fn frame(&self, panel: &Panel) -> Drawn {
-        let ((left, top), (right, bottom), sheet) = (self.top_left, self.bottom_right, self.sheet);
+        let (left, top) = self.top_left;
+        let (right, bottom) = self.bottom_right;
+        let sheet = self.sheet;
         let ticks = if panel.x_ticks.is_empty() {
             self.x.ticks(f64::from((right - left) / FINE / 85).max(3.0))
         } else {
@@ -200,7 +208,8 @@ impl Axes<'_, '_> {
     }
 
     fn mark(&self, mark: &Mark, index: usize) -> Drawn {
-        let (sheet, ink) = (self.sheet, mark.ink());
+        let sheet = self.sheet;
+        let ink = mark.ink();
         let shown = |row: &Vec<f64>| self.x.shows(row[0]) && self.y.shows(row[1]);
         let rows = || mark.data.iter().filter(|row| shown(row));
         let trace = |column: usize| rows().map(move |row| self.at(row[0], row[column]));
@@ -226,14 +235,16 @@ impl Axes<'_, '_> {
             Kind::Rule | Kind::Boxes => {}
         }
         for row in rows().filter(|_| matches!(mark.kind, Kind::Estimates | Kind::Boxes)) {
-            let (at, pen, half) =
-                (|column: usize| self.at(row[0], row[column]), ink.stroke_width(3), 8 * FINE);
+            let at = |column: usize| self.at(row[0], row[column]);
+            let pen = ink.stroke_width(3);
+            let half = 8 * FINE;
             self.segment(at(row.len() - 2), at(row.len() - 1), pen)?;
             if mark.kind == Kind::Estimates {
                 symbol(sheet, mark, index, at(1))?;
                 continue;
             }
-            let (x, corners) = (at(1).0, [(at(2).0 - half, at(3).1), (at(2).0 + half, at(2).1)]);
+            let x = at(1).0;
+            let corners = [(at(2).0 - half, at(3).1), (at(2).0 + half, at(2).1)];
             [WHITE.filled(), ink.mix(0.25).filled(), pen]
                 .into_iter()
                 .try_for_each(|style| sheet.draw(&Rectangle::new(corners, style)))?;

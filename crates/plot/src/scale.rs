@@ -64,7 +64,8 @@ fn linear_ticks(low: f64, high: f64, wanted: f64) -> Vec<(f64, String)> {
     let Some((step, decade)) = steps.find(|(step, _)| *step >= 0.85 * rough) else {
         return Vec::new();
     };
-    let (first, largest) = ((low / step).ceil(), low.abs().max(high.abs()).log10().floor() as i32);
+    let first = (low / step).ceil();
+    let largest = low.abs().max(high.abs()).log10().floor() as i32;
     let values =
         (0..20).map(|k| (first + f64::from(k)) * step + 0.0).take_while(|value| *value <= high);
     values.map(|value| (value, label(value, decade, largest))).collect()

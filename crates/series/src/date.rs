@@ -52,8 +52,9 @@ fn clock(text: &str) -> Option<f64> {
     );
     let parts: Vec<f64> =
         digits.split(':').map(|part| part.replace(',', ".").parse().ok()).collect::<Option<_>>()?;
-    let (mut hours, minutes, seconds) =
-        (parts[0], *parts.get(1)?, parts.get(2).copied().unwrap_or(0.0));
+    let mut hours = parts[0];
+    let minutes = *parts.get(1)?;
+    let seconds = parts.get(2).copied().unwrap_or(0.0);
     if parts.len() > 3 || hours > 24.0 || minutes >= 60.0 || seconds > 61.0 {
         return None;
     }
@@ -89,7 +90,8 @@ impl Date {
             .map(|colon| text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len());
         let seconds = hour.map_or(Some(0.0), |start| clock(&text[start..]))?;
         let mut date = Self { numbers: [(0, 0); 3], count: 0, month: None, week: false, seconds };
-        let (mut rest, mut quarter) = (&text[..hour.unwrap_or(text.len())], false);
+        let mut rest = &text[..hour.unwrap_or(text.len())];
+        let mut quarter = false;
         loop {
             rest = rest.trim_start_matches(|c: char| c.is_whitespace() || "-/.,'–".contains(c));
             let Some(first) = rest.chars().next() else { break };

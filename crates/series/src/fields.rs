@@ -32,10 +32,12 @@ pub(crate) fn runs_on(line: &str) -> bool {
     if !line.contains('"') || is_comment(line) {
         return false;
     }
-    let (mut inside, mut may_open) = (false, true);
+    let mut inside = false;
+    let mut may_open = true;
     for c in line.chars() {
         if c == '"' && (inside || may_open) {
-            (inside, may_open) = (!inside, true);
+            inside = !inside;
+            may_open = true;
         } else {
             may_open = matches!(c, ',' | ';' | '\t' | '|' | ' ');
         }
@@ -46,7 +48,8 @@ pub(crate) fn runs_on(line: &str) -> bool {
 pub(crate) fn split(line: &str, delimiter: Delimiter) -> Vec<Field<'_>> {
     let spaced = matches!(delimiter, Delimiter::Spaces | Delimiter::WideSpaces);
     let padding = |c: char| c.is_whitespace() && delimiter != Delimiter::Char(c);
-    let (mut fields, mut at) = (Vec::new(), 0);
+    let mut fields = Vec::new();
+    let mut at = 0;
     loop {
         let rest = line[at..].trim_start_matches(padding);
         let start = line.len() - rest.len();

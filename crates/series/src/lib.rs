@@ -16,6 +16,7 @@
 //! # Ok::<(), corpuscle_series::ReadError>(())
 //! ```
 
+mod carry;
 mod cell;
 mod date;
 mod error;
@@ -32,11 +33,11 @@ mod source;
 mod transform;
 mod writer;
 
+pub use carry::Carry;
 pub use error::{ReadError, ReadErrorKind};
 pub use lines::{MAX_LINE_BYTES, Next};
 pub use options::{DateOrder, Decimal, Delimiter, ReadOptions, Transform};
 pub use parameters::{Assignment, parse_assignments, parse_parameters, read_parameters};
 pub use reader::{MAX_HELD_VALUES, Reader};
 pub use rows::Record;
-pub use transform::Carry;
 pub use writer::TableWriter;

@@ -54,7 +54,8 @@ impl Lines {
             Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(unknown)
         };
         let start = Some((encoding.map(find).transpose()?, Vec::new()));
-        let (partial, ready) = (Vec::new(), VecDeque::new());
+        let partial = Vec::new();
+        let ready = VecDeque::new();
         Ok(Self {
             source,
             start,

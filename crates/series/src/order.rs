@@ -55,7 +55,8 @@ impl Order {
             None if self.dates => None,
             None => number(text, own.decimal).filter(|time| time.is_finite()),
         };
-        let (mut readable, mut repeated) = (false, false);
+        let mut readable = false;
+        let mut repeated = false;
         let follows = |own: &Hypothesis| {
             let time = read(own)?;
             readable = true;
@@ -66,11 +67,9 @@ impl Order {
         };
         let alive: Vec<Hypothesis> = self.alive.iter().filter_map(follows).collect();
         let Some(time) = alive.first().and_then(|first| first.last) else {
-            let (text, previous, way_out) = (
-                quoted(text),
-                quoted(&self.previous),
-                "pass --time-column none to take the rows as they stand",
-            );
+            let text = quoted(text);
+            let previous = quoted(&self.previous);
+            let way_out = "pass --time-column none to take the rows as they stand";
             return Err(match (readable, repeated) {
                 (false, _) if date.is_none() => return Ok(None),
                 (false, _) => Value.because(format!(

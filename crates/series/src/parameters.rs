@@ -29,7 +29,8 @@ pub struct Assignment {
 /// It may have any encoding and line ends that a table may, typographic signs and quotes, decimal
 /// commas outside lists, and one `[heading]`.
 pub fn read_parameters(path: impl AsRef<Path>) -> Result<Vec<Assignment>> {
-    let (name, mut bytes) = (path.as_ref().display().to_string(), Vec::new());
+    let name = path.as_ref().display().to_string();
+    let mut bytes = Vec::new();
     let read = std::fs::File::open(path)
         .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes));
     read.map_err(|cause| crate::ReadError::from(cause).in_file(&name))?;
@@ -45,8 +46,8 @@ fn parse_file(bytes: Vec<u8>) -> Result<Vec<Assignment>> {
     if bytes.len() > MAX_FILE_BYTES {
         return Err(TooLarge.because("a parameter file may have at most 64 MiB"));
     }
-    let (mut lines, mut mended) =
-        (Lines::new(Source::Direct(Box::new(Cursor::new(bytes))), None)?, Vec::new());
+    let mut lines = Lines::new(Source::Direct(Box::new(Cursor::new(bytes))), None)?;
+    let mut mended = Vec::new();
     while let Next::Ready(line) = lines.next(pass::FOREVER)? {
         mended.push(mend(&line.text).map_err(|error| error.on_line(line.number))?);
     }

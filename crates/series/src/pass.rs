@@ -62,7 +62,9 @@ impl Pass {
     pub fn new(source: Source, options: &ReadOptions) -> Result<Self> {
         let mut lines =
             Joined { lines: Lines::new(source, options.encoding.as_deref())?, open: None };
-        let (mut sample, mut bytes, mut since) = (Vec::new(), 0, Instant::now());
+        let mut sample = Vec::new();
+        let mut bytes = 0;
+        let mut since = Instant::now();
         let mut judged = 0;
         let layout = loop {
             let complete = match lines.next(GRACE / 2)? {

@@ -37,7 +37,8 @@ pub struct Reader {
 impl Reader {
     /// Opens a file. A named pipe or a device is read as a stream.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        let (path, name) = (path.as_ref(), path.as_ref().display().to_string());
+        let path = path.as_ref();
+        let name = path.display().to_string();
         let start = || match std::fs::metadata(path)? {
             found if found.is_dir() => Err(Io.because("this is a folder, not a file")),
             found if found.is_file() => {
@@ -94,14 +95,13 @@ impl Reader {
 
     fn new(pass: Pass, name: &str, options: &ReadOptions) -> Self {
         let layout = &pass.rows.layout;
-        let (columns, mut notes): (Vec<_>, _) = (
-            layout.observed.iter().map(|&k| layout.names[k].clone()).collect(),
-            layout.notes.clone(),
-        );
+        let columns: Vec<_> = layout.observed.iter().map(|&k| layout.names[k].clone()).collect();
+        let mut notes = layout.notes.clone();
         if options.transform == Some(Transform::LogReturns) && options.carry.is_none() {
             notes.push("the first row only gives the returns a starting price".into());
         }
-        let (name, carry) = (name.to_owned(), options.carry.clone().unwrap_or_default());
+        let name = name.to_owned();
+        let carry = options.carry.clone().unwrap_or_default();
         Self {
             name,
             options: options.clone(),
@@ -118,7 +118,8 @@ impl Reader {
 
     /// Reads every row into memory, and puts them in time order.
     fn hold(&mut self) -> Result<()> {
-        let (mut held, forwards) = (VecDeque::new(), self.pass.rows.layout.forwards);
+        let mut held = VecDeque::new();
+        let forwards = self.pass.rows.layout.forwards;
         self.pass.for_each(|record| {
             if (held.len() + 1) * record.values.len() > MAX_HELD_VALUES
                 || held.try_reserve(1).is_err()
@@ -148,8 +149,9 @@ impl Reader {
         &mut self,
         each: impl FnOnce(&mut dyn FnMut(Record) -> Result<()>) -> Result<()>,
     ) -> Result<()> {
-        let (mut carry, mut total, mut means) =
-            (self.carry.clone(), 0, vec![(0.0, 0.0); self.columns.len()]);
+        let mut carry = self.carry.clone();
+        let mut total = 0;
+        let mut means = vec![(0.0, 0.0); self.columns.len()];
         each(&mut |record| {
             if total == 0 {
                 self.check_follows(&record)?;
@@ -160,7 +162,8 @@ impl Reader {
             for ((sum, count), value) in
                 means.iter_mut().zip(record.values).filter_map(|(mean, value)| Some((mean, value?)))
             {
-                (*sum, *count) = (*sum + value, *count + 1.0);
+                *sum = *sum + value;
+                *count = *count + 1.0;
             }
             total += 1;
             Ok(())
@@ -176,10 +179,8 @@ impl Reader {
 
     /// A resumed series must not go over old rows again.
     fn check_follows(&self, record: &Record) -> Result<()> {
-        let (layout, before) = (
-            &self.pass.rows.layout,
-            self.options.carry.as_ref().and_then(|carry| carry.last_label.as_ref()),
-        );
+        let layout = &self.pass.rows.layout;
+        let before = self.options.carry.as_ref().and_then(|carry| carry.last_label.as_ref());
         let order = layout
             .order(&self.options, &[true])
             .filter(|_| layout.labels.as_ref().is_some_and(|own| !own.is_index));
@@ -187,7 +188,8 @@ impl Reader {
             return Ok(());
         };
         if order.push(before).is_ok() && order.push(label).is_err() {
-            let (label, before) = (quoted(label), quoted(before));
+            let label = quoted(label);
+            let before = quoted(before);
             let message = format!(
                 "{label} is not after the checkpoint's last row, {before}; give the new rows only, or pass --time-column none"
             );

@@ -58,8 +58,11 @@ pub(crate) struct Rows {
 
 impl Rows {
     pub fn new(layout: Layout, options: &ReadOptions) -> Self {
-        let (order, none) = (layout.order(options, &[layout.forwards]), Tally::default);
-        let (footer, running, ready) = (None, (0, 0.0, None), VecDeque::new());
+        let order = layout.order(options, &[layout.forwards]);
+        let none = Tally::default;
+        let footer = None;
+        let running = (0, 0.0, None);
+        let ready = VecDeque::new();
         Self {
             layout,
             order,
@@ -168,15 +171,14 @@ impl Rows {
             }
         }
 
-        let (width, spaced) = (
-            self.layout.names.len(),
-            matches!(self.layout.delimiter, Delimiter::Spaces | Delimiter::WideSpaces),
-        );
+        let width = self.layout.names.len();
+        let spaced = matches!(self.layout.delimiter, Delimiter::Spaces | Delimiter::WideSpaces);
         let lacks_a_value =
             placed.is_none() && self.layout.observed.iter().any(|&column| column >= fields.len());
         let mut values = Vec::with_capacity(self.layout.observed.len());
         for k in 0..self.layout.observed.len() {
-            let (column, text) = (self.layout.observed[k], cell(self.layout.observed[k]));
+            let column = self.layout.observed[k];
+            let text = cell(self.layout.observed[k]);
             match self.value(text).map_err(|error| error.in_column(&self.layout.names[column])) {
                 Ok(value) => values.push(value),
                 Err(error) => {

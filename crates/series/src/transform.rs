@@ -1,20 +1,8 @@
 //! Changing and checking the values, in time order.
 
-use serde::{Deserialize, Serialize};
-
 use crate::error::ReadErrorKind::Value;
 use crate::error::Result;
-use crate::{ReadOptions, Record, Transform};
-
-/// What reading the next part of a series needs to know of the parts before.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Carry {
-    /// Each column's last price present, as a logarithm. Empty before the first row.
-    log_prices: Vec<Option<f64>>,
-    /// The means that are subtracted. Later parts keep those of the first.
-    pub(crate) means: Option<Vec<f64>>,
-    pub(crate) last_label: Option<String>,
-}
+use crate::{Carry, ReadOptions, Record, Transform};
 
 impl Carry {
     /// `None` for the row that only gives returns their first price.

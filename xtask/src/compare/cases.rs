@@ -45,9 +45,11 @@ where
         .into_iter()
         .flat_map(|particles| [(particles, 1.0), (particles, 0.5)]);
     sizes.map(move |(particles, threshold)| {
-        let (model, rows) = (model.clone(), rows[..(3_000_000 / particles).clamp(10, 1000)].to_vec());
+        let model = model.clone();
+        let rows = rows[..(3_000_000 / particles).clamp(10, 1000)].to_vec();
         let request = json!({ "kind": "filter", "model": name, "data": Value::from(rows.clone()), "particles": particles, "threshold": threshold, "transition": TRANSITION });
-        let (builder, same_rows) = (FilterBuilder::new(particles).trigger(Trigger::Ess(threshold)), rows.clone());
+        let builder = FilterBuilder::new(particles).trigger(Trigger::Ess(threshold));
+        let same_rows = rows.clone();
         Case {
             name: format!("{name}, N = {particles}, {}", if threshold < 1.0 { "adaptive" } else { "always" }),
             request,
@@ -61,19 +63,13 @@ where
 
 /// From log-weights to ancestors.
 fn resampler((scheme, count): (Resampling, usize)) -> Case {
-    let (name, log_weights) = (
-        format!("{scheme:?}").to_lowercase(),
-        Stream::new(1, Purpose::User, 0, 0).normals(count).to_vec(),
-    );
-    let (request, log_weights) = (
-        json!({ "kind": "resample", "scheme": name, "data": log_weights }),
-        std::rc::Rc::new(log_weights),
-    );
+    let name = format!("{scheme:?}").to_lowercase();
+    let log_weights = Stream::new(1, Purpose::User, 0, 0).normals(count).to_vec();
+    let request = json!({ "kind": "resample", "scheme": name, "data": log_weights });
+    let log_weights = std::rc::Rc::new(log_weights);
     let ours: Job = Box::new(move |seed| {
-        let (ancestors, log_weights) = (
-            scheme.ancestors(&Weights::from_log(&log_weights)?, count, seed)?,
-            log_weights.clone(),
-        );
+        let ancestors = scheme.ancestors(&Weights::from_log(&log_weights)?, count, seed)?;
+        let log_weights = log_weights.clone();
         Ok(Box::new(move || {
             ancestors.iter().map(|&at| log_weights[at as usize]).sum::<f64>() / count as f64
         }))
@@ -89,7 +85,9 @@ fn resampler((scheme, count): (Resampling, usize)) -> Case {
 }
 
 fn backward(rows: Vec<f64>) -> Result<Case> {
-    let (particles, work, model) = (10_000, 10_000 * rows.len(), Volatility::default());
+    let particles = 10_000;
+    let work = 10_000 * rows.len();
+    let model = Volatility::default();
     let request = json!({ "kind": "backward", "model": "volatility", "data": rows, "particles": particles, "threshold": 1.0 });
     let record = move |seed| {
         FilterBuilder::new(particles)
@@ -105,8 +103,8 @@ fn backward(rows: Vec<f64>) -> Result<Case> {
         }))
     };
     let history = record(0)?;
-    let (ours, spread): (Job, Job) =
-        (Box::new(move |_| draw(&history)), Box::new(move |seed| draw(&record(seed)?)));
+    let ours: Job = Box::new(move |_| draw(&history));
+    let spread: Job = Box::new(move |seed| draw(&record(seed)?));
     Ok(Case {
         name: format!("backward simulation by MCMC, N = {particles}"),
         request,
@@ -119,7 +117,9 @@ fn backward(rows: Vec<f64>) -> Result<Case> {
 
 /// Our time includes finding the mode, and the peer is handed a start and a step size.
 fn pmmh(rows: Vec<f64>) -> Case {
-    let (particles, iterations, work) = (500, 400, 500 * 400 * rows.len());
+    let particles = 500;
+    let iterations = 400;
+    let work = 500 * 400 * rows.len();
     let request =
         json!({ "kind": "pmmh", "data": rows, "particles": particles, "iterations": iterations });
     let sampler = Pmmh::new(StochasticVolatility::default(), iterations)

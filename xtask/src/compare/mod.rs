@@ -71,7 +71,8 @@ fn race(case: &Case, peers: &mut [Peer], rounds: u64) -> Result<Vec<Option<Run>>
 fn answers_agree(case: &Case, results: &[Option<Run>]) -> Result<bool> {
     let job = case.spread.as_ref().unwrap_or(&case.ours);
     let ours = (100..112).map(|seed| Ok(job(seed)?())).collect::<Result<Vec<f64>>>()?;
-    let (sd, centre) = (variance(&ours).value.sqrt(), median(ours));
+    let sd = variance(&ours).value.sqrt();
+    let centre = median(ours);
     Ok(results.iter().flatten().all(|(_, answer)| (answer - centre).abs() <= 5.0 * sd))
 }
 

@@ -6,7 +6,7 @@ use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use crate::{execute, root};
+use crate::workspace::{execute, root};
 
 pub struct Peer {
     pub name: &'static str,
@@ -18,7 +18,8 @@ pub struct Peer {
 impl Peer {
     pub fn start(name: &'static str, version: &str) -> Result<Self> {
         let environment = root().join(format!("target/compare/{name}-{version}"));
-        let (python, ready) = (environment.join("bin/python"), environment.join("installed"));
+        let python = environment.join("bin/python");
+        let ready = environment.join("installed");
         if !ready.exists() {
             eprintln!("installing {name} {version}");
             execute(Command::new("python3").args(["-m", "venv"]).arg(&environment))?;

@@ -27,10 +27,8 @@ struct Run {
 type Grown = (Vec<f64>, History<f64, f64>, AncestryTree<f64>);
 
 fn grow(steps: usize, seed: u64) -> Result<Grown> {
-    let (rows, mut observers) = (
-        simulate(&PulsatedAr1::default(), steps, seed)?.observations,
-        (History::new(), AncestryTree::new()),
-    );
+    let rows = simulate(&PulsatedAr1::default(), steps, seed)?.observations;
+    let mut observers = (History::new(), AncestryTree::new());
     FilterBuilder::new(100)
         .seed(seed)
         .build(PulsatedAr1::default())?
@@ -40,12 +38,13 @@ fn grow(steps: usize, seed: u64) -> Result<Grown> {
 
 impl Run {
     fn new(seed: u64) -> Result<Self> {
-        let (model, (rows, history, tree)) = (PulsatedAr1::default(), grow(600, seed)?);
+        let model = PulsatedAr1::default();
+        let (rows, history, tree) = grow(600, seed)?;
         let summarise = |all: &[Particles<f64>]| {
             all.iter().map(|own| own.summary_of(|x| *x)).collect::<corpuscle::Result<Vec<_>>>()
         };
-        let (exact, lines) =
-            (rts(&model, &rows)?.iter().map(|own| own.summaries()[0]).collect(), tree.marginals()?);
+        let exact = rts(&model, &rows)?.iter().map(|own| own.summaries()[0]).collect();
+        let lines = tree.marginals()?;
         Ok(Self {
             exact,
             smoothed: [summarise(&lines)?, summarise(&backward_reweighting(&model, &history)?)?],

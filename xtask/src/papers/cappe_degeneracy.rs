@@ -16,10 +16,8 @@ pub const EXPERIMENT: Experiment =
 const STEPS: usize = 101;
 
 fn sis(guided: bool, seed: u64) -> Result<(Vec<f64>, History<f64, f64>)> {
-    let (model, builder) = (
-        StochasticVolatility::default(),
-        FilterBuilder::new(1000).trigger(Trigger::Never).seed(seed),
-    );
+    let model = StochasticVolatility::default();
+    let builder = FilterBuilder::new(1000).trigger(Trigger::Never).seed(seed);
     let series = simulate(&model, STEPS, seed)?;
     Ok((
         series.states,
@@ -50,7 +48,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
                 .collect::<Result<Vec<f64>>>()
         })
     };
-    let (prior, guided) = (curves(false)?, curves(true)?);
+    let prior = curves(false)?;
+    let guided = curves(true)?;
     let at = |runs: &[Vec<f64>], row: usize| mean(runs.iter().map(|run| run[row]));
     let statement =
         "After a few tens of rows a few weights dominate (we ask an ESS under a tenth at row 50).";
@@ -103,7 +102,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     );
 
     let ridge = |row: usize| {
-        let (particles, grid) = (history.particles(row)?, (-60..=60).map(|k| f64::from(k) / 20.0));
+        let particles = history.particles(row)?;
+        let grid = (-60..=60).map(|k| f64::from(k) / 20.0);
         grid.map(|x| {
             Ok((
                 x,

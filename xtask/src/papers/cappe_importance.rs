@@ -14,8 +14,9 @@ pub const EXPERIMENT: Experiment =
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.paper("x ~ N(1, 2²) and y ~ N(x², σ²), with y = 2 and the prior as the proposal.");
-    let (count, prior, mut panels) =
-        (context.size(100_000, 20_000), Normal::new(1.0, 2.0), Vec::new());
+    let count = context.size(100_000, 20_000);
+    let prior = Normal::new(1.0, 2.0);
+    let mut panels = Vec::new();
     findings.ours(format!("{count} draws and 32 replicates. The figures are ESS / n, the estimate's asymptotic variance, and the posterior's variance."));
     for (sd, printed, [id, check]) in [
         (2.0, [0.66, 1.69, 1.25], ["wide", "wide-exact"]),
@@ -24,7 +25,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         let target = |x: &f64| prior.log_density(x) + Normal::new(x * x, sd).log_density(&2.0);
         let runs = context.replicates(32, |seed| {
             let sample = ImportanceSample::draw(&prior, target, count, seed)?;
-            let (particles, error) = (sample.particles(), sample.estimate(|x| *x)?.standard_error);
+            let particles = sample.particles();
+            let error = sample.estimate(|x| *x)?.standard_error;
             Ok([
                 particles.weights().ess() / count as f64,
                 error * error * count as f64,
@@ -38,8 +40,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         let posterior = |x: f64| target(&x).exp() / evidence;
         let expect =
             |f: &dyn Fn(f64) -> f64| grid().map(|x| f(x) * posterior(x) / 100.0).sum::<f64>();
-        let (centre, weight) =
-            (expect(&|x| x), |x: f64| posterior(x) / prior.log_density(&x).exp());
+        let centre = expect(&|x| x);
+        let weight = |x: f64| posterior(x) / prior.log_density(&x).exp();
         let exact = [
             1.0 / expect(&weight),
             expect(&|x| weight(x) * (x - centre).powi(2)),

@@ -17,20 +17,23 @@ const LAGS: [usize; 5] = [1, 5, 20, 30, 500];
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.paper("stochastic volatility; the mean of x₀² given rows 0 to k, for k = 1, 5, 20, 30 and 500; 10², 10³ and 10⁴ particles.");
-    let (model, grid, count) =
-        (StochasticVolatility::default(), Grid::new(-7.0, 7.0, 400), context.size(125, 24));
+    let model = StochasticVolatility::default();
+    let grid = Grid::new(-7.0, 7.0, 400);
+    let count = context.size(125, 24);
     findings.ours(format!("one simulated series, systematic resampling at every step, {count} replicates, and exact values from a grid."));
     let rows = simulate(&model, 501, context.seed)?.observations;
     let exact = LAGS.map(|lag| {
         grid.mean_of(&grid.smooth(&model, &grid.filter(&model, &rows[..=lag]))[0], |x| x * x)
     });
 
-    let (mut panels, mut by_size) = (Vec::new(), Vec::new());
+    let mut panels = Vec::new();
+    let mut by_size = Vec::new();
     for particles in [100, 1000, 10_000] {
         let runs = context.replicates(count, |seed| {
             let mut filter =
                 FilterBuilder::new(particles).trigger(Trigger::Always).seed(seed).build(model)?;
-            let (mut sums, mut seen) = (Sums::along_paths(model.statistics()), 0);
+            let mut sums = Sums::along_paths(model.statistics());
+            let mut seen = 0;
             let advance = |lag: usize| {
                 filter.run_with(&rows[std::mem::replace(&mut seen, lag + 1)..=lag], &mut sums)?;
                 Ok(sums.estimate()?[0])

@@ -36,16 +36,17 @@ impl Run {
         let model = PulsatedAr1::default();
         let mut rows = simulate(&model, STEPS, seed)?.observations;
         rows[OUTLIER] += 60.0;
-        let (mut kalman, mut exact) = (KalmanFilter::new(model), Vec::new());
+        let mut kalman = KalmanFilter::new(model);
+        let mut exact = Vec::new();
         rows.iter().try_for_each(|y| {
             kalman.step(y).and_then(|_| kalman.belief()).map(|own| exact.extend(own.summaries()))
         })?;
-        let (mut policies, mut early) = (Vec::new(), 0.0);
+        let mut policies = Vec::new();
+        let mut early = 0.0;
         for (_, particles, trigger) in POLICIES {
-            let (mut filter, mut summaries) = (
-                FilterBuilder::new(particles).trigger(trigger).seed(seed).build(model)?,
-                Vec::<Summary>::new(),
-            );
+            let mut filter =
+                FilterBuilder::new(particles).trigger(trigger).seed(seed).build(model)?;
+            let mut summaries = Vec::<Summary>::new();
             early = filter.run_with(&rows[..OUTLIER], &mut summaries)?;
             filter.run_with(&rows[OUTLIER..], &mut summaries)?;
             policies.push(summaries);
@@ -74,7 +75,9 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
             runs.iter().map(|run| (run.error(a.0, a.1.clone()), run.error(b.0, b.1.clone()))),
         )
     };
-    let (early, late, shock) = (100..200, 300..400, OUTLIER..OUTLIER + 5);
+    let early = 100..200;
+    let late = 300..400;
+    let shock = OUTLIER..OUTLIER + 5;
 
     let lost = compare((0, late.clone()), (1, late.clone()));
     let finding = format!("{} times the error with resampling", pm(lost));

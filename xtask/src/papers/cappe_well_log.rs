@@ -60,10 +60,9 @@ fn load(context: &Context, findings: &mut Findings) -> Result<[Vec<f64>; 3]> {
 
 /// Each row's probabilities of a jump and of an outlier, judged `delay` rows later.
 fn probabilities(log: &[f64], delay: usize, seed: u64) -> Result<[Vec<f64>; 2]> {
-    let (mut filter, mut found) = (
-        MixtureKalmanFilter::with_delay(model()?, Settings::new(100).seed(seed), delay)?,
-        [vec![], vec![]],
-    );
+    let mut filter =
+        MixtureKalmanFilter::with_delay(model()?, Settings::new(100).seed(seed), delay)?;
+    let mut found = [vec![], vec![]];
     for (row, y) in log.iter().enumerate() {
         filter.step(y)?;
         if row >= delay {

@@ -42,8 +42,8 @@ fn family(printed: bool, theta: &[f64]) -> corpuscle::Result<FilterBuilder<Growt
 /// On a series that the tuner did not see, the same for every θ.
 pub fn score(context: &Context, printed: bool, theta: &[f64], seed: u64) -> Result<Score> {
     let series = simulate(&Growth::default(), context.size(10_000, 1000), !seed)?;
-    let (mut filter, mut scores) =
-        (family(printed, theta)?.seed(seed).build(Growth::default())?, Vec::new());
+    let mut filter = family(printed, theta)?.seed(seed).build(Growth::default())?;
+    let mut scores = Vec::new();
     for (x, y) in series.states.iter().zip(&series.observations) {
         filter.step(y)?;
         scores.push((
@@ -74,12 +74,13 @@ pub struct Runs {
 
 pub fn tune(context: &Context, case: Case, cost: fn() -> Cost<f64>) -> Result<Runs> {
     let all = context.replicates(replicates(context), |seed| {
-        let (model, axes) =
-            (Growth::default(), [Axis::free(case.start[0]), Axis::log(case.start[1])]);
+        let model = Growth::default();
+        let axes = [Axis::free(case.start[0]), Axis::log(case.start[1])];
         let members = move |theta: &[f64]| Ok(family(case.printed, theta)?.seed(seed));
         let mut tuner =
             Tuner::new(model, members, &axes, cost(), SearchOptions::default().seed(seed))?;
-        let (mut simulation, mut trace) = (Simulation::new(&model, seed), Vec::new());
+        let mut simulation = Simulation::new(&model, seed);
+        let mut trace = Vec::new();
         for _ in 0..steps(context) / WINDOW {
             let theta = tuner.search().iterate();
             let costs = (0..WINDOW)
@@ -122,11 +123,9 @@ impl Runs {
     pub fn describe(&self, measure: fn(Score) -> f64) -> String {
         let [before, after] = [|run: &Run| run.before, |run: &Run| run.after]
             .map(|pick| mean(self.all.iter().map(|run| measure(pick(run)))));
-        let (before, after, change) = (
-            crate::claim::pm(before),
-            crate::claim::pm(after),
-            crate::claim::pm(self.change(measure)),
-        );
+        let before = crate::claim::pm(before);
+        let after = crate::claim::pm(after);
+        let change = crate::claim::pm(self.change(measure));
         format!(
             "from {before} to {after}, a factor of {change}, at θ = ({})",
             crate::claim::pms(self.theta())
@@ -136,7 +135,8 @@ impl Runs {
 
 pub fn settings(context: &Context, findings: &mut Findings) {
     findings.paper("the growth model; the start θ = (25, 10); SPSA with common random numbers; systematic resampling.");
-    let (steps, count) = (steps(context), replicates(context));
+    let steps = steps(context);
+    let count = replicates(context);
     findings.ours(format!("100 particles, {steps} rows, automatic gains, θ₂ on a log scale, {count} replicates, and the poor start (10, 60)."));
 }
 

@@ -14,7 +14,9 @@ pub const EXPERIMENT: Experiment =
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     chan::settings(context, findings);
     let tune = |case| chan::tune(context, case, Cost::squared_error);
-    let (correct, printed, poor) = (tune(CORRECT)?, tune(PRINTED)?, tune(POOR)?);
+    let correct = tune(CORRECT)?;
+    let printed = tune(PRINTED)?;
+    let poor = tune(POOR)?;
     for (id, formula, runs) in
         [("gain", "correct", &correct), ("gain-printed", "printed", &printed)]
     {

@@ -15,8 +15,9 @@ pub const EXPERIMENT: Experiment =
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.paper(SETTINGS);
-    let (rounds, bits, methods) =
-        (context.size(6, 3), context.size(600, 300), [IMPUTATIONS, SMOOTHING, LAGGED_PRINTED]);
+    let rounds = context.size(6, 3);
+    let bits = context.size(600, 300);
+    let methods = [IMPUTATIONS, SMOOTHING, LAGGED_PRINTED];
     findings.ours(format!("8 dB; {rounds} rounds of {bits} bits, the methods in turn on one thread, the Gibbs start included."));
     let signal = Transmission::new(8.0, bits, context.seed)?;
     let time = |method| {

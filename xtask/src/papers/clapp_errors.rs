@@ -66,7 +66,8 @@ fn known_channel(signal: &Transmission) -> Result<f64> {
 /// Errors are rare at 10 dB, so this takes many more bits, and the method that is fastest.
 fn near_the_limit(context: &Context, findings: &mut Findings) -> Result<()> {
     let (streams, bits) = context.size((16, 8000), (6, 1000));
-    let (mut ratios, mut rates) = (Vec::new(), Vec::new());
+    let mut ratios = Vec::new();
+    let mut rates = Vec::new();
     for decibels in [6.0, 8.0, 10.0] {
         let pairs = context.replicates(streams, |seed| {
             let signal = Transmission::new(decibels, bits, seed)?;
@@ -179,7 +180,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
             .replicates(32, |seed| known_channel(&Transmission::new(DECIBELS[level], 4000, seed)?))
             .map(mean)
     };
-    let (found, expected) = ([long(1)?, long(2)?, long(3)?], [0.059, 0.021, 0.0038]);
+    let found = [long(1)?, long(2)?, long(3)?];
+    let expected = [0.059, 0.021, 0.0038];
     // The expected values have two digits.
     let verdict = Verdict::all(found.iter().zip(expected).map(|(own, exact)| {
         Verdict::matches(Estimate::new(own.value, own.standard_error + 0.005 * exact), exact)

@@ -37,8 +37,8 @@ impl UnknownParameters for Known {
 /// The mean total-variation distance from the exact filter.
 fn distance(method: LagMethod, particles: usize, seed: u64) -> Result<f64> {
     let channel = Channel::new(&ALPHABET, &TAPS, 0.6)?;
-    let (rows, mut exact) =
-        (simulate(&channel, 30, seed)?.observations, ForwardFilter::new(channel.clone())?);
+    let rows = simulate(&channel, 30, seed)?.observations;
+    let mut exact = ForwardFilter::new(channel.clone())?;
     let settings = Settings::new(particles).seed(seed).trigger(Trigger::Always);
     let mut smoother =
         LaggedBuilder::finite(Known(channel), settings).method(method).lag(2).build()?;
@@ -60,8 +60,8 @@ fn distance(method: LagMethod, particles: usize, seed: u64) -> Result<f64> {
 }
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
-    let (counts, series) =
-        (context.size([100, 1000, 10_000], [30, 300, 3000]), context.size(32, 8));
+    let counts = context.size([100, 1000, 10_000], [30, 300, 3000]);
+    let series = context.size(32, 8);
     findings.ours(format!(
         "the paper's channel, known, with noise 0.6; lag 2; {series} series of 30 rows."
     ));
@@ -76,10 +76,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
                 .map(|count| distance(method, count, seed))
                 .collect::<Result<Vec<f64>>>()
         })?;
-        let (at, fall) = (
-            |k: usize| mean(runs.iter().map(|run| run[k])),
-            paired_ratio(runs.iter().map(|run| (run[2], run[0]))),
-        );
+        let at = |k: usize| mean(runs.iter().map(|run| run[k]));
+        let fall = paired_ratio(runs.iter().map(|run| (run[2], run[0])));
         let statement = format!(
             "With {name}, the particles converge to the filter (we ask a fifth of the distance from 100 times as many)."
         );

@@ -46,8 +46,8 @@ impl<'a> Trial<'a> {
         true_sd: f64,
         findings: &mut Findings,
     ) -> Result<Self> {
-        let (counts, steps) =
-            (context.size(vec![20, 50, 100, 200, 500], vec![20, 50, 200]), context.size(500, 100));
+        let counts = context.size(vec![20, 50, 100, 200, 500], vec![20, 50, 200]);
+        let steps = context.size(500, 100);
         let trial = Self {
             context,
             truth: Walk::random_walk(1, sensors, true_sd)?,
@@ -73,7 +73,8 @@ impl<'a> Trial<'a> {
         estimate: fn(&F::Belief) -> corpuscle::Result<Vec<f64>>,
     ) -> Result<Vec<f64>> {
         self.context.replicates(self.replicates(), |seed| {
-            let (series, mut filter) = (simulate(&self.truth, self.steps, seed)?, make(seed)?);
+            let series = simulate(&self.truth, self.steps, seed)?;
+            let mut filter = make(seed)?;
             let mut squares = vec![0.0; series.states[0].len()];
             for (x, y) in series.states.iter().zip(&series.observations) {
                 filter.step(y)?;
@@ -160,10 +161,8 @@ pub fn steady_error(assumed_variance: f64, true_variance: f64) -> f64 {
 }
 
 pub fn check_limit(findings: &mut Findings, found: Estimate, exact: f64) {
-    let (statement, finding) = (
-        "The Kalman filter's error is its steady value.",
-        format!("{} against {exact:.3}", pm(found)),
-    );
+    let statement = "The Kalman filter's error is its steady value.";
+    let finding = format!("{} against {exact:.3}", pm(found));
     findings.claim(
         crate::claim::Kind::Exact,
         "kalman",

@@ -13,7 +13,9 @@ pub const EXPERIMENT: Experiment =
     Experiment { name: "kozierski-dimensions", title: "Kozierski: dimensions 2 to 20", run };
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
-    let (sizes, particles, steps) = ([2, 5, 10, 20], context.size(500, 100), context.size(100, 25));
+    let sizes = [2, 5, 10, 20];
+    let particles = context.size(500, 100);
+    let steps = context.size(100, 25);
     findings.ours(format!(
         "independent unit walks, each seen in unit noise; {particles} particles and {steps} rows; the paper's best settings, \
          and our defaults. Differences are averaged over dimensions 5 to 20."
@@ -26,7 +28,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         ("our AIS", bootstrap().proposal(Ais::new())),
         ("optimal proposal", bootstrap().proposal(Optimal)),
     ];
-    let (mut panel, mut curves) = (Panel::new("dimensions", "aRMSE").log_y(), Vec::new());
+    let mut panel = Panel::new("dimensions", "aRMSE").log_y();
+    let mut curves = Vec::new();
     for (name, builder) in methods {
         let at = |size| {
             let walk = Walk::random_walk(size, 1, 1.0)?;

@@ -24,8 +24,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     let factors = [0.97, 0.9, 1.0].map(|factor| {
         trial.curve(format!("forgetting {factor}"), bootstrap().proposal(ais(factor, 10)))
     });
-    let (populations, factors) =
-        (Result::<Vec<_>>::from_iter(populations)?, Result::<Vec<_>>::from_iter(factors)?);
+    let populations = Result::<Vec<_>>::from_iter(populations)?;
+    let factors = Result::<Vec<_>>::from_iter(factors)?;
 
     let last = |curve: &Curve| Curve {
         name: curve.name.clone(),

@@ -24,8 +24,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     let warm_ups = [10, 5, 2].map(|count| {
         trial.curve(format!("warm-up {count}"), bootstrap().proposal(ais(0.98, count)))
     });
-    let (limits, warm_ups) =
-        (Result::<Vec<_>>::from_iter(limits)?, Result::<Vec<_>>::from_iter(warm_ups)?);
+    let limits = Result::<Vec<_>>::from_iter(limits)?;
+    let warm_ups = Result::<Vec<_>>::from_iter(warm_ups)?;
     let printed =
         trial.curve("printed parents", bootstrap().proposal(pmc(5, 1.1).parents_as_printed()))?;
     let safe = [

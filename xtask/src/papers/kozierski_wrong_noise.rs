@@ -47,7 +47,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         format!("aRMSE rises by {}", pm(excess)),
         Verdict::above(excess, 0.0),
     );
-    let (misled, told) = (trial.kalman(&trial.assumed)?, trial.kalman(&trial.truth)?);
+    let misled = trial.kalman(&trial.assumed)?;
+    let told = trial.kalman(&trial.truth)?;
     check_limit(findings, misled, steady_error(0.25, 2.25));
     let ends = [trial.counts[0], trial.counts[trial.counts.len() - 1]]
         .map(|count| (count as f64, told.value));

@@ -122,7 +122,8 @@ impl<M: Example> Problem<M> {
 
     /// Whether the estimates end within `allowed(true value)` of the truth.
     pub fn judge(&self, runs: &Runs, allowed: impl Fn(f64) -> f64) -> (String, Verdict) {
-        let (truth, free) = (self.truth.values(), 0..self.free);
+        let truth = self.truth.values();
+        let free = 0..self.free;
         let ends: Vec<Estimate> =
             free.clone().map(|k| mean(runs.ends.iter().map(|end| end[k]))).collect();
         let near =
@@ -163,7 +164,8 @@ impl<M: Example> Problem<M> {
         ours: FilterBuilder<M>,
     ) -> Result<Vec<Runs>> {
         use crate::claim::Kind::{Ours, Paper};
-        let (recipes, mut all) = ([printed].into_iter().chain(Recipe::ours(ours)), Vec::new());
+        let recipes = [printed].into_iter().chain(Recipe::ours(ours));
+        let mut all = Vec::new();
         for (recipe, (kind, id)) in recipes.zip([
             (Paper, "printed"),
             (Ours, "default"),

@@ -22,8 +22,11 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         "example 1 from three starts, with FDSA, 200 particles, {steps} rows and {replicates} replicates. Perturbed filters that run one \
          row from a shared cloud see only σᵥ² + σ_w², so the ratio of the two cannot move. {OURS}"
     ));
-    let (mut stuck, mut cured, mut last) = (Vec::new(), Vec::new(), None);
-    let (mut ratios, mut kept) = (Vec::new(), Vec::new());
+    let mut stuck = Vec::new();
+    let mut cured = Vec::new();
+    let mut last = None;
+    let mut ratios = Vec::new();
+    let mut kept = Vec::new();
     for (id, sigma_v, sigma_w) in
         [("cure-equal", 0.5, 0.5), ("cure-high", 0.7, 0.2), ("cure-low", 0.2, 0.7)]
     {
@@ -40,10 +43,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
                 runs
             })
         };
-        let (one_row, blocks) = (
-            solve(&printed(context, "", Gradient::Fdsa, 200))?,
-            solve(&Recipe::ours(FilterBuilder::new(200).proposal(Optimal))[0])?,
-        );
+        let one_row = solve(&printed(context, "", Gradient::Fdsa, 200))?;
+        let blocks = solve(&Recipe::ours(FilterBuilder::new(200).proposal(Optimal))[0])?;
         let ratio = mean(one_row.ends.iter().map(|end| end[1] / end[2]));
         ratios.push(format!("{} from {:.2}", pm(ratio), sigma_v / sigma_w));
         kept.push(Verdict::within(ratio, 0.8 * sigma_v / sigma_w, 1.25 * sigma_v / sigma_w));

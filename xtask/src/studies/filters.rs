@@ -72,13 +72,11 @@ fn compare(
         .iter()
         .find(|own| own.0 == favoured[0])
         .map_or(Ok(f64::NAN), |own| own.1(500_000, !context.seed))?;
-    let (mut panel, mut costs) = (
-        Panel::new("milliseconds a run", "error of the log-likelihood")
-            .title(title)
-            .log_x()
-            .log_y(),
-        Vec::new(),
-    );
+    let mut panel = Panel::new("milliseconds a run", "error of the log-likelihood")
+        .title(title)
+        .log_x()
+        .log_y();
+    let mut costs = Vec::new();
     for (name, run) in methods {
         let point = |count: usize| {
             let runs = context.replicates(context.size(40, 4), |seed| {
@@ -121,18 +119,14 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     ) -> Result<Vec<M::Observation>> {
         Ok(simulate(model, STEPS, context.seed)?.observations)
     }
-    let (volatility, sharp, growth, ricker) = (
-        StochasticVolatility::default(),
-        LocalLevel::new(1.0, 0.01, 0.0, 1.0)?,
-        Growth::default(),
-        Ricker::default(),
-    );
-    let (returns, readings, squares, counts) = (
-        series(&volatility, context)?,
-        series(&sharp, context)?,
-        series(&growth, context)?,
-        series(&ricker, context)?,
-    );
+    let volatility = StochasticVolatility::default();
+    let sharp = LocalLevel::new(1.0, 0.01, 0.0, 1.0)?;
+    let growth = Growth::default();
+    let ricker = Ricker::default();
+    let returns = series(&volatility, context)?;
+    let readings = series(&sharp, context)?;
+    let squares = series(&growth, context)?;
+    let counts = series(&ricker, context)?;
     let optimal = FilterBuilder::new(1).proposal(Optimal);
     let optimal = vec![
         ("optimal", optimal.clone()),

@@ -87,8 +87,8 @@ impl<M: StartFromData + BlockModel<Input = ()> + 'static> Case<M> {
         let trials =
             context.replicates(seeds, |seed| self.trial(&series(seed)?, seed, known.as_ref()))?;
         let count = |holds: fn(&Trial) -> bool| trials.iter().filter(|trial| holds(trial)).count();
-        let (near, regular) =
-            (count(|own| own.shortfall < 0.3), count(|own| own.error_ratio.is_some()));
+        let near = count(|own| own.shortfall < 0.3);
+        let regular = count(|own| own.error_ratio.is_some());
         let calibrated = count(|own| own.error_ratio.is_some_and(|ratio| ratio < 0.3));
         let finding = format!(
             "{near} of {} within 0.3 (worst {:.3}); standard errors within 30% in {calibrated} of {regular} interior maxima; {} say converged; median {:.1e} particle-steps",

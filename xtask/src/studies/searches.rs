@@ -92,10 +92,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         gradients.map(|gradients| variance(&gradients))
     };
     let smoothed = || Likelihood::smoothed(500.into());
-    let (sorted, unsorted) = (
-        ratio(spread(true, smoothed())?, spread(false, smoothed())?),
-        ratio(spread(true, 500.into())?, spread(false, 500.into())?),
-    );
+    let sorted = ratio(spread(true, smoothed())?, spread(false, smoothed())?);
+    let unsorted = ratio(spread(true, 500.into())?, spread(false, 500.into())?);
     let finding = format!(
         "{} times the variance with sorted resampling, {} without",
         pm(sorted),

@@ -15,13 +15,15 @@ pub const EXPERIMENT: Experiment =
 const LENGTHS: [usize; 5] = [125, 250, 500, 1000, 2000];
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
-    let (model, count) = (StochasticVolatility::new(0.9, 0.4, 0.7)?, context.size(400, 24));
+    let model = StochasticVolatility::new(0.9, 0.4, 0.7)?;
+    let count = context.size(400, 24);
     findings.ours(format!("Σ xₜ xₜ₋₁ under stochastic volatility (0.9, 0.4, 0.7), with 1,000 particles and {count} replicates. The series repeats its first 125 rows, so only its length changes."));
     let rows = simulate(&model, LENGTHS[0], context.seed)?.observations.repeat(16);
     let runs = context.replicates(count, |seed| {
         let sums = || model.statistics();
-        let (mut all, mut seen) =
-            ((Sums::along_paths(sums()), (Sums::paris(sums(), 2), Sums::fixed_lag(sums(), 30))), 0);
+        let mut all =
+            (Sums::along_paths(sums()), (Sums::paris(sums(), 2), Sums::fixed_lag(sums(), 30)));
+        let mut seen = 0;
         let mut filter = FilterBuilder::new(1000).seed(seed).build(model)?;
         let advance = |length: usize| {
             filter.run_with(&rows[std::mem::replace(&mut seen, length)..length], &mut all)?;
@@ -39,7 +41,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
             growth.standard_error / growth.value / 16f64.ln(),
         )
     };
-    let (paths, paris) = (power(0), power(1));
+    let paths = power(0);
+    let paris = power(1);
     let statement = "The variance of a PaRIS sum grows about linearly (a power from 0.75 to 1.25).";
     findings.claim(
         Ours,

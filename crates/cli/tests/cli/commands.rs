@@ -21,7 +21,8 @@ fn every_filter_finds_the_exact_likelihood() {
 
 #[test]
 fn the_filter_table_adds_up_to_the_likelihood() {
-    let (sandbox, line) = (Sandbox::new(), format!("filter local-level nile.csv {NILE}"));
+    let sandbox = Sandbox::new();
+    let line = format!("filter local-level nile.csv {NILE}");
     let table = sandbox.table(&line);
     let header = "year,mean,sd,q05,q50,q95,ess,resampled,log_likelihood_increment\n1871,";
     assert!(table.starts_with(header), "{table}");
@@ -50,13 +51,15 @@ fn every_smoother_follows_the_exact_one() {
 
 #[test]
 fn fits_reach_the_exact_maximum() {
-    let (sandbox, start) = (Sandbox::new(), "--set initial_mean=1000,initial_var=1e5");
+    let sandbox = Sandbox::new();
+    let start = "--set initial_mean=1000,initial_var=1e5";
     let exact = sandbox.json(&format!("fit local-level nile.csv {start}"));
     near(&exact["parameters"]["obs_var"], 15_114.97, 2.0);
     near(&exact["standard_errors"]["obs_var"], 3150.4, 30.0);
     for method in ["newton", "spsa", "fdsa", "spsa2"] {
         let fitted = sandbox.json(&format!("fit local-level nile.csv {start} --method {method}"));
-        let (level, noise) = (&fitted["parameters"]["level_var"], &fitted["parameters"]["obs_var"]);
+        let level = &fitted["parameters"]["level_var"];
+        let noise = &fitted["parameters"]["obs_var"];
         let at = format!("--set level_var={level},obs_var={noise} --method kalman");
         let reached = sandbox.json(&format!("filter local-level nile.csv {start} {at}"));
         near(&reached["log_likelihood"], exact["log_likelihood"].as_f64().unwrap(), 0.3);
@@ -67,8 +70,8 @@ fn fits_reach_the_exact_maximum() {
 fn sampling_reports_the_posterior_and_its_draws() {
     let sandbox = Sandbox::new();
     let found = sandbox.json("sample local-level nile.csv --iterations 1000 --out draws.csv");
-    let (draws, posterior) =
-        (column(&sandbox.read("draws.csv"), "obs_var"), &found["posterior"]["obs_var"]);
+    let draws = column(&sandbox.read("draws.csv"), "obs_var");
+    let posterior = &found["posterior"]["obs_var"];
     assert_eq!(draws.len(), 4000);
     near(&posterior["mean"], draws.iter().sum::<f64>() / 4000.0, 1e-6);
     near(&posterior["mean"], 15_100.0, 1500.0);

@@ -7,7 +7,8 @@ use crate::sandbox::*;
 
 #[test]
 fn the_manuals_commands_run() {
-    let (sandbox, mut count) = (Sandbox::new(), 0);
+    let sandbox = Sandbox::new();
+    let mut count = 0;
     std::os::unix::fs::symlink(root().join("data"), sandbox.path("data")).unwrap();
     let pages = fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
     for page in pages.chain([root().join("README.md")]).filter(|path| path.is_file()) {

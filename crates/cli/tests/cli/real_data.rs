@@ -25,7 +25,8 @@ fn exports_give_the_clean_files_result() {
         sandbox.write("clean.csv", export.lines().filter(is_row).map(clean).collect::<String>());
         let filter =
             |file: &str| sandbox.json(&format!("filter local-level --method kalman {file}"));
-        let (found, wanted) = (filter(&format!("export.csv {options}")), filter("clean.csv"));
+        let found = filter(&format!("export.csv {options}"));
+        let wanted = filter("clean.csv");
         for field in ["steps", "missing", "log_likelihood"] {
             assert_eq!(found[field], wanted[field], "{name}");
         }

@@ -24,7 +24,8 @@ fn resumes<F: Filter<Saved: Serialize + DeserializeOwned> + Clone>(
     fresh: F,
     rows: &[impl corpuscle::Row<F::Observation, F::Input>],
 ) {
-    let (mut whole, mut broken) = (fresh.clone(), fresh.clone());
+    let mut whole = fresh.clone();
+    let mut broken = fresh.clone();
     for row in rows {
         let saved = reloaded(broken.saved());
         broken = fresh.clone();
@@ -36,7 +37,8 @@ fn resumes<F: Filter<Saved: Serialize + DeserializeOwned> + Clone>(
 
 #[test]
 fn every_filter_resumes_to_the_same_bits_at_every_row() {
-    let (model, rows) = (Ar1::default(), with_gaps(&Ar1::default(), 25));
+    let model = Ar1::default();
+    let rows = with_gaps(&Ar1::default(), 25);
     let base = FilterBuilder::new(600);
     let follow_parent = base.clone().mcmc_move(|at, x, _| {
         *x += 0.01 * at.parent.unwrap_or(&0.0) * at.observation.unwrap_or(&1.0)
@@ -61,10 +63,12 @@ fn fresh_fit() -> RecursiveFit<Ar1> {
 
 #[test]
 fn smoothing_and_fitting_resume_too() {
-    let (model, rows) = (Ar1::default(), with_gaps(&Ar1::default(), 25));
-    let (mut filter, mut both) =
-        (ParticleFilter::new(model, 50).unwrap(), (FixedLag::new(4), FixedLag::new(4)));
-    let (mut whole, mut broken) = (fresh_fit(), fresh_fit());
+    let model = Ar1::default();
+    let rows = with_gaps(&Ar1::default(), 25);
+    let mut filter = ParticleFilter::new(model, 50).unwrap();
+    let mut both = (FixedLag::new(4), FixedLag::new(4));
+    let mut whole = fresh_fit();
+    let mut broken = fresh_fit();
     for row in &rows {
         filter.step_with(row, &mut both).unwrap();
         both.1 = reloaded(&both.1);
@@ -80,7 +84,8 @@ fn smoothing_and_fitting_resume_too() {
 
 #[test]
 fn other_settings_are_refused_by_name() {
-    let (model, base) = (Ar1::default(), FilterBuilder::new(50));
+    let model = Ar1::default();
+    let base = FilterBuilder::new(50);
     let saved = base.build(model).unwrap().saved().clone();
     let others = [
         (base.clone().seed(1), "seed"),
@@ -118,7 +123,8 @@ proptest! {
     #[test]
     fn a_forged_checkpoint_never_panics(edits in prop::collection::vec((any::<usize>(), prop_oneof![0..9u8, any::<u8>()]), 1..3)) {
         let rows = [0.1, 0.5, -0.2, 0.3];
-        let (mut filter, mut lagged) = (ParticleFilter::new(Ar1::default(), 4).unwrap(), FixedLag::new(2));
+        let mut filter = ParticleFilter::new(Ar1::default(), 4).unwrap();
+        let mut lagged = FixedLag::new(2);
         filter.run_with(&rows, &mut lagged).unwrap();
         if let Some((saved, mut lagged)) = forged(&(filter.saved().clone(), lagged), &edits) {
             let outcome = filter.restore(saved).and_then(|()| filter.run_with(&rows, &mut lagged));

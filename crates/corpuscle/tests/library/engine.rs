@@ -12,7 +12,8 @@ use crate::support::*;
 
 #[test]
 fn the_likelihood_is_unbiased_with_five_particles() {
-    let (model, rows) = (unit_walk(), with_gaps(&unit_walk(), 6));
+    let model = unit_walk();
+    let rows = with_gaps(&unit_walk(), 6);
     let exact = KalmanFilter::new(model).run(&rows).unwrap();
     let mut builders: Vec<FilterBuilder<_>> = Vec::new();
     for trigger in [Trigger::Always, Trigger::Ess(0.6), Trigger::Entropy(0.7)] {
@@ -35,7 +36,8 @@ fn the_likelihood_is_unbiased_with_five_particles() {
 
 #[test]
 fn a_simulate_only_model_agrees_with_kalman() {
-    let (twin, rows) = (Ar1::new(0.7, 1.0, 1.0).unwrap(), with_gaps(&Opaque { phi: 0.7 }, 20));
+    let twin = Ar1::new(0.7, 1.0, 1.0).unwrap();
+    let rows = with_gaps(&Opaque { phi: 0.7 }, 20);
     let replicates =
         ParticleFilter::builder(500).replicate(&Opaque { phi: 0.7 }, &rows, 200).unwrap();
     close(
@@ -47,7 +49,8 @@ fn a_simulate_only_model_agrees_with_kalman() {
 
 #[test]
 fn forecasts_use_future_inputs_and_leave_the_filter_alone() {
-    let (rows, inputs) = ([(1.0, 0.0), (2.0, 0.5)], [2.0, -0.5]);
+    let rows = [(1.0, 0.0), (2.0, 0.5)];
+    let inputs = [2.0, -0.5];
     let mut kalman = KalmanFilter::new(Driven);
     kalman.run(&rows).unwrap();
     let exact = &kalman.forecast(&inputs).unwrap()[1];
@@ -63,7 +66,8 @@ fn forecasts_use_future_inputs_and_leave_the_filter_alone() {
 
 #[test]
 fn every_setting_changes_the_result() {
-    let (model, base) = (unit_walk(), FilterBuilder::new(100));
+    let model = unit_walk();
+    let base = FilterBuilder::new(100);
     let mut builders = vec![
         base.clone().seed(1),
         base.clone().particles(101),
@@ -101,7 +105,8 @@ fn fingerprint() -> Result<Vec<u64>> {
         let rows = with_gaps(&model, 6);
         builder.trigger(Trigger::Ess(0.9)).build(model)?.run(&rows)
     }
-    let (model, many) = (StochasticVolatility::default(), 9001);
+    let model = StochasticVolatility::default();
+    let many = 9001;
     let rows = with_gaps(&model, 6);
     let mut results = vec![
         last(
@@ -160,8 +165,8 @@ fn threads_and_instruction_sets_never_change_a_bit() {
 
 #[test]
 fn memory_is_small_and_does_not_grow_with_time() {
-    let (model, rows) =
-        (StochasticVolatility::default(), series(&StochasticVolatility::default(), 100_000));
+    let model = StochasticVolatility::default();
+    let rows = series(&StochasticVolatility::default(), 100_000);
     let peak = |particles, steps| {
         let run = || {
             allocation_counter::measure(|| {

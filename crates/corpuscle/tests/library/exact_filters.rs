@@ -12,14 +12,15 @@ use crate::support::*;
 /// Conditions the joint normal of all states on all observations at once.
 #[test]
 fn kalman_and_rts_match_the_joint_normal() {
-    let (model, rows, step) = (coupled(), coupled_rows(6), Step::new(0, &()));
-    let (start, motion, sensor) = (
-        model.initial_map(step).unwrap(),
-        model.transition_map(step).unwrap(),
-        model.observation_map(step).unwrap(),
-    );
-    let (mut spread, mut noise, mut mean) =
-        (DMatrix::zeros(24, 24), DMatrix::zeros(24, 24), DVector::zeros(24));
+    let model = coupled();
+    let rows = coupled_rows(6);
+    let step = Step::new(0, &());
+    let start = model.initial_map(step).unwrap();
+    let motion = model.transition_map(step).unwrap();
+    let sensor = model.observation_map(step).unwrap();
+    let mut spread = DMatrix::zeros(24, 24);
+    let mut noise = DMatrix::zeros(24, 24);
+    let mut mean = DVector::zeros(24);
     for t in 0..6 {
         (0..=t).for_each(|s| {
             spread.view_mut((4 * t, 4 * s), (4, 4)).copy_from(&motion.matrix().pow((t - s) as u32))
@@ -29,19 +30,19 @@ fn kalman_and_rts_match_the_joint_normal() {
             .copy_from(if t == 0 { &start } else { &motion }.noise().matrix());
     }
     mean.rows_mut(0, 4).copy_from(start.offset());
-    let (mean, prior) = (&spread * mean, &spread * noise * spread.transpose());
+    let mean = &spread * mean;
+    let prior = &spread * noise * spread.transpose();
     let all: Vec<f64> = rows.iter().flat_map(|row| row.unwrap_or([f64::NAN; 2])).collect();
     let seen: Vec<usize> = (0..12).filter(|&k| !all[k].is_nan()).collect();
     let each = |block: &DMatrix<f64>| DMatrix::identity(6, 6).kronecker(block).select_rows(&seen);
     let slopes = each(sensor.matrix());
     let total =
         &slopes * &prior * slopes.transpose() + each(sensor.noise().matrix()).select_columns(&seen);
-    let (residual, inverse) = (
-        DVector::from(all).select_rows(&seen) - &slopes * &mean,
-        total.clone().try_inverse().unwrap(),
-    );
+    let residual = DVector::from(all).select_rows(&seen) - &slopes * &mean;
+    let inverse = total.clone().try_inverse().unwrap();
     let gain = &prior * slopes.transpose() * &inverse;
-    let (mean, covariance) = (mean + &gain * &residual, &prior - &gain * slopes * &prior);
+    let mean = mean + &gain * &residual;
+    let covariance = &prior - &gain * slopes * &prior;
 
     let exact = -0.5
         * (residual.dot(&(inverse * &residual))
@@ -68,7 +69,8 @@ fn a_sharp_sensor_on_a_vague_prior_keeps_its_variance() {
 
 #[test]
 fn singular_covariances_work_everywhere() {
-    let (flat, unit) = (matrix(&[[1.0, 0.0], [0.0, 0.0]]), matrix(&[[1.0]]));
+    let flat = matrix(&[[1.0, 0.0], [0.0, 0.0]]);
+    let unit = matrix(&[[1.0]]);
     let sum = matrix(&[[1.0, 1.0]]);
     let model = LinearGaussian::<[f64; 2], f64>::new(
         DMatrix::identity(2, 2),
@@ -123,7 +125,8 @@ fn the_nonlinear_filters_match_one_step_by_hand() {
     );
     let mut extended = GaussianFilter::extended(model);
     close(extended.step(&2.0).unwrap(), Normal::new(0.0, 1.0).log_density(&2.0), 1e-12);
-    let (mean, variance) = (8.0 * 1.2f64.cos(), 25.5 * 25.5 * 5.0 + 10.0);
+    let mean = 8.0 * 1.2f64.cos();
+    let variance = 25.5 * 25.5 * 5.0 + 10.0;
     let predicted = Normal::new(mean * mean / 20.0, (1.0 + variance * mean * mean / 100.0).sqrt());
     close(extended.step(&3.0).unwrap(), predicted.log_density(&3.0), 1e-6);
 }

@@ -12,8 +12,8 @@ fn the_exact_fit_matches_a_closed_form_in_any_units() {
     for scale in [1e-2, 1.0, 1e4] {
         let rows: Vec<f64> =
             series(&Ar1::default(), 300).iter().map(|y| scale * (y + 3.0)).collect();
-        let (mean, spread) =
-            (rows.iter().sum::<f64>() / 300.0, variance(rows.iter().copied()) * 299.0 / 300.0);
+        let mean = rows.iter().sum::<f64>() / 300.0;
+        let spread = variance(rows.iter().copied()) * 299.0 / 300.0;
         let fit = Fit::new(LocalLevel::new(0.0, 1.0, 0.0, 0.0).unwrap())
             .fix(&["level_var", "initial_var"]);
         let fitted = fit.likelihood(Likelihood::kalman()).run(&rows).unwrap();
@@ -122,8 +122,8 @@ fn starts_follow_the_datas_units() {
     let rows = |scale: f64| {
         with_gaps(&model, 500).iter().map(|y| y.map(|y| scale * y)).collect::<Vec<_>>()
     };
-    let (plain, scaled) =
-        (model.starts(&rows(1.0))[0].values(), model.starts(&rows(1e4))[0].values());
+    let plain = model.starts(&rows(1.0))[0].values();
+    let scaled = model.starts(&rows(1e4))[0].values();
     plain
         .iter()
         .zip(scaled)

@@ -37,9 +37,11 @@ fn enumerate<M: RegimeModel<Input = ()> + Clone>(
     (path, prior): (&mut Vec<usize>, f64),
     sums: &mut [f64],
 ) {
-    let (model, t) = (&filter.model().0, path.len());
+    let model = &filter.model().0;
+    let t = path.len();
     if t == rows.len() {
-        let (weight, last) = (prior * filter.log_likelihood().exp(), filter.belief().unwrap());
+        let weight = prior * filter.log_likelihood().exp();
+        let last = filter.belief().unwrap();
         let terms = [
             (0, 1.0),
             (1, last.mean()[0]),
@@ -49,10 +51,8 @@ fn enumerate<M: RegimeModel<Input = ()> + Clone>(
         return terms.iter().for_each(|(k, term)| sums[*k] += weight * term);
     }
     for regime in 0..model.regimes() {
-        let (chance, mut next) = (
-            model.regime_probability(Step::new(t, &()), path.last().copied(), regime),
-            filter.clone(),
-        );
+        let chance = model.regime_probability(Step::new(t, &()), path.last().copied(), regime);
+        let mut next = filter.clone();
         if chance > 0.0 {
             next.update(rows[t].as_ref(), &regime).unwrap();
             path.push(regime);
@@ -72,7 +72,8 @@ fn agrees_with_enumeration<M: RegimeModel<Input = ()> + Clone>(
     agrees("enumeration", &exact, 1500, |seed| {
         let mut filter =
             MixtureKalmanFilter::with_delay(model.clone(), Settings::new(20).seed(seed), 3)?;
-        let (ratio, last) = (filter.run(rows)?.exp() / sums[0], filter.moments()?);
+        let ratio = filter.run(rows)?.exp() / sums[0];
+        let last = filter.moments()?;
         assert!(filter.regime_probabilities(4).is_err());
         let found = [1.0, last.mean()[0], last.mean()[0].powi(2) + last.covariance()[0]];
         Ok(found
@@ -103,10 +104,12 @@ fn it_agrees_with_enumeration_over_ten_steps() {
 
 #[test]
 fn it_agrees_with_the_recursion_over_the_last_change() {
-    let (jump, model) = (0.03, ChangePoint::new(0.03, 0.0, 3.0, 1.0).unwrap());
+    let jump = 0.03;
+    let model = ChangePoint::new(0.03, 0.0, 3.0, 1.0).unwrap();
     let rows = series(&model, 120);
     // For each time of the last change: its probability, and the level's mean and variance.
-    let (mut runs, mut exact) = (Vec::<(f64, f64, f64)>::new(), 0.0);
+    let mut runs = Vec::<(f64, f64, f64)>::new();
+    let mut exact = 0.0;
     for y in &rows {
         runs.iter_mut().for_each(|run| run.0 *= 1.0 - jump);
         runs.push((if runs.is_empty() { 1.0 } else { jump }, 0.0, 9.0));
@@ -154,8 +157,8 @@ impl RegimeModel for Single {
 
 #[test]
 fn with_one_regime_it_is_the_kalman_filter() {
-    let (mut mixture, mut kalman) =
-        (MixtureKalmanFilter::new(Single(coupled()), 7).unwrap(), KalmanFilter::new(coupled()));
+    let mut mixture = MixtureKalmanFilter::new(Single(coupled()), 7).unwrap();
+    let mut kalman = KalmanFilter::new(coupled());
     for row in coupled_rows(12) {
         close(mixture.step(&row).unwrap(), kalman.step(&row).unwrap(), 1e-12);
         for (found, exact) in

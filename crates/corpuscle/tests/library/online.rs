@@ -20,7 +20,8 @@ fn recursive(start: Ar1, options: RecursiveOptions, rows: &[f64]) -> RecursiveFi
 
 #[test]
 fn blocks_identify_what_single_rows_cannot() {
-    let (truth, start) = (Ar1::default(), Ar1::new(0.4, 0.5, 0.5).unwrap());
+    let truth = Ar1::default();
+    let start = Ar1::new(0.4, 0.5, 0.5).unwrap();
     let rows = series(&truth, 30_000);
     for gradient in [Gradient::Fdsa, Gradient::Spsa, Gradient::SecondOrder] {
         let fit = recursive(
@@ -69,10 +70,8 @@ fn chan(theta: &[f64]) -> Result<FilterBuilder<Growth>> {
 }
 
 fn mean_ess(builder: FilterBuilder<Growth>) -> f64 {
-    let (mut filter, rows) = (
-        builder.build(Growth::default()).unwrap(),
-        simulate(&Growth::default(), 3000, 9).unwrap().observations,
-    );
+    let mut filter = builder.build(Growth::default()).unwrap();
+    let rows = simulate(&Growth::default(), 3000, 9).unwrap().observations;
     rows.iter()
         .map(|y| filter.step(y).and_then(|_| Ok(filter.belief()?.weights().ess())).unwrap())
         .sum::<f64>()

@@ -63,7 +63,8 @@ fn an_impossible_particle_is_allowed() {
 
 #[test]
 fn an_impossible_row_leaves_the_filter_as_it_was() {
-    let (mut filter, [first, second]) = (still(2), case_a());
+    let mut filter = still(2);
+    let [first, second] = case_a();
     filter.step(&first).unwrap();
     assert!(matches!(
         filter.step(&vec![f64::NEG_INFINITY; 2]),
@@ -107,8 +108,9 @@ fn the_auxiliary_filter_counts_each_stage_once() {
 #[test]
 fn optimal_weights_depend_on_the_parent_alone() {
     for seed in 0..20 {
-        let (mut states, mut log_weights, mut stream) =
-            ([0.0, 2.0], [0.0; 2], Stream::new(seed, Purpose::User, 0, 0));
+        let mut states = [0.0, 2.0];
+        let mut log_weights = [0.0; 2];
+        let mut stream = Stream::new(seed, Purpose::User, 0, 0);
         let block = Block::new(&mut states, &mut log_weights, &mut stream);
         Optimal.propose(&unit_walk(), Step::new(1, &()), &0.0, block).unwrap();
         close(corpuscle::Weights::from_log(&log_weights).unwrap().normalised()[0], 0.731_059, 1e-6);

@@ -16,11 +16,13 @@ fn has_moments(found: &Diagnostics, mean: f64, sd: f64) {
 
 #[test]
 fn it_matches_quadrature_of_the_kalman_likelihood() {
-    let (model, prior) = (Ar1::new(0.7, 1.0, 1.0).unwrap(), LogNormal::new(0.0, 0.5));
+    let model = Ar1::new(0.7, 1.0, 1.0).unwrap();
+    let prior = LogNormal::new(0.0, 0.5);
     let rows = with_gaps(&model, 30);
     let mut sums = [0.0; 5];
     for (i, j) in (0..100).flat_map(|i| (0..100).map(move |j| (i, j))) {
-        let (phi, sigma) = ((f64::from(i) + 0.5) / 50.0 - 1.0, (f64::from(j) + 0.5) / 25.0);
+        let phi = (f64::from(i) + 0.5) / 50.0 - 1.0;
+        let sigma = (f64::from(j) + 0.5) / 25.0;
         let weight = (KalmanFilter::new(Ar1::new(phi, sigma, 1.0).unwrap()).run(&rows).unwrap()
             + prior.log_density(&sigma))
         .exp();
@@ -88,7 +90,8 @@ fn a_flat_likelihood_returns_the_prior_and_impossible_points_are_rejected() {
 #[test]
 fn chains_differ_and_each_repeats() {
     let draws = |sampler: Pmmh<Blind>| sampler.run(&[true]).unwrap().draws.remove(0);
-    let (two, three) = (draws(exponential(9.0).chains(2)), draws(exponential(9.0).chains(3)));
+    let two = draws(exponential(9.0).chains(2));
+    let three = draws(exponential(9.0).chains(3));
     assert!(two[0] != two[1] && two == three[..2]);
     assert!(
         draws(exponential(9.0).seed(1))[0] != two[0]

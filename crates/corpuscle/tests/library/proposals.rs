@@ -70,7 +70,8 @@ where
     M: BlockModel<Observation = Y, Input = ()> + LinearModel<Observation = Y, Input = ()>,
 {
     let mut kalman = KalmanFilter::new(model.clone());
-    let (exact, last) = (kalman.run(rows).unwrap(), kalman.belief().unwrap());
+    let exact = kalman.run(rows).unwrap();
+    let last = kalman.belief().unwrap();
     let mut builders = family(other);
     builders.extend([
         FilterBuilder::new(1).proposal(Optimal),
@@ -98,7 +99,8 @@ fn all_agree_with_kalman_in_four_dimensions() {
 
 #[test]
 fn all_agree_with_a_grid_on_a_skewed_model() {
-    let (grid, rows) = (Grid::new(-8.0, 8.0, 400), with_gaps(&Skewed, 6));
+    let grid = Grid::new(-8.0, 8.0, 400);
+    let rows = with_gaps(&Skewed, 6);
     let exact = grid.filter(&Skewed, &rows);
     let moments = [1, 2].map(|power| grid.mean_of(&exact.filtered[5], |x| x.powi(power)));
     let mut builders = family(Skewed);
@@ -132,8 +134,8 @@ fn all_agree_with_a_grid_on_a_skewed_model() {
 
 #[test]
 fn laplace_handles_volatility_with_exact_zero_returns() {
-    let (model, grid) =
-        (StochasticVolatility::new(0.9, 0.5, 0.7).unwrap(), Grid::new(-10.0, 10.0, 400));
+    let model = StochasticVolatility::new(0.9, 0.5, 0.7).unwrap();
+    let grid = Grid::new(-10.0, 10.0, 400);
     let rows = [0.0, 0.3, 0.0, 0.0, -4.0, 0.0].map(Some);
     let exact = grid.filter(&model, &rows);
     let moments = [1, 2].map(|power| grid.mean_of(&exact.filtered[5], |x| x.powi(power)));
@@ -151,7 +153,8 @@ fn ess_shares<M: BlockModel<Input = ()>>(
     model: M,
     rows: &[M::Observation],
 ) -> Vec<f64> {
-    let (mut shares, count) = (Vec::new(), builder.settings().particles as f64);
+    let mut shares = Vec::new();
+    let count = builder.settings().particles as f64;
     let mut watch = |at: &Generation<'_, M>| {
         shares.push(at.particles.weights().ess() / count);
         Ok(())
@@ -200,7 +203,8 @@ fn the_finite_optimal_proposal_agrees_with_the_forward_filter() {
 
 #[test]
 fn linearising_raises_the_ess_on_the_growth_model() {
-    let (model, base) = (Growth::default(), FilterBuilder::new(100));
+    let model = Growth::default();
+    let base = FilterBuilder::new(100);
     let ess = |builder| mean_ess(builder, model, &series(&model, 20_000));
     // Independently computed to two decimals. The standard error here is about 0.003.
     close(ess(base.clone()), 0.37, 0.017);
@@ -217,13 +221,15 @@ fn linearising_raises_the_ess_on_the_growth_model() {
 #[test]
 fn adaptive_proposals_help_a_sharp_sensor_and_survive_collapse() {
     let model = LocalLevel::new(1.0, 1e-3, 0.0, 1.0).unwrap();
-    let (rows, base) = (series(&model, 30), FilterBuilder::new(500));
+    let rows = series(&model, 30);
+    let base = FilterBuilder::new(500);
     let prior = mean_ess(base.clone(), model, &rows);
     assert!(
         mean_ess(base.clone().proposal(Pmc::new().shrink_limit(10.0)), model, &rows) > 4.0 * prior
     );
     assert!(mean_ess(base.clone().proposal(Ais::new()), model, &rows) > 4.0 * prior);
-    let (needle, tiny) = (coupled(), FilterBuilder::new(3));
+    let needle = coupled();
+    let tiny = FilterBuilder::new(3);
     for builder in [
         tiny.clone().proposal(Pmc::new().shrink_limit(1e200)),
         tiny.proposal(Ais::as_printed(1e-9).warm_up(0).forgetting(0.0)),
@@ -239,7 +245,9 @@ fn adaptive_proposals_help_a_sharp_sensor_and_survive_collapse() {
 
 #[test]
 fn every_adaptive_setting_changes_the_result() {
-    let (pmc, ais, base) = (Pmc::new(), Ais::new(), FilterBuilder::new(60));
+    let pmc = Pmc::new();
+    let ais = Ais::new();
+    let base = FilterBuilder::new(60);
     let populations = [
         pmc,
         pmc.populations(3),
@@ -298,7 +306,8 @@ fn a_guide_may_leave_the_support() {
             Mixture::new(f64::from(step.index == 0), Fixed(7.0), Normal::new(*y as f64 / 10.0, 0.5))
         }
     }
-    let (model, counts) = (corpuscle::models::Ricker::default(), [70u64, 3, 95, 0]);
+    let model = corpuscle::models::Ricker::default();
+    let counts = [70u64, 3, 95, 0];
     let run = |builder: FilterBuilder<_>| {
         builder.trigger(Trigger::Never).build(model).unwrap().run(&counts).unwrap()
     };

@@ -49,7 +49,8 @@ fn indices(case: &Value) -> Vec<usize> {
 type Rows<Y> = Vec<Option<Y>>;
 
 fn nile() -> (LocalLevel, [(Rows<f64>, Value); 2]) {
-    let (whole, cases) = (column("nile.csv", 1), &reference()["nile"]);
+    let whole = column("nile.csv", 1);
+    let cases = &reference()["nile"];
     let gaps = whole
         .iter()
         .enumerate()
@@ -155,10 +156,8 @@ fn particles_match<M: BlockModel<State: Vector, Input = ()> + Clone>(
     rows: &[Option<M::Observation>],
     case: &Value,
 ) {
-    let (exact, watched) = (
-        numbers(&case["loglik"])[0],
-        if case["indices"].is_null() { Vec::new() } else { indices(case) },
-    );
+    let exact = numbers(&case["loglik"])[0];
+    let watched = if case["indices"].is_null() { Vec::new() } else { indices(case) };
     let always = Resampling::ALL
         .iter()
         .map(|&scheme| base.clone().resampling(scheme).trigger(Trigger::Always));
@@ -171,8 +170,8 @@ fn particles_match<M: BlockModel<State: Vector, Input = ()> + Clone>(
             &[vec![1.0], exact_moments(case, "filtered")].concat(),
             32,
             |seed| {
-                let (mut filter, mut found) =
-                    (builder.clone().seed(seed).build(model.clone())?, Vec::new());
+                let mut filter = builder.clone().seed(seed).build(model.clone())?;
+                let mut found = Vec::new();
                 filter.run_with(rows, &mut |at: &corpuscle::Generation<'_, M>| {
                     found.extend(
                         watched
@@ -230,9 +229,9 @@ fn smoothers_match<M>(model: &M, rows: &[Option<M::Observation>], case: &Value, 
 where
     M: corpuscle::TransitionDensity + BlockModel<State: Vector, Input = ()> + Clone,
 {
-    let (exact, filter) = (exact_moments(case, "smoothed"), |count, seed| {
-        FilterBuilder::new(count).seed(seed).proposal(Laplace).build(model.clone())
-    });
+    let exact = exact_moments(case, "smoothed");
+    let filter =
+        |count, seed| FilterBuilder::new(count).seed(seed).proposal(Laplace).build(model.clone());
     agrees("backward simulation", &exact, 32, |seed| {
         let paths = backward_simulation(
             model,

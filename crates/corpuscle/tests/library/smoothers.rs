@@ -86,7 +86,8 @@ fn all_match_rts_with_a_vector_state() {
 
 #[test]
 fn all_match_a_grid_on_a_skewed_model() {
-    let (grid, rows) = (Grid::new(-8.0, 8.0, 400), with_gaps(&Skewed, 5));
+    let grid = Grid::new(-8.0, 8.0, 400);
+    let rows = with_gaps(&Skewed, 5);
     let solution = grid.filter(&Skewed, &rows);
     let each = |own: &Vec<f64>| [1, 2].map(|power| grid.mean_of(own, |x| x.powi(power)));
     all_agree(
@@ -99,7 +100,8 @@ fn all_match_a_grid_on_a_skewed_model() {
 
 #[test]
 fn the_fixed_lag_window_follows_the_true_ancestry() {
-    let (model, rows) = (unit_walk(), with_gaps(&unit_walk(), 40));
+    let model = unit_walk();
+    let rows = with_gaps(&unit_walk(), 40);
     for lag in [0, 1, 2, 7] {
         let mut observers = (History::new(), FixedLag::new(lag));
         ParticleFilter::new(model, 30).unwrap().run_with(&rows, &mut observers).unwrap();
@@ -120,7 +122,8 @@ fn the_fixed_lag_window_follows_the_true_ancestry() {
 
 #[test]
 fn the_tree_is_pruned_and_backward_paths_stay_diverse() {
-    let (model, mut observers) = (unit_walk(), (History::new(), AncestryTree::new()));
+    let model = unit_walk();
+    let mut observers = (History::new(), AncestryTree::new());
     ParticleFilter::new(model, 200)
         .unwrap()
         .run_with(&series(&model, 3000), &mut observers)
@@ -140,7 +143,8 @@ fn the_tree_is_pruned_and_backward_paths_stay_diverse() {
 
 #[test]
 fn a_run_too_large_is_refused_before_it_starts() {
-    let (model, rows) = (unit_walk(), series(&unit_walk(), 1000));
+    let model = unit_walk();
+    let rows = series(&unit_walk(), 1000);
     let mut filter = ParticleFilter::new(model, 100_000_000).unwrap();
     assert!(filter.record(&rows).unwrap_err().to_string().contains("use fixed-lag smoothing"));
     assert!(matches!(filter.run_with(&rows, &mut FixedLag::new(500)), Err(Error::TooLarge(_))));
@@ -152,7 +156,8 @@ fn a_run_too_large_is_refused_before_it_starts() {
 
 #[test]
 fn a_move_after_resampling_rules_out_only_the_ancestry() {
-    let (model, rows) = (unit_walk(), series(&unit_walk(), 9));
+    let model = unit_walk();
+    let rows = series(&unit_walk(), 9);
     let history =
         ParticleFilter::builder(50).jitter(0.2).build(model).unwrap().record(&rows).unwrap();
     assert!(matches!(

@@ -9,8 +9,8 @@ use crate::support::*;
 
 #[test]
 fn all_four_methods_give_the_volatility_statistics() {
-    let (model, grid) =
-        (StochasticVolatility::new(0.8, 0.6, 0.7).unwrap(), Grid::new(-9.0, 9.0, 400));
+    let model = StochasticVolatility::new(0.8, 0.6, 0.7).unwrap();
+    let grid = Grid::new(-9.0, 9.0, 400);
     let rows = with_gaps(&model, 6);
     let solution = grid.filter(&model, &rows);
     let smoothed = grid.smooth(&model, &solution);
@@ -19,7 +19,8 @@ fn all_four_methods_give_the_volatility_statistics() {
         .iter()
         .zip(&smoothed)
         .map(|(y, own)| y.map_or(0.0, |y| grid.mean_of(own, |x| y * y * (-x).exp())));
-    let (earlier, later) = (squares[..5].iter().sum::<f64>(), squares[1..].iter().sum());
+    let earlier = squares[..5].iter().sum::<f64>();
+    let later = squares[1..].iter().sum();
     // Fisher's identity gives the cross term from the likelihood's slope in φ.
     let at = |phi| grid.filter(&model.with("phi", phi).unwrap(), &rows).log_likelihood;
     let cross =
@@ -43,7 +44,8 @@ fn all_four_methods_give_the_volatility_statistics() {
 
 #[test]
 fn a_short_lag_fixes_each_term_with_the_rows_then_seen() {
-    let (model, rows) = (Ar1::default(), series(&Ar1::default(), 6));
+    let model = Ar1::default();
+    let rows = series(&Ar1::default(), 6);
     let square = |row: usize| {
         let own = &corpuscle::rts(&model, &rows[..(row + 2).min(6)]).unwrap()[row];
         own.mean()[0].powi(2) + own.covariance()[0]
@@ -57,7 +59,8 @@ fn a_short_lag_fixes_each_term_with_the_rows_then_seen() {
 
 #[test]
 fn paris_varies_far_less_than_the_paths() {
-    let (model, rows) = (Ar1::default(), series(&Ar1::default(), 1000));
+    let model = Ar1::default();
+    let rows = series(&Ar1::default(), 1000);
     let estimates: Vec<[f64; 2]> = (0..40)
         .map(|seed| {
             let mut both =

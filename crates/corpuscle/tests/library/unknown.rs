@@ -20,7 +20,8 @@ const LAG: usize = 2;
 fn enumerated(row: usize, seen: usize) -> f64 {
     let present: Vec<usize> = (0..seen).filter(|&t| FRAME[t].is_some()).collect();
     let observed: Vec<f64> = FRAME[..seen].iter().flatten().copied().collect();
-    let (mut total, mut sum) = (0.0, 0.0);
+    let mut total = 0.0;
+    let mut sum = 0.0;
     for digits in sequences(2, seen + 1) {
         let design =
             DMatrix::from_fn(present.len(), 2, |k, age| ALPHABET[digits[present[k] + 1 - age]]);
@@ -32,7 +33,8 @@ fn enumerated(row: usize, seen: usize) -> f64 {
         )
         .log_density(&observed)
         .exp();
-        (total, sum) = (total + weight, sum + weight * ALPHABET[digits[row + 1]]);
+        total = total + weight;
+        sum = sum + weight * ALPHABET[digits[row + 1]];
     }
     sum / total
 }
@@ -42,7 +44,8 @@ fn decisions<M: UnknownParameters<Observation = f64>>(
     rows: &[Option<f64>],
     value: impl Fn(&M::State) -> f64,
 ) -> Result<Vec<f64>> {
-    let (mut smoother, mut decided) = (plan.build()?, Vec::new());
+    let mut smoother = plan.build()?;
+    let mut decided = Vec::new();
     for row in rows {
         smoother.step(row)?;
         decided.extend(std::iter::from_fn(|| smoother.pop()));
@@ -96,8 +99,8 @@ fn the_printed_weights_do_not() {
     for (method, ahead) in
         [(LagMethod::LaggedFilteringAsPrinted, 0), (LagMethod::SmoothingAsPrinted, LAG)]
     {
-        let (model, plan) =
-            (blind(), LaggedBuilder::finite(blind(), 40_000).lag(LAG).method(method));
+        let model = blind();
+        let plan = LaggedBuilder::finite(blind(), 40_000).lag(LAG).method(method);
         let found = decisions(plan, &FRAME, |x| model.symbol(*x)).unwrap();
         let errors = found
             .iter()
@@ -113,8 +116,8 @@ fn a_gibbs_start_draws_from_the_frames_posterior() {
     let expected: Vec<f64> =
         (0..7).map(|row| enumerated(row, (row + 1 + LAG).clamp(5, 7))).collect();
     agrees("Gibbs", &expected, 40, |seed| {
-        let (model, plan) =
-            (blind(), LaggedBuilder::finite(blind(), Settings::new(1500).seed(seed)).lag(LAG));
+        let model = blind();
+        let plan = LaggedBuilder::finite(blind(), Settings::new(1500).seed(seed)).lag(LAG);
         decisions(plan.start_with(Gibbs::new(5).chains(1)), &FRAME, |x| model.symbol(*x))
     });
 }
@@ -146,7 +149,8 @@ impl UnknownParameters for UnknownSlope {
         _: Option<&f64>,
     ) {
         let previous = previous.unwrap_or(&0.0);
-        (*precision, *pull) = (*precision + previous * previous, *pull + previous * x);
+        *precision = *precision + previous * previous;
+        *pull = *pull + previous * x;
     }
 
     fn draw_model(&self, (precision, pull): &(f64, f64), noise: &mut Noise) -> Result<Self::Given> {
@@ -163,7 +167,8 @@ impl Marginalised for UnknownSlope {
         noise: &mut Noise,
     ) -> (f64, f64) {
         let previous = previous.unwrap_or(&0.0);
-        let (mean, variance) = (previous * pull / precision, 1.0 + previous * previous / precision);
+        let mean = previous * pull / precision;
+        let variance = 1.0 + previous * previous / precision;
         let Some(y) = y else { return (mean + variance.sqrt() * noise.normal(), 0.0) };
         let gain = variance / (variance + 1.0);
         (
@@ -177,7 +182,8 @@ impl Marginalised for UnknownSlope {
 fn a_model_that_is_linear_given_its_parameter_matches_quadrature() {
     let exact = |row: usize, seen: usize| {
         let term = |k: i32| {
-            let (phi, rows) = (0.5 + 0.05 * f64::from(k), &FRAME[..seen]);
+            let phi = 0.5 + 0.05 * f64::from(k);
+            let rows = &FRAME[..seen];
             let model = given_slope(phi).unwrap();
             let weight = (Normal::new(0.5, 0.5).log_density(&phi)
                 + KalmanFilter::new(model.clone()).run(rows).unwrap())
@@ -192,11 +198,10 @@ fn a_model_that_is_linear_given_its_parameter_matches_quadrature() {
 
 #[test]
 fn a_blind_start_comes_near_the_known_channel() {
-    let (taps, sd) = ([0.766, 0.575, 0.287], 0.4);
-    let (channel, blind) = (
-        Channel::new(&[-1.0, 1.0], &taps, sd).unwrap(),
-        BlindChannel::new(&[-1.0, 1.0], 3, sd, 1.0).unwrap(),
-    );
+    let taps = [0.766, 0.575, 0.287];
+    let sd = 0.4;
+    let channel = Channel::new(&[-1.0, 1.0], &taps, sd).unwrap();
+    let blind = BlindChannel::new(&[-1.0, 1.0], 3, sd, 1.0).unwrap();
     let sent = simulate(&channel, 4000, 1).unwrap();
     let symbols: Vec<f64> = sent.states.iter().map(|x| channel.symbol(*x)).collect();
     let errors = |decided: &[f64]| {

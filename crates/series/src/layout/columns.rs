@@ -1,57 +1,23 @@
 //! Which column is the time, and which are observed.
 
-use super::Labels;
 use super::grid::{Grid, mode};
+use super::names::{is_index_name, is_time_name, same_name};
 use crate::cell::{Kind, number};
 use crate::date::Date;
 use crate::error::ReadErrorKind::{Ambiguous, NoData, Options};
 use crate::error::{Result, quoted};
 use crate::{Decimal, ReadOptions};
 
-fn plain(name: &str) -> String {
-    name.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
-}
-
-pub(super) fn same_name(a: &str, b: &str) -> bool {
-    plain(a) == plain(b)
-}
-
-fn is_index_name(name: &str) -> bool {
-    ["", "unnamed: 0", "...1", "index", "row", "rownames", "id", "#", "no", "nr"]
-        .contains(&&*plain(name))
-}
-
-pub(super) fn is_time_name(name: &str) -> bool {
-    const WORDS: [&str; 24] = [
-        "t",
-        "time",
-        "timestamp",
-        "date",
-        "datetime",
-        "step",
-        "period",
-        "year",
-        "quarter",
-        "month",
-        "week",
-        "day",
-        "hour",
-        "minute",
-        "second",
-        "seconds",
-        "epoch",
-        "datum",
-        "zeit",
-        "jahr",
-        "année",
-        "annee",
-        "fecha",
-        "año",
-    ];
-    // A unit may follow, as in "time (s)".
-    let name = plain(name);
-    is_index_name(&name)
-        || WORDS.contains(&name.split(['(', '[']).next().unwrap_or_default().trim_end())
+/// The column that says when, or at least which, each row is.
+#[derive(Clone, Debug)]
+pub(crate) struct Labels {
+    pub column: usize,
+    /// Dates, numbers, or text that has no order.
+    pub kind: Kind,
+    /// Whether the next column holds the time of day.
+    pub with_clock: bool,
+    /// Whether it only counts the file's own rows.
+    pub is_index: bool,
 }
 
 /// Whether a column's numbers, once sorted, nearly all differ by the same amount, or are dates

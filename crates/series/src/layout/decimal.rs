@@ -30,7 +30,8 @@ pub(super) fn detect(
                 .filter(|cell| matches!(cell.2, Reading::Only(own, _) if own == mark))
                 .count()
         };
-        let (points, commas) = (votes(Decimal::Point), votes(Decimal::Comma));
+        let points = votes(Decimal::Point);
+        let commas = votes(Decimal::Comma);
         (points + commas > 0).then_some(if commas > points {
             Decimal::Comma
         } else {

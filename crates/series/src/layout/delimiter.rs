@@ -74,7 +74,8 @@ fn split_or_whole(split: &Grid<'_>, whole: &Grid<'_>, options: &ReadOptions) -> 
     if ragged || named_whole || options.decimal.is_some() {
         return Ok(Delimiter::None);
     }
-    let (row, flag) = (&whole.rows[start], if by_comma { "comma" } else { "spaces" });
+    let row = &whole.rows[start];
+    let flag = if by_comma { "comma" } else { "spaces" };
     let message = format!(
         "{} could be one number or two; pass --delimiter none for one, or --delimiter {flag} for two",
         quoted(row.text(0))

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::columns::{is_time_name, same_name};
+use super::names::{is_time_name, same_name};
 use crate::Delimiter;
 use crate::cell::{Kind, kind};
 use crate::error::ReadErrorKind::Format;

@@ -4,6 +4,7 @@ mod columns;
 pub(crate) mod decimal;
 mod delimiter;
 mod grid;
+mod names;
 
 use std::ops::Range;
 
@@ -13,19 +14,8 @@ use crate::error::{Result, quoted};
 use crate::lines::Line;
 use crate::order::Order;
 use crate::{Decimal, Delimiter, ReadOptions};
+use columns::Labels;
 use grid::Grid;
-
-/// The column that says when, or at least which, each row is.
-#[derive(Clone, Debug)]
-pub(crate) struct Labels {
-    pub column: usize,
-    /// Dates, numbers, or text that has no order.
-    pub kind: Kind,
-    /// Whether the next column holds the time of day.
-    pub with_clock: bool,
-    /// Whether it only counts the file's own rows.
-    pub is_index: bool,
-}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Layout {
@@ -82,7 +72,8 @@ impl Layout {
             Some(decimal) => Some(decimal),
             None => decimal::detect(&grid, start, &names, &observed, &mut notes)?,
         };
-        let (first_line, spans) = (sample[start].number, grid.spans(start));
+        let first_line = sample[start].number;
+        let spans = grid.spans(start);
         // Text with a number beside it may still be part of a preamble.
         let settled = grid.kinds[0] != Kind::Text || start <= 1 || sample.len() - start > 12;
         let has_header = header.is_some();

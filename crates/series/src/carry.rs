@@ -1,0 +1,13 @@
+//! What links one part of a series to the next.
+
+use serde::{Deserialize, Serialize};
+
+/// What reading the next part of a series needs to know of the parts before.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Carry {
+    /// Each column's last price present, as a logarithm. Empty before the first row.
+    pub(crate) log_prices: Vec<Option<f64>>,
+    /// The means that are subtracted. Later parts keep those of the first.
+    pub(crate) means: Option<Vec<f64>>,
+    pub(crate) last_label: Option<String>,
+}

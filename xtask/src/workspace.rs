@@ -1,0 +1,16 @@
+//! Where the workspace is, and running other programs in it.
+
+use std::path::Path;
+
+/// The workspace's folder.
+pub fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask is inside the workspace")
+}
+
+/// Runs a program to its end, and fails if it does.
+pub fn execute(command: &mut std::process::Command) -> anyhow::Result<()> {
+    let status =
+        command.status().map_err(|cause| anyhow::anyhow!("cannot start {command:?}: {cause}"))?;
+    anyhow::ensure!(status.success(), "{command:?} failed");
+    Ok(())
+}
