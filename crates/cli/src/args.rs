@@ -1,14 +1,13 @@
 //! The command line's grammar.
-//!
-//! Options that shape a result are serialised by name into [`Choices`](crate::choices::Choices),
-//! where they get their defaults. The others are marked `serde(skip)`.
 
 use std::path::PathBuf;
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
-use serde::Serialize;
-
-use crate::names::*;
+use corpuscle_analysis::{
+    DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, Named,
+    ProposalName, Scheme, SmoothMethod, TransformName,
+};
 
 /// Filter, smooth and fit a time series with a state-space model.
 #[derive(Debug, Parser)]
@@ -46,109 +45,91 @@ pub enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
-#[derive(Debug, Args, Serialize)]
+#[derive(Debug, Args)]
 pub struct Common {
     /// A name from `corpuscle models`
     pub model: String,
     /// Parameters, as a=1,b=2; for fit and sample, the start
     #[arg(long, value_name = "NAME=VALUE,...")]
-    #[serde(skip)]
     pub set: Vec<String>,
     /// Parameters from a TOML file; --set overrides them
     #[arg(long, value_name = "FILE.toml")]
-    #[serde(skip)]
     pub params: Option<PathBuf>,
     /// Write the table as CSV; - prints it, and moves the summary to standard error
     #[arg(long, value_name = "FILE")]
-    #[serde(skip)]
     pub out: Option<PathBuf>,
     /// Draw the result
     #[arg(long, value_name = "FILE.svg")]
-    #[serde(skip)]
     pub plot: Option<PathBuf>,
     /// Give the summary as one JSON object
     #[arg(long)]
-    #[serde(skip)]
     pub json: bool,
     /// The seed of all randomness [default: 0]
     #[arg(long)]
     pub seed: Option<u64>,
     /// Threads to use; they never change a result [default: all]
     #[arg(long)]
-    #[serde(skip)]
     pub threads: Option<usize>,
 }
 
-#[derive(Debug, Args, Serialize)]
+#[derive(Debug, Args)]
 pub struct SeriesArgs {
     #[command(flatten)]
-    #[serde(flatten)]
     pub common: Common,
     /// A table of observations, or - for standard input
-    #[serde(skip)]
     pub data: PathBuf,
     /// Refuse work that needs more memory than this, such as 500M or 8G
     #[arg(long, value_name = "SIZE", default_value = "2G", value_parser = bytes)]
-    #[serde(skip)]
     pub memory_limit: u64,
     #[command(flatten)]
-    #[serde(flatten)]
     pub reading: Reading,
     #[command(flatten)]
-    #[serde(flatten)]
     pub particles: ParticleArgs,
 }
 
-#[derive(Debug, Args, Serialize)]
+#[derive(Debug, Args)]
 #[command(next_help_heading = "Reading the data")]
 pub struct Reading {
     /// The observed column, by name or number; repeat it for a vector
     #[arg(long, value_name = "NAME")]
-    #[serde(skip)]
     pub column: Vec<String>,
     /// Take logarithms, or 100 times their differences
-    #[arg(long)]
+    #[arg(long, value_parser = words::<TransformName>())]
     pub transform: Option<TransformName>,
     /// Subtract the mean, after any transform
     #[arg(long)]
     pub demean: bool,
     /// The time column, or `none` to take the rows as they stand
     #[arg(long, value_name = "NAME")]
-    #[serde(skip)]
     pub time_column: Option<String>,
     /// What separates the fields, if it is not detected
-    #[arg(long)]
-    #[serde(skip)]
+    #[arg(long, value_parser = words::<DelimiterName>())]
     pub delimiter: Option<DelimiterName>,
     /// The decimal mark, if it is not detected
-    #[arg(long)]
-    #[serde(skip)]
+    #[arg(long, value_parser = words::<DecimalName>())]
     pub decimal: Option<DecimalName>,
     /// The order of day, month and year, if it is not detected
-    #[arg(long)]
-    #[serde(skip)]
+    #[arg(long, value_parser = words::<DateOrderName>())]
     pub date_order: Option<DateOrderName>,
     /// The encoding, such as windows-1251, if it is not detected
     #[arg(long, value_name = "LABEL")]
-    #[serde(skip)]
     pub encoding: Option<String>,
     /// Pass over this many lines at the top
     #[arg(long, value_name = "N", default_value_t = 0)]
-    #[serde(skip)]
     pub skip_lines: usize,
 }
 
-#[derive(Debug, Args, Serialize)]
+#[derive(Debug, Args)]
 #[command(next_help_heading = "Particles")]
 pub struct ParticleArgs {
     /// How many [default: filter 10000; mkf, smooth 1000; recursive 2000; fit, sample: as needed]
     #[arg(long, value_name = "N")]
     pub particles: Option<usize>,
     /// Where new particles are drawn from
-    #[arg(long)]
+    #[arg(long, value_parser = words::<ProposalName>())]
     pub proposal: Option<ProposalName>,
     /// The resampling scheme [default: systematic]
-    #[arg(long, value_name = "SCHEME")]
+    #[arg(long, value_name = "SCHEME", value_parser = words::<Scheme>())]
     pub resampling: Option<Scheme>,
     /// Resample when ESS < F × N; 0 never, 1 always [default: 0.5; fit: 1]
     #[arg(long, value_name = "F", value_parser = finite, allow_negative_numbers = true)]
@@ -185,7 +166,7 @@ pub struct ParticleArgs {
     pub defensive: Option<f64>,
 }
 
-#[derive(Debug, Args)]
+#[derive(Clone, Debug, Default, Args)]
 #[command(next_help_heading = "Checkpoints")]
 pub struct Checkpoints {
     /// Save a checkpoint after the last row, or on Ctrl-C
@@ -196,7 +177,7 @@ pub struct Checkpoints {
     pub resume: Option<PathBuf>,
 }
 
-#[derive(Debug, Args, Serialize)]
+#[derive(Debug, Args)]
 pub struct Freedom {
     /// Parameters to leave alone; initial_* ones are fixed unless freed
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
@@ -206,21 +187,19 @@ pub struct Freedom {
     pub free: Vec<String>,
 }
 
-#[derive(Debug, Args, Serialize)]
+#[derive(Debug, Args)]
 pub struct SimulateArgs {
     /// The number of rows
     #[arg(long, value_name = "T")]
-    #[serde(skip)]
     pub steps: usize,
     #[command(flatten)]
-    #[serde(flatten)]
     pub common: Common,
 }
 
-#[derive(Debug, Args, Serialize)]
+#[derive(Debug, Args)]
 pub struct FilterArgs {
     /// [default: bootstrap; guided with --proposal; mkf for models with regimes]
-    #[arg(long)]
+    #[arg(long, value_parser = words::<FilterMethod>())]
     pub method: Option<FilterMethod>,
     /// Run R independent filters, for the log-likelihood's standard error; the table is the first's
     #[arg(long, value_name = "R")]
@@ -230,20 +209,17 @@ pub struct FilterArgs {
     pub delay: Option<usize>,
     /// Add this many rows of forecasts to the table
     #[arg(long, value_name = "ROWS", default_value_t = 0, conflicts_with = "save")]
-    #[serde(skip)]
     pub forecast: usize,
     #[command(flatten)]
-    #[serde(flatten)]
     pub series: SeriesArgs,
     #[command(flatten)]
-    #[serde(skip)]
     pub checkpoints: Checkpoints,
 }
 
-#[derive(Debug, Args, Serialize)]
+#[derive(Debug, Args)]
 pub struct SmoothArgs {
     /// [default: backward; fixed-lag with --lag]
-    #[arg(long)]
+    #[arg(long, value_parser = words::<SmoothMethod>())]
     pub method: Option<SmoothMethod>,
     /// fixed-lag: how many later rows each estimate waits for [default: 20]
     #[arg(long, value_name = "ROWS")]
@@ -252,75 +228,76 @@ pub struct SmoothArgs {
     #[arg(long, value_name = "R")]
     pub replicates: Option<usize>,
     #[command(flatten)]
-    #[serde(flatten)]
     pub series: SeriesArgs,
     #[command(flatten)]
-    #[serde(skip)]
     pub checkpoints: Checkpoints,
 }
 
-#[derive(Debug, Args, Serialize)]
+#[derive(Debug, Args)]
 pub struct FitArgs {
     /// All but `exact` use particles [default: exact if the model allows, else newton]
-    #[arg(long)]
+    #[arg(long, value_parser = words::<FitMethod>())]
     pub method: Option<FitMethod>,
     /// recursive: rows in each update; 1 is the printed algorithm [default: 10]
     #[arg(long, value_name = "ROWS")]
     pub block: Option<usize>,
     /// recursive: how the gradient is estimated [default: fdsa]
-    #[arg(long)]
+    #[arg(long, value_parser = words::<GradientName>())]
     pub gradient: Option<GradientName>,
     #[command(flatten)]
-    #[serde(flatten)]
     pub freedom: Freedom,
     #[command(flatten)]
-    #[serde(flatten)]
     pub series: SeriesArgs,
     #[command(flatten)]
-    #[serde(skip)]
     pub checkpoints: Checkpoints,
 }
 
-#[derive(Debug, Args, Serialize)]
+#[derive(Debug, Args)]
 pub struct SampleArgs {
     /// Draws kept from each chain
     #[arg(long, value_name = "K")]
-    #[serde(skip)]
     pub iterations: usize,
     /// The number of chains
     #[arg(long, value_name = "N", default_value_t = 4)]
-    #[serde(skip)]
     pub chains: usize,
     /// Iterations of each chain before those kept [default: K / 4, and at least 100]
     #[arg(long, value_name = "N")]
-    #[serde(skip)]
     pub warm_up: Option<usize>,
     /// A prior: flat, uniform(a,b), normal(m,sd), lognormal(m,sd), exponential(rate), gamma(shape,rate) or beta(a,b)
     #[arg(long, value_name = "NAME=PRIOR")]
-    #[serde(skip)]
     pub prior: Vec<String>,
     #[command(flatten)]
-    #[serde(flatten)]
     pub freedom: Freedom,
     #[command(flatten)]
-    #[serde(flatten)]
     pub series: SeriesArgs,
 }
 
-fn finite(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|value: &f64| value.is_finite()).ok_or("expected a finite number")
+/// Accepts the names of a `T`, and lists them in the help.
+fn words<T: Named>() -> impl TypedValueParser<Value = T> {
+    let words = T::ALL.iter().map(|value| PossibleValue::new(value.name()).aliases(value.alias()));
+    PossibleValuesParser::new(words).try_map(|word| {
+        let is_called = |value: &&T| value.name() == word || value.alias() == Some(&word);
+        T::ALL.iter().find(is_called).copied().ok_or("not a known word")
+    })
 }
 
+fn finite(text: &str) -> Result<f64, &'static str> {
+    match text.parse::<f64>() {
+        Ok(value) if value.is_finite() => Ok(value),
+        _ => Err("expected a finite number"),
+    }
+}
+
+/// Reads 500M, 8G, 8GB or 8GiB, all in powers of 1024.
 fn bytes(text: &str) -> Result<u64, &'static str> {
+    const UNITS: [char; 4] = ['K', 'M', 'G', 'T'];
     let text = text.to_ascii_uppercase();
     let text = text.trim_end_matches('B').trim_end_matches('I');
-    let power = ["K", "M", "G", "T"]
-        .iter()
-        .position(|unit| text.ends_with(unit))
-        .map(|index| index as i32 + 1);
-    let size = power.zip(
-        finite(text.trim_end_matches(['K', 'M', 'G', 'T']).trim()).ok().filter(|size| *size > 0.0),
-    );
-    size.map(|(power, size)| (size * 1024f64.powi(power)) as u64)
-        .ok_or("expected a size with a unit, such as 500M or 8G")
+    if let Some(unit) = UNITS.iter().position(|&unit| text.ends_with(unit))
+        && let Ok(size) = finite(text.trim_end_matches(UNITS).trim())
+        && size > 0.0
+    {
+        return Ok((size * 1024f64.powi(unit as i32 + 1)) as u64);
+    }
+    Err("expected a size with a unit, such as 500M or 8G")
 }

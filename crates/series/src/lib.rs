@@ -23,6 +23,7 @@ mod error;
 mod fields;
 mod layout;
 mod lines;
+mod numbers;
 mod options;
 mod order;
 mod parameters;

@@ -19,6 +19,8 @@ const SAMPLE_BYTES: usize = 1 << 18;
 const GRACE: Duration = Duration::from_millis(100);
 pub(crate) const FOREVER: Duration = Duration::from_secs(3600);
 
+pub(crate) type Visit<'a> = dyn FnMut(Record) -> Result<()> + 'a;
+
 /// Lines, with those joined that a quoted field runs across.
 struct Joined {
     lines: Lines,
@@ -115,7 +117,7 @@ impl Pass {
         }
     }
 
-    pub fn for_each(&mut self, mut visit: impl FnMut(Record) -> Result<()>) -> Result<()> {
+    pub fn for_each(&mut self, visit: &mut Visit<'_>) -> Result<()> {
         loop {
             match self.next(FOREVER)? {
                 Next::Ready(record) => visit(record)?,

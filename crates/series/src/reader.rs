@@ -9,7 +9,9 @@ use std::time::Duration;
 use crate::cell::Kind;
 use crate::error::ReadErrorKind::{Io, NoData, Order, TooLarge};
 use crate::error::{ReadError, Result, quoted};
-use crate::pass::{FOREVER, Pass};
+use crate::layout::Layout;
+use crate::numbers::records_of;
+use crate::pass::{FOREVER, Pass, Visit};
 use crate::source::Source;
 use crate::{Carry, Next, ReadOptions, Record, Transform};
 
@@ -24,14 +26,20 @@ pub struct Reader {
     name: String,
     options: ReadOptions,
     columns: Vec<String>,
-    pass: Pass,
-    /// Every row, when the input had to be read whole.
-    held: Option<VecDeque<Record>>,
+    layout: Layout,
+    supply: Supply,
     carry: Carry,
     total: Option<usize>,
     delivered: usize,
     notes: Vec<String>,
     finished: bool,
+}
+
+/// Where the next row comes from.
+enum Supply {
+    Text(Box<Pass>),
+    /// Every row, when the input had to be read whole.
+    Held(VecDeque<Record>),
 }
 
 impl Reader {
@@ -67,10 +75,30 @@ impl Reader {
         options: &ReadOptions,
     ) -> Result<Self> {
         let start = || {
-            let mut reader = Self::new(Pass::new(Source::live(input)?, options)?, name, options);
-            if !reader.pass.rows.layout.forwards || options.demean && reader.carry.means.is_none() {
-                reader.hold()?;
+            let mut pass = Pass::new(Source::live(input)?, options)?;
+            let mut reader = Self::new(&pass.rows.layout, name, options);
+            let needs_means = options.demean && reader.carry.means.is_none();
+            if reader.layout.forwards && !needs_means {
+                reader.supply = Supply::Text(Box::new(pass));
+            } else {
+                reader.hold(&mut pass)?;
             }
+            Ok(reader)
+        };
+        start().map_err(|error: ReadError| error.in_file(name))
+    }
+
+    /// Reads named columns of numbers, oldest first, in which `None` and NaN are gaps. A row's
+    /// `line` is its number, from 1. Options that describe text are refused.
+    pub fn from_columns(
+        columns: &[(String, Vec<Option<f64>>)],
+        name: &str,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let start = || {
+            let names = columns.iter().map(|(name, _)| name.clone()).collect();
+            let mut reader = Self::new(&Layout::of_numbers(names, options)?, name, options);
+            reader.hold_records(records_of(columns, &reader.layout.observed)?)?;
             Ok(reader)
         };
         start().map_err(|error: ReadError| error.in_file(name))
@@ -81,34 +109,32 @@ impl Reader {
         name: &str,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let pass = || Pass::new(Source::Direct(open()?), options);
-        let mut reader = Self::new(pass()?, name, options);
-        if reader.pass.rows.layout.forwards {
-            let mut first = std::mem::replace(&mut reader.pass, pass()?);
-            reader.survey(|visit| first.for_each(visit))?;
+        let start_pass = || Pass::new(Source::Direct(open()?), options);
+        let mut first = start_pass()?;
+        let mut reader = Self::new(&first.rows.layout, name, options);
+        if reader.layout.forwards {
+            reader.supply = Supply::Text(Box::new(start_pass()?));
+            reader.survey(&mut |visit| first.for_each(visit))?;
             reader.notes.extend(first.closing_notes());
         } else {
-            reader.hold()?;
+            reader.hold(&mut first)?;
         }
         Ok(reader)
     }
 
-    fn new(pass: Pass, name: &str, options: &ReadOptions) -> Self {
-        let layout = &pass.rows.layout;
-        let columns: Vec<_> = layout.observed.iter().map(|&k| layout.names[k].clone()).collect();
+    /// A reader without rows yet.
+    fn new(layout: &Layout, name: &str, options: &ReadOptions) -> Self {
         let mut notes = layout.notes.clone();
         if options.transform == Some(Transform::LogReturns) && options.carry.is_none() {
             notes.push("the first row only gives the returns a starting price".into());
         }
-        let name = name.to_owned();
-        let carry = options.carry.clone().unwrap_or_default();
         Self {
-            name,
+            name: name.to_owned(),
             options: options.clone(),
-            columns,
-            pass,
-            held: None,
-            carry,
+            columns: layout.observed.iter().map(|&k| layout.names[k].clone()).collect(),
+            layout: layout.clone(),
+            supply: Supply::Held(VecDeque::new()),
+            carry: options.carry.clone().unwrap_or_default(),
             total: None,
             delivered: 0,
             notes,
@@ -117,10 +143,10 @@ impl Reader {
     }
 
     /// Reads every row into memory, and puts them in time order.
-    fn hold(&mut self) -> Result<()> {
+    fn hold(&mut self, pass: &mut Pass) -> Result<()> {
         let mut held = VecDeque::new();
-        let forwards = self.pass.rows.layout.forwards;
-        self.pass.for_each(|record| {
+        let forwards = self.layout.forwards;
+        pass.for_each(&mut |record| {
             if (held.len() + 1) * record.values.len() > MAX_HELD_VALUES
                 || held.try_reserve(1).is_err()
             {
@@ -129,49 +155,51 @@ impl Reader {
                 ));
             }
             if forwards {
-                held.push_back(record)
+                held.push_back(record);
             } else {
-                held.push_front(record)
-            };
+                held.push_front(record);
+            }
             Ok(())
         })?;
-        self.survey(|visit| held.iter().cloned().try_for_each(visit))?;
-        self.notes.extend(
-            (!forwards).then(|| "the rows run newest first, and were put in time order".into()),
-        );
-        self.notes.extend(self.pass.closing_notes());
-        self.held = Some(held);
+        self.hold_records(held)?;
+        if !forwards {
+            self.notes.push("the rows run newest first, and were put in time order".into());
+        }
+        self.notes.extend(pass.closing_notes());
+        Ok(())
+    }
+
+    fn hold_records(&mut self, records: VecDeque<Record>) -> Result<()> {
+        self.survey(&mut |visit| records.iter().cloned().try_for_each(visit))?;
+        self.supply = Supply::Held(records);
         Ok(())
     }
 
     /// Checks every row in time order, counts them, and finds the means if they are wanted.
-    fn survey(
-        &mut self,
-        each: impl FnOnce(&mut dyn FnMut(Record) -> Result<()>) -> Result<()>,
-    ) -> Result<()> {
+    fn survey(&mut self, for_each: &mut dyn FnMut(&mut Visit<'_>) -> Result<()>) -> Result<()> {
         let mut carry = self.carry.clone();
         let mut total = 0;
-        let mut means = vec![(0.0, 0.0); self.columns.len()];
-        each(&mut |record| {
+        let mut sums = vec![0.0; self.columns.len()];
+        let mut counts = vec![0.0f64; self.columns.len()];
+        for_each(&mut |record| {
             if total == 0 {
                 self.check_follows(&record)?;
             }
             let Some(record) = carry.apply(record, &self.options, &self.columns)? else {
                 return Ok(());
             };
-            for ((sum, count), value) in
-                means.iter_mut().zip(record.values).filter_map(|(mean, value)| Some((mean, value?)))
-            {
-                *sum = *sum + value;
-                *count = *count + 1.0;
+            for (column, value) in record.values.iter().enumerate() {
+                if let Some(value) = value {
+                    sums[column] += value;
+                    counts[column] += 1.0;
+                }
             }
             total += 1;
             Ok(())
         })?;
-        if self.options.demean {
-            self.carry.means.get_or_insert_with(|| {
-                means.iter().map(|(sum, count): &(f64, f64)| sum / count.max(1.0)).collect()
-            });
+        if self.options.demean && self.carry.means.is_none() {
+            let means = sums.iter().zip(counts).map(|(sum, count)| sum / count.max(1.0));
+            self.carry.means = Some(means.collect());
         }
         self.total = Some(total);
         if total == 0 { Err(no_rows()) } else { Ok(()) }
@@ -179,11 +207,11 @@ impl Reader {
 
     /// A resumed series must not go over old rows again.
     fn check_follows(&self, record: &Record) -> Result<()> {
-        let layout = &self.pass.rows.layout;
+        let layout = &self.layout;
         let before = self.options.carry.as_ref().and_then(|carry| carry.last_label.as_ref());
         let order = layout
             .order(&self.options, &[true])
-            .filter(|_| layout.labels.as_ref().is_some_and(|own| !own.is_index));
+            .filter(|_| layout.labels.as_ref().is_some_and(|labels| !labels.is_index));
         let (Some(mut order), Some(before), Some(label)) = (order, before, &record.label) else {
             return Ok(());
         };
@@ -210,19 +238,14 @@ impl Reader {
 
     fn advance(&mut self, patience: Duration) -> Result<Next<Record>> {
         loop {
-            let next = match &mut self.held {
-                Some(held) => held.pop_front().map_or(Next::End, Next::Ready),
-                None => self.pass.next(patience)?,
+            let next = match &mut self.supply {
+                Supply::Held(held) => held.pop_front().map_or(Next::End, Next::Ready),
+                Supply::Text(pass) => pass.next(patience)?,
             };
-            let Next::Ready(record) = next else {
-                if next == Next::End && self.total.is_none() {
-                    self.notes.extend(self.pass.closing_notes());
-                }
-                return if next == Next::End && self.delivered == 0 {
-                    Err(no_rows())
-                } else {
-                    Ok(next)
-                };
+            let record = match next {
+                Next::Ready(record) => record,
+                Next::Waiting => return Ok(Next::Waiting),
+                Next::End => return self.end(),
             };
             if self.delivered == 0 {
                 self.check_follows(&record)?;
@@ -232,6 +255,16 @@ impl Reader {
                 return Ok(Next::Ready(record));
             }
         }
+    }
+
+    fn end(&mut self) -> Result<Next<Record>> {
+        // Any input but a stream gave its closing notes when it was surveyed.
+        if let Supply::Text(pass) = &self.supply
+            && self.total.is_none()
+        {
+            self.notes.extend(pass.closing_notes());
+        }
+        if self.delivered == 0 { Err(no_rows()) } else { Ok(Next::End) }
     }
 
     /// The file's name, as messages give it.
@@ -246,7 +279,7 @@ impl Reader {
 
     /// The time or label column's name, if there is such a column. It is empty if it has none.
     pub fn label_column(&self) -> Option<&str> {
-        let layout = &self.pass.rows.layout;
+        let layout = &self.layout;
         layout
             .labels
             .as_ref()
@@ -255,7 +288,7 @@ impl Reader {
 
     /// Whether the times are dates.
     pub fn has_dates(&self) -> bool {
-        self.pass.rows.layout.labels.as_ref().is_some_and(|labels| labels.kind == Kind::Date)
+        self.layout.labels.as_ref().is_some_and(|labels| labels.kind == Kind::Date)
     }
 
     /// The number of rows, unless this is a stream that is still being read.

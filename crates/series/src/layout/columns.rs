@@ -16,7 +16,7 @@ pub(crate) struct Labels {
     pub kind: Kind,
     /// Whether the next column holds the time of day.
     pub with_clock: bool,
-    /// Whether it only counts the file's own rows.
+    /// Whether it only counts the file's candidate rows.
     pub is_index: bool,
 }
 
@@ -104,8 +104,7 @@ pub(super) fn choose(
     has_header: bool,
     options: &ReadOptions,
 ) -> Result<(Option<Labels>, Vec<usize>)> {
-    let asked =
-        options.columns.iter().map(|wanted| find(names, wanted)).collect::<Result<Vec<usize>>>()?;
+    let asked = asked_for(names, options)?;
     let kind = |column: usize| grid.kinds.get(column).copied().unwrap_or(Kind::Gap);
     let unordered = options.time_column.as_deref() == Some("none");
     let column = match &options.time_column {
@@ -121,26 +120,25 @@ pub(super) fn choose(
         Labels { column, kind, with_clock, is_index: is_index_name(&names[column]) }
     });
     if !asked.is_empty() {
-        return match options.width {
-            Some(width) if width != asked.len() => Err(Options.because(format!(
-                "the model observes {width} column(s), but --column names {}",
-                asked.len()
-            ))),
-            _ => Ok((labels, asked)),
-        };
+        return Ok((labels, check_asked(asked, options)?));
     }
 
-    let eligible = |own: &usize| {
-        Some(*own) != column
-            && !(*own == 0 && names.len() > 1 && has_header && is_index_name(&names[0]))
+    let eligible = |candidate: &usize| {
+        Some(*candidate) != column
+            && !(*candidate == 0 && names.len() > 1 && has_header && is_index_name(&names[0]))
     };
     let of_kind = |wanted: Kind| {
-        (0..names.len()).filter(eligible).filter(|&own| kind(own) == wanted).collect::<Vec<_>>()
+        (0..names.len())
+            .filter(eligible)
+            .filter(|&candidate| kind(candidate) == wanted)
+            .collect::<Vec<_>>()
     };
     let mut candidates = of_kind(Kind::Number);
     // A stream may start with gaps, so an empty column with a name still counts.
     if candidates.len() < options.width.unwrap_or(1) {
-        candidates.extend(of_kind(Kind::Gap).into_iter().filter(|&own| !names[own].is_empty()));
+        candidates.extend(
+            of_kind(Kind::Gap).into_iter().filter(|&candidate| !names[candidate].is_empty()),
+        );
         candidates.sort_unstable();
     }
     if candidates.is_empty() {
@@ -148,22 +146,52 @@ pub(super) fn choose(
         candidates.truncate(if candidates.len() == 1 { 1 } else { 0 });
     }
     // In what `corpuscle simulate` writes, the observations are y, or y0, y1 and so on.
-    let is_y = |own: &usize| {
-        names[*own]
+    let is_y = |candidate: &usize| {
+        names[*candidate]
             .strip_prefix('y')
             .is_some_and(|rest| rest.bytes().all(|byte| byte.is_ascii_digit()))
     };
     if names[0] == "step" && candidates.iter().any(is_y) {
         candidates.retain(is_y);
     }
-    match (candidates.len(), options.width) {
-        (0, _) => Err(NoData.because("there is no column of numbers")),
-        (found, Some(width)) if found != width => {
-            let listed: Vec<String> =
-                candidates.iter().take(20).map(|&own| quoted(&names[own])).collect();
-            let kind = if found > width { Ambiguous } else { NoData };
-            Err(kind.because(format!("the model observes {width} column(s), and the file has numbers in {}; choose with --column", listed.join(", "))))
-        }
-        _ => Ok((labels, candidates)),
+    Ok((labels, check_found(candidates, names, options)?))
+}
+
+/// The observed columns of a table that holds nothing but numbers.
+pub(super) fn choose_among_numbers(names: &[String], options: &ReadOptions) -> Result<Vec<usize>> {
+    let asked = asked_for(names, options)?;
+    if asked.is_empty() {
+        return check_found((0..names.len()).collect(), names, options);
     }
+    check_asked(asked, options)
+}
+
+fn asked_for(names: &[String], options: &ReadOptions) -> Result<Vec<usize>> {
+    options.columns.iter().map(|wanted| find(names, wanted)).collect()
+}
+
+fn check_asked(asked: Vec<usize>, options: &ReadOptions) -> Result<Vec<usize>> {
+    match options.width {
+        Some(width) if width != asked.len() => Err(Options.because(format!(
+            "the model observes {width} column(s), but --column names {}",
+            asked.len()
+        ))),
+        _ => Ok(asked),
+    }
+}
+
+fn check_found(found: Vec<usize>, names: &[String], options: &ReadOptions) -> Result<Vec<usize>> {
+    if found.is_empty() {
+        return Err(NoData.because("there is no column of numbers"));
+    }
+    let width = options.width.unwrap_or(found.len());
+    if found.len() == width {
+        return Ok(found);
+    }
+    let listed: Vec<String> = found.iter().take(20).map(|&column| quoted(&names[column])).collect();
+    let kind = if found.len() > width { Ambiguous } else { NoData };
+    Err(kind.because(format!(
+        "the model observes {width} column(s), and the file has numbers in {}; choose with --column",
+        listed.join(", ")
+    )))
 }

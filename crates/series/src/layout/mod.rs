@@ -9,7 +9,7 @@ mod names;
 use std::ops::Range;
 
 use crate::cell::Kind;
-use crate::error::ReadErrorKind::{Format, NoData};
+use crate::error::ReadErrorKind::{Format, NoData, Options};
 use crate::error::{Result, quoted};
 use crate::lines::Line;
 use crate::order::Order;
@@ -92,6 +92,35 @@ impl Layout {
         };
         layout.forwards = layout.direction(&grid, start, options)?;
         Ok(layout)
+    }
+
+    /// For columns that are numbers already. Those that the options name are observed, or else all.
+    pub fn of_numbers(names: Vec<String>, options: &ReadOptions) -> Result<Self> {
+        let describes_text = options.time_column.as_deref().is_some_and(|name| name != "none")
+            || options.delimiter.is_some()
+            || options.decimal.is_some()
+            || options.date_order.is_some()
+            || options.encoding.is_some()
+            || options.skip_lines > 0;
+        if describes_text {
+            return Err(Options.because(
+                "these are numbers already, so --time-column, --delimiter, --decimal, \
+                 --date-order, --encoding and --skip-lines do not apply",
+            ));
+        }
+        Ok(Self {
+            delimiter: Delimiter::None,
+            first_line: 1,
+            observed: columns::choose_among_numbers(&names, options)?,
+            names,
+            has_header: true,
+            spans: None,
+            labels: None,
+            decimal: None,
+            forwards: true,
+            notes: Vec::new(),
+            settled: true,
+        })
     }
 
     pub fn order(&self, options: &ReadOptions, directions: &[bool]) -> Option<Order> {

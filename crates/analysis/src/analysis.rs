@@ -1,0 +1,121 @@
+//! Running a request.
+
+use std::io::Read;
+
+use crate::commands::{filter, fit, sample, simulate, smooth};
+use crate::context::Context;
+use crate::destination::{Collected, Destination};
+use crate::failure::Result;
+use crate::input::LiveStream;
+use crate::models::Template;
+use crate::monitor::{Messenger, Monitor};
+use crate::outcome::Outcome;
+use crate::report::Report;
+use crate::request::{Command, Request};
+
+/// Runs a request, with no callbacks, and keeps its outputs in the outcome.
+pub fn run(request: &Request) -> Result<Outcome> {
+    Analysis::new(request).run()
+}
+
+/// A request with its callbacks.
+///
+/// The work goes to the rayon pool that [`run`](Self::run) is called in, or else the global one.
+///
+/// ```
+/// use std::sync::atomic::{AtomicUsize, Ordering};
+///
+/// use corpuscle_analysis::{Analysis, Command, Data, Monitor, Progress, Request};
+///
+/// /// Stops after ten rows.
+/// struct Impatient(AtomicUsize);
+///
+/// impl Monitor for Impatient {
+///     fn progress(&self, progress: Progress<'_>) {
+///         if let Progress::Step = progress {
+///             self.0.fetch_add(1, Ordering::Relaxed);
+///         }
+///     }
+///
+///     fn cancelled(&self) -> bool {
+///         self.0.load(Ordering::Relaxed) >= 10
+///     }
+/// }
+///
+/// let mut request = Request::new("growth", Command::Filter(Default::default()));
+/// request.data = Some(Data::Columns(vec![("y".into(), vec![Some(1.0); 100])]));
+/// let outcome = Analysis::new(&request).monitor(&Impatient(0.into())).run()?;
+/// assert!(outcome.cancelled && outcome.summary.steps == 10);
+/// # Ok::<(), corpuscle_analysis::Failure>(())
+/// ```
+#[must_use]
+pub struct Analysis<'a> {
+    request: &'a Request,
+    monitor: &'a dyn Monitor,
+    destination: Option<&'a mut dyn Destination>,
+    stream: Option<LiveStream>,
+}
+
+impl<'a> Analysis<'a> {
+    /// A request with no callbacks yet.
+    pub fn new(request: &'a Request) -> Self {
+        Self { request, monitor: &(), destination: None, stream: None }
+    }
+
+    /// Reports messages and progress to `monitor`, which may also cancel the run.
+    pub fn monitor(self, monitor: &'a dyn Monitor) -> Self {
+        Self { monitor, ..self }
+    }
+
+    /// Sends the table, the checkpoint and the figure to `destination`, and not to the outcome.
+    pub fn destination(self, destination: &'a mut dyn Destination) -> Self {
+        Self { destination: Some(destination), ..self }
+    }
+
+    /// Gives the text behind [`Data::Stream`](crate::Data::Stream). A filter, a fixed-lag smoother
+    /// and a recursive fit answer each row of it as it arrives.
+    pub fn stream(self, text: impl Read + Send + 'static) -> Self {
+        Self { stream: Some(Box::new(text)), ..self }
+    }
+
+    /// Runs it.
+    pub fn run(self) -> Result<Outcome> {
+        let request = self.request;
+        request.particles.check_finite()?;
+        let messenger = Messenger::new(self.monitor);
+        let mut collected = Collected::within(request.memory_limit);
+        let destination: &mut dyn Destination = match self.destination {
+            Some(destination) => destination,
+            None => &mut collected,
+        };
+        let mut context = Context {
+            request,
+            template: Template::find(&request.model)?,
+            messenger: &messenger,
+            destination,
+            stream: self.stream,
+        };
+        let Report { summary, text, cancelled } = match &request.command {
+            Command::Simulate(options) => simulate::run(&mut context, options)?,
+            Command::Filter(options) => filter::run(&mut context, options)?,
+            Command::Smooth(options) => smooth::run(&mut context, options)?,
+            Command::Fit(_) => fit::run(&mut context)?,
+            Command::Sample(options) => sample::run(&mut context, options)?,
+        };
+        Ok(Outcome {
+            summary,
+            text,
+            messages: messenger.into_messages(),
+            table: collected.table,
+            figure: collected.figure,
+            checkpoint: collected.checkpoint,
+            cancelled,
+        })
+    }
+}
+
+impl std::fmt::Debug for Analysis<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Analysis").field("request", self.request).finish_non_exhaustive()
+    }
+}

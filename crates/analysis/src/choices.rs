@@ -1,0 +1,125 @@
+//! The settings of a run: given in the request, kept in a checkpoint, or by default.
+
+use std::collections::BTreeMap;
+
+use corpuscle::{CheckpointError, Error};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value, json};
+
+use crate::failure::{Failure, Result};
+use crate::monitor::Messenger;
+use crate::request::{Command, Request};
+
+/// Options that their command always uses, and that no checkpoint records.
+const READ_DIRECTLY: [&str; 6] = ["steps", "forecast", "iterations", "chains", "warm_up", "prior"];
+
+/// Each setting by name, as JSON.
+pub(crate) type Recorded = BTreeMap<String, String>;
+
+/// Every setting passes through [`pick`](Self::pick). So a checkpoint records all that were used,
+/// and one that was given and never used is noticed.
+#[derive(Clone, Debug)]
+pub(crate) struct Choices {
+    /// Those given and not yet picked.
+    unused: Map<String, Value>,
+    saved: Option<Recorded>,
+    pub used: Recorded,
+}
+
+fn flag(name: &str) -> String {
+    format!("--{}", name.replace('_', "-"))
+}
+
+/// The refusal of a checkpoint whose setting differs.
+pub(crate) fn mismatch(name: String, saved: &Value, current: &Value) -> Failure {
+    let show = |value: &Value| match value {
+        Value::String(text) => text.clone(),
+        _ => value.to_string().replace("null", "not set"),
+    };
+    Error::from(CheckpointError::Settings { name, saved: show(saved), current: show(current) })
+        .into()
+}
+
+fn given_in(request: &Request) -> Map<String, Value> {
+    let of_the_command = match &request.command {
+        Command::Simulate(options) => json!(options),
+        Command::Filter(options) => json!(options),
+        Command::Smooth(options) => json!(options),
+        Command::Fit(options) => json!(options),
+        Command::Sample(options) => json!(options),
+    };
+    let reading = &request.reading;
+    let of_the_data =
+        json!({ "seed": request.seed, "transform": reading.transform, "demean": reading.demean });
+    let absent = [Value::Null, Value::Bool(false), Value::Array(Vec::new())];
+    let mut given = Map::new();
+    for group in [of_the_command, of_the_data, json!(request.particles)] {
+        let Value::Object(group) = group else { continue };
+        for (name, value) in group {
+            if !absent.contains(&value) && !READ_DIRECTLY.contains(&name.as_str()) {
+                given.insert(name, value);
+            }
+        }
+    }
+    given
+}
+
+impl Choices {
+    /// `saved` is the settings of the checkpoint that the run resumes from.
+    pub fn new(request: &Request, saved: Option<Recorded>) -> Self {
+        Self { unused: given_in(request), saved, used: Recorded::new() }
+    }
+
+    /// A setting's value. On resuming it is the checkpoint's, and another is refused.
+    pub fn pick<T: Serialize + DeserializeOwned>(&mut self, name: &str, default: T) -> Result<T> {
+        let given = self.unused.shift_remove(name);
+        let chosen = self.settle(name, flag(name), given, json!(default))?;
+        serde_json::from_value(chosen).map_err(|why| {
+            Failure::usage(format!("the checkpoint's {} is not valid: {why}", flag(name)))
+        })
+    }
+
+    pub fn seed(&mut self) -> Result<u64> {
+        self.pick("seed", 0)
+    }
+
+    /// Records something that a resumed run must share.
+    pub fn require(&mut self, name: &str, value: &str) -> Result<()> {
+        self.settle(name, format!("the {name}"), Some(value.into()), Value::Null)?;
+        Ok(())
+    }
+
+    /// `shown` is the setting's name in a refusal.
+    fn settle(
+        &mut self,
+        name: &str,
+        shown: String,
+        given: Option<Value>,
+        default: Value,
+    ) -> Result<Value> {
+        let chosen = match &self.saved {
+            None => given.unwrap_or(default),
+            Some(saved) => {
+                // A checkpoint from before a setting existed ran with its default.
+                let recorded = saved.get(name).and_then(|text| serde_json::from_str(text).ok());
+                let saved = recorded.unwrap_or(default);
+                if let Some(given) = given
+                    && given != saved
+                {
+                    return Err(mismatch(shown, &saved, &given));
+                }
+                saved
+            }
+        };
+        self.used.insert(name.to_owned(), chosen.to_string());
+        Ok(chosen)
+    }
+
+    pub fn warn_of_unused(&self, method: &str, messenger: &Messenger<'_>) {
+        for name in self.unused.keys() {
+            let flag = flag(name);
+            messenger.warn(format!("{flag} has no effect with the method {method} as set up here"));
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! Estimating each row's state from the rows so far.
+
+use corpuscle_catalogue::{AnyModel, FilterPlan, StreamingRun};
+
+use crate::choices::Choices;
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::methods::{self, check_offered};
+use crate::names::{FilterMethod, Named, ProposalName};
+use crate::options::FilterOptions;
+use crate::planning::{self, Aim};
+use crate::preparation::{Need, prepare};
+use crate::report::Report;
+use crate::streaming::{self, Answers, SavedRun, Streaming, replicate};
+
+/// Enough for a mean to about a hundredth of the state's spread, at a tenth of a millisecond a row.
+const PARTICLES: usize = 10_000;
+/// A particle of the mixture Kalman filter solves most of the state exactly, so fewer will do.
+const MIXTURE_PARTICLES: usize = 1000;
+
+pub(crate) fn run(context: &mut Context<'_>, options: &FilterOptions) -> Result<Report> {
+    check_forecast(context, options)?;
+    let (saved, mut choices) = streaming::load(context, "filter")?;
+    let method = choices.pick("method", default_method(context))?;
+    let seed = choices.seed()?;
+    let offered = methods::filters(context.abilities());
+    check_offered(context.template.name(), "method", method, &offered)?;
+
+    let earlier = saved.as_ref().map(SavedRun::earlier);
+    let prepared = prepare(context, Need::Values, earlier, &mut choices)?;
+    let runs = replicate(&mut choices, seed, context.request.memory_limit, &|seed, choices| {
+        build(context, &prepared.model, method, seed, choices)
+    })?;
+    let description = context.describe(method.name(), &prepared.model, seed);
+    let answers = Answers::Filtered { forecast: options.forecast };
+    Streaming { prepared, choices, saved, runs, description, answers }.run(context)
+}
+
+fn check_forecast(context: &Context<'_>, options: &FilterOptions) -> Result<()> {
+    let outputs = context.request.outputs;
+    if options.forecast > 0 && !outputs.table && !outputs.figure {
+        return Err(Failure::usage(
+            "--forecast adds rows to the table, so it needs --out or --plot",
+        ));
+    }
+    if options.forecast > 0 && outputs.checkpoint {
+        return Err(Failure::usage("--forecast cannot be used with --save"));
+    }
+    Ok(())
+}
+
+fn default_method(context: &Context<'_>) -> FilterMethod {
+    match context.request.particles.proposal {
+        None if context.abilities().regimes => FilterMethod::Mkf,
+        None | Some(ProposalName::Prior) => FilterMethod::Bootstrap,
+        Some(_) => FilterMethod::Guided,
+    }
+}
+
+fn build(
+    context: &Context<'_>,
+    model: &AnyModel,
+    method: FilterMethod,
+    seed: u64,
+    choices: &mut Choices,
+) -> Result<Box<dyn StreamingRun>> {
+    Ok(match method {
+        FilterMethod::Kalman | FilterMethod::Forward => model.exact_filter()?,
+        FilterMethod::Ekf | FilterMethod::Ukf => {
+            model.gaussian_filter(method == FilterMethod::Ukf)?
+        }
+        FilterMethod::Mkf => {
+            let settings = planning::settings(choices, MIXTURE_PARTICLES, Aim::Accuracy, seed)?;
+            model.mixture_filter(settings, choices.pick("delay", 0)?)?
+        }
+        FilterMethod::Bootstrap | FilterMethod::Guided | FilterMethod::Auxiliary => {
+            model.particle_filter(&plan(context, method, seed, choices)?)?
+        }
+    })
+}
+
+fn plan(
+    context: &Context<'_>,
+    method: FilterMethod,
+    seed: u64,
+    choices: &mut Choices,
+) -> Result<FilterPlan> {
+    let default_proposal = match method {
+        FilterMethod::Guided => methods::proposals(context.abilities())[0],
+        _ => ProposalName::Prior,
+    };
+    let proposal = choices.pick("proposal", default_proposal)?;
+    if method == FilterMethod::Bootstrap && proposal != ProposalName::Prior {
+        return Err(Failure::usage(format!(
+            "the bootstrap filter draws from the prior; \
+             for --proposal {proposal} use --method guided or auxiliary"
+        )));
+    }
+    let settings = planning::settings(choices, PARTICLES, Aim::Accuracy, seed)?;
+    let plan = planning::filter(context, settings, proposal, Aim::Accuracy, choices)?;
+    Ok(FilterPlan { auxiliary: method == FilterMethod::Auxiliary, ..plan })
+}

@@ -1,0 +1,219 @@
+//! Estimating each row's state from later rows too.
+
+use corpuscle::{Error, Replicates};
+use corpuscle_catalogue::{AnyModel, FilterPlan, ParticleSmoother, Row, StepHealth};
+
+use super::whole_series::WholeSeries;
+use crate::charts::{StateChart, Timeline};
+use crate::choices::Choices;
+use crate::context::Context;
+use crate::failure::Result;
+use crate::input::{Input, label_of};
+use crate::memory::check_available;
+use crate::methods::{self, check_offered};
+use crate::names::{Named, ProposalName, SmoothMethod};
+use crate::options::SmoothOptions;
+use crate::planning::{self, Aim};
+use crate::preparation::{Need, Prepared, prepare};
+use crate::report::{Report, RunDescription};
+use crate::streaming::{self, Answers, SavedRun, Streaming, replicate};
+
+/// Fewer than a filter's, since every row's particles are kept.
+const PARTICLES: usize = 1000;
+/// Most models have forgotten a row by then, and its ancestors have not yet merged.
+const LAG: usize = 20;
+
+/// A whole series' results.
+struct Smoothed {
+    /// Each row's belief given the rows so far, and how the filter took it.
+    filtered: Vec<(Vec<f64>, StepHealth)>,
+    /// Each row's belief given all the rows.
+    beliefs: Vec<Vec<f64>>,
+    /// One for each replicate.
+    log_likelihoods: Vec<f64>,
+    particles: Option<usize>,
+}
+
+pub(crate) fn run(context: &mut Context<'_>, options: &SmoothOptions) -> Result<Report> {
+    let (saved, mut choices) = streaming::load(context, "smooth")?;
+    let default_method =
+        if options.lag.is_some() { SmoothMethod::FixedLag } else { SmoothMethod::Backward };
+    let method = choices.pick("method", default_method)?;
+    let seed = choices.seed()?;
+    let offered = methods::smoothers(context.abilities());
+    check_offered(context.template.name(), "method", method, &offered)?;
+    let smoother = match method {
+        SmoothMethod::FixedLag => return with_a_lag(context, saved, choices, seed),
+        SmoothMethod::Kalman | SmoothMethod::ForwardBackward => None,
+        SmoothMethod::Backward => Some(ParticleSmoother::Backward),
+        SmoothMethod::Reweight => Some(ParticleSmoother::Reweight),
+        SmoothMethod::Ancestry => Some(ParticleSmoother::Ancestry),
+    };
+    context.refuse_checkpoints("--method fixed-lag")?;
+
+    let Prepared { mut input, model, .. } = prepare(context, Need::Values, None, &mut choices)?;
+    let series = WholeSeries::read(&mut input, &model, context.messenger)?;
+    let whole = WholeRun { context, model: &model, rows: &series.rows, method };
+    let smoothed = match smoother {
+        Some(smoother) => whole.by_particles(smoother, seed, &mut choices)?,
+        None => whole.exactly(&choices)?,
+    };
+    let description = context.describe(method.name(), &model, seed);
+    conclude(context, &input, &model, series, smoothed, description)
+}
+
+fn plan(context: &Context<'_>, seed: u64, choices: &mut Choices) -> Result<FilterPlan> {
+    let settings = planning::settings(choices, PARTICLES, Aim::Accuracy, seed)?;
+    let proposal = choices.pick("proposal", ProposalName::Prior)?;
+    planning::filter(context, settings, proposal, Aim::Accuracy, choices)
+}
+
+fn with_a_lag(
+    context: &mut Context<'_>,
+    saved: Option<SavedRun>,
+    mut choices: Choices,
+    seed: u64,
+) -> Result<Report> {
+    let earlier = saved.as_ref().map(SavedRun::earlier);
+    let prepared = prepare(context, Need::Values, earlier, &mut choices)?;
+    let lag = choices.pick("lag", LAG)?;
+    // A resumed window holds rows that are not in these data.
+    let most_rows = if saved.is_some() { None } else { prepared.input.reader.total_rows() };
+    let runs = replicate(&mut choices, seed, context.request.memory_limit, &|seed, choices| {
+        Ok(prepared.model.fixed_lag(&plan(context, seed, choices)?, lag, most_rows)?)
+    })?;
+    let description = context.describe(SmoothMethod::FixedLag.name(), &prepared.model, seed);
+    Streaming { prepared, choices, saved, runs, description, answers: Answers::Smoothed }
+        .run(context)
+}
+
+/// A smoother that has all the rows at once.
+struct WholeRun<'a, 'c> {
+    context: &'a Context<'c>,
+    model: &'a AnyModel,
+    rows: &'a [Row],
+    method: SmoothMethod,
+}
+
+impl WholeRun<'_, '_> {
+    fn exactly(&self, choices: &Choices) -> Result<Smoothed> {
+        let Self { context, model, rows, method } = *self;
+        // A covariance, a mean and two rows of summaries, with their allocations.
+        let size = model.facts().shape.components.len() as f64;
+        let bytes = rows.len() as f64 * (8.0 * size * (size + 12.0) + 200.0);
+        let what = format!("smoothing {} rows", rows.len());
+        check_available(&what, bytes, context.request.memory_limit, "use --method fixed-lag")?;
+
+        let mut filter = model.exact_filter()?;
+        choices.warn_of_unused(method.name(), context.messenger);
+        let mut filtered = Vec::with_capacity(rows.len());
+        for row in rows {
+            context.messenger.check_cancelled()?;
+            let health = filter.step(row, false)?;
+            filtered.push((filter.belief()?, health));
+        }
+        Ok(Smoothed {
+            filtered,
+            beliefs: model.smooth_exactly(rows)?,
+            log_likelihoods: vec![filter.log_likelihood()],
+            particles: None,
+        })
+    }
+
+    fn by_particles(
+        &self,
+        smoother: ParticleSmoother,
+        seed: u64,
+        choices: &mut Choices,
+    ) -> Result<Smoothed> {
+        let Self { context, model, rows, method } = *self;
+        let messenger = context.messenger;
+        let plan = plan(context, seed, choices)?;
+        let replicates = choices.pick("replicates", 1)?;
+        choices.warn_of_unused(method.name(), messenger);
+        // Settings that no filter could have are refused before their memory is worked out.
+        model.particle_filter(&plan)?;
+        self.check_memory(smoother, plan.settings.particles)?;
+
+        let counter = messenger.count("rows filtered", Some(rows.len()));
+        let mut filtered = Vec::with_capacity(rows.len());
+        let limit = context.request.memory_limit;
+        let smoothed = model.smooth(&plan, smoother, rows, limit, &mut |belief, health| {
+            counter.step();
+            filtered.push((belief, health));
+            if messenger.cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+        })?;
+        drop(counter);
+
+        let mut log_likelihoods = vec![smoothed.log_likelihood];
+        if replicates != 1 {
+            let run = |seed| {
+                if messenger.cancelled() {
+                    return Err(Error::Cancelled);
+                }
+                let settings = plan.settings.seed(seed);
+                model.log_likelihood(&FilterPlan { settings, ..plan }, rows)
+            };
+            log_likelihoods = Replicates::of(replicates, seed, run)?.log_likelihoods;
+        }
+        let particles = Some(plan.settings.particles);
+        Ok(Smoothed { filtered, beliefs: smoothed.beliefs, log_likelihoods, particles })
+    }
+
+    fn check_memory(&self, smoother: ParticleSmoother, particles: usize) -> Result<()> {
+        let rows = self.rows.len();
+        let state = self.model.state_bytes() as f64;
+        // A particle has 20 bytes of weights and ancestry, and the filter needs four rows' worth.
+        let generations = (rows + 4) as f64;
+        let bytes_each = match smoother {
+            // The history, and the paths.
+            ParticleSmoother::Backward => (2.0 * state + 20.0) * generations,
+            // The history, and each state again with new weights.
+            ParticleSmoother::Reweight => (2.0 * state + 36.0) * generations,
+            // Lines merge, so the tree holds a few generations' worth however long it is.
+            ParticleSmoother::Ancestry => 30.0 * (state + 20.0),
+        };
+        let summaries = 600.0 * rows as f64;
+        check_available(
+            &format!("--method {} with {particles} particles over {rows} rows", self.method),
+            bytes_each * particles as f64 + summaries,
+            self.context.request.memory_limit,
+            "use --method fixed-lag, whose memory does not grow, or fewer particles",
+        )
+    }
+}
+
+fn conclude(
+    context: &mut Context<'_>,
+    input: &Input<'_>,
+    model: &AnyModel,
+    mut series: WholeSeries<'_>,
+    smoothed: Smoothed,
+    description: RunDescription,
+) -> Result<Report> {
+    let shape = &model.facts().shape;
+    context.start_table(&[input.label_name()], &shape.columns())?;
+    let mut chart = StateChart::new(shape, input.reader.columns(), true);
+    let mut timeline = Timeline::new(input.label_name(), input.reader.has_dates());
+    for (step, record) in series.records.iter().enumerate() {
+        let (filtered, health) = &smoothed.filtered[step];
+        let belief = &smoothed.beliefs[step];
+        series.warnings.filtered(step, record, *health);
+        context.write_row(&[label_of(record, step)], belief)?;
+        let x = timeline.place(step, record);
+        chart.observed(x, &record.values, None);
+        chart.filtered(x, filtered);
+        chart.estimated(x, belief);
+    }
+    context.finish_table()?;
+    let title = description.title(input.reader.name());
+    context.draw(&|| chart.figure(&title, &timeline))?;
+
+    let mut report = series.into_report(description);
+    report.particles(smoothed.particles);
+    report.replicates(smoothed.log_likelihoods)?;
+    if let Some(last) = smoothed.beliefs.last() {
+        report.last_state(shape, last);
+    }
+    Ok(report)
+}

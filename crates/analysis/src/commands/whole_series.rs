@@ -1,0 +1,45 @@
+//! The data, for a command that needs all the rows at once.
+
+use corpuscle_catalogue::{AnyModel, Row};
+use corpuscle_series::Record;
+
+use crate::data_warnings::{DataWarnings, is_gap};
+use crate::failure::Result;
+use crate::input::Input;
+use crate::monitor::Messenger;
+use crate::report::{Report, RunDescription};
+
+pub(super) struct WholeSeries<'a> {
+    pub records: Vec<Record>,
+    /// The same, as the model takes them.
+    pub rows: Vec<Row>,
+    pub warnings: DataWarnings<'a>,
+}
+
+impl<'a> WholeSeries<'a> {
+    /// Reads every row, with a look at whether it suits the model.
+    pub fn read(
+        input: &mut Input<'_>,
+        model: &AnyModel,
+        messenger: &'a Messenger<'a>,
+    ) -> Result<Self> {
+        let records = input.records()?;
+        let mut warnings = DataWarnings::new(model, messenger);
+        let mut rows = Vec::with_capacity(records.len());
+        let mut before = Some(0.0);
+        for (step, record) in records.iter().enumerate() {
+            warnings.read(step, record);
+            rows.push(model.facts().row_format.row(&record.values, before));
+            before = record.values[0];
+        }
+        Ok(Self { records, rows, warnings })
+    }
+
+    /// Starts the report, with the warnings about the data.
+    pub fn into_report(self, description: RunDescription) -> Report {
+        let missing = self.records.iter().filter(|record| is_gap(record)).count();
+        let mut report = Report::new(description, self.records.len(), missing);
+        self.warnings.finish(&mut report);
+        report
+    }
+}

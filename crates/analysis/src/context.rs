@@ -1,0 +1,69 @@
+//! What every command works with.
+
+use corpuscle_catalogue::{Abilities, AnyModel};
+use corpuscle_plot::Figure;
+
+use crate::destination::Destination;
+use crate::failure::{Failure, Result};
+use crate::input::LiveStream;
+use crate::models::Template;
+use crate::monitor::Messenger;
+use crate::parameters::describe;
+use crate::report::RunDescription;
+use crate::request::Request;
+
+/// A request, with its model found and its callbacks attached.
+pub(crate) struct Context<'a> {
+    pub request: &'a Request,
+    pub template: Template,
+    pub messenger: &'a Messenger<'a>,
+    pub destination: &'a mut dyn Destination,
+    /// Taken when the data are opened.
+    pub stream: Option<LiveStream>,
+}
+
+impl Context<'_> {
+    pub fn abilities(&self) -> Abilities {
+        self.template.default.facts().abilities
+    }
+
+    pub fn describe(&self, method: &'static str, model: &AnyModel, seed: u64) -> RunDescription {
+        RunDescription { model: self.template.name(), method, seed, parameters: describe(model) }
+    }
+
+    /// Refuses checkpoints, for a method that cannot have them. `only` says which can.
+    pub fn refuse_checkpoints(&self, only: &str) -> Result<()> {
+        if self.request.resume.is_some() || self.request.outputs.checkpoint {
+            return Err(Failure::usage(format!(
+                "only {only} can --save and --resume: the others need the whole series"
+            )));
+        }
+        Ok(())
+    }
+
+    // The rest pass an output on, if it was asked for.
+
+    pub fn start_table(&mut self, labels: &[&str], columns: &[String]) -> Result<()> {
+        if self.request.outputs.table {
+            self.destination.start_table(labels, columns)
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn write_row(&mut self, labels: &[String], values: &[f64]) -> Result<()> {
+        if self.request.outputs.table { self.destination.row(labels, values) } else { Ok(()) }
+    }
+
+    pub fn finish_table(&mut self) -> Result<()> {
+        if self.request.outputs.table { self.destination.finish_table() } else { Ok(()) }
+    }
+
+    pub fn draw(&mut self, figure: &dyn Fn() -> Figure) -> Result<()> {
+        if !self.request.outputs.figure {
+            return Ok(());
+        }
+        let svg = figure().to_svg().map_err(|why| Failure::Run(why.to_string()))?;
+        self.destination.figure(svg)
+    }
+}

@@ -1,0 +1,67 @@
+//! How a request ends when it does not succeed.
+
+use std::fmt::Display;
+
+use corpuscle::Error;
+use serde::{Deserialize, Serialize};
+
+/// A result whose error is a [`Failure`].
+pub type Result<T> = std::result::Result<T, Failure>;
+
+/// Why a request gave no outcome.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Failure {
+    /// Bad options or input.
+    #[error("{0}")]
+    Usage(String),
+    /// A run that failed.
+    #[error("{0}")]
+    Run(String),
+    /// The monitor cancelled a run that has nothing to show before its end.
+    #[error("the run was cancelled")]
+    Cancelled,
+    /// Whoever was taking the output has had enough.
+    #[error("the output was closed")]
+    OutputClosed,
+}
+
+impl Failure {
+    pub(crate) fn usage(message: impl Display) -> Self {
+        Self::Usage(message.to_string())
+    }
+
+    /// Says where it happened.
+    pub(crate) fn at(self, place: &str) -> Self {
+        match self {
+            Self::Usage(message) => Self::Usage(format!("{place}: {message}")),
+            Self::Run(message) => Self::Run(format!("{place}: {message}")),
+            other => other,
+        }
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Cancelled => Self::Cancelled,
+            Error::Impossible { .. } => Self::Run(format!(
+                "{error}; check the row and the parameters, or try more --particles"
+            )),
+            _ if error.is_numerical() => {
+                Self::Run(format!("{error}; check the parameters and the data's scale"))
+            }
+            Error::TooLarge(message) => {
+                Self::Usage(message.replace("raise the limit", "raise --memory-limit"))
+            }
+            _ => Self::usage(error),
+        }
+    }
+}
+
+impl From<corpuscle_series::ReadError> for Failure {
+    fn from(error: corpuscle_series::ReadError) -> Self {
+        Self::usage(error)
+    }
+}

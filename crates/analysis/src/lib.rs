@@ -1,0 +1,67 @@
+//! Corpuscle's commands as a library, for any front end.
+//!
+//! A [`Request`] names a model, the data and the options. Running it gives an [`Outcome`]: a
+//! summary, warnings, a table and a figure. Both are serde data, so they can travel between
+//! machines. The defaults, the guesses and the warnings are those of the `corpuscle` command, and
+//! messages name each option by its flag there.
+//!
+//! ```
+//! use corpuscle_analysis::{Command, Data, FilterMethod, FilterOptions, Parameters, Request};
+//!
+//! let mut options = FilterOptions::default();
+//! options.method = Some(FilterMethod::Kalman);
+//!
+//! let mut request = Request::new("local-level", Command::Filter(options));
+//! request.data = Some(Data::Columns(vec![("y".into(), vec![Some(1.0), None, Some(2.0)])]));
+//! let values = "level_var=1,obs_var=1,initial_mean=0,initial_var=1";
+//! request.parameters.push(Parameters::Text(values.into()));
+//!
+//! let outcome = corpuscle_analysis::run(&request)?;
+//! assert!((outcome.summary.log_likelihood.unwrap() - -3.382261).abs() < 1e-6);
+//! assert!((outcome.table.unwrap().column("mean").unwrap()[2] - 1.571429).abs() < 1e-6);
+//! # Ok::<(), corpuscle_analysis::Failure>(())
+//! ```
+//!
+//! [`Analysis`] adds what is not data: a [`Monitor`] for progress and cancellation, a
+//! [`Destination`] that takes a long table row by row, and a live stream to read.
+
+mod analysis;
+mod charts;
+mod choices;
+mod commands;
+mod context;
+mod data_warnings;
+mod destination;
+mod failure;
+mod input;
+mod listing;
+mod memory;
+mod methods;
+mod models;
+mod monitor;
+mod names;
+mod options;
+mod outcome;
+mod parameters;
+mod planning;
+mod preparation;
+mod report;
+mod request;
+mod streaming;
+mod text;
+
+pub use analysis::{Analysis, run};
+pub use destination::{Destination, Table};
+pub use failure::{Failure, Result};
+pub use listing::{ModelListing, ParameterListing, list_models};
+pub use monitor::{Message, Monitor, Progress, Stage};
+pub use names::{
+    DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, Named,
+    ProposalName, Scheme, SmoothMethod, TransformName,
+};
+pub use options::{
+    FilterOptions, FitOptions, ParticleOptions, ReadingOptions, SampleOptions, SimulateOptions,
+    SmoothOptions,
+};
+pub use outcome::{Outcome, PosteriorSummary, Summary};
+pub use request::{Command, Data, ModelChoice, Outputs, Parameters, Request, Source};

@@ -1,0 +1,164 @@
+//! The options of a request. Each has the name of its flag, and `None` stands for its default.
+
+use serde::{Deserialize, Serialize};
+
+use crate::failure::{Failure, Result};
+use crate::names::{
+    DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, ProposalName,
+    Scheme, SmoothMethod, TransformName,
+};
+
+/// Drawing a series from the model.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SimulateOptions {
+    /// The number of rows, which must be given.
+    pub steps: usize,
+}
+
+/// Estimating each row's hidden state from the rows so far, and the likelihood.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct FilterOptions {
+    /// By default `bootstrap`; `guided` with a proposal; `mkf` for a model with regimes.
+    pub method: Option<FilterMethod>,
+    /// Independent filters, for the log-likelihood's standard error. The table is the first's.
+    pub replicates: Option<usize>,
+    /// For `mkf`: how many rows later each row's regime is judged; 0 by default.
+    pub delay: Option<usize>,
+    /// Rows of forecasts to add to the table.
+    pub forecast: usize,
+}
+
+/// Estimating each row's hidden state from later rows too.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SmoothOptions {
+    /// By default `backward`; `fixed-lag` with a lag.
+    pub method: Option<SmoothMethod>,
+    /// For `fixed-lag`: how many later rows each estimate waits for; 20 by default.
+    pub lag: Option<usize>,
+    /// Independent filters, for the log-likelihood's standard error.
+    pub replicates: Option<usize>,
+}
+
+/// Finding the parameters of maximum likelihood.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct FitOptions {
+    /// By default `exact` if the model allows, and else `newton`.
+    pub method: Option<FitMethod>,
+    /// For `recursive`: the rows in each update; 10 by default.
+    pub block: Option<usize>,
+    /// For `recursive`: how the gradient is estimated; `fdsa` by default.
+    pub gradient: Option<GradientName>,
+    /// Parameters to leave alone. Those named `initial_*` are fixed unless freed.
+    pub fix: Vec<String>,
+    /// `initial_*` parameters to estimate too.
+    pub free: Vec<String>,
+}
+
+/// Sampling the parameters' posterior.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct SampleOptions {
+    /// The draws kept from each chain, which must be given.
+    pub iterations: usize,
+    /// The number of chains; 4 by default.
+    pub chains: Option<usize>,
+    /// Iterations before those kept; by default a quarter as many, and at least 100.
+    pub warm_up: Option<usize>,
+    /// Priors, each as `name=normal(0,1)` or the like.
+    pub prior: Vec<String>,
+    /// Parameters to leave alone. Those named `initial_*` are fixed unless freed.
+    pub fix: Vec<String>,
+    /// `initial_*` parameters to estimate too.
+    pub free: Vec<String>,
+}
+
+/// How to read the data. What is not given is detected.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ReadingOptions {
+    /// The observed columns, by name or by number from 1.
+    pub column: Vec<String>,
+    /// Logarithms, or 100 times their differences.
+    pub transform: Option<TransformName>,
+    /// Whether to subtract the mean, after any transform.
+    pub demean: bool,
+    /// The time column, or `none` to take the rows as they stand.
+    pub time_column: Option<String>,
+    /// What separates the fields.
+    pub delimiter: Option<DelimiterName>,
+    /// The decimal mark.
+    pub decimal: Option<DecimalName>,
+    /// The order of day, month and year.
+    pub date_order: Option<DateOrderName>,
+    /// The encoding, such as `windows-1251`.
+    pub encoding: Option<String>,
+    /// Lines to pass over at the top.
+    pub skip_lines: usize,
+}
+
+/// How to run a particle method.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ParticleOptions {
+    /// How many. The default depends on the command and its method.
+    pub particles: Option<usize>,
+    /// Where new particles are drawn from.
+    pub proposal: Option<ProposalName>,
+    /// The resampling scheme; `systematic` by default.
+    pub resampling: Option<Scheme>,
+    /// Resample when the ESS is below this share of the particles; 0.5 by default, and 1 in a fit.
+    pub ess_threshold: Option<f64>,
+    /// Resample when exp(entropy) is below this share instead.
+    pub entropy_threshold: Option<f64>,
+    /// Resample on this power of the weights; 1 by default.
+    pub resampling_exponent: Option<f64>,
+    /// Spread the copies after resampling, with a bandwidth from 0 to 1.
+    pub jitter: Option<f64>,
+    /// For `pmc`: the number of populations; 5 by default.
+    pub populations: Option<usize>,
+    /// For `pmc`: the most that the spread is divided by between populations; 1.5 by default.
+    pub shrink_limit: Option<f64>,
+    /// For `ais`: the forgetting factor; 0.99 by default.
+    pub forgetting: Option<f64>,
+    /// For `ais`: the particles drawn before it adapts; 20 by default.
+    pub ais_warm_up: Option<usize>,
+    /// For `ais`: whether each row starts with the last row's spread.
+    pub carry_over: bool,
+    /// For `pmc` and `ais`: start at the last estimate with this spread, and not at the prediction.
+    pub starting_sd: Option<f64>,
+    /// For `pmc` and `ais`: the share of draws from the prior; 0.25 by default.
+    pub defensive: Option<f64>,
+}
+
+impl ParticleOptions {
+    /// Settings are recorded as JSON, where NaN and infinity would read as not given.
+    pub(crate) fn check_finite(&self) -> Result<()> {
+        let reals = [
+            ("--ess-threshold", self.ess_threshold),
+            ("--entropy-threshold", self.entropy_threshold),
+            ("--resampling-exponent", self.resampling_exponent),
+            ("--jitter", self.jitter),
+            ("--shrink-limit", self.shrink_limit),
+            ("--forgetting", self.forgetting),
+            ("--starting-sd", self.starting_sd),
+            ("--defensive", self.defensive),
+        ];
+        for (flag, value) in reals {
+            if value.is_some_and(|value| !value.is_finite()) {
+                return Err(Failure::usage(format!("{flag} must be a finite number")));
+            }
+        }
+        Ok(())
+    }
+}

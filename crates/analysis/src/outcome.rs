@@ -1,0 +1,108 @@
+//! What a request gives.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::destination::Table;
+use crate::monitor::Message;
+
+/// The result of a request.
+///
+/// It has a table, a figure and a checkpoint if they were asked for and did not go to a
+/// [`Destination`](crate::Destination).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The summary.
+    pub summary: Summary,
+    /// The summary as a few lines for a person.
+    pub text: String,
+    /// Every note and warning, in order.
+    pub messages: Vec<Message>,
+    /// The table.
+    pub table: Option<Table>,
+    /// The figure, as an SVG document.
+    pub figure: Option<String>,
+    /// The contents of a checkpoint file.
+    #[serde(with = "serde_bytes")]
+    pub checkpoint: Option<Vec<u8>>,
+    /// Whether the monitor cancelled the run, so that all this may cover only the first rows.
+    pub cancelled: bool,
+}
+
+/// What `--json` prints. A field that a command does not give is left out.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The model's name.
+    pub model: String,
+    /// The method's name.
+    pub method: String,
+    /// The number of rows, those before a checkpoint included.
+    pub steps: usize,
+    /// How many of them are gaps.
+    pub missing: usize,
+    /// The seed.
+    pub seed: u64,
+    /// The values used; for a fit the estimates, and for a sample the posterior means.
+    pub parameters: Map<String, Value>,
+    /// The number of particles.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub particles: Option<usize>,
+    /// A fit's work, in particles × rows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub particle_steps: Option<u64>,
+    /// The natural logarithm of the likelihood, with all constants.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_likelihood: Option<f64>,
+    /// Its Monte Carlo error.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_likelihood_standard_error: Option<f64>,
+    /// Each replicate's own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replicate_log_likelihoods: Option<Vec<f64>>,
+    /// The belief about the last row, under the table's names.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub last_state: Option<IndexMap<String, f64>>,
+    /// Each free parameter's standard error, where it has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub standard_errors: Option<IndexMap<String, Option<f64>>>,
+    /// The free parameters that ended on a bound.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub on_bound: Option<Vec<String>>,
+    /// Whether the fit ended at a maximum that the data determine.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub converged: Option<bool>,
+    /// The share of proposals that the chains accepted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub acceptance_rate: Option<f64>,
+    /// The number of particles that would mix best for the work.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub advised_particles: Option<usize>,
+    /// Each free parameter's posterior.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub posterior: Option<IndexMap<String, PosteriorSummary>>,
+    /// In plain words, any reason to doubt the result.
+    pub warnings: Vec<String>,
+}
+
+/// One parameter's posterior.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PosteriorSummary {
+    /// The mean.
+    pub mean: f64,
+    /// The standard deviation.
+    pub sd: f64,
+    /// The 5% quantile.
+    pub q05: f64,
+    /// The median.
+    pub q50: f64,
+    /// The 95% quantile.
+    pub q95: f64,
+    /// The effective number of draws.
+    pub ess: f64,
+    /// Split R-hat; `None` if it is not finite, as for chains that never moved.
+    pub rhat: Option<f64>,
+}

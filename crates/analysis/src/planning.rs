@@ -1,0 +1,123 @@
+//! From the options of a particle method to a plan, with every default filled in.
+
+use corpuscle::internal::{check_particles, thread_count};
+use corpuscle::{Ais, Pmc, Resampling, Settings, Trigger};
+use corpuscle_catalogue::{AnyModel, FilterPlan, LikelihoodPlan, ProposalPlan, Steering};
+
+use crate::choices::Choices;
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::memory::check_available;
+use crate::methods::{check_offered, proposals};
+use crate::names::ProposalName;
+
+/// What a filter is for, which decides how it resamples by default.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Aim {
+    /// The least noise: it resamples only when half of the weight is lost.
+    Accuracy,
+    /// A likelihood that is smooth in the parameters: it sorts, and resamples at every step.
+    Smoothness,
+}
+
+pub(crate) fn settings(
+    choices: &mut Choices,
+    default_particles: usize,
+    aim: Aim,
+    seed: u64,
+) -> Result<Settings> {
+    let mut settings = Settings::new(choices.pick("particles", default_particles)?).seed(seed);
+    settings.resampling = choices.pick("resampling", Resampling::default())?;
+    settings.exponent = choices.pick("resampling_exponent", 1.0)?;
+    let default_threshold = if aim == Aim::Smoothness { 1.0 } else { 0.5 };
+    settings.trigger = match choices.pick("entropy_threshold", None)? {
+        Some(share) => Trigger::Entropy(share),
+        None => Trigger::Ess(choices.pick("ess_threshold", default_threshold)?),
+    };
+    Ok(settings)
+}
+
+/// A particle filter with this proposal, no look-ahead, and any jitter that was asked for.
+pub(crate) fn filter(
+    context: &Context<'_>,
+    settings: Settings,
+    proposal: ProposalName,
+    aim: Aim,
+    choices: &mut Choices,
+) -> Result<FilterPlan> {
+    let model = context.template.name();
+    check_offered(model, "proposal", proposal, &proposals(context.abilities()))?;
+    let proposal = match proposal {
+        ProposalName::Prior => ProposalPlan::Prior,
+        ProposalName::Optimal => ProposalPlan::Steered(Steering::Optimal),
+        ProposalName::Linearised => ProposalPlan::Steered(Steering::Linearised),
+        ProposalName::Unscented => ProposalPlan::Steered(Steering::Unscented),
+        ProposalName::Laplace => ProposalPlan::Laplace,
+        ProposalName::Pmc => ProposalPlan::Pmc(pmc(choices)?),
+        ProposalName::Ais => ProposalPlan::Ais(ais(choices)?),
+    };
+    let jitter = choices.pick("jitter", None)?;
+    if jitter.is_some() && !context.abilities().continuous {
+        return Err(Failure::usage(format!(
+            "--jitter needs a continuous state, which {model} lacks"
+        )));
+    }
+    Ok(FilterPlan { settings, proposal, auxiliary: false, jitter, sorted: aim == Aim::Smoothness })
+}
+
+// The defaults below are the library's. They are stated here because a checkpoint records them.
+
+fn pmc(choices: &mut Choices) -> Result<Pmc> {
+    let mut pmc = Pmc::new()
+        .populations(choices.pick("populations", 5)?)
+        .shrink_limit(choices.pick("shrink_limit", 1.5)?);
+    if let Some(sd) = choices.pick("starting_sd", None)? {
+        pmc = pmc.starting_sd(sd);
+    }
+    Ok(pmc.defensive(choices.pick("defensive", 0.25)?))
+}
+
+fn ais(choices: &mut Choices) -> Result<Ais> {
+    let mut ais = Ais::new()
+        .forgetting(choices.pick("forgetting", 0.99)?)
+        .warm_up(choices.pick("ais_warm_up", 20)?);
+    if let Some(sd) = choices.pick("starting_sd", None)? {
+        ais = ais.starting_sd(sd);
+    }
+    Ok(ais
+        .carry_over(choices.pick("carry_over", false)?)
+        .defensive(choices.pick("defensive", 0.25)?))
+}
+
+/// The exact likelihood serves unless an option asks for particles.
+pub(crate) fn prefers_exact(context: &Context<'_>) -> bool {
+    let options = &context.request.particles;
+    context.abilities().exact.is_some() && options.particles.is_none() && options.proposal.is_none()
+}
+
+/// The particle likelihood that the options describe.
+pub(crate) fn particle_likelihood(
+    context: &Context<'_>,
+    model: &AnyModel,
+    aim: Aim,
+    choices: &mut Choices,
+) -> Result<LikelihoodPlan> {
+    let particles = context.request.particles.particles;
+    let proposal: Option<ProposalName> = choices.pick("proposal", None)?;
+    if let Some(count) = particles {
+        check_particles(count)?;
+        // Two generations of states, and their weights, ancestors and sort keys.
+        let bytes_each = 2 * model.state_bytes() + 64;
+        let bytes = count as f64 * bytes_each as f64 * thread_count() as f64;
+        let what = format!("a run of {count} particles on each thread");
+        check_available(&what, bytes, context.request.memory_limit, "use fewer")?;
+    }
+    // The estimator sets each run's particles and seed, so the defaults here are placeholders.
+    if context.abilities().regimes && proposal.is_none() {
+        choices.pick("particles", 1usize)?;
+        return Ok(LikelihoodPlan::Mixture { particles });
+    }
+    let settings = settings(choices, 1, aim, 0)?;
+    let plan = filter(context, settings, proposal.unwrap_or(ProposalName::Prior), aim, choices)?;
+    Ok(LikelihoodPlan::Filter { plan, particles, may_use_laplace: proposal.is_none() })
+}

@@ -1,0 +1,175 @@
+//! What to run.
+
+use std::path::PathBuf;
+
+use corpuscle::DEFAULT_MEMORY_LIMIT;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::options::{
+    FilterOptions, FitOptions, ParticleOptions, ReadingOptions, SampleOptions, SimulateOptions,
+    SmoothOptions,
+};
+
+/// Everything that decides a result. The number of threads does not, so it is not here.
+///
+/// In serde data only `model` and `command` are required, and an unknown name is refused.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Request {
+    /// The model.
+    pub model: ModelChoice,
+    /// What to do with it.
+    pub command: Command,
+    /// The observations, which every command but a simulation needs.
+    #[serde(default)]
+    pub data: Option<Data>,
+    /// The parameters' values, or for an estimator its start. Later ones override earlier ones.
+    #[serde(default)]
+    pub parameters: Vec<Parameters>,
+    /// The seed of all randomness; 0 by default.
+    #[serde(default)]
+    pub seed: Option<u64>,
+    /// How to read the data.
+    #[serde(default)]
+    pub reading: ReadingOptions,
+    /// How to run a particle method.
+    #[serde(default)]
+    pub particles: ParticleOptions,
+    /// Work that needs more bytes than this is refused; 2 GiB by default.
+    #[serde(default = "default_memory_limit")]
+    pub memory_limit: u64,
+    /// A checkpoint to carry on from, with its settings. The data are then the new rows only.
+    #[serde(default)]
+    pub resume: Option<Source>,
+    /// What to make beside the summary.
+    #[serde(default)]
+    pub outputs: Outputs,
+}
+
+fn default_memory_limit() -> u64 {
+    DEFAULT_MEMORY_LIMIT
+}
+
+impl Request {
+    /// A request with no data yet, and every option at its default. A name is a built-in model's.
+    pub fn new(model: impl Into<ModelChoice>, command: Command) -> Self {
+        Self {
+            model: model.into(),
+            command,
+            data: None,
+            parameters: Vec::new(),
+            seed: None,
+            reading: ReadingOptions::default(),
+            particles: ParticleOptions::default(),
+            memory_limit: DEFAULT_MEMORY_LIMIT,
+            resume: None,
+            outputs: Outputs::default(),
+        }
+    }
+}
+
+/// Which model.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum ModelChoice {
+    /// A name from [`list_models`](crate::list_models).
+    Builtin(String),
+}
+
+impl From<&str> for ModelChoice {
+    fn from(name: &str) -> Self {
+        Self::Builtin(name.to_owned())
+    }
+}
+
+/// What to do, with the options that belong to it alone.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Command {
+    /// Draw a series.
+    Simulate(SimulateOptions),
+    /// Estimate each row's state from the rows so far.
+    Filter(FilterOptions),
+    /// Estimate each row's state from later rows too.
+    Smooth(SmoothOptions),
+    /// Maximise the likelihood.
+    Fit(FitOptions),
+    /// Sample the posterior.
+    Sample(SampleOptions),
+}
+
+/// The observations.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Data {
+    /// A table as text, in any form that the command reads.
+    Text(Source),
+    /// Named columns of numbers, oldest first. `None` and NaN are gaps.
+    Columns(Vec<(String, Vec<Option<f64>>)>),
+    /// Text from the reader given to [`Analysis::stream`](crate::Analysis::stream), with a name
+    /// for messages.
+    Stream(String),
+}
+
+/// Some parameters' values.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Parameters {
+    /// From each name to a number, a list, or a list of rows.
+    Values(Map<String, Value>),
+    /// As `--set` takes them: `a=1,b=[[1,0],[0,1]]`.
+    Text(String),
+    /// A TOML file.
+    Toml(Source),
+}
+
+/// A file, or its contents.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Source {
+    /// A file on the machine that runs the request.
+    Path(PathBuf),
+    /// The contents, which travel with the request.
+    Bytes {
+        /// A name for messages.
+        name: String,
+        /// The contents.
+        #[serde(with = "serde_bytes")]
+        bytes: Vec<u8>,
+    },
+}
+
+impl Source {
+    pub(crate) fn name(&self) -> String {
+        match self {
+            Self::Path(path) => path.display().to_string(),
+            Self::Bytes { name, .. } => name.clone(),
+        }
+    }
+}
+
+/// What to make beside the summary. By default, only the table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Outputs {
+    /// The table. A filter without table, figure or checkpoint is faster: it summarises no rows.
+    pub table: bool,
+    /// The figure.
+    pub figure: bool,
+    /// A checkpoint after the last row. Rows that still wait for their lag then stay in it.
+    pub checkpoint: bool,
+}
+
+impl Default for Outputs {
+    fn default() -> Self {
+        Self { table: true, figure: false, checkpoint: false }
+    }
+}

@@ -1,0 +1,314 @@
+//! The loop that feeds rows to a run and passes its answers on.
+
+use std::time::Duration;
+
+use corpuscle::{Checkpoint, Parametric};
+use corpuscle_catalogue::{AnyModel, Row, StepHealth, StreamingRun, inconsistent};
+use corpuscle_plot::Figure;
+use corpuscle_series::{Next, Record};
+use rayon::prelude::*;
+use serde_bytes::ByteBuf;
+
+use super::saved::{DataPosition, SavedRun};
+use crate::charts::{StateChart, Timeline, Traces};
+use crate::choices::Choices;
+use crate::context::Context;
+use crate::data_warnings::{DataWarnings, is_gap};
+use crate::failure::{Failure, Result};
+use crate::input::{HEARTBEAT, Input, ReadRow, label_of};
+use crate::monitor::Stage;
+use crate::parameters::describe;
+use crate::preparation::Prepared;
+use crate::report::{Report, RunDescription};
+
+/// What the rows of a run's table are.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Answers {
+    /// Beliefs given the rows so far, and then this many forecasts.
+    Filtered { forecast: usize },
+    /// Beliefs given some later rows too.
+    Smoothed,
+    /// The parameters' estimates.
+    Estimates,
+}
+
+/// A streaming command, ready to go.
+pub(crate) struct Streaming<'a> {
+    pub prepared: Prepared<'a>,
+    pub choices: Choices,
+    pub saved: Option<SavedRun>,
+    /// The first fills the table; any others only measure the likelihood's error.
+    pub runs: Vec<Box<dyn StreamingRun>>,
+    pub description: RunDescription,
+    pub answers: Answers,
+}
+
+enum Chart {
+    State(Box<StateChart>),
+    Estimates(Traces),
+}
+
+/// A streaming command under way.
+struct Feed<'a, 'c> {
+    context: &'c mut Context<'a>,
+    input: Input<'a>,
+    model: AnyModel,
+    choices: Choices,
+    runs: Vec<Box<dyn StreamingRun>>,
+    description: RunDescription,
+    answers: Answers,
+    position: DataPosition,
+    warnings: DataWarnings<'a>,
+    timeline: Timeline,
+    chart: Option<Chart>,
+    /// Whether any output needs each row's summary, which costs about as much as the step.
+    tabulate: bool,
+    cancelled: bool,
+}
+
+impl<'a> Streaming<'a> {
+    pub fn run(self, context: &mut Context<'a>) -> Result<Report> {
+        let Self { prepared, choices, saved, mut runs, description, answers } = self;
+        let Prepared { input, model, .. } = prepared;
+        choices.warn_of_unused(description.method, context.messenger);
+        let position = match saved {
+            Some(saved) => restore(&mut runs, saved)?,
+            None => DataPosition::start(),
+        };
+
+        let outputs = context.request.outputs;
+        let columns = runs[0].columns();
+        context.start_table(&[input.label_name()], &columns)?;
+        let chart = match answers {
+            _ if !outputs.figure => None,
+            Answers::Estimates => Some(Chart::Estimates(Traces::single(&columns))),
+            _ => {
+                let smoothing = answers == Answers::Smoothed;
+                let chart =
+                    StateChart::new(&model.facts().shape, input.reader.columns(), smoothing);
+                Some(Chart::State(Box::new(chart)))
+            }
+        };
+        let feed = Feed {
+            warnings: DataWarnings::new(&model, context.messenger),
+            timeline: Timeline::new(input.label_name(), input.reader.has_dates()),
+            tabulate: outputs.table || outputs.figure || outputs.checkpoint,
+            cancelled: false,
+            context,
+            input,
+            model,
+            choices,
+            runs,
+            description,
+            answers,
+            position,
+            chart,
+        };
+        feed.run()
+    }
+}
+
+fn restore(runs: &mut [Box<dyn StreamingRun>], saved: SavedRun) -> Result<DataPosition> {
+    let could_overflow = saved.position.steps.max(saved.position.missing) > usize::MAX / 2;
+    if saved.runs.len() != runs.len() || could_overflow {
+        return Err(inconsistent().into());
+    }
+    for (run, bytes) in runs.iter_mut().zip(&saved.runs) {
+        run.restore(bytes)?;
+    }
+    Ok(saved.position)
+}
+
+impl Feed<'_, '_> {
+    fn run(mut self) -> Result<Report> {
+        let first = self.position.steps;
+        if let Err(failure) = self.take_all() {
+            if self.position.steps > first {
+                self.salvage(&failure);
+            }
+            return Err(failure);
+        }
+
+        // Made before any forecasts, which move the filter on.
+        let mut report = self.report()?;
+        let saving = self.context.request.outputs.checkpoint;
+        if !saving {
+            self.forecast()?;
+            self.write_ready(true)?;
+        } else if !self.position.waiting.is_empty() {
+            self.context.messenger.note(format!(
+                "the last {} rows wait in the checkpoint for later data; \
+                 resume without --save to get them",
+                self.position.waiting.len()
+            ));
+        }
+        // The table first: a checkpoint must never be ahead of the rows that were kept.
+        self.context.finish_table()?;
+        if saving {
+            let bytes = self.checkpoint()?;
+            self.context.destination.checkpoint(bytes)?;
+        }
+        if let Some(chart) = &self.chart {
+            let title = self.description.title(self.input.reader.name());
+            self.context.draw(&|| chart.figure(&title, &self.timeline))?;
+        }
+        self.warnings.finish(&mut report);
+        report.cancelled = self.cancelled;
+        Ok(report)
+    }
+
+    /// Asks the monitor, and remembers a yes.
+    fn is_cancelled(&mut self) -> bool {
+        self.cancelled = self.cancelled || self.context.messenger.cancelled();
+        self.cancelled
+    }
+
+    fn take_all(&mut self) -> Result<()> {
+        let total = self.input.reader.total_rows();
+        let counter = self.context.messenger.begin(Stage { unit: "rows", total, resumable: true });
+        // The first look does not wait, so that the rows so far are passed on before any waiting.
+        let mut patience = Duration::ZERO;
+        while !self.is_cancelled() {
+            match self.input.poll(patience)? {
+                Next::Ready(ReadRow { record, carry }) => {
+                    if let Err(failure) = self.take(&record) {
+                        let place = format!("{}, line {}", self.input.reader.name(), record.line);
+                        return Err(failure.at(&place));
+                    }
+                    self.position.carry = carry;
+                    self.write_ready(false)?;
+                    counter.step();
+                    patience = Duration::ZERO;
+                }
+                Next::Waiting => {
+                    self.context.destination.flush()?;
+                    patience = HEARTBEAT;
+                }
+                Next::End => break,
+            }
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, record: &Record) -> Result<()> {
+        let step = self.position.steps;
+        let row = self.model.facts().row_format.row(&record.values, self.position.before);
+        let health = step_all(&mut self.runs, &row, self.tabulate)?;
+        self.warnings.read(step, record);
+        if self.answers != Answers::Estimates {
+            self.warnings.filtered(step, record, health);
+        }
+        if self.tabulate {
+            let x = self.timeline.place(step, record);
+            self.position.waiting.push_back((label_of(record, step), x));
+            if let Some(Chart::State(chart)) = &mut self.chart {
+                chart.observed(x, &record.values, health.weights.map(|(ess, _)| ess));
+                if self.answers == Answers::Smoothed {
+                    chart.filtered(x, &self.runs[0].belief()?);
+                }
+            }
+        }
+        self.position.steps += 1;
+        self.position.missing += usize::from(is_gap(record));
+        self.position.before = record.values[0];
+        Ok(())
+    }
+
+    /// Passes on the rows that are ready. Once `ended`, all are.
+    fn write_ready(&mut self, ended: bool) -> Result<()> {
+        if !self.tabulate {
+            return Ok(());
+        }
+        while let Some(values) = self.runs[0].pop(ended)? {
+            let (label, x) = self.position.waiting.pop_front().ok_or_else(inconsistent)?;
+            self.context.write_row(&[label], &values)?;
+            match &mut self.chart {
+                Some(Chart::State(chart)) => chart.estimated(x, &values),
+                Some(Chart::Estimates(traces)) => traces.push(0, x, &values),
+                None => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Forecasts are rows that are gaps.
+    fn forecast(&mut self) -> Result<()> {
+        let Answers::Filtered { forecast } = self.answers else { return Ok(()) };
+        let gap = self.model.facts().row_format.row(&[None], None);
+        for ahead in 1..=forecast {
+            if self.is_cancelled() {
+                break;
+            }
+            self.runs[0].step(&gap, true)?;
+            self.position.waiting.push_back((format!("+{ahead}"), self.timeline.place_ahead()));
+            self.write_ready(false)?;
+        }
+        Ok(())
+    }
+
+    fn report(&self) -> Result<Report> {
+        let first = &self.runs[0];
+        let estimates = first.estimates()?;
+        let mut description = self.description.clone();
+        if let Some(estimates) = &estimates {
+            description.parameters = describe(&self.model.with_values(&estimates.values)?);
+        }
+
+        let mut report = Report::new(description, self.position.steps, self.position.missing);
+        report.particles(first.footprint().map(|footprint| footprint.particles));
+        report.replicates(self.runs.iter().map(|run| run.log_likelihood()).collect())?;
+        if let Some(estimates) = estimates {
+            report.estimates(&estimates.parameters, estimates.settled);
+            if !estimates.settled {
+                let warning = "the estimates have not settled: give more rows, \
+                               or for a short series use the default method";
+                report.warn(vec![warning.into()], self.context.messenger);
+            }
+        } else if self.position.steps > 0 {
+            report.last_state(&self.model.facts().shape, &first.belief()?);
+        }
+        Ok(report)
+    }
+
+    fn checkpoint(&self) -> Result<Vec<u8>> {
+        let mut runs = Vec::new();
+        for run in &self.runs {
+            runs.push(ByteBuf::from(run.save()?));
+        }
+        let parameters = self.description.parameters.clone();
+        let saved = SavedRun { parameters, position: self.position.clone(), runs };
+        let mut checkpoint = Checkpoint::new(saved);
+        checkpoint.settings.clone_from(&self.choices.used);
+        Ok(checkpoint.to_bytes()?)
+    }
+
+    /// After a failure, offers the destination the work so far.
+    fn salvage(&mut self, failure: &Failure) {
+        // Some replicates may have taken the row that another failed on.
+        let in_step = self.runs.iter().all(|run| run.steps() == self.position.steps);
+        let wanted = self.context.request.outputs.checkpoint;
+        let checkpoint = if wanted && in_step { self.checkpoint().ok() } else { None };
+        self.context.destination.salvage(failure, self.position.steps, checkpoint);
+    }
+}
+
+/// Gives the row to every run, and returns how the first took it.
+fn step_all(runs: &mut [Box<dyn StreamingRun>], row: &Row, tabulate: bool) -> Result<StepHealth> {
+    if let [only] = runs {
+        return Ok(only.step(row, tabulate)?);
+    }
+    let steps = runs.par_iter_mut().enumerate().map(|(k, run)| run.step(row, tabulate && k == 0));
+    // The first error is the one reported, whatever the number of threads.
+    let first =
+        steps.reduce_with(|earlier, later| earlier.and_then(|health| later.and(Ok(health))));
+    Ok(first.ok_or_else(inconsistent)??)
+}
+
+impl Chart {
+    fn figure(&self, title: &str, timeline: &Timeline) -> Figure {
+        match self {
+            Self::State(chart) => chart.figure(title, timeline),
+            Self::Estimates(traces) => traces.figure(title, &|name| timeline.panel(name)),
+        }
+    }
+}

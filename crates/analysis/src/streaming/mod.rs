@@ -1,0 +1,9 @@
+//! The commands that answer row by row, in constant memory, and can be saved and resumed.
+
+mod feed;
+mod replicates;
+mod saved;
+
+pub(crate) use feed::{Answers, Streaming};
+pub(crate) use replicates::replicate;
+pub(crate) use saved::{SavedRun, load};

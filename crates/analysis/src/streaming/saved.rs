@@ -1,0 +1,76 @@
+//! What a command keeps in a checkpoint. The names of the fields are part of the format.
+
+use std::collections::VecDeque;
+
+use corpuscle::{Checkpoint, CheckpointError, Error};
+use corpuscle_series::Carry;
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+use serde_json::{Map, Value};
+
+use crate::choices::Choices;
+use crate::context::Context;
+use crate::failure::{Failure, Result};
+use crate::preparation::Earlier;
+use crate::request::Source;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct SavedRun {
+    pub(super) parameters: Map<String, Value>,
+    #[serde(rename = "place")]
+    pub(super) position: DataPosition,
+    /// One for each replicate, each a checkpoint of its own.
+    pub(super) runs: Vec<ByteBuf>,
+}
+
+/// How far through the data a run has come.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct DataPosition {
+    pub carry: Carry,
+    pub steps: usize,
+    pub missing: usize,
+    /// The first value of the last row.
+    pub before: Option<f64>,
+    /// The labels and plot positions of the rows that have not been answered yet.
+    pub waiting: VecDeque<(String, f64)>,
+}
+
+impl DataPosition {
+    pub fn start() -> Self {
+        let waiting = VecDeque::new();
+        Self { carry: Carry::default(), steps: 0, missing: 0, before: Some(0.0), waiting }
+    }
+}
+
+impl SavedRun {
+    pub fn earlier(&self) -> Earlier<'_> {
+        Earlier { parameters: &self.parameters, carry: &self.position.carry }
+    }
+}
+
+/// Reads the checkpoint that the request resumes from, if any, and sets up the run's choices.
+pub(crate) fn load(context: &Context<'_>, command: &str) -> Result<(Option<SavedRun>, Choices)> {
+    let mut saved = None;
+    let mut settings = None;
+    if let Some(source) = &context.request.resume {
+        let checkpoint = read(source)?;
+        saved = Some(checkpoint.state);
+        settings = Some(checkpoint.settings);
+    }
+    let mut choices = Choices::new(context.request, settings);
+    choices.require("command", command)?;
+    choices.require("model", context.template.name())?;
+    Ok((saved, choices))
+}
+
+fn read(source: &Source) -> Result<Checkpoint<SavedRun>> {
+    let checkpoint = match source {
+        Source::Path(path) => Checkpoint::load(path),
+        Source::Bytes { bytes, .. } => Checkpoint::from_bytes(bytes),
+    };
+    checkpoint.map_err(|error| match error {
+        // This one names the file already.
+        Error::Checkpoint(CheckpointError::Io { .. }) => Failure::from(error),
+        _ => Failure::from(error).at(&source.name()),
+    })
+}

@@ -1,0 +1,224 @@
+//! A model chosen at run time.
+
+use std::sync::Arc;
+
+use corpuscle::{
+    Fitted, Iterate, Parameter, Parametric, Posterior, RecursiveOptions, Result, Settings,
+};
+
+use crate::erased::Stateless;
+use crate::facts::Facts;
+use crate::plans::{FilterPlan, FitPlan, ParticleSmoother, SamplePlan};
+use crate::rows::{Row, Simulation};
+use crate::shape::Shape;
+use crate::streaming::{StepHealth, Stepper, StreamingRun, Tabulated};
+
+/// Takes each row's filtered belief. An error stops the run.
+pub type RowCallback<'a> = dyn FnMut(Vec<f64>, StepHealth) -> Result<()> + Send + 'a;
+/// Says whether the caller wants the work to end.
+pub(crate) type Stop<'a> = dyn Fn() -> bool + Sync + 'a;
+
+/// What a particle smoother found.
+#[derive(Debug)]
+pub struct SmoothedRows {
+    /// Each row's belief, given all the rows.
+    pub beliefs: Vec<Vec<f64>>,
+    /// The filter's log-likelihood.
+    pub log_likelihood: f64,
+}
+
+/// What needs the type of a model's state. [`AnyModel`] says what each does.
+pub(crate) trait Methods: Send + Sync {
+    fn stateless(&self) -> &dyn Stateless;
+
+    fn with_values(&self, values: &[f64]) -> Result<Arc<dyn Methods>>;
+
+    fn state_bytes(&self) -> usize;
+
+    fn particle_filter(&self, plan: &FilterPlan) -> Result<Box<dyn Stepper>>;
+
+    fn fixed_lag(
+        &self,
+        plan: &FilterPlan,
+        shape: Shape,
+        lag: usize,
+        most_rows: Option<usize>,
+    ) -> Result<Box<dyn StreamingRun>>;
+
+    fn recursive_fit(
+        &self,
+        plan: &FilterPlan,
+        options: RecursiveOptions,
+    ) -> Result<Box<dyn StreamingRun>>;
+
+    fn smooth(
+        &self,
+        plan: &FilterPlan,
+        smoother: ParticleSmoother,
+        shape: &Shape,
+        rows: &[Row],
+        memory_limit: u64,
+        filtered: &mut RowCallback<'_>,
+    ) -> Result<SmoothedRows>;
+
+    fn fit(
+        &self,
+        plan: &FitPlan,
+        rows: &[Row],
+        observer: &mut dyn FnMut(Iterate),
+        stop: &Stop<'_>,
+    ) -> Result<Fitted<Vec<f64>>>;
+
+    fn sample(
+        &self,
+        plan: &SamplePlan,
+        rows: &[Row],
+        tick: &(dyn Fn() + Sync),
+        stop: &Stop<'_>,
+    ) -> Result<Posterior>;
+}
+
+/// A model chosen at run time, at some values of its parameters.
+///
+/// A method that its [`Abilities`](crate::Abilities) do not list gives an error.
+#[derive(Clone)]
+pub struct AnyModel {
+    pub(crate) methods: Arc<dyn Methods>,
+    pub(crate) facts: Arc<Facts>,
+}
+
+impl AnyModel {
+    /// What is known of it, whatever its parameters' values.
+    pub fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    pub(crate) fn facts_mut(&mut self) -> &mut Facts {
+        Arc::make_mut(&mut self.facts)
+    }
+
+    /// About how many bytes a state takes.
+    pub fn state_bytes(&self) -> usize {
+        self.methods.state_bytes()
+    }
+
+    /// An endless simulation.
+    pub fn simulate(&self, seed: u64) -> Simulation<'_> {
+        self.methods.stateless().simulate(seed)
+    }
+
+    /// The model at some guesses from a scalar series, the likeliest first.
+    pub fn guesses(&self, series: &[Option<f64>]) -> Result<Vec<Self>> {
+        let guesses = self.methods.stateless().guesses(series)?;
+        guesses.iter().map(|values| self.with_values(values)).collect()
+    }
+
+    /// The Kalman or the forward filter.
+    pub fn exact_filter(&self) -> Result<Box<dyn StreamingRun>> {
+        Ok(self.tabulated(self.methods.stateless().exact_filter()?, 0))
+    }
+
+    /// The extended or the unscented Kalman filter.
+    pub fn gaussian_filter(&self, unscented: bool) -> Result<Box<dyn StreamingRun>> {
+        Ok(self.tabulated(self.methods.stateless().gaussian_filter(unscented)?, 0))
+    }
+
+    /// The mixture Kalman filter, which judges each row's regime `delay` rows later.
+    pub fn mixture_filter(
+        &self,
+        settings: Settings,
+        delay: usize,
+    ) -> Result<Box<dyn StreamingRun>> {
+        Ok(self.tabulated(self.methods.stateless().mixture_filter(settings, delay)?, delay))
+    }
+
+    /// A particle filter.
+    pub fn particle_filter(&self, plan: &FilterPlan) -> Result<Box<dyn StreamingRun>> {
+        Ok(self.tabulated(self.methods.particle_filter(plan)?, 0))
+    }
+
+    fn tabulated(&self, filter: Box<dyn Stepper>, delay: usize) -> Box<dyn StreamingRun> {
+        Box::new(Tabulated::new(filter, self.facts.shape.clone(), delay))
+    }
+
+    /// One particle filter's estimate of the rows' log-likelihood.
+    pub fn log_likelihood(&self, plan: &FilterPlan, rows: &[Row]) -> Result<f64> {
+        self.methods.particle_filter(plan)?.run_all(rows)
+    }
+
+    /// A fixed-lag smoother. `most_rows` is the most that can come, if that is known.
+    pub fn fixed_lag(
+        &self,
+        plan: &FilterPlan,
+        lag: usize,
+        most_rows: Option<usize>,
+    ) -> Result<Box<dyn StreamingRun>> {
+        self.methods.fixed_lag(plan, self.facts.shape.clone(), lag, most_rows)
+    }
+
+    /// Maximum likelihood on a stream.
+    pub fn recursive_fit(
+        &self,
+        plan: &FilterPlan,
+        options: RecursiveOptions,
+    ) -> Result<Box<dyn StreamingRun>> {
+        self.methods.recursive_fit(plan, options)
+    }
+
+    /// Each row's exact belief, given all the rows.
+    pub fn smooth_exactly(&self, rows: &[Row]) -> Result<Vec<Vec<f64>>> {
+        self.methods.stateless().exact_smoother(rows, &self.facts.shape)
+    }
+
+    /// Filters the rows, showing each to `filtered`, and then smooths them.
+    pub fn smooth(
+        &self,
+        plan: &FilterPlan,
+        smoother: ParticleSmoother,
+        rows: &[Row],
+        memory_limit: u64,
+        filtered: &mut RowCallback<'_>,
+    ) -> Result<SmoothedRows> {
+        self.methods.smooth(plan, smoother, &self.facts.shape, rows, memory_limit, filtered)
+    }
+
+    /// Maximum likelihood, starting from this model and the plan's other starts.
+    pub fn fit(
+        &self,
+        plan: &FitPlan,
+        rows: &[Row],
+        observer: &mut dyn FnMut(Iterate),
+        stop: &Stop<'_>,
+    ) -> Result<Fitted<Self>> {
+        let fitted = self.methods.fit(plan, rows, observer, stop)?;
+        let model = self.with_values(&fitted.model)?;
+        Ok(fitted.with_model(model))
+    }
+
+    /// Samples the posterior, calling `tick` after each iteration of each chain.
+    pub fn sample(
+        &self,
+        plan: &SamplePlan,
+        rows: &[Row],
+        tick: &(dyn Fn() + Sync),
+        stop: &Stop<'_>,
+    ) -> Result<Posterior> {
+        self.methods.sample(plan, rows, tick, stop)
+    }
+}
+
+impl Parametric for AnyModel {
+    fn parameters(&self) -> Vec<Parameter> {
+        self.methods.stateless().parameters()
+    }
+
+    fn with_values(&self, values: &[f64]) -> Result<Self> {
+        Ok(Self { methods: self.methods.with_values(values)?, facts: self.facts.clone() })
+    }
+}
+
+impl std::fmt::Debug for AnyModel {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("AnyModel").field("facts", &self.facts).finish_non_exhaustive()
+    }
+}

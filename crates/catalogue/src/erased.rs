@@ -1,0 +1,227 @@
+//! A model of which only the state's type is known.
+//!
+//! Each call into the model serves a whole block of particles, so going through a `dyn` costs
+//! nothing that can be measured.
+
+use std::sync::Arc;
+
+use corpuscle::{
+    Additive, Block, BlockModel, BlockNoise, Error, LookAhead, Parameter, Parametric, Proposal,
+    Result, Settings, Step, Stream, SufficientStatistics, TransitionDensity,
+};
+
+use crate::plans::Steering;
+use crate::rows::{Input, Observed, Row, Simulation};
+use crate::shape::Shape;
+use crate::state::State;
+use crate::streaming::Stepper;
+
+/// What a model does that does not show its state. Where it lacks the ability, the error is
+/// [`lacking`].
+pub(crate) trait Stateless: Send + Sync {
+    fn parameters(&self) -> Vec<Parameter>;
+
+    fn simulate(&self, seed: u64) -> Simulation<'_>;
+
+    /// The values of some starts for a search, the likeliest first.
+    fn guesses(&self, series: &[Option<f64>]) -> Result<Vec<Vec<f64>>>;
+
+    fn exact_filter(&self) -> Result<Box<dyn Stepper>>;
+
+    fn exact_smoother(&self, rows: &[Row], shape: &Shape) -> Result<Vec<Vec<f64>>>;
+
+    /// The extended or the unscented Kalman filter.
+    fn gaussian_filter(&self, unscented: bool) -> Result<Box<dyn Stepper>>;
+
+    fn mixture_filter(&self, settings: Settings, delay: usize) -> Result<Box<dyn Stepper>>;
+}
+
+/// The commands look at a model's abilities first, so users do not meet this.
+pub(crate) fn lacking() -> Error {
+    Error::Unsupported("the model does not support this method".into())
+}
+
+/// A model's loops over a block: the methods of [`BlockModel`], [`TransitionDensity`],
+/// [`Proposal`], [`LookAhead`] and [`SufficientStatistics`], on the catalogue's rows.
+pub(crate) trait Kernels<X: State>: Stateless {
+    fn with_values(&self, values: &[f64]) -> Result<Erased<X>>;
+
+    fn blank(&self, step: Step<'_, Input>) -> X;
+
+    fn normals_per_particle(&self, step: Step<'_, Input>, first: &X) -> usize;
+
+    fn draw_block(&self, step: Step<'_, Input>, states: &mut [X], noise: BlockNoise<'_>);
+
+    fn weigh_block(
+        &self,
+        step: Step<'_, Input>,
+        states: &[X],
+        observed: &Observed,
+        out: &mut [f64],
+    );
+
+    fn weigh_pairs(&self, step: Step<'_, Input>, parents: &[X], children: &[X], out: &mut [f64]);
+
+    fn weigh_parents(&self, step: Step<'_, Input>, parents: &[X], child: &X, out: &mut [f64]);
+
+    fn moves_singularly(&self, step: Step<'_, Input>, parent: &X) -> bool;
+
+    fn steering_label(&self, steering: Steering) -> Result<String>;
+
+    fn propose(
+        &self,
+        steering: Steering,
+        step: Step<'_, Input>,
+        observed: &Observed,
+        block: Block<'_, X>,
+    ) -> Result<()>;
+
+    fn look_ahead(
+        &self,
+        steering: Steering,
+        step: Step<'_, Input>,
+        observed: &Observed,
+        parents: &[X],
+        stream: &mut Stream,
+        out: &mut [f64],
+    );
+
+    fn statistics(&self) -> Option<Box<dyn Additive<Erased<X>>>>;
+
+    fn maximise(&self, sums: &[f64], free: &[bool]) -> Result<Erased<X>>;
+}
+
+/// Any model whose state is an `X`.
+#[derive(Clone)]
+pub(crate) struct Erased<X: State>(pub Arc<dyn Kernels<X>>);
+
+impl<X: State> BlockModel for Erased<X> {
+    type State = X;
+    type Observation = Observed;
+    type Input = Input;
+
+    fn blank(&self, step: Step<'_, Input>) -> X {
+        self.0.blank(step)
+    }
+
+    fn normals_per_particle(&self, step: Step<'_, Input>, first: &X) -> usize {
+        self.0.normals_per_particle(step, first)
+    }
+
+    fn draw_block(&self, step: Step<'_, Input>, states: &mut [X], noise: BlockNoise<'_>) {
+        self.0.draw_block(step, states, noise);
+    }
+
+    fn weigh_block(
+        &self,
+        step: Step<'_, Input>,
+        states: &[X],
+        observed: &Observed,
+        out: &mut [f64],
+    ) {
+        self.0.weigh_block(step, states, observed, out);
+    }
+}
+
+impl<X: State> TransitionDensity for Erased<X> {
+    fn weigh_pairs(&self, step: Step<'_, Input>, parents: &[X], children: &[X], out: &mut [f64]) {
+        self.0.weigh_pairs(step, parents, children, out);
+    }
+
+    fn weigh_parents(&self, step: Step<'_, Input>, parents: &[X], child: &X, out: &mut [f64]) {
+        self.0.weigh_parents(step, parents, child, out);
+    }
+
+    fn moves_singularly(&self, step: Step<'_, Input>, parent: &X) -> bool {
+        self.0.moves_singularly(step, parent)
+    }
+}
+
+impl<X: State> Parametric for Erased<X> {
+    fn parameters(&self) -> Vec<Parameter> {
+        self.0.parameters()
+    }
+
+    fn with_values(&self, values: &[f64]) -> Result<Self> {
+        self.0.with_values(values)
+    }
+}
+
+impl<X: State> SufficientStatistics for Erased<X> {
+    fn statistics(&self) -> impl Additive<Self> + 'static {
+        ErasedSums(self.0.statistics())
+    }
+
+    fn maximise(&self, sums: &[f64], free: &[bool]) -> Result<Self> {
+        self.0.maximise(sums, free)
+    }
+}
+
+/// A model without statistics has no sums, which the smoother refuses.
+struct ErasedSums<X: State>(Option<Box<dyn Additive<Erased<X>>>>);
+
+impl<X: State> Additive<Erased<X>> for ErasedSums<X> {
+    fn size(&self) -> usize {
+        self.0.as_ref().map_or(0, |sums| sums.size())
+    }
+
+    fn terms(
+        &self,
+        step: Step<'_, Input>,
+        previous: Option<&X>,
+        state: &X,
+        observed: Option<&Observed>,
+        terms: &mut [f64],
+    ) {
+        if let Some(sums) = &self.0 {
+            sums.terms(step, previous, state, observed, terms);
+        }
+    }
+}
+
+/// A proposal and look-ahead that the model runs on its own type.
+#[derive(Clone)]
+pub(crate) struct Steered {
+    steering: Steering,
+    label: String,
+}
+
+impl Steered {
+    pub fn new<X: State>(model: &Erased<X>, steering: Steering) -> Result<Self> {
+        Ok(Self { steering, label: model.0.steering_label(steering)? })
+    }
+}
+
+impl<X: State> Proposal<Erased<X>> for Steered {
+    fn propose(
+        &self,
+        model: &Erased<X>,
+        step: Step<'_, Input>,
+        observed: &Observed,
+        block: Block<'_, X>,
+    ) -> Result<()> {
+        model.0.propose(self.steering, step, observed, block)
+    }
+
+    fn label(&self) -> String {
+        self.label.clone()
+    }
+}
+
+impl<X: State> LookAhead<Erased<X>> for Steered {
+    fn look_ahead(
+        &self,
+        model: &Erased<X>,
+        step: Step<'_, Input>,
+        observed: &Observed,
+        parents: &[X],
+        stream: &mut Stream,
+        out: &mut [f64],
+    ) {
+        model.0.look_ahead(self.steering, step, observed, parents, stream, out);
+    }
+
+    fn label(&self) -> String {
+        self.label.clone()
+    }
+}

@@ -1,0 +1,63 @@
+//! What is known of a model, whatever its parameters' values.
+
+use crate::rows::RowFormat;
+use crate::shape::Shape;
+
+/// What is known of a model, whatever its parameters' values.
+#[derive(Clone, Debug)]
+pub struct Facts {
+    /// The methods that it opens.
+    pub abilities: Abilities,
+    /// What it says of its data.
+    pub structure: Structure,
+    /// How it takes a row's values.
+    pub row_format: RowFormat,
+    /// How its state is tabulated.
+    pub shape: Shape,
+    /// Whether the data should be centred on zero, as returns are.
+    pub centred: bool,
+    /// Whether its defaults are of no use in other units, so that even a filter needs guesses.
+    pub follows_units: bool,
+    /// Its values with the initial state set from the first observation, if it wants that.
+    pub anchor: Option<Anchor>,
+}
+
+/// From a model's values and the first observation, its new values.
+pub type Anchor = fn(Vec<f64>, f64) -> Vec<f64>;
+
+/// Each is set by a method that compiles only for a model that has it, so none can be wrong.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Abilities {
+    /// It can guess its parameters from the data.
+    pub guesses: bool,
+    /// Its state is a vector of real numbers: Laplace's proposal, PMC, AIS and jitter.
+    pub continuous: bool,
+    /// Its noises are normal: the linearised and unscented proposals and Kalman filters.
+    pub gaussian: bool,
+    /// It has an exact filter and smoother, and an optimal proposal.
+    pub exact: Option<ExactKind>,
+    /// It is linear Gaussian given its regimes: the mixture Kalman filter.
+    pub regimes: bool,
+    /// It has sufficient statistics: EM.
+    pub em: bool,
+}
+
+/// Why a model has exact answers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ExactKind {
+    /// It is linear and Gaussian.
+    Linear,
+    /// It has finitely many states.
+    Finite,
+}
+
+/// What a model's structure says of its data.
+#[derive(Clone, Debug, Default)]
+pub struct Structure {
+    /// The number of observed columns, unless the data decide it.
+    pub width: Option<usize>,
+    /// If the data are counts, the largest possible.
+    pub largest_count: Option<u64>,
+    /// Parameters that are not estimated, such as a number of trials.
+    pub constants: Vec<(&'static str, u64)>,
+}

@@ -1,0 +1,242 @@
+//! The library's filters, smoothers and estimators on an [`Erased`] model.
+//!
+//! All of this is compiled once for each kind of state, so decisions belong in the commands.
+
+use std::sync::Arc;
+
+use corpuscle::internal::state_bytes;
+use corpuscle::{
+    AncestryTree, Backward, Filter, FilterBuilder, Fit, Fitted, Generation, History, Iterate,
+    Laplace, Likelihood, Parametric, Particles, Pmmh, PointPrediction, Posterior, RecursiveFit,
+    RecursiveOptions, Result, Settings, Vector, backward_reweighting, backward_simulation,
+};
+
+use crate::any_model::{Methods, RowCallback, SmoothedRows, Stop};
+use crate::erased::{Erased, Stateless, Steered, lacking};
+use crate::plans::{
+    FilterPlan, FitPlan, LikelihoodPlan, ParticleSmoother, ProposalPlan, SamplePlan,
+};
+use crate::rows::Row;
+use crate::shape::Shape;
+use crate::state::State;
+use crate::streaming::{Lagged, Recursive, StepHealth, Stepper, StreamingRun};
+
+type Builder<X> = FilterBuilder<Erased<X>>;
+
+/// Code that only some models need, as pointers, so that it is compiled only for their states.
+#[derive(Clone)]
+pub(crate) struct Extras<X: State> {
+    /// [`add_vector_parts`], for a state that is a vector.
+    pub vector_parts: Option<fn(Builder<X>, &FilterPlan) -> Builder<X>>,
+    /// [`Fit::em`], for a model with sufficient statistics.
+    pub em: Option<fn(Fit<Erased<X>>) -> Fit<Erased<X>>>,
+}
+
+/// Adds the plan's adaptive proposal and its jitter, if it has them.
+pub(crate) fn add_vector_parts<X: State + Vector>(
+    builder: Builder<X>,
+    plan: &FilterPlan,
+) -> Builder<X> {
+    let builder = match plan.proposal {
+        ProposalPlan::Pmc(pmc) => builder.proposal(pmc),
+        ProposalPlan::Ais(ais) => builder.proposal(ais),
+        _ => builder,
+    };
+    match plan.jitter {
+        Some(bandwidth) => builder.jitter(bandwidth),
+        None => builder,
+    }
+}
+
+pub(crate) struct ByState<X: State> {
+    pub model: Erased<X>,
+    pub extras: Extras<X>,
+}
+
+impl<X: State> ByState<X> {
+    fn builder(&self, plan: &FilterPlan) -> Result<Builder<X>> {
+        let mut builder = FilterBuilder::new(plan.settings);
+        if plan.sorted {
+            builder = Likelihood::smoothed(builder).trigger(plan.settings.trigger);
+        }
+        match plan.proposal {
+            ProposalPlan::Laplace => {
+                builder = builder.proposal(Laplace);
+                if plan.auxiliary {
+                    builder = builder.look_ahead(Laplace);
+                }
+            }
+            ProposalPlan::Steered(steering) => {
+                let steered = Steered::new(&self.model, steering)?;
+                builder = builder.proposal(steered.clone());
+                if plan.auxiliary {
+                    builder = builder.look_ahead(steered);
+                }
+            }
+            _ if plan.auxiliary => builder = builder.look_ahead(PointPrediction),
+            _ => {}
+        }
+        let adapts = matches!(plan.proposal, ProposalPlan::Pmc(_) | ProposalPlan::Ais(_));
+        if adapts || plan.jitter.is_some() {
+            let add_vector_parts = self.extras.vector_parts.ok_or_else(lacking)?;
+            builder = add_vector_parts(builder, plan);
+        }
+        Ok(builder)
+    }
+
+    fn likelihood(&self, plan: &LikelihoodPlan) -> Result<Likelihood<Erased<X>>> {
+        let (likelihood, particles) = match *plan {
+            LikelihoodPlan::Exact => {
+                let run = |model: Erased<X>, rows: &[Row]| model.0.exact_filter()?.run_all(rows);
+                (Likelihood::exact(run), None)
+            }
+            LikelihoodPlan::Mixture { particles } => {
+                let run = |model: Erased<X>, rows: &[Row], particles, seed| {
+                    model.0.mixture_filter(Settings::new(particles).seed(seed), 0)?.run_all(rows)
+                };
+                (Likelihood::estimated(run), particles)
+            }
+            LikelihoodPlan::Filter { plan, particles, may_use_laplace: true } => {
+                (Likelihood::best_of(self.builder(&plan)?), particles)
+            }
+            LikelihoodPlan::Filter { plan, particles, may_use_laplace: false } => {
+                (Likelihood::filter(self.builder(&plan)?), particles)
+            }
+        };
+        Ok(match particles {
+            Some(particles) => likelihood.particles(particles),
+            None => likelihood.automatic_particles(),
+        })
+    }
+}
+
+impl<X: State> Methods for ByState<X> {
+    fn stateless(&self) -> &dyn Stateless {
+        &*self.model.0
+    }
+
+    fn with_values(&self, values: &[f64]) -> Result<Arc<dyn Methods>> {
+        Ok(Arc::new(Self { model: self.model.with_values(values)?, extras: self.extras.clone() }))
+    }
+
+    fn state_bytes(&self) -> usize {
+        state_bytes(&self.model, &None)
+    }
+
+    fn particle_filter(&self, plan: &FilterPlan) -> Result<Box<dyn Stepper>> {
+        Ok(Box::new(self.builder(plan)?.build(self.model.clone())?))
+    }
+
+    fn fixed_lag(
+        &self,
+        plan: &FilterPlan,
+        shape: Shape,
+        lag: usize,
+        most_rows: Option<usize>,
+    ) -> Result<Box<dyn StreamingRun>> {
+        let filter = self.builder(plan)?.build(self.model.clone())?;
+        Ok(Box::new(Lagged::new(filter, shape, lag, most_rows)))
+    }
+
+    fn recursive_fit(
+        &self,
+        plan: &FilterPlan,
+        options: RecursiveOptions,
+    ) -> Result<Box<dyn StreamingRun>> {
+        let fit = RecursiveFit::new(self.model.clone(), self.builder(plan)?, options)?;
+        Ok(Box::new(Recursive::new(fit)))
+    }
+
+    fn smooth(
+        &self,
+        plan: &FilterPlan,
+        smoother: ParticleSmoother,
+        shape: &Shape,
+        rows: &[Row],
+        memory_limit: u64,
+        filtered: &mut RowCallback<'_>,
+    ) -> Result<SmoothedRows> {
+        let mut filter = self.builder(plan)?.build(self.model.clone())?;
+        let show = |generation: &Generation<'_, Erased<X>>| {
+            let weights = generation.particles.weights();
+            let health = StepHealth {
+                increment: generation.log_likelihood_increment,
+                weights: Some((weights.ess(), weights.count())),
+            };
+            filtered(shape.of_particles(generation.particles)?, health)
+        };
+        let beliefs = if smoother == ParticleSmoother::Ancestry {
+            let mut observers = (AncestryTree::with_limit(memory_limit), show);
+            filter.run_with(rows, &mut observers)?;
+            tabulate(&observers.0.marginals()?, shape)?
+        } else {
+            let mut observers = (History::with_limit(memory_limit), show);
+            filter.run_with(rows, &mut observers)?;
+            let history = &observers.0;
+            if smoother == ParticleSmoother::Reweight {
+                tabulate(&backward_reweighting(&self.model, history)?, shape)?
+            } else {
+                let count = plan.settings.particles;
+                let paths = backward_simulation(&self.model, history, count, Backward::default())?;
+                let mut beliefs = Vec::with_capacity(rows.len());
+                for row in 0..rows.len() {
+                    beliefs.push(shape.of_particles(&paths.marginal(row)?)?);
+                }
+                beliefs
+            }
+        };
+        Ok(SmoothedRows { beliefs, log_likelihood: filter.log_likelihood() })
+    }
+
+    fn fit(
+        &self,
+        plan: &FitPlan,
+        rows: &[Row],
+        observer: &mut dyn FnMut(Iterate),
+        stop: &Stop<'_>,
+    ) -> Result<Fitted<Vec<f64>>> {
+        let mut fit = Fit::new(self.model.clone())
+            .fix(&plan.fixed)
+            .likelihood(self.likelihood(&plan.likelihood)?)
+            .method(plan.method)
+            .seed(plan.seed);
+        for values in &plan.other_starts {
+            fit = fit.starts([self.model.with_values(values)?]);
+        }
+        if plan.em {
+            let use_em = self.extras.em.ok_or_else(lacking)?;
+            fit = use_em(fit);
+        }
+        let fitted = fit.run_until(rows, observer, stop)?;
+        let values = fitted.model.values();
+        Ok(fitted.with_model(values))
+    }
+
+    fn sample(
+        &self,
+        plan: &SamplePlan,
+        rows: &[Row],
+        tick: &(dyn Fn() + Sync),
+        stop: &Stop<'_>,
+    ) -> Result<Posterior> {
+        let mut sampler = Pmmh::new(self.model.clone(), plan.iterations)
+            .fix(&plan.fixed)
+            .likelihood(self.likelihood(&plan.likelihood)?)
+            .warm_up(plan.warm_up)
+            .chains(plan.chains)
+            .seed(plan.seed);
+        for (name, prior) in &plan.priors {
+            let prior = prior.clone();
+            sampler = sampler.log_prior(name, move |value| prior(value));
+        }
+        sampler.run_until(rows, tick, stop)
+    }
+}
+
+fn tabulate<X: State>(marginals: &[Particles<X>], shape: &Shape) -> Result<Vec<Vec<f64>>> {
+    let mut beliefs = Vec::with_capacity(marginals.len());
+    for particles in marginals {
+        beliefs.push(shape.of_particles(particles)?);
+    }
+    Ok(beliefs)
+}

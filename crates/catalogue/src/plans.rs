@@ -1,0 +1,117 @@
+//! What to run, with every choice made, in terms that suit any model.
+
+use std::sync::Arc;
+
+use corpuscle::{Ais, FitMethod, Pmc, Settings};
+
+/// A proposal that needs the model's own type.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Steering {
+    /// The optimal proposal of a linear or a finite model.
+    Optimal,
+    /// [`corpuscle::Linearised`].
+    Linearised,
+    /// [`corpuscle::Unscented`].
+    Unscented,
+}
+
+/// Where new particles are drawn from.
+#[derive(Clone, Copy, Debug)]
+pub enum ProposalPlan {
+    /// The transition.
+    Prior,
+    /// [`corpuscle::Laplace`].
+    Laplace,
+    /// One that needs the model's own type.
+    Steered(Steering),
+    /// Population Monte Carlo.
+    Pmc(Pmc),
+    /// Adaptive importance sampling.
+    Ais(Ais),
+}
+
+/// A particle filter.
+#[derive(Clone, Copy, Debug)]
+pub struct FilterPlan {
+    /// The particles, seed and resampling.
+    pub settings: Settings,
+    /// The proposal.
+    pub proposal: ProposalPlan,
+    /// Whether it looks ahead: as the proposal does if it can, and else by a point prediction.
+    pub auxiliary: bool,
+    /// The bandwidth of a jitter after resampling.
+    pub jitter: Option<f64>,
+    /// Whether a scalar state is sorted before resampling, for a smooth likelihood.
+    pub sorted: bool,
+}
+
+/// A particle smoother that needs the whole series.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ParticleSmoother {
+    /// Backward simulation.
+    Backward,
+    /// Backward reweighting.
+    Reweight,
+    /// The ancestry tree.
+    Ancestry,
+}
+
+/// How an estimator computes the likelihood.
+#[derive(Clone, Copy, Debug)]
+pub enum LikelihoodPlan {
+    /// By the model's exact filter.
+    Exact,
+    /// By the mixture Kalman filter.
+    Mixture {
+        /// `None` to have them chosen.
+        particles: Option<usize>,
+    },
+    /// By a particle filter.
+    Filter {
+        /// The filter. Its number of particles and its seed are replaced.
+        plan: FilterPlan,
+        /// `None` to have them chosen.
+        particles: Option<usize>,
+        /// Whether Laplace's proposal may replace the plan's, if it does better.
+        may_use_laplace: bool,
+    },
+}
+
+/// A search for the maximum likelihood.
+#[derive(Clone, Debug)]
+pub struct FitPlan {
+    /// The values of starts other than the model itself.
+    pub other_starts: Vec<Vec<f64>>,
+    /// The parameters to leave alone.
+    pub fixed: Vec<String>,
+    /// The likelihood.
+    pub likelihood: LikelihoodPlan,
+    /// What moves the parameters, unless EM does.
+    pub method: FitMethod,
+    /// Whether EM moves them.
+    pub em: bool,
+    /// The seed.
+    pub seed: u64,
+}
+
+/// A prior's log-density.
+pub type LogPrior = Arc<dyn Fn(f64) -> f64 + Send + Sync>;
+
+/// Chains on the posterior.
+#[allow(missing_debug_implementations, reason = "the priors are closures")]
+pub struct SamplePlan {
+    /// The parameters to leave alone.
+    pub fixed: Vec<String>,
+    /// The likelihood.
+    pub likelihood: LikelihoodPlan,
+    /// Priors by name.
+    pub priors: Vec<(String, LogPrior)>,
+    /// The draws kept from each chain.
+    pub iterations: usize,
+    /// The iterations before those.
+    pub warm_up: usize,
+    /// The number of chains.
+    pub chains: usize,
+    /// The seed.
+    pub seed: u64,
+}

@@ -1,0 +1,166 @@
+//! One type of row for every model, and the way to each model's own types.
+
+use corpuscle::{Result, Vector};
+use serde::{Deserialize, Serialize};
+
+use crate::state::AnySize;
+
+/// Any model's observation. It is stored as the model's own type would be.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Observed {
+    /// A count. It comes first, since a stored count could also be read as a real number.
+    Count(u64),
+    /// One real number.
+    Real(f64),
+    /// Several, with NaN for a missing one.
+    Vector(Box<[f64]>),
+}
+
+/// Any model's input: the observation one row earlier, or `None` if the model does not look back.
+pub type Input = Option<f64>;
+
+/// An observation, unless the row is a gap, and its input.
+pub type Row = (Option<Observed>, Input);
+
+/// How a model takes the values of a row.
+#[derive(Clone, Copy, Debug)]
+pub struct RowFormat {
+    observe: fn(&[Option<f64>]) -> Observed,
+    looks_back: bool,
+}
+
+impl RowFormat {
+    pub(crate) fn of<Y: Observation, U: ModelInput>() -> Self {
+        Self { observe: Y::observe, looks_back: U::LOOKS_BACK }
+    }
+
+    /// `before` is the first value of the row before, which counts as 0 before the first row. A
+    /// model that looks back cannot score the row after a gap.
+    pub fn row(self, values: &[Option<f64>], before: Option<f64>) -> Row {
+        let input = self.looks_back.then_some(before.unwrap_or(0.0));
+        let is_gap = values.iter().all(Option::is_none);
+        if is_gap || (self.looks_back && before.is_none()) {
+            return (None, input);
+        }
+        (Some((self.observe)(values)), input)
+    }
+}
+
+/// A model's own type of observation.
+pub(crate) trait Observation {
+    /// From a row with at least one value.
+    fn observe(values: &[Option<f64>]) -> Observed;
+
+    fn from_observed(observed: &Observed) -> Self;
+
+    fn numbers(&self) -> Vec<f64>;
+}
+
+impl Observation for u64 {
+    fn observe(values: &[Option<f64>]) -> Observed {
+        Observed::Count(values[0].unwrap_or(0.0) as u64)
+    }
+
+    fn from_observed(observed: &Observed) -> Self {
+        match observed {
+            Observed::Count(count) => *count,
+            // Only a forged checkpoint holds another kind. No model can explain this count.
+            _ => u64::MAX,
+        }
+    }
+
+    fn numbers(&self) -> Vec<f64> {
+        vec![*self as f64]
+    }
+}
+
+impl Observation for f64 {
+    fn observe(values: &[Option<f64>]) -> Observed {
+        Observed::Real(values[0].unwrap_or(f64::NAN))
+    }
+
+    #[inline]
+    fn from_observed(observed: &Observed) -> Self {
+        match observed {
+            Observed::Real(value) => *value,
+            _ => f64::NAN,
+        }
+    }
+
+    fn numbers(&self) -> Vec<f64> {
+        vec![*self]
+    }
+}
+
+macro_rules! vector_observations {
+    ($($vector:ty),+) => {$(
+        impl Observation for $vector {
+            fn observe(values: &[Option<f64>]) -> Observed {
+                Observed::Vector(values.iter().map(|value| value.unwrap_or(f64::NAN)).collect())
+            }
+
+            fn from_observed(observed: &Observed) -> Self {
+                let values = match observed {
+                    Observed::Vector(values) => &values[..],
+                    _ => &[],
+                };
+                let mut vector = Self::zeros(values.len());
+                for (k, component) in vector.components_mut().iter_mut().enumerate() {
+                    // NaN would pass for a gap, and infinity fails the step.
+                    *component = values.get(k).copied().unwrap_or(f64::INFINITY);
+                }
+                vector
+            }
+
+            fn numbers(&self) -> Vec<f64> {
+                self.components().to_vec()
+            }
+        }
+    )+};
+}
+
+vector_observations!([f64; 2], AnySize);
+
+/// A model's own type of input.
+pub(crate) trait ModelInput {
+    /// Whether it is the observation one row earlier.
+    const LOOKS_BACK: bool;
+
+    fn from_input(input: Input) -> Self;
+}
+
+impl ModelInput for () {
+    const LOOKS_BACK: bool = false;
+
+    fn from_input(_: Input) {}
+}
+
+impl ModelInput for f64 {
+    const LOOKS_BACK: bool = true;
+
+    fn from_input(input: Input) -> f64 {
+        input.unwrap_or(0.0)
+    }
+}
+
+/// A row in a model's own types.
+pub(crate) fn typed_row<Y: Observation, U: ModelInput>((observed, input): &Row) -> (Option<Y>, U) {
+    (observed.as_ref().map(Y::from_observed), U::from_input(*input))
+}
+
+/// One simulated row.
+#[derive(Debug)]
+pub struct SimulatedRow {
+    /// The state's real components.
+    pub reals: Vec<f64>,
+    /// Its regime, or 0.
+    pub regime: usize,
+    /// The observation's components.
+    pub observation: Vec<f64>,
+    /// The observation's log-density given the state.
+    pub log_density: f64,
+}
+
+/// Draws one more row each time that it is called.
+pub type Simulation<'a> = Box<dyn FnMut() -> Result<SimulatedRow> + 'a>;

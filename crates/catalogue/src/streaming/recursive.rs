@@ -1,0 +1,82 @@
+//! Recursive maximum likelihood as a [`StreamingRun`].
+
+use corpuscle::internal::thread_count;
+use corpuscle::{BlockModel, Filter, FittedParameter, Parametric, RecursiveFit, Result};
+
+use super::run::{Estimates, Footprint, StepHealth, StreamingRun, decode, encode};
+use super::stepper::particle_footprint;
+use crate::rows::{Input, Observed, Row};
+use crate::state::State;
+
+pub(crate) struct Recursive<M: BlockModel> {
+    fit: RecursiveFit<M>,
+    /// The estimate after the last row, until it is taken.
+    ready: Option<Vec<f64>>,
+}
+
+impl<M: BlockModel> Recursive<M> {
+    pub fn new(fit: RecursiveFit<M>) -> Self {
+        Self { fit, ready: None }
+    }
+}
+
+impl<M> StreamingRun for Recursive<M>
+where
+    M: BlockModel<State: State, Observation = Observed, Input = Input> + Parametric,
+{
+    fn columns(&self) -> Vec<String> {
+        names(self.fit.parameters())
+    }
+
+    fn step(&mut self, row: &Row, tabulate: bool) -> Result<StepHealth> {
+        let increment = self.fit.step(row)?;
+        if tabulate {
+            self.ready = Some(self.fit.search().estimate());
+        }
+        // While the parameters are still wrong, poor weights are expected and no cause for alarm.
+        Ok(StepHealth { increment, weights: None })
+    }
+
+    fn pop(&mut self, _: bool) -> Result<Option<Vec<f64>>> {
+        Ok(self.ready.take())
+    }
+
+    fn belief(&self) -> Result<Vec<f64>> {
+        Ok(Vec::new())
+    }
+
+    fn steps(&self) -> usize {
+        self.fit.filter().steps()
+    }
+
+    fn log_likelihood(&self) -> f64 {
+        self.fit.filter().log_likelihood()
+    }
+
+    /// The filter, its block's start, its successor, and one perturbed filter for each thread.
+    fn footprint(&self) -> Option<Footprint> {
+        let mut footprint = particle_footprint(self.fit.filter());
+        footprint.bytes_each *= (3 + thread_count()) as f64;
+        Some(footprint)
+    }
+
+    fn save(&self) -> Result<Vec<u8>> {
+        encode(self.fit.saved())
+    }
+
+    fn restore(&mut self, bytes: &[u8]) -> Result<()> {
+        self.fit.restore(decode(bytes)?)
+    }
+
+    fn estimates(&self) -> Result<Option<Estimates>> {
+        Ok(Some(Estimates {
+            values: self.fit.model()?.values(),
+            parameters: self.fit.parameters(),
+            settled: self.fit.has_settled(),
+        }))
+    }
+}
+
+fn names(parameters: Vec<FittedParameter>) -> Vec<String> {
+    parameters.into_iter().map(|parameter| parameter.name).collect()
+}

@@ -1,0 +1,84 @@
+//! What a filter, a fixed-lag smoother and a recursive fit have in common.
+
+use corpuscle::{Checkpoint, CheckpointError, Error, FittedParameter, Result};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::rows::Row;
+
+/// How one step went.
+#[derive(Clone, Copy, Debug)]
+pub struct StepHealth {
+    /// The row's log-likelihood given the earlier rows.
+    pub increment: f64,
+    /// The effective sample size and the number of particles, if the weights are to be judged.
+    pub weights: Option<(f64, usize)>,
+}
+
+/// The memory that a run with particles needs.
+#[derive(Clone, Copy, Debug)]
+pub struct Footprint {
+    /// The number of particles.
+    pub particles: usize,
+    /// About how many bytes each needs.
+    pub bytes_each: f64,
+}
+
+/// Where a recursive fit has come to.
+#[derive(Clone, Debug)]
+pub struct Estimates {
+    /// Every parameter's value.
+    pub values: Vec<f64>,
+    /// The free ones, with their errors.
+    pub parameters: Vec<FittedParameter>,
+    /// Whether they have stopped drifting.
+    pub settled: bool,
+}
+
+/// A filter, a fixed-lag smoother or a recursive fit.
+pub trait StreamingRun: Send {
+    /// The table's columns, after the label.
+    fn columns(&self) -> Vec<String>;
+
+    /// Takes in a row. With `tabulate` it also prepares that row of the table.
+    fn step(&mut self, row: &Row, tabulate: bool) -> Result<StepHealth>;
+
+    /// The oldest row of the table that is ready. Once `ended`, all are.
+    fn pop(&mut self, ended: bool) -> Result<Option<Vec<f64>>>;
+
+    /// The filter's belief about the last row.
+    fn belief(&self) -> Result<Vec<f64>>;
+
+    /// The rows taken in.
+    fn steps(&self) -> usize;
+
+    /// Their log-likelihood.
+    fn log_likelihood(&self) -> f64;
+
+    /// `None` for a run without particles. Nothing is allocated before the first step.
+    fn footprint(&self) -> Option<Footprint>;
+
+    /// Its state, as a checkpoint of its own.
+    fn save(&self) -> Result<Vec<u8>>;
+
+    /// Carries on from what [`save`](Self::save) gave.
+    fn restore(&mut self, bytes: &[u8]) -> Result<()>;
+
+    /// `None` unless it estimates the parameters.
+    fn estimates(&self) -> Result<Option<Estimates>> {
+        Ok(None)
+    }
+}
+
+pub(super) fn encode(state: impl Serialize) -> Result<Vec<u8>> {
+    Checkpoint::new(state).to_bytes()
+}
+
+pub(super) fn decode<S: DeserializeOwned>(bytes: &[u8]) -> Result<S> {
+    Ok(Checkpoint::from_bytes(bytes)?.state)
+}
+
+/// The error for a checkpoint that no run could have saved.
+pub fn inconsistent() -> Error {
+    CheckpointError::Contents("its parts do not fit together".into()).into()
+}

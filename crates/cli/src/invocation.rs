@@ -1,0 +1,138 @@
+//! From the flags to a request, and to where its outputs go.
+
+use corpuscle_analysis::{
+    Command, Data, FilterOptions, FitOptions, Parameters, ParticleOptions, ReadingOptions, Request,
+    SampleOptions, SimulateOptions, SmoothOptions, Source,
+};
+
+use crate::args::{
+    Checkpoints, Common, FilterArgs, FitArgs, ParticleArgs, Reading, SampleArgs, SeriesArgs,
+    SimulateArgs, SmoothArgs,
+};
+use crate::paths::{Paths, is_dash};
+
+/// One run of the command.
+pub struct Invocation {
+    pub request: Request,
+    pub paths: Paths,
+    pub json: bool,
+    pub threads: Option<usize>,
+}
+
+impl Invocation {
+    pub fn simulate(mut args: SimulateArgs) -> Self {
+        let common = &mut args.common;
+        // A simulation is run for its table, so that is printed unless something else is asked for.
+        if common.out.is_none() && common.plot.is_none() && !common.json {
+            common.out = Some("-".into());
+        }
+        let mut options = SimulateOptions::default();
+        options.steps = args.steps;
+        Self::new(Command::Simulate(options), args.common)
+    }
+
+    pub fn filter(args: FilterArgs) -> Self {
+        let mut options = FilterOptions::default();
+        options.method = args.method;
+        options.replicates = args.replicates;
+        options.delay = args.delay;
+        options.forecast = args.forecast;
+        Self::on_series(Command::Filter(options), args.series, args.checkpoints)
+    }
+
+    pub fn smooth(args: SmoothArgs) -> Self {
+        let mut options = SmoothOptions::default();
+        options.method = args.method;
+        options.lag = args.lag;
+        options.replicates = args.replicates;
+        Self::on_series(Command::Smooth(options), args.series, args.checkpoints)
+    }
+
+    pub fn fit(args: FitArgs) -> Self {
+        let mut options = FitOptions::default();
+        options.method = args.method;
+        options.block = args.block;
+        options.gradient = args.gradient;
+        options.fix = args.freedom.fix;
+        options.free = args.freedom.free;
+        Self::on_series(Command::Fit(options), args.series, args.checkpoints)
+    }
+
+    pub fn sample(args: SampleArgs) -> Self {
+        let mut options = SampleOptions::default();
+        options.chains = Some(args.chains);
+        options.iterations = args.iterations;
+        options.warm_up = args.warm_up;
+        options.prior = args.prior;
+        options.fix = args.freedom.fix;
+        options.free = args.freedom.free;
+        Self::on_series(Command::Sample(options), args.series, Checkpoints::default())
+    }
+
+    fn new(command: Command, common: Common) -> Self {
+        let mut request = Request::new(common.model.as_str(), command);
+        if let Some(path) = &common.params {
+            request.parameters.push(Parameters::Toml(Source::Path(path.clone())));
+        }
+        request.parameters.push(Parameters::Text(common.set.join(",")));
+        request.seed = common.seed;
+        request.outputs.table = common.out.is_some();
+        request.outputs.figure = common.plot.is_some();
+        let paths =
+            Paths { params: common.params, out: common.out, plot: common.plot, ..Paths::default() };
+        Self { request, paths, json: common.json, threads: common.threads }
+    }
+
+    fn on_series(command: Command, series: SeriesArgs, checkpoints: Checkpoints) -> Self {
+        let mut invocation = Self::new(command, series.common);
+        let request = &mut invocation.request;
+        request.data = Some(if is_dash(&series.data) {
+            Data::Stream("standard input".into())
+        } else {
+            Data::Text(Source::Path(series.data.clone()))
+        });
+        request.reading = reading_options(series.reading);
+        request.particles = particle_options(series.particles);
+        request.memory_limit = series.memory_limit;
+        request.resume = checkpoints.resume.clone().map(Source::Path);
+        request.outputs.checkpoint = checkpoints.save.is_some();
+
+        invocation.paths.data = Some(series.data);
+        invocation.paths.resume = checkpoints.resume;
+        invocation.paths.save = checkpoints.save;
+        invocation
+    }
+}
+
+fn reading_options(args: Reading) -> ReadingOptions {
+    let mut options = ReadingOptions::default();
+    options.column = args.column;
+    options.transform = args.transform;
+    options.demean = args.demean;
+    options.time_column = args.time_column;
+    options.delimiter = args.delimiter;
+    options.decimal = args.decimal;
+    options.date_order = args.date_order;
+    options.encoding = args.encoding;
+    options.skip_lines = args.skip_lines;
+    options
+}
+
+fn particle_options(args: ParticleArgs) -> ParticleOptions {
+    let mut options = ParticleOptions::default();
+    options.particles = args.particles;
+    options.proposal = args.proposal;
+    options.resampling = args.resampling;
+    options.ess_threshold = args.ess_threshold;
+    options.entropy_threshold = args.entropy_threshold;
+    options.resampling_exponent = args.resampling_exponent;
+    options.jitter = args.jitter;
+    options.populations = args.populations;
+    options.shrink_limit = args.shrink_limit;
+    options.forgetting = args.forgetting;
+    options.ais_warm_up = args.ais_warm_up;
+    options.carry_over = args.carry_over;
+    options.starting_sd = args.starting_sd;
+    options.defensive = args.defensive;
+    options
+}
