@@ -41,6 +41,10 @@ pub(crate) fn mismatch(name: String, saved: &Value, current: &Value) -> Failure 
         .into()
 }
 
+fn not_valid(name: &str, why: serde_json::Error) -> Failure {
+    Failure::usage(format!("the checkpoint's {} is not valid: {why}", flag(name)))
+}
+
 fn given_in(request: &Request) -> Map<String, Value> {
     let of_the_command = match &request.command {
         Command::Simulate(options) => json!(options),
@@ -73,11 +77,13 @@ impl Choices {
 
     /// A setting's value. On resuming it is the checkpoint's, and another is refused.
     pub fn pick<T: Serialize + DeserializeOwned>(&mut self, name: &str, default: T) -> Result<T> {
+        let chosen = self.pick_value(name, json!(default))?;
+        serde_json::from_value(chosen).map_err(|why| not_valid(name, why))
+    }
+
+    fn pick_value(&mut self, name: &str, default: Value) -> Result<Value> {
         let given = self.unused.shift_remove(name);
-        let chosen = self.settle(name, flag(name), given, json!(default))?;
-        serde_json::from_value(chosen).map_err(|why| {
-            Failure::usage(format!("the checkpoint's {} is not valid: {why}", flag(name)))
-        })
+        self.settle(name, flag(name), given, default)
     }
 
     pub fn seed(&mut self) -> Result<u64> {

@@ -55,6 +55,8 @@ impl Shape {
         std::array::from_fn(|k| row[STATISTICS.len() * component + k])
     }
 
+    /// Not inlined, as it has many callers for each kind of state.
+    #[inline(never)]
     pub(crate) fn of_particles<X: State>(&self, particles: &Particles<X>) -> Result<Vec<f64>> {
         let mut row = Vec::new();
         for k in 0..self.components.len() {

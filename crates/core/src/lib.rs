@@ -23,6 +23,7 @@ mod blocks;
 mod checkpoint;
 mod covariance;
 pub mod distributions;
+mod eigen;
 mod error;
 mod importance;
 pub mod math;
@@ -70,6 +71,7 @@ pub mod internal {
     pub use crate::blocks::{Split, check_particles, for_each_block, in_pool, try_resize};
     pub use crate::checkpoint::{same_setting, write_checkpoint};
     pub use crate::covariance::{check_dimension, cholesky};
+    pub use crate::eigen::{EigenLimits, map_eigenvalues, symmetric_eigen};
     pub use crate::model::advance_block;
     pub use crate::random::for_each_noise;
     pub use crate::resampling::{Ancestors, Resampler};

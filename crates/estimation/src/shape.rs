@@ -1,8 +1,14 @@
 //! Directions in which an objective is about equally curved.
 
+use std::ops::Range;
+
+use corpuscle_core::internal::{self, EigenLimits};
 use nalgebra::{DMatrix, DVector};
 
 use crate::Axis;
+
+/// Nearly every digit, with far more iterations than any finite matrix needs.
+const EIGEN_LIMITS: EigenLimits = EigenLimits { tolerance: 1e-14, iterations: 10_000 };
 
 /// A symmetric matrix with `f` applied to its eigenvalues; `None` if it is not finite.
 pub(crate) fn map_eigenvalues(
@@ -12,9 +18,17 @@ pub(crate) fn map_eigenvalues(
     if matrix.iter().any(|entry| !entry.is_finite()) {
         return None;
     }
-    let mut eigen = matrix.clone().try_symmetric_eigen(1e-14, 10_000)?;
-    eigen.eigenvalues.apply(|value| *value = f(*value));
-    Some(eigen.recompose())
+    internal::map_eigenvalues(matrix.clone(), EIGEN_LIMITS, f)
+}
+
+/// Whether a matrix stretches every direction by a factor within `range`.
+pub(crate) fn stretches_within(matrix: &DMatrix<f64>, range: Range<f64>) -> bool {
+    let squared = matrix.tr_mul(matrix);
+    if squared.iter().any(|entry| !entry.is_finite()) {
+        return false;
+    }
+    let Some(eigen) = internal::symmetric_eigen(squared, EIGEN_LIMITS) else { return false };
+    eigen.eigenvalues.iter().all(|square| range.contains(&square.sqrt()))
 }
 
 /// Shortens a matrix of directions, one a column, so that none passes the axes' longest strides.

@@ -52,7 +52,7 @@ fn parse_file(bytes: Vec<u8>) -> Result<Vec<Assignment>> {
         mended.push(mend(&line.text).map_err(|error| error.on_line(line.number))?);
     }
     let text = mended.join("\n");
-    let mut table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
+    let whole: toml::Table = text.parse().map_err(|error: toml::de::Error| {
         let line = text
             .bytes()
             .take(error.span().map_or(0, |span| span.start))
@@ -63,11 +63,12 @@ fn parse_file(bytes: Vec<u8>) -> Result<Vec<Assignment>> {
             .because(format!("{shown}: {}; write each parameter as name = value", error.message()))
             .on_line(line + 1)
     })?;
-    if let (1, Some(toml::Value::Table(inner))) = (table.len(), table.values().next()) {
-        table = inner.clone();
-    }
+    let table = match whole.values().next() {
+        Some(toml::Value::Table(under_a_heading)) if whole.len() == 1 => under_a_heading,
+        _ => &whole,
+    };
     let mut assignments: Vec<Assignment> = Vec::new();
-    for (key, value) in &table {
+    for (key, value) in table {
         let names_it = |line: &String| {
             line.split_once('=')
                 .is_some_and(|(name, _)| name.trim().trim_matches(['"', '\'']) == key)
@@ -94,9 +95,10 @@ pub fn parse_assignments(text: &str, name: &str) -> Result<Vec<Assignment>> {
         };
         let parsed = pair.split_once('=').ok_or_else(malformed).and_then(|(key, value)| {
             let table: Option<toml::Table> = mend(&format!("value = {value}"))?.parse().ok();
-            let value =
-                table.and_then(|mut table| table.remove("value")).unwrap_or_else(|| value.into());
-            add(&mut assignments, key, &value, None)
+            match table.as_ref().and_then(|table| table.get("value")) {
+                Some(parsed) => add(&mut assignments, key, parsed, None),
+                None => add(&mut assignments, key, &value.into(), None),
+            }
         });
         parsed.map_err(|error| error.in_file(name))?;
     }

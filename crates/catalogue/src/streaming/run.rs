@@ -70,10 +70,14 @@ pub trait StreamingRun: Send {
     }
 }
 
+// Filters that save the same type share one copy of these, unless it is inlined.
+
+#[inline(never)]
 pub(super) fn encode(state: impl Serialize) -> Result<Vec<u8>> {
     Checkpoint::new(state).to_bytes()
 }
 
+#[inline(never)]
 pub(super) fn decode<S: DeserializeOwned>(bytes: &[u8]) -> Result<S> {
     Ok(Checkpoint::from_bytes(bytes)?.state)
 }

@@ -8,7 +8,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::tuning::{Tuning, tuning};
 use crate::Axis;
-use crate::shape::{first_directions, map_eigenvalues, rein_in, strides};
+use crate::shape::{first_directions, map_eigenvalues, rein_in, stretches_within, strides};
 
 /// A probe along two directions goes this far along each, to end about as far out as the others.
 const DIAGONAL: f64 = 0.75;
@@ -182,8 +182,7 @@ impl Surface<'_> {
         let directions = rein_in(&frame.directions * stretch, self.axes, frame.at.as_slice());
         let before = std::mem::replace(&mut frame.directions, directions);
         let Some(change) = before.lu().solve(&frame.directions) else { return false };
-        change.iter().all(|entry| entry.is_finite())
-            && change.singular_values().iter().all(|factor| WELL_SCALED.contains(factor))
+        stretches_within(&change, WELL_SCALED)
     }
 
     /// Moves to the best of several multiples of `step` under one seed, and returns the gain.

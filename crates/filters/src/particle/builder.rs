@@ -129,18 +129,32 @@ impl<M: BlockModel> FilterBuilder<M> {
 
     /// The parts in words, as checkpoints record them.
     pub(super) fn label(&self) -> String {
-        let mut label = self.proposal.label() + " proposal";
-        if let Some(look_ahead) = &self.look_ahead {
-            label += &format!(", {} look-ahead", look_ahead.label());
-        }
-        if self.sort_key.is_some() {
-            label += ", sorted";
-        }
-        if let Some(rejuvenation) = &self.rejuvenation {
-            label += &format!(", {}", rejuvenation.label());
-        }
-        label
+        label(
+            self.proposal.label(),
+            self.look_ahead.as_ref().map(|look_ahead| look_ahead.label()),
+            self.sort_key.is_some(),
+            self.rejuvenation.as_ref().map(Rejuvenation::label),
+        )
     }
+}
+
+fn label(
+    proposal: String,
+    look_ahead: Option<String>,
+    sorted: bool,
+    moves: Option<String>,
+) -> String {
+    let mut label = proposal + " proposal";
+    if let Some(look_ahead) = look_ahead {
+        label += &format!(", {look_ahead} look-ahead");
+    }
+    if sorted {
+        label += ", sorted";
+    }
+    if let Some(moves) = moves {
+        label += &format!(", {moves}");
+    }
+    label
 }
 
 impl<M: BlockModel> Clone for FilterBuilder<M> {

@@ -118,12 +118,20 @@ impl<M: BlockModel> ParticleFilter<M> {
         rows: &[impl Row<M::Observation, M::Input>],
         observer: &mut impl Observer<M>,
     ) -> Result<f64> {
+        self.run_observed(rows, observer)
+    }
+
+    fn run_observed(
+        &mut self,
+        rows: &[impl Row<M::Observation, M::Input>],
+        observer: &mut dyn Observer<M>,
+    ) -> Result<f64> {
         let first = rows.first().ok_or(Error::Empty("rows of data"))?;
         let particles = self.settings().particles;
         observer.prepare(&self.model, first.input(), particles, rows.len())?;
         in_pool(particles, &mut || {
             for row in rows {
-                self.step_with(row, observer)?;
+                self.update_observed(row.observation(), row.input(), observer)?;
             }
             Ok(())
         })?;

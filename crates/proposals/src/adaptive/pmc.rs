@@ -1,5 +1,6 @@
 //! Population Monte Carlo.
 
+use corpuscle_core::internal::{EigenLimits, map_eigenvalues};
 use corpuscle_core::nalgebra::DMatrix;
 use corpuscle_core::{
     Covariance, Error, Particles, Range, Result, Step, TransitionDensity, Vector, Weights,
@@ -90,9 +91,10 @@ impl Pmc {
         let factor = DMatrix::from_row_slice(size, size, before.factor());
         let half = factor.solve_lower_triangular(fitted)?;
         let relative = factor.solve_lower_triangular(&half.transpose())?;
-        let mut relative = relative.try_symmetric_eigen(1e-12, 1000)?;
-        relative.eigenvalues.apply(|ratio| *ratio = ratio.max(self.shrink_limit.powi(-2)));
-        Some(&factor * relative.recompose() * factor.transpose())
+        let least = self.shrink_limit.powi(-2);
+        let limits = EigenLimits { tolerance: 1e-12, iterations: 1000 };
+        let raised = map_eigenvalues(relative, limits, &|ratio| ratio.max(least))?;
+        Some(&factor * raised * factor.transpose())
     }
 }
 
