@@ -62,7 +62,9 @@ impl Grid {
             }
             let total: f64 = belief.iter().sum();
             solution.log_likelihood += total.ln();
-            belief.iter_mut().for_each(|share| *share /= total);
+            for share in belief.iter_mut() {
+                *share /= total;
+            }
             let next = predict(&moves, &belief);
             solution.filtered.push(std::mem::replace(&mut belief, next));
         }
@@ -98,7 +100,9 @@ fn predict(moves: &[(usize, Vec<f64>)], belief: &[f64]) -> Vec<f64> {
     let mut next = vec![0.0; belief.len()];
     for (share, (first, chances)) in belief.iter().zip(moves).filter(|(share, _)| **share > 1e-100)
     {
-        next[*first..].iter_mut().zip(chances).for_each(|(next, chance)| *next += share * chance);
+        for (next, chance) in next[*first..].iter_mut().zip(chances) {
+            *next += share * chance;
+        }
     }
     next
 }

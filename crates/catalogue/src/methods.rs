@@ -22,14 +22,16 @@ use crate::state::State;
 use crate::streaming::{Lagged, Recursive, StepHealth, Stepper, StreamingRun};
 
 type Builder<X> = FilterBuilder<Erased<X>>;
+type AddParts<X> = fn(Builder<X>, &FilterPlan) -> Builder<X>;
+type UseEm<X> = fn(Fit<Erased<X>>) -> Fit<Erased<X>>;
 
 /// Code that only some models need, as pointers, so that it is compiled only for their states.
 #[derive(Clone)]
 pub(crate) struct Extras<X: State> {
     /// [`add_vector_parts`], for a state that is a vector.
-    pub vector_parts: Option<fn(Builder<X>, &FilterPlan) -> Builder<X>>,
+    pub vector_parts: Option<AddParts<X>>,
     /// [`Fit::em`], for a model with sufficient statistics.
-    pub em: Option<fn(Fit<Erased<X>>) -> Fit<Erased<X>>>,
+    pub em: Option<UseEm<X>>,
 }
 
 /// Adds the plan's adaptive proposal and its jitter, if it has them.

@@ -88,9 +88,9 @@ impl<X> Particles<X> {
 
     /// For each level p, the smallest value of `f` with at least p of the weight at or below it.
     pub fn quantiles_of(&self, f: impl Fn(&X) -> f64, levels: &[f64]) -> Result<Vec<f64>> {
-        levels
-            .iter()
-            .try_for_each(|&level| Range::PROBABILITY.check("a quantile's level", level))?;
+        for &level in levels.iter() {
+            Range::PROBABILITY.check("a quantile's level", level)?;
+        }
         let values: Vec<f64> = self.states.iter().map(f).collect();
         Ok(summary::describe(&values, &self.weights.normalised(), levels)?.2)
     }

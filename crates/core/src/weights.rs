@@ -259,7 +259,9 @@ pub(crate) fn accumulate(values: &mut [f64]) -> f64 {
         *value = f64::from_bits(bits);
     };
     let (chunks, rest) = values.as_chunks_mut::<8>();
-    chunks.iter_mut().for_each(|chunk| chunk.iter_mut().for_each(&mut add));
+    for chunk in chunks {
+        chunk.iter_mut().for_each(&mut add);
+    }
     rest.iter_mut().for_each(add);
     f64::from_bits(bits) - FIXED_POINT
 }

@@ -4,6 +4,13 @@ use corpuscle_core::math::{exp, ln, softplus};
 use corpuscle_core::{Error, Range, Result};
 use serde::{Deserialize, Serialize};
 
+/// On a log or logit scale, the longest stride: a factor of about 4.5.
+const LONGEST_LOG_STRIDE: f64 = 1.5;
+/// Past this logit, a value could no longer be told from its bound.
+const LARGEST_LOGIT: f64 = 30.0;
+/// Past this logarithm, a value would soon overflow.
+const LARGEST_LOG: f64 = 700.0;
+
 /// One coordinate of a search. No probe or iterate ever leaves its bounds.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Axis {
@@ -67,7 +74,11 @@ impl Axis {
     /// The longest stride worth taking from `at`. A likelihood flattens out towards a bound, and
     /// its curvature there would suggest strides without end.
     pub(crate) fn longest_stride(&self, at: f64) -> f64 {
-        if self.transformed { 1.5 } else { 10.0 * at.abs().max(self.first_step() * 10.0) }
+        if self.transformed {
+            LONGEST_LOG_STRIDE
+        } else {
+            10.0 * at.abs().max(self.first_step() * 10.0)
+        }
     }
 
     /// Whether the range has an end below and above.
@@ -79,8 +90,8 @@ impl Axis {
     pub(crate) fn limits(&self) -> (f64, f64) {
         match (self.transformed, self.ends()) {
             (false, _) => (self.range.lower(), self.range.upper()),
-            (true, (true, true)) => (-30.0, 30.0),
-            (true, _) => (-700.0, 700.0),
+            (true, (true, true)) => (-LARGEST_LOGIT, LARGEST_LOGIT),
+            (true, _) => (-LARGEST_LOG, LARGEST_LOG),
         }
     }
 

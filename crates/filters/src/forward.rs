@@ -74,7 +74,9 @@ pub fn forward_step<M: FiniteState>(
         }
     });
     let total: f64 = out.iter().sum();
-    out.iter_mut().for_each(|out| *out /= total);
+    for out in out.iter_mut() {
+        *out /= total;
+    }
     shift + ln(total)
 }
 

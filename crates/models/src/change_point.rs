@@ -95,7 +95,10 @@ impl ChangePoint {
         };
         Categorical::new(self.next_regime(previous.map(|previous| previous.regime)))
             .then(level)
-            .convert(|(regime, level)| Segment { level, regime }, |own| (own.regime, own.level))
+            .convert(
+                |(regime, level)| Segment { level, regime },
+                |segment| (segment.regime, segment.level),
+            )
     }
 }
 

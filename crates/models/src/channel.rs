@@ -93,7 +93,9 @@ impl Channel {
     /// From the alphabet, the taps (the direct path first) and the noise.
     pub fn new(alphabet: &[f64], taps: &[f64], noise_sd: f64) -> Result<Self> {
         Range::POSITIVE.check("noise_sd", noise_sd)?;
-        taps.iter().try_for_each(|&tap| Range::REAL.check("a tap", tap))?;
+        for &tap in taps.iter() {
+            Range::REAL.check("a tap", tap)?;
+        }
         Ok(Self::on(Trellis::new(alphabet, taps.len())?, taps.to_vec(), noise_sd))
     }
 
@@ -118,7 +120,7 @@ impl Channel {
         let targets = DVector::from_fn(rows, |row, _| received[row + taps - 1]);
         let normal = design.tr_mul(&design);
         let determined =
-            Covariance::from_computed(normal.clone()).is_ok_and(|own| !own.is_singular());
+            Covariance::from_computed(normal.clone()).is_ok_and(|checked| !checked.is_singular());
         let unfit =
             || Error::invalid("the training symbols", "are too few or too regular to fix the taps");
         let factor = normal.cholesky().filter(|_| determined).ok_or_else(unfit)?;
@@ -208,10 +210,9 @@ impl BlindChannel {
     fn predict(&self, statistics: &[f64], state: usize, spread: &mut [f64]) -> (f64, f64) {
         let symbols = self.trellis.symbols(state);
         let (mean, covariance) = statistics.split_at(spread.len());
-        spread
-            .iter_mut()
-            .zip(covariance.chunks(mean.len()))
-            .for_each(|(out, row)| *out = dot(row, symbols));
+        for (out, row) in spread.iter_mut().zip(covariance.chunks(mean.len())) {
+            *out = dot(row, symbols);
+        }
         (dot(mean, symbols), dot(spread, symbols) + self.noise_sd.powi(2))
     }
 }
@@ -238,9 +239,9 @@ impl UnknownParameters for BlindChannel {
         let precision = 1.0 / variance;
         for (i, row) in covariance.chunks_mut(taps).enumerate() {
             mean[i] += spread[i] * precision * (y - predicted);
-            row.iter_mut()
-                .zip(&*spread)
-                .for_each(|(entry, other)| *entry -= spread[i] * other * precision);
+            for (entry, other) in row.iter_mut().zip(&*spread) {
+                *entry -= spread[i] * other * precision;
+            }
         }
     }
 
@@ -270,7 +271,9 @@ impl Marginalised for BlindChannel {
             *share = Normal::new(mean, variance.sqrt()).log_density(y);
         }
         let total = log_sum_exp(&shares);
-        shares.iter_mut().for_each(|share| *share = exp(*share - total));
+        for share in shares.iter_mut() {
+            *share = exp(*share - total);
+        }
         (span.first + Categorical::new(&*shares).draw(noise), total - ln(span.count as f64))
     }
 }

@@ -72,13 +72,14 @@ macro_rules! scalar_linear_model {
                 type Input = ();
 
                 fn initial_map(&self, step: Step) -> Result<Cow<'_, LinearMap>> {
-                    let own = self.scalars(step);
-                    LinearMap::scalar(0.0, own.initial_mean, own.initial_sd.powi(2)).map(Cow::Owned)
+                    let scalars = self.scalars(step);
+                    LinearMap::scalar(0.0, scalars.initial_mean, scalars.initial_sd.powi(2))
+                        .map(Cow::Owned)
                 }
 
                 fn transition_map(&self, step: Step) -> Result<Cow<'_, LinearMap>> {
-                    let own = self.scalars(step);
-                    LinearMap::scalar(own.slope, 0.0, own.step_sd.powi(2)).map(Cow::Owned)
+                    let scalars = self.scalars(step);
+                    LinearMap::scalar(scalars.slope, 0.0, scalars.step_sd.powi(2)).map(Cow::Owned)
                 }
 
                 fn observation_map(&self, step: Step) -> Result<Cow<'_, LinearMap>> {

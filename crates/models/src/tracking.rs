@@ -74,11 +74,11 @@ impl BearingsOnly {
 
 impl Parametric for BearingsOnly {
     fn parameters(&self) -> Vec<Parameter> {
-        let own = [
+        let dynamics = [
             Parameter::new("acceleration_sd", self.acceleration_sd, Range::POSITIVE),
             Parameter::new("bearing_sd", self.bearing_sd, Range::POSITIVE),
         ];
-        own.into_iter().chain(self.start.parameters()).collect()
+        dynamics.into_iter().chain(self.start.parameters()).collect()
     }
 
     fn with_values(&self, values: &[f64]) -> Result<Self> {
@@ -149,13 +149,13 @@ impl ManoeuvringTarget {
 
 impl Parametric for ManoeuvringTarget {
     fn parameters(&self) -> Vec<Parameter> {
-        let own = [
+        let dynamics = [
             Parameter::new("turn_rate", self.turn_rate, Range::POSITIVE),
             Parameter::new("stay", self.stay, Range::PROBABILITY),
             Parameter::new("acceleration_sd", self.acceleration_sd, Range::POSITIVE),
             Parameter::new("position_sd", self.position_sd, Range::POSITIVE),
         ];
-        own.into_iter().chain(self.start.parameters()).collect()
+        dynamics.into_iter().chain(self.start.parameters()).collect()
     }
 
     fn with_values(&self, values: &[f64]) -> Result<Self> {

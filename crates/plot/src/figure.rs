@@ -57,7 +57,9 @@ impl Figure {
             caption(&root, &self.title, (12, 20), 17)?;
             let cells =
                 root.margin(FINE * HEADING as i32, 0, 0, 0).split_evenly((rows, self.columns));
-            self.panels.iter().zip(&cells).try_for_each(|(panel, cell)| panel.draw(cell))?;
+            for (panel, cell) in self.panels.iter().zip(&cells) {
+                panel.draw(cell)?;
+            }
             root.present()
         };
         let fine = (WIDTH * FINE as u32, height * FINE as u32);

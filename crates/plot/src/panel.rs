@@ -65,7 +65,9 @@ fn thin(rows: impl IntoIterator<Item = (f64, f64, f64)>) -> Result<Vec<(f64, f64
         return Ok(first);
     }
     let mut thinned = Thinned::default();
-    first.into_iter().chain(rows).for_each(|(x, low, high)| thinned.push_range(x, low, high));
+    for (x, low, high) in first.into_iter().chain(rows) {
+        thinned.push_range(x, low, high);
+    }
     Err(thinned)
 }
 

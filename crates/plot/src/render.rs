@@ -105,7 +105,7 @@ impl Panel {
             let width = 38 + 13 * printable(&mark.name).chars().count() as i32 / 2;
             if x > left && x + width > right + 16 {
                 x = left;
-                y = y + 16;
+                y += 16;
             }
             let at = |along: i32, up: i32| ((x + along) * FINE, (y + up) * FINE);
             match mark.kind {
@@ -221,8 +221,9 @@ impl Axes<'_, '_> {
             }
             Kind::Points => {
                 let radius = if mark.data.len() > 400 { FINE } else { 2 * FINE };
-                trace(1)
-                    .try_for_each(|point| sheet.draw(&Circle::new(point, radius, ink.filled())))?;
+                for point in trace(1) {
+                    sheet.draw(&Circle::new(point, radius, ink.filled()))?;
+                }
             }
             Kind::Band => sheet.draw(&Polygon::new(
                 trace(2).chain(trace(3).rev()).collect::<Vec<_>>(),
@@ -245,9 +246,9 @@ impl Axes<'_, '_> {
             }
             let x = at(1).0;
             let corners = [(at(2).0 - half, at(3).1), (at(2).0 + half, at(2).1)];
-            [WHITE.filled(), ink.mix(0.25).filled(), pen]
-                .into_iter()
-                .try_for_each(|style| sheet.draw(&Rectangle::new(corners, style)))?;
+            for style in [WHITE.filled(), ink.mix(0.25).filled(), pen] {
+                sheet.draw(&Rectangle::new(corners, style))?;
+            }
             self.segment((x - half, at(1).1), (x + half, at(1).1), ink.stroke_width(6))?;
         }
         Ok(())

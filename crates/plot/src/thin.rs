@@ -40,10 +40,10 @@ impl Thinned {
             self.buckets = self.buckets.chunks_exact(2).map(|pair| pair[0].join(pair[1])).collect();
             self.doublings += 1;
         }
-        let own = Bucket { low: (x, low), high: (x, high) };
+        let single = Bucket { low: (x, low), high: (x, high) };
         match self.buckets.get_mut((self.rows >> self.doublings) as usize) {
-            Some(bucket) => *bucket = bucket.join(own),
-            None => self.buckets.push(own),
+            Some(bucket) => *bucket = bucket.join(single),
+            None => self.buckets.push(single),
         }
         self.rows += 1;
     }
@@ -75,7 +75,9 @@ mod tests {
                 .find(|spike| spike.0 == t)
                 .map_or(0.0, |spike| spike.1)
         };
-        (0..1_000_000).for_each(|t| thinned.push(f64::from(t), height(t)));
+        for t in 0..1_000_000 {
+            thinned.push(f64::from(t), height(t));
+        }
         assert!(thinned.points().count() <= 2 * MOST_BUCKETS);
         assert_eq!(
             thinned.points().filter(|point| point.1 != 0.0).collect::<Vec<_>>(),

@@ -34,13 +34,18 @@ fn enumerate<M: FiniteState>(
             }
         };
         if step.index == 0 {
-            (0..model.states())
-                .for_each(|state| add(state, model.initial(step).log_density(&state)));
+            for state in 0..model.states() {
+                add(state, model.initial(step).log_density(&state));
+            }
         } else {
-            model.successors(step, parent).for_each(|(state, prior)| add(state, ln(prior)));
+            for (state, prior) in model.successors(step, parent) {
+                add(state, ln(prior));
+            }
         }
         let shift = max(shares).max(f64::MIN);
-        shares.iter_mut().for_each(|share| *share = exp(*share - shift));
+        for share in shares.iter_mut() {
+            *share = exp(*share - shift);
+        }
         visit(position, shares, shift + ln(shares.iter().sum()));
     }
 }

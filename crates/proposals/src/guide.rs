@@ -82,7 +82,7 @@ impl<M: Model, G: Guide<M>> Proposal<M> for Guided<G> {
             }
         });
         // A state outside the support has no weight, but would still be moved at the next row.
-        if log_weights.iter().fold(false, |any, own| any | (*own == f64::NEG_INFINITY)) {
+        if log_weights.iter().fold(false, |any, weight| any | (*weight == f64::NEG_INFINITY)) {
             for index in (0..count).filter(|&index| log_weights[index] == f64::NEG_INFINITY) {
                 states[index] = model.transition(step, &parents[index]).draw(&mut stream.noise());
             }

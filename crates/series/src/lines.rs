@@ -115,8 +115,9 @@ impl Lines {
                 _ => (piece, None),
             };
             if !text.is_empty() {
-                (1..std::mem::take(&mut self.returns).min(MAX_LINE_BYTES))
-                    .for_each(|_| self.finish_line());
+                for _ in 1..std::mem::take(&mut self.returns).min(MAX_LINE_BYTES) {
+                    self.finish_line();
+                }
                 self.partial.extend_from_slice(text);
             }
             if self.partial.len() > MAX_LINE_BYTES {

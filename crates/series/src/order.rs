@@ -31,8 +31,8 @@ impl Order {
         let readings: Vec<_> = match dates {
             true => all
                 .into_iter()
-                .filter(|own| parts.is_none_or(|parts| parts == *own))
-                .map(|own| (own, Decimal::Point))
+                .filter(|candidate| parts.is_none_or(|parts| parts == *candidate))
+                .map(|candidate| (candidate, Decimal::Point))
                 .collect(),
             false => vec![(all[0], Decimal::Point), (all[0], Decimal::Comma)],
         };
@@ -50,20 +50,21 @@ impl Order {
     /// Takes the next time, and returns it as a number or a decimal year; `None` if it is no time.
     pub fn push(&mut self, text: &str) -> Result<Option<f64>> {
         let date = if self.dates { Date::parse(text) } else { None };
-        let read = |own: &Hypothesis| match date {
-            Some(date) => date.instant(own.parts, own.last),
+        let read = |hypothesis: &Hypothesis| match date {
+            Some(date) => date.instant(hypothesis.parts, hypothesis.last),
             None if self.dates => None,
-            None => number(text, own.decimal).filter(|time| time.is_finite()),
+            None => number(text, hypothesis.decimal).filter(|time| time.is_finite()),
         };
         let mut readable = false;
         let mut repeated = false;
-        let follows = |own: &Hypothesis| {
-            let time = read(own)?;
+        let follows = |hypothesis: &Hypothesis| {
+            let time = read(hypothesis)?;
             readable = true;
-            repeated |= own.last == Some(time);
-            let onwards =
-                own.last.is_none_or(|last| if own.forwards { time > last } else { time < last });
-            onwards.then_some(Hypothesis { last: Some(time), ..*own })
+            repeated |= hypothesis.last == Some(time);
+            let onwards = hypothesis
+                .last
+                .is_none_or(|last| if hypothesis.forwards { time > last } else { time < last });
+            onwards.then_some(Hypothesis { last: Some(time), ..*hypothesis })
         };
         let alive: Vec<Hypothesis> = self.alive.iter().filter_map(follows).collect();
         let Some(time) = alive.first().and_then(|first| first.last) else {
@@ -91,10 +92,13 @@ impl Order {
     /// After two or more rows, whether they run forwards.
     pub fn runs_forwards(&self) -> Result<bool> {
         // A year in two digits and first is the rarest spelling, so it only counts when alone.
-        let usual = |own: &&Hypothesis| own.parts != DateOrder::YearFirst;
-        let any_usual = self.alive.iter().any(|own| usual(&own));
-        let mut directions =
-            self.alive.iter().filter(|own| usual(own) || !any_usual).map(|own| own.forwards);
+        let usual = |hypothesis: &&Hypothesis| hypothesis.parts != DateOrder::YearFirst;
+        let any_usual = self.alive.iter().any(|hypothesis| usual(&hypothesis));
+        let mut directions = self
+            .alive
+            .iter()
+            .filter(|hypothesis| usual(hypothesis) || !any_usual)
+            .map(|hypothesis| hypothesis.forwards);
         let first = directions.next().unwrap_or(true);
         if directions.all(|forwards| forwards == first) {
             return Ok(first);

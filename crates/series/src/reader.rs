@@ -207,14 +207,15 @@ impl Reader {
 
     /// A resumed series must not go over old rows again.
     fn check_follows(&self, record: &Record) -> Result<()> {
-        let layout = &self.layout;
-        let before = self.options.carry.as_ref().and_then(|carry| carry.last_label.as_ref());
-        let order = layout
-            .order(&self.options, &[true])
-            .filter(|_| layout.labels.as_ref().is_some_and(|labels| !labels.is_index));
-        let (Some(mut order), Some(before), Some(label)) = (order, before, &record.label) else {
+        let counts_rows = self.layout.labels.as_ref().is_some_and(|labels| labels.is_index);
+        if counts_rows {
+            return Ok(());
+        }
+        let Some(mut order) = self.layout.order(&self.options, &[true]) else { return Ok(()) };
+        let Some(Carry { last_label: Some(before), .. }) = &self.options.carry else {
             return Ok(());
         };
+        let Some(label) = &record.label else { return Ok(()) };
         if order.push(before).is_ok() && order.push(label).is_err() {
             let label = quoted(label);
             let before = quoted(before);

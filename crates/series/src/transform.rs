@@ -52,6 +52,9 @@ impl Carry {
             }
         }
         self.last_label.clone_from(&record.label);
-        Ok(Some(record).filter(|_| !(first && options.transform == Some(Transform::LogReturns))))
+        if first && options.transform == Some(Transform::LogReturns) {
+            return Ok(None);
+        }
+        Ok(Some(record))
     }
 }

@@ -59,7 +59,9 @@ pub fn backward_simulation<M: TransitionDensity>(
                 Backward::Exact => chosen = draw_exactly(&kernel, &children, seed)?,
                 Backward::Mcmc(moves) => {
                     let ancestors = history.ancestors(row)?;
-                    chosen.iter_mut().for_each(|at| *at = ancestors[*at as usize]);
+                    for at in chosen.iter_mut() {
+                        *at = ancestors[*at as usize];
+                    }
                     kernel.metropolis(&children, &mut chosen, moves, seed)?;
                 }
             }

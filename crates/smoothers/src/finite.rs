@@ -92,9 +92,9 @@ pub fn forward_backward<M: FiniteState>(
     for next in (1..rows.len()).rev() {
         let (earlier, later) = smoothed.split_at_mut(next);
         let step = forward.step(next);
-        let own = &mut earlier[next - 1];
-        forward_step(model, step, Some(own), None, &mut predicted);
-        for (state, share) in own.iter_mut().enumerate().filter(|(_, share)| **share > 0.0) {
+        let shares = &mut earlier[next - 1];
+        forward_step(model, step, Some(shares), None, &mut predicted);
+        for (state, share) in shares.iter_mut().enumerate().filter(|(_, share)| **share > 0.0) {
             let reached = model.successors(step, &state).filter(|&(to, _)| predicted[to] > 0.0);
             *share =
                 reached.map(|(to, chance)| *share * chance / predicted[to] * later[0][to]).sum();
@@ -123,7 +123,9 @@ pub fn sample_states<M: FiniteState>(
     let mut states = vec![Vec::with_capacity(count); rows.len()];
     for index in 0..count {
         let path = forward.draw(&mut Stream::new(seed, Purpose::Smooth, 0, index));
-        states.iter_mut().zip(path).for_each(|(row, state)| row.push(state));
+        for (row, state) in states.iter_mut().zip(path) {
+            row.push(state);
+        }
     }
     Ok(Paths { rows: states, weights: corpuscle_core::Weights::equal(count)? })
 }
@@ -161,6 +163,8 @@ pub fn viterbi<M: FiniteState>(
     }
     let mut path =
         vec![(0..size).max_by(|&a, &b| best[a].total_cmp(&best[b])).unwrap_or(0); rows.len()];
-    (1..rows.len()).rev().for_each(|index| path[index - 1] = links[index * size + path[index]]);
+    for index in (1..rows.len()).rev() {
+        path[index - 1] = links[index * size + path[index]];
+    }
     Ok(path)
 }

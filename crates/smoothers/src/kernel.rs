@@ -99,13 +99,15 @@ fn metropolis(
 
 fn normalise(out: &mut [f64], log_weights: &[f64]) -> f64 {
     vectorise!(out => {
-        out.iter_mut().zip(log_weights).for_each(|(out, log_weight)| *out += log_weight);
-        let shift = max(out);
-        for out in out.iter_mut() {
-            *out = exp(*out - shift);
-        }
-        sum(out)
-    })
+    for (out, log_weight) in out.iter_mut().zip(log_weights) {
+    *out += log_weight;
+    }
+            let shift = max(out);
+            for out in out.iter_mut() {
+                *out = exp(*out - shift);
+            }
+            sum(out)
+        })
 }
 
 fn accept(

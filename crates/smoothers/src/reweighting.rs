@@ -43,10 +43,11 @@ fn hand_back<M: TransitionDensity>(
     let groups = parallel_map(weights.len().div_ceil(size), &|group| {
         let mut received = vec![0.0; count];
         let mut shares = vec![0.0; count];
-        for child in group * size..weights.len().min((group + 1) * size) {
-            if weights[child] > 0.0 {
-                let total = kernel.shares(&children.states()[child], &mut shares)?;
-                add_scaled(&mut received, weights[child] / total, &shares);
+        let members = children.states().iter().zip(&weights).skip(group * size).take(size);
+        for (child, &weight) in members {
+            if weight > 0.0 {
+                let total = kernel.shares(child, &mut shares)?;
+                add_scaled(&mut received, weight / total, &shares);
             }
         }
         Ok(received)

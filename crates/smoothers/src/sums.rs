@@ -54,7 +54,9 @@ impl Lagged {
 #[inline(always)]
 fn add(out: &mut [f64], weight: f64, terms: &[f64]) {
     if weight > 0.0 {
-        out.iter_mut().zip(terms).for_each(|(out, term)| *out += weight * term);
+        for (out, term) in out.iter_mut().zip(terms) {
+            *out += weight * term;
+        }
     }
 }
 
@@ -101,8 +103,8 @@ impl<M: BlockModel, A: Additive<M>> Sums<M, A> {
             while lagged.settle(weights).is_some() {}
             sums = lagged.settled;
         }
-        for (own, weight) in self.table.chunks(sums.len()).zip(weights.normalised()) {
-            add(&mut sums, weight, own);
+        for (terms, weight) in self.table.chunks(sums.len()).zip(weights.normalised()) {
+            add(&mut sums, weight, terms);
         }
         if sums.iter().all(|sum| sum.is_finite()) {
             return Ok(sums);

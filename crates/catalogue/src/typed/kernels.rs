@@ -39,7 +39,7 @@ pub(super) trait Steer<M: BlockModel>: Proposal<M> + LookAhead<M> {}
 impl<M: BlockModel, P: Proposal<M> + LookAhead<M>> Steer<M> for P {}
 
 type Guesser<M> = fn(&M, &[Option<f64>]) -> Vec<M>;
-type Filtered = Result<Box<dyn Stepper>>;
+type NewFilter = Result<Box<dyn Stepper>>;
 type ExactSmoother<M> = fn(&M, &[Row], &Shape) -> Result<Vec<Vec<f64>>>;
 type MakeSums<M> = fn(&M) -> Box<dyn Additive<Erased<<M as BlockModel>::State>>>;
 type Maximiser<M> = fn(&M, &[f64], &[bool]) -> Result<M>;
@@ -52,10 +52,10 @@ pub(super) struct Specialities<M: Erasable> {
     pub optimal: Option<&'static dyn Steer<M>>,
     pub linearised: Option<&'static dyn Steer<M>>,
     pub unscented: Option<&'static dyn Steer<M>>,
-    pub exact_filter: Option<fn(M) -> Filtered>,
+    pub exact_filter: Option<fn(M) -> NewFilter>,
     pub exact_smoother: Option<ExactSmoother<M>>,
-    pub gaussian_filter: Option<fn(M, bool) -> Box<dyn Stepper>>,
-    pub mixture_filter: Option<fn(M, Settings, usize) -> Filtered>,
+    pub gaussian_filter: Option<fn(M, bool) -> NewFilter>,
+    pub mixture_filter: Option<fn(M, Settings, usize) -> NewFilter>,
     pub statistics: Option<MakeSums<M>>,
     pub maximise: Option<Maximiser<M>>,
 }
@@ -101,7 +101,7 @@ impl<M: Erasable> Stateless for Typed<M> {
         Ok(values)
     }
 
-    fn exact_filter(&self) -> Filtered {
+    fn exact_filter(&self) -> NewFilter {
         let Some(make) = self.specialities.exact_filter else { return Err(lacking()) };
         make(self.model.clone())
     }
@@ -111,12 +111,12 @@ impl<M: Erasable> Stateless for Typed<M> {
         smooth(&self.model, rows, shape)
     }
 
-    fn gaussian_filter(&self, unscented: bool) -> Filtered {
+    fn gaussian_filter(&self, unscented: bool) -> NewFilter {
         let Some(make) = self.specialities.gaussian_filter else { return Err(lacking()) };
-        Ok(make(self.model.clone(), unscented))
+        make(self.model.clone(), unscented)
     }
 
-    fn mixture_filter(&self, settings: Settings, delay: usize) -> Filtered {
+    fn mixture_filter(&self, settings: Settings, delay: usize) -> NewFilter {
         let Some(make) = self.specialities.mixture_filter else { return Err(lacking()) };
         make(self.model.clone(), settings, delay)
     }

@@ -84,7 +84,7 @@ impl<M: Erasable> Recipe<M> {
         specialities.unscented = Some(&Unscented);
         specialities.gaussian_filter = Some(|model, unscented| {
             let make = if unscented { GaussianFilter::unscented } else { GaussianFilter::extended };
-            Box::new(make(model))
+            Ok(Box::new(make(model)))
         });
         self.continuous()
     }

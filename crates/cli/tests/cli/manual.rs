@@ -17,7 +17,7 @@ fn the_manuals_commands_run() {
                 .split("```")
                 .next()
                 .unwrap()
-                .replace("cargo run --release -p corpuscle-cli --", "corpuscle");
+                .replace("cargo run -p corpuscle-cli --", "corpuscle");
             // Cargo's other commands build and test, which is what is going on.
             let lines: Vec<&str> =
                 script.lines().filter(|line| !line.starts_with("cargo ")).collect();

@@ -150,7 +150,10 @@ impl<M: Model> TransitionDensity for M {
     ) {
         if step.index == 0 {
             let initial = self.initial(step);
-            return out.iter_mut().zip(children).for_each(|(out, x)| *out = initial.log_density(x));
+            for (out, child) in out.iter_mut().zip(children) {
+                *out = initial.log_density(child);
+            }
+            return;
         }
         vectorise!(out => {
             for ((out, parent), child) in out.iter_mut().zip(parents).zip(children) {

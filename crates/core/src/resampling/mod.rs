@@ -149,7 +149,9 @@ fn independent<'a>(edges: &'a mut Vec<f64>, count: usize, stream: &mut Stream) -
         edges.push(sum);
     }
     let total = sum - ln(stream.uniform());
-    edges.iter_mut().for_each(|edge| *edge /= total);
+    for edge in edges.iter_mut() {
+        *edge /= total;
+    }
     Points::Independent { edges }
 }
 

@@ -127,7 +127,7 @@ fn sweep(weights: &Weights, window: Window, out: &mut [u32], points_below: impl 
                 *start = points_below(if at < end { at } else { end }).min(len as u32);
             }
             stamp(places, parent as u32, &starts[..=count]);
-            parent = parent + count;
+            parent += count;
             starts[0] = starts[count];
         }
         places[starts[0] as usize..len].fill(last as u32);

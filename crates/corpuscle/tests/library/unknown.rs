@@ -33,8 +33,8 @@ fn enumerated(row: usize, seen: usize) -> f64 {
         )
         .log_density(&observed)
         .exp();
-        total = total + weight;
-        sum = sum + weight * ALPHABET[digits[row + 1]];
+        total += weight;
+        sum += weight * ALPHABET[digits[row + 1]];
     }
     sum / total
 }
@@ -149,8 +149,8 @@ impl UnknownParameters for UnknownSlope {
         _: Option<&f64>,
     ) {
         let previous = previous.unwrap_or(&0.0);
-        *precision = *precision + previous * previous;
-        *pull = *pull + previous * x;
+        *precision += previous * previous;
+        *pull += previous * x;
     }
 
     fn draw_model(&self, (precision, pull): &(f64, f64), noise: &mut Noise) -> Result<Self::Given> {

@@ -29,9 +29,9 @@ impl TailAverage {
         for (mean, count) in
             [(&mut self.mean, Self::count(iteration)), (&mut self.next, since_power)]
         {
-            mean.iter_mut()
-                .zip(iterate)
-                .for_each(|(mean, at)| *mean += (at - *mean) / count as f64);
+            for (mean, at) in mean.iter_mut().zip(iterate) {
+                *mean += (at - *mean) / count as f64;
+            }
         }
     }
 }

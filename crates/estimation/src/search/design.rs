@@ -77,7 +77,7 @@ impl Design {
             groups.push(Group { signs, second });
         }
         let previous =
-            search.previous.filter(|_| options.guard && gradient == Gradient::SecondOrder);
+            if options.guard && gradient == Gradient::SecondOrder { search.previous } else { None };
         if let Some(previous) = previous {
             let seed = seeds.seed();
             points.extend(
@@ -112,8 +112,9 @@ impl Design {
         let mut bends = Vec::new();
         for (Group { signs, second }, values) in self.groups.iter().zip(values.chunks(per_group)) {
             for (k, sign) in signs.iter().enumerate() {
-                let (other, distance) =
-                    if self.one_sided { (signs.len(), 1.0) } else { (signs.len() + k, 2.0) };
+                // One-sided differences all go to the centre, which follows the signs.
+                let other = if self.one_sided { signs.len() } else { signs.len() + k };
+                let distance = if self.one_sided { 1.0 } else { 2.0 };
                 gradient += sign * ((values[k] - values[other]) / (distance * self.size));
             }
             if let (Some(second), &[up, down, up_across, down_across]) = (second, values) {

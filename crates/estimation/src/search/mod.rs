@@ -149,7 +149,9 @@ impl Search {
             return Err(Error::Empty("coordinates to search"));
         }
         check_dimension(axes.len())?;
-        axes.iter().enumerate().try_for_each(|(i, axis)| axis.check(&format!("coordinate {i}")))?;
+        for (i, axis) in axes.iter().enumerate() {
+            axis.check(&format!("coordinate {i}"))?;
+        }
         options.check(axes.len())
     }
 

@@ -8,7 +8,15 @@ use crate::shape::map_eigenvalues;
 
 /// First-order iterations with which the second-order method learns the size of its Hessian.
 const CALIBRATION: usize = 8;
+/// The most that automatic steps lengthen by while the gradients agree.
 const MOST_BOOST: f64 = 30.0;
+/// The boost is multiplied by the first plus the second times the gradients' cosine. So it fades
+/// under pure noise, and grows by a sixth a step on a steady slope.
+const BOOST_FADE: f64 = 0.97;
+const BOOST_GROWTH: f64 = 0.2;
+/// A direction with no curvature at all would otherwise stretch without end. This is its limit, in
+/// first steps.
+const LONGEST_DIRECTION: f64 = 1e3;
 
 impl Search {
     /// The gradient along the directions that these values show, without taking a step.
@@ -27,11 +35,15 @@ impl Search {
             let mean_square = gradient.norm_squared() / gradient.len() as f64;
             self.mean_square += (mean_square - self.mean_square) / self.usable as f64;
             self.adapt_boost(&gradient);
-            match values.last_chunk().filter(|_| design.guarded) {
-                Some([now, before]) if now - before > self.promised => self.retreat(),
+            match values.last_chunk() {
+                Some([now, before]) if design.guarded && now - before > self.promised => {
+                    self.retreat()
+                }
                 _ => self.descend(&gradient),
             }
-            bends.iter().for_each(|bend| self.learn(bend));
+            for bend in bends.iter() {
+                self.learn(bend);
+            }
         } else {
             self.escape(design, values);
         }
@@ -46,7 +58,9 @@ impl Search {
     fn adapt_boost(&mut self, gradient: &DVector<f64>) {
         let Some(direction) = gradient.try_normalize(0.0) else { return };
         let agreement: f64 = direction.iter().zip(&self.heading).map(|(a, b)| a * b).sum();
-        self.boost = (self.boost * (0.97 + 0.2 * agreement)).min(MOST_BOOST).max(self.least_boost);
+        self.boost = (self.boost * (BOOST_FADE + BOOST_GROWTH * agreement))
+            .min(MOST_BOOST)
+            .max(self.least_boost);
         self.heading = direction.data.into();
     }
 
@@ -140,11 +154,10 @@ impl Search {
         );
         let directions = self.directions() * bend / growth;
         let curvature = curvature / (growth * growth);
-        // A direction with no curvature at all would otherwise stretch without end.
         let bounded = directions
             .row_iter()
             .zip(&self.axes)
-            .all(|(row, axis)| row.norm() < 1e3 * axis.first_step());
+            .all(|(row, axis)| row.norm() < LONGEST_DIRECTION * axis.first_step());
         if bounded && curvature.is_normal() {
             self.directions = directions.data.into();
             self.curvature = Some(curvature);

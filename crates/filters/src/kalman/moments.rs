@@ -108,10 +108,9 @@ impl Moments {
             let value = reading[size];
             let noise = reading[size + 1];
             let along = |values: &[f64]| dot(slope.iter().copied(), values);
-            spread
-                .iter_mut()
-                .zip(self.covariance.chunks(size))
-                .for_each(|(out, row)| *out = along(row));
+            for (out, row) in spread.iter_mut().zip(self.covariance.chunks(size)) {
+                *out = along(row);
+            }
             let variance = along(spread) + noise;
             let residual = value - along(&self.mean);
             if noise == 0.0 {
@@ -127,12 +126,18 @@ impl Moments {
             }
             let precision = 1.0 / variance;
             log_likelihood -= 0.5 * (residual * precision * residual + ln(variance)) + LN_SQRT_2PI;
-            gain.iter_mut().zip(&*spread).for_each(|(gain, spread)| *gain = spread * precision);
+            for (gain, spread) in gain.iter_mut().zip(&*spread) {
+                *gain = spread * precision;
+            }
             for (i, row) in self.covariance.chunks_mut(size).enumerate() {
                 self.mean[i] += gain[i] * residual;
-                row.iter_mut().zip(&*spread).for_each(|(entry, spread)| *entry -= gain[i] * spread);
+                for (entry, spread) in row.iter_mut().zip(&*spread) {
+                    *entry -= gain[i] * spread;
+                }
                 let correction = noise * gain[i] - along(row);
-                row.iter_mut().zip(&*gain).for_each(|(entry, gain)| *entry += correction * gain);
+                for (entry, gain) in row.iter_mut().zip(&*gain) {
+                    *entry += correction * gain;
+                }
             }
             for (i, j) in (0..size).flat_map(|i| (0..i).map(move |j| (i, j))) {
                 let mean = 0.5 * (self.covariance[i * size + j] + self.covariance[j * size + i]);
@@ -187,8 +192,9 @@ impl Sensor {
             readings.push(factor[i * count + i].powi(2));
             for k in (0..i).filter(|&k| factor[i * count + k] != 0.0) {
                 let share = factor[i * count + k] / factor[k * count + k];
-                (0..=size)
-                    .for_each(|at| readings[i * width + at] -= share * readings[k * width + at]);
+                for at in 0..=size {
+                    readings[i * width + at] -= share * readings[k * width + at];
+                }
             }
         }
         Ok(Self { readings })

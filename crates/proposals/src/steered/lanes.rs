@@ -176,15 +176,15 @@ impl Factors {
             sums.values.fill(pivots().map(|pivot| ln(pivot[0])).sum());
         } else {
             sums.values.fill(0.0);
-            pivots().for_each(|pivot| {
+            for pivot in pivots() {
                 update(
                     &mut sums.values,
                     pivot,
                     pivot,
                     #[inline(always)]
                     |sum, pivot, _| sum + ln(pivot),
-                )
-            });
+                );
+            }
         }
         sums
     }

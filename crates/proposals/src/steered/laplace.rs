@@ -50,7 +50,9 @@ fn differentiate(point: &Lanes, log_likelihood: &LogLikelihood<'_>) -> (Lanes, L
     let count = point.particles();
     let evaluate = |moves: &[(usize, f64)], out: &mut [f64]| {
         let mut moved = point.duplicate();
-        moves.iter().for_each(|&(k, by)| map(moved.row_mut(k), |at| at + by));
+        for &(k, by) in moves.iter() {
+            map(moved.row_mut(k), |at| at + by);
+        }
         log_likelihood(&moved, out);
     };
     let finite = |x: f64| if x.abs() < 1e100 { x } else { 0.0 };

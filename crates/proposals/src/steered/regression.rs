@@ -132,7 +132,9 @@ fn whiten(mut vectors: Lanes, factor: &[f64], size: usize) -> Lanes {
     for row in 0..vectors.rows() {
         let i = row % size;
         let (entry, other) = vectors.split(row);
-        (0..i).for_each(|k| add_scaled(entry, -factor[i * size + k], other(row - i + k)));
+        for k in 0..i {
+            add_scaled(entry, -factor[i * size + k], other(row - i + k));
+        }
         let reciprocal = 1.0 / factor[i * size + i];
         map(entry, |x| if (x * reciprocal).abs() < 1e100 { x * reciprocal } else { 0.0 });
     }
@@ -150,7 +152,9 @@ impl Regression {
         let mut noise = Lanes::identity(size, count);
         for k in 0..normals {
             let curvature = |i: usize| curvatures.row(k * size + i);
-            (0..size).for_each(|i| add_scaled(shift.row_mut(i), weight, curvature(i)));
+            for i in 0..size {
+                add_scaled(shift.row_mut(i), weight, curvature(i));
+            }
             for (i, j) in lower_triangle(size) {
                 add_product(noise.row_mut(i * size + j), weight, curvature(i), curvature(j));
             }
@@ -161,7 +165,9 @@ impl Regression {
         add_scaled(self.residual.all_mut(), 1.0, shift.all());
         let noise = Factors::new(noise, size);
         noise.solve(&mut self.residual, 0);
-        (0..normals).for_each(|k| noise.solve(&mut self.slopes, k * size));
+        for k in 0..normals {
+            noise.solve(&mut self.slopes, k * size);
+        }
     }
 
     /// With slopes A and residual r, the precision is I + AᵀA and the mean its inverse times Aᵀr.

@@ -27,7 +27,7 @@ pub(super) fn detect(
     let by_majority = |columns: Vec<usize>| {
         let votes = |mark| {
             cells(columns.clone())
-                .filter(|cell| matches!(cell.2, Reading::Only(own, _) if own == mark))
+                .filter(|cell| matches!(cell.2, Reading::Only(found, _) if found == mark))
                 .count()
         };
         let points = votes(Decimal::Point);
@@ -41,8 +41,8 @@ pub(super) fn detect(
     if let Some(decimal) = by_majority(observed.to_vec()) {
         return Ok(Some(decimal));
     }
-    let own = || cells(observed.to_vec());
-    let doubtful = own().find_map(|(row, column, reading)| {
+    let observed_cells = || cells(observed.to_vec());
+    let doubtful = observed_cells().find_map(|(row, column, reading)| {
         if let Reading::Either(mark) = reading { Some((row, column, mark)) } else { None }
     });
     let Some((row, column, mark)) = doubtful else { return Ok(None) };
@@ -54,12 +54,12 @@ pub(super) fn detect(
 
     // Beside 963, 1,120 is a thousand and more: as a fraction it would have lost its last zero,
     // or 963 would have been 963,000.
-    let hundreds = own().any(
+    let hundreds = observed_cells().any(
         |cell| matches!(cell.2, Reading::Plain(value) if (100.0..1000.0).contains(&value.abs())),
     );
-    let ungrouped =
-        own().any(|cell| matches!(cell.2, Reading::Plain(value) if value.abs() >= 1000.0));
-    let padded = own().any(|(row, column, reading)| {
+    let ungrouped = observed_cells()
+        .any(|cell| matches!(cell.2, Reading::Plain(value) if value.abs() >= 1000.0));
+    let padded = observed_cells().any(|(row, column, reading)| {
         matches!(reading, Reading::Either(_)) && row.text(column).ends_with('0')
     });
     let other = if mark == Decimal::Point { Decimal::Comma } else { Decimal::Point };

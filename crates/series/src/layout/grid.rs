@@ -24,7 +24,10 @@ impl GridRow<'_> {
     }
 
     pub fn kind(&self, column: usize) -> Kind {
-        self.kinds.get(column).copied().filter(|_| !self.comment).unwrap_or(Kind::Gap)
+        if self.comment {
+            return Kind::Gap;
+        }
+        self.kinds.get(column).copied().unwrap_or(Kind::Gap)
     }
 
     pub fn typed_cells(&self) -> usize {
@@ -49,7 +52,9 @@ pub(super) struct Grid<'a> {
 /// The commonest value, and of those the largest.
 pub(super) fn mode<T: Ord>(values: impl Iterator<Item = T>) -> Option<(T, usize)> {
     let mut counts = BTreeMap::new();
-    values.for_each(|value| *counts.entry(value).or_insert(0) += 1);
+    for value in values {
+        *counts.entry(value).or_insert(0) += 1;
+    }
     counts.into_iter().max_by_key(|(_, count)| *count)
 }
 
@@ -81,10 +86,9 @@ impl<'a> Grid<'a> {
         let width = mode(data().map(|row| row.fields.len())).map_or(last_width, |(width, _)| width);
         let mut counts = vec![[0usize; 4]; width];
         for row in data() {
-            counts
-                .iter_mut()
-                .zip(&row.kinds)
-                .for_each(|(counts, &kind)| counts[kind as usize] += 1);
+            for (counts, &kind) in counts.iter_mut().zip(&row.kinds) {
+                counts[kind as usize] += 1;
+            }
         }
         let verdict = |&[_, numbers, dates, words]: &[usize; 4]| match numbers.max(dates) {
             0 if words == 0 => Kind::Gap,
@@ -98,7 +102,7 @@ impl<'a> Grid<'a> {
 
     /// The rows of the first data and of the header, if there is one.
     pub fn find_start(&self, wanted: &[String]) -> Option<(usize, Option<usize>)> {
-        let first = |kind: Kind| self.kinds.iter().position(|own| *own == kind);
+        let first = |kind: Kind| self.kinds.iter().position(|found| *found == kind);
         let anchor = first(Kind::Date).or(first(Kind::Number));
         let is_data = |row: &GridRow<'_>| {
             anchor.is_some_and(|column| {

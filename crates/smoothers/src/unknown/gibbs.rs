@@ -54,11 +54,9 @@ impl Gibbs {
             let solved =
                 (toolkit.solve)(&given, Stretch { first: 0, before: None, rows }, Some(stream))?;
             let mut track = toolkit.blank();
-            solved
-                .path
-                .iter()
-                .zip(rows)
-                .for_each(|(x, y)| toolkit.settle(&mut track, x.clone(), y));
+            for (x, y) in solved.path.iter().zip(rows) {
+                toolkit.settle(&mut track, x.clone(), y);
+            }
             *statistics = track.statistics;
             Ok::<_, Error>(solved)
         };

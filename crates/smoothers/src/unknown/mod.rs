@@ -77,12 +77,16 @@ impl<M: UnknownParameters> LaggedSmoother<M> {
     /// Takes in one row, written as `y` or `Option<y>`. A row that fails is not taken in.
     pub fn step(&mut self, row: &impl Row<M::Observation>) -> Result<()> {
         self.waiting.push(row.observation().cloned());
-        let outcome = match self.plan.gibbs.filter(|_| self.settled == 0) {
+        let first_frame = if self.settled == 0 { self.plan.gibbs } else { None };
+        let outcome = match first_frame {
             Some(gibbs) if self.waiting.len() == gibbs.frame => self.start(gibbs),
             None if self.waiting.len() > self.plan.lag => self.settle(),
             _ => Ok(()),
         };
-        outcome.inspect_err(|_| drop(self.waiting.pop()))
+        if outcome.is_err() {
+            self.waiting.pop();
+        }
+        outcome
     }
 
     /// Takes the oldest row that has been decided.
@@ -95,8 +99,9 @@ impl<M: UnknownParameters> LaggedSmoother<M> {
 
     /// At the end of the data: every row not yet taken, the last ones with what lag there is.
     pub fn finish(mut self) -> Result<Vec<Particles<M::State>>> {
-        if let Some(gibbs) =
-            self.plan.gibbs.filter(|_| self.settled == 0 && !self.waiting.is_empty())
+        if let Some(gibbs) = self.plan.gibbs
+            && self.settled == 0
+            && !self.waiting.is_empty()
         {
             self.start(gibbs)?;
         }
@@ -152,10 +157,9 @@ impl<M: UnknownParameters> LaggedSmoother<M> {
         let adopt = |block: Block<'_, TrackOf<M>>| {
             for (track, path) in block.states.iter_mut().zip(&paths) {
                 *track = toolkit.blank();
-                path[..settled]
-                    .iter()
-                    .zip(seen)
-                    .for_each(|(x, y)| toolkit.settle(track, x.clone(), y));
+                for (x, y) in path[..settled].iter().zip(seen) {
+                    toolkit.settle(track, x.clone(), y);
+                }
                 track.imputed = path[settled..].to_vec();
             }
             block.log_weights.fill(0.0);

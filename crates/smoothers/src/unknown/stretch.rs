@@ -72,7 +72,9 @@ pub(super) fn linear<G: LinearModel<Input = ()>, X: Vector>(
                 .condition(&Sensor::new(&map, next.components(), moments.mean().len())?, &mut work);
         }
         let mut mean = X::zeros(moments.mean().len());
-        mean.components_mut().iter_mut().zip(moments.mean()).for_each(|(out, value)| *out = *value);
+        for (out, value) in mean.components_mut().iter_mut().zip(moments.mean()) {
+            *out = *value;
+        }
         let covariance = Covariance::from_computed(moments.covariance())?;
         path.push(MultivariateNormal::new(mean, &covariance).draw(&mut stream.noise()));
     }
