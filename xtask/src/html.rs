@@ -51,10 +51,9 @@ pub fn report(
         if findings.stand_in {
             page += "<p><strong>No data folder was given, so a simulated series stands in for the real one.</strong></p>\n";
         }
-        findings
-            .settings
-            .iter()
-            .try_for_each(|settings| writeln!(page, "<p>{}</p>", escape(settings)))?;
+        for settings in findings.settings.iter() {
+            writeln!(page, "<p>{}</p>", escape(settings))?;
+        }
         page += "<table><tr><th>claim<th>our figure<th>verdict\n";
         for claim in &findings.claims {
             let statement = escape(&claim.attributed());
@@ -63,10 +62,9 @@ pub fn report(
             writeln!(page, "<tr><td>{statement}<td>{finding}<td class=\"{verdict:?}\">{verdict}")?;
         }
         page += "</table>\n";
-        findings
-            .figures
-            .iter()
-            .try_for_each(|(_, figure)| figure.to_svg().map(|svg| page += &svg))?;
+        for (_, figure) in findings.figures.iter() {
+            figure.to_svg().map(|svg| page += &svg)?;
+        }
     }
     Ok(page + "</html>\n")
 }

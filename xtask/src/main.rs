@@ -25,7 +25,7 @@ enum Task {
     Study(suite::Options),
     /// Time `particles` and `smcx`, installed from PyPI, beside us and the plain loop
     Compare(compare::Options),
-    /// Check that the crates package, stand alone and install
+    /// Check that the crates keep the released API, package, stand alone and install
     Package,
 }
 
@@ -36,7 +36,9 @@ fn main() -> ExitCode {
         Task::Compare(options) => compare::run(&options),
         Task::Package => package::check(),
     };
-    outcome
-        .inspect_err(|cause| eprintln!("error: {cause:#}"))
-        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+    if let Err(cause) = outcome {
+        eprintln!("error: {cause:#}");
+        return ExitCode::FAILURE;
+    }
+    ExitCode::SUCCESS
 }

@@ -5,4 +5,5 @@
 #![doc = include_str!("../../docs/filters.md")]
 #![doc = include_str!("../../docs/smoothing.md")]
 #![doc = include_str!("../../docs/estimation.md")]
+#![doc = include_str!("../../docs/analysis.md")]
 #![doc = include_str!("../../docs/architecture.md")]

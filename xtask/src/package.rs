@@ -1,14 +1,20 @@
-//! Checks that what would be published works away from this workspace.
+//! Checks that what would be published keeps the released API, and works away from this workspace.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
 use crate::workspace::{execute, root};
 
-const LIBRARIES: [&str; 9] = [
+/// The last release, whose API every later one keeps.
+const RELEASE: &str = "231fc2e";
+/// It must read the documentation format of the Rust version in use.
+const SEMVER_CHECKS: &str = "0.51.0";
+
+/// The libraries of that release.
+const RELEASED: [&str; 9] = [
     "core",
     "models",
     "proposals",
@@ -19,6 +25,10 @@ const LIBRARIES: [&str; 9] = [
     "series",
     "plot",
 ];
+/// The libraries added since.
+const NEW: [&str; 1] = ["analysis"];
+/// Packages that are no use as a dependency.
+const OTHERS: [&str; 2] = ["catalogue", "cli"];
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 fn package_name(folder: &str) -> String {
@@ -67,7 +77,39 @@ fn runs_the_main_job(prefix: &Path) -> Result<()> {
     Ok(())
 }
 
+/// The one on the path, or else one that is built under `target` the first time.
+fn semver_checks() -> Result<PathBuf> {
+    let tools = root().join("target/tools");
+    let installed = tools.join("bin/cargo-semver-checks");
+    for program in [PathBuf::from("cargo-semver-checks"), installed.clone()] {
+        let version = Command::new(&program).arg("--version").output();
+        if version.is_ok_and(|version| version.status.success()) {
+            return Ok(program);
+        }
+    }
+    println!("installing cargo-semver-checks {SEMVER_CHECKS}, which takes some minutes");
+    execute(
+        cargo(root())
+            .args(["install", "--quiet", "--locked", "--debug", "cargo-semver-checks"])
+            .args(["--version", SEMVER_CHECKS, "--root"])
+            .arg(tools),
+    )?;
+    Ok(installed)
+}
+
+fn keeps_the_released_api() -> Result<()> {
+    println!("the public API against {RELEASE}");
+    let mut command = Command::new(semver_checks()?);
+    // Whatever the version numbers say, a release may only add.
+    command.args(["semver-checks", "--baseline-rev", RELEASE, "--release-type", "minor"]);
+    for folder in RELEASED {
+        command.args(["--package", &package_name(folder)]);
+    }
+    execute(command.current_dir(root()))
+}
+
 pub fn check() -> Result<()> {
+    keeps_the_released_api()?;
     let scratch = tempfile::tempdir()?;
     let outside = scratch.path();
     let unpacked =
@@ -80,7 +122,7 @@ pub fn check() -> Result<()> {
             .args(private),
     )?;
     let mut patches = String::from("[patch.crates-io]\n");
-    for folder in LIBRARIES.into_iter().chain(["cli"]) {
+    for folder in RELEASED.into_iter().chain(NEW).chain(OTHERS) {
         let archive = root()
             .join(format!("target/package-check/package/{}-{VERSION}.crate", package_name(folder)));
         // Packages carry one fixed time, which would let cargo reuse a build of older contents.
@@ -90,7 +132,7 @@ pub fn check() -> Result<()> {
     let patch = outside.join("patch.toml");
     fs::write(&patch, patches)?;
 
-    for folder in LIBRARIES {
+    for folder in RELEASED.into_iter().chain(NEW) {
         println!("{} as the only dependency", package_name(folder));
         let user = outside.join(format!("user-{folder}"));
         fs::create_dir_all(user.join("src"))?;

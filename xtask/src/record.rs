@@ -1,4 +1,4 @@
-//! The table of verdicts in a docs page.
+//! The table of verdicts that a run is checked against.
 
 use std::path::PathBuf;
 

@@ -28,13 +28,13 @@ pub struct Options {
     /// Where to write [default: target/reproduce or target/study]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// The documented verdicts are for the default; near a line, another seed may differ
+    /// The recorded verdicts are for the default; near a line, another seed may differ
     #[arg(long, default_value_t = 0)]
     seed: u64,
     /// The folder of real series
     #[arg(long, value_name = "DIR", env = "CORPUSCLE_DATA")]
     data: Option<std::ffi::OsString>,
-    /// Write this run's findings and verdicts into docs/
+    /// Write this run's findings and verdicts into the record that later runs are checked against
     #[arg(long, conflicts_with = "seed")]
     record: bool,
 }
@@ -42,8 +42,8 @@ pub struct Options {
 pub struct Suite {
     pub name: &'static str,
     pub title: &'static str,
-    /// The page that holds its verdicts.
-    pub page: &'static str,
+    /// The file that holds its verdicts.
+    pub record: &'static str,
     pub experiments: &'static [Experiment],
 }
 
@@ -51,21 +51,25 @@ impl Suite {
     fn chosen(&self, names: &[String]) -> Result<Vec<&'static Experiment>> {
         let known: Vec<&str> = self.experiments.iter().map(|experiment| experiment.name).collect();
         if let Some(name) =
-            names.iter().find(|name| !known.iter().any(|own| own.starts_with(*name)))
+            names.iter().find(|name| !known.iter().any(|known| known.starts_with(*name)))
         {
             return Err(corpuscle::Error::unknown_name("experiment", name, &known).into());
         }
         Ok(self
             .experiments
             .iter()
-            .filter(|own| names.is_empty() || names.iter().any(|name| own.name.starts_with(name)))
+            .filter(|experiment| {
+                names.is_empty() || names.iter().any(|name| experiment.name.starts_with(name))
+            })
             .collect())
     }
 
     pub fn run(&self, options: &Options) -> Result<()> {
         let chosen = self.chosen(&options.names)?;
         if options.list {
-            chosen.iter().for_each(|own| println!("{:<26} {}", own.name, own.title));
+            for experiment in chosen.iter() {
+                println!("{:<26} {}", experiment.name, experiment.title);
+            }
             return Ok(());
         }
         let folder = options.out.clone().unwrap_or_else(|| root().join("target").join(self.name));
@@ -80,7 +84,7 @@ impl Suite {
             "the data folder {:?} does not exist",
             context.data
         );
-        let mut record = Record::read(root().join(self.page))?;
+        let mut record = Record::read(root().join(self.record))?;
         let mut results = Vec::new();
         let mut faults = Vec::new();
         for (index, experiment) in chosen.iter().enumerate() {
@@ -103,15 +107,15 @@ impl Suite {
                 if options.record {
                     record.update(&id, claim, options.quick);
                 }
-                let documented = record.verdict(&id, options.quick).unwrap_or("missing");
+                let recorded = record.verdict(&id, options.quick).unwrap_or("missing");
                 if claim.kind == Kind::Exact && claim.verdict == Verdict::NotReproduced {
                     faults.push(format!("{id} fails against the exact answer"));
-                } else if documented != claim.verdict.to_string()
+                } else if recorded != claim.verdict.to_string()
                     && !(claim.kind == Kind::Timed && options.quick)
                 {
                     faults.push(format!(
-                        "{id} is {}, and {documented} in {}",
-                        claim.verdict, self.page
+                        "{id} is {}, and {recorded} in {}",
+                        claim.verdict, self.record
                     ));
                 }
             }

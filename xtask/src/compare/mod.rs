@@ -45,7 +45,9 @@ fn race(case: &Case, peers: &mut [Peer], rounds: u64) -> Result<Vec<Option<Run>>
             InstructionSet::limit(set);
             runs[slot].push(time(&case.ours, seed)?);
         }
-        runs[2].extend(case.plain.as_ref().map(|plain| time(plain, seed)).transpose()?);
+        if let Some(plain) = &case.plain {
+            runs[2].push(time(plain, seed)?);
+        }
         for ((peer, runs), _) in peers
             .iter_mut()
             .zip(&mut runs[3..])

@@ -41,9 +41,11 @@ impl Run {
         let model = PulsatedAr1::default();
         let (rows, history, tree) = grow(600, seed)?;
         let summarise = |all: &[Particles<f64>]| {
-            all.iter().map(|own| own.summary_of(|x| *x)).collect::<corpuscle::Result<Vec<_>>>()
+            all.iter()
+                .map(|particles| particles.summary_of(|x| *x))
+                .collect::<corpuscle::Result<Vec<_>>>()
         };
-        let exact = rts(&model, &rows)?.iter().map(|own| own.summaries()[0]).collect();
+        let exact = rts(&model, &rows)?.iter().map(|moments| moments.summaries()[0]).collect();
         let lines = tree.marginals()?;
         Ok(Self {
             exact,
@@ -108,12 +110,15 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         .columns(2),
     );
     let panel = |(summaries, title): (&Vec<Summary>, &str)| {
-        let band = summaries.iter().enumerate().map(|(row, own)| (row as f64, own.q05, own.q95));
+        let band = summaries
+            .iter()
+            .enumerate()
+            .map(|(row, summary)| (row as f64, summary.q05, summary.q95));
         let panel = Panel::new("row", "state")
             .title(title)
             .band("90% band", band)
-            .line("smoothed mean", indexed(summaries.iter().map(|own| own.mean)));
-        panel.line("exact mean", indexed(runs[0].exact.iter().map(|own| own.mean)))
+            .line("smoothed mean", indexed(summaries.iter().map(|summary| summary.mean)));
+        panel.line("exact mean", indexed(runs[0].exact.iter().map(|summary| summary.mean)))
     };
     findings.figure(
         "smoothing",

@@ -39,7 +39,10 @@ impl Run {
         let mut kalman = KalmanFilter::new(model);
         let mut exact = Vec::new();
         rows.iter().try_for_each(|y| {
-            kalman.step(y).and_then(|_| kalman.belief()).map(|own| exact.extend(own.summaries()))
+            kalman
+                .step(y)
+                .and_then(|_| kalman.belief())
+                .map(|moments| exact.extend(moments.summaries()))
         })?;
         let mut policies = Vec::new();
         let mut early = 0.0;
@@ -132,12 +135,15 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     );
 
     let panel = |(summaries, (title, ..)): (&Vec<Summary>, (&str, usize, Trigger))| {
-        let band = summaries.iter().enumerate().map(|(row, own)| (row as f64, own.q05, own.q95));
+        let band = summaries
+            .iter()
+            .enumerate()
+            .map(|(row, summary)| (row as f64, summary.q05, summary.q95));
         let panel = Panel::new("row", "state")
             .title(title)
             .band("90% band", band)
-            .line("particle mean", indexed(summaries.iter().map(|own| own.mean)));
-        panel.line("Kalman mean", indexed(runs[0].exact.iter().map(|own| own.mean)))
+            .line("particle mean", indexed(summaries.iter().map(|summary| summary.mean)));
+        panel.line("Kalman mean", indexed(runs[0].exact.iter().map(|summary| summary.mean)))
     };
     findings.figure(
         "policies",

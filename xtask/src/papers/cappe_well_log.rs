@@ -150,8 +150,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     let clear = |jumps: &[f64]| {
         average(agreed.iter().map(|at| {
             indexed(jumps.iter().copied())
-                .filter(|own| (own.0 - at).abs() <= MARGIN)
-                .fold(0.0, |top, own| own.1.max(top))
+                .filter(|point| (point.0 - at).abs() <= MARGIN)
+                .fold(0.0, |top, point| point.1.max(top))
         }))
     };
     let gain = mean(runs.iter().map(|run| clear(&run[1][0]) - clear(&run[0][0])));
@@ -181,7 +181,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     let quantile = |rank: f64| Normal::standard().inverse_cdf((rank + 0.5) / log.len() as f64);
     let data = || Panel::new("row", "response").line("log", indexed(log.iter().copied())).muted();
     let against_normal = Panel::new("normal quantile", "residual / noise")
-        .points("residuals", indexed(sorted).map(|(rank, own)| (quantile(rank), own)));
+        .points("residuals", indexed(sorted).map(|(rank, residual)| (quantile(rank), residual)));
     let panels = [
         data().line("median", indexed(smooth)),
         Panel::new("row", "residual / noise").line("", indexed(residuals)),

@@ -52,8 +52,8 @@ pub fn score(context: &Context, printed: bool, theta: &[f64], seed: u64) -> Resu
         ));
     }
     Ok(Score {
-        ess: average(scores.iter().map(|own| own.0)),
-        mse: average(scores.iter().map(|own| own.1)),
+        ess: average(scores.iter().map(|score| score.0)),
+        mse: average(scores.iter().map(|score| score.1)),
     })
 }
 

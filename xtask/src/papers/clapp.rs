@@ -93,7 +93,9 @@ impl Transmission {
             LaggedBuilder::finite(blind.clone(), settings).lag(LAG).start_with(self.gibbs),
         )
         .build()?;
-        self.received.iter().try_for_each(|y| smoother.step(y))?;
+        for y in self.received.iter() {
+            smoother.step(y)?;
+        }
         let gap = (self.sent.len() - FRAME) as f64 / smoother.resamplings().max(1) as f64;
         let decided = smoother
             .finish()?
@@ -102,6 +104,6 @@ impl Transmission {
             .collect::<corpuscle::Result<Vec<f64>>>()?;
         let sign =
             decided.iter().zip(&self.sent).take(FRAME).map(|(a, b)| a * b).sum::<f64>().signum();
-        Ok((self.error_rate(&decided.iter().map(|own| sign * own).collect::<Vec<_>>()), gap))
+        Ok((self.error_rate(&decided.iter().map(|symbol| sign * symbol).collect::<Vec<_>>()), gap))
     }
 }

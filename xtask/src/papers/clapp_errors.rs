@@ -183,8 +183,8 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     let found = [long(1)?, long(2)?, long(3)?];
     let expected = [0.059, 0.021, 0.0038];
     // The expected values have two digits.
-    let verdict = Verdict::all(found.iter().zip(expected).map(|(own, exact)| {
-        Verdict::matches(Estimate::new(own.value, own.standard_error + 0.005 * exact), exact)
+    let verdict = Verdict::all(found.iter().zip(expected).map(|(rate, exact)| {
+        Verdict::matches(Estimate::new(rate.value, rate.standard_error + 0.005 * exact), exact)
     }));
     findings.claim(
         Exact,

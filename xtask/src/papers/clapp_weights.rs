@@ -42,7 +42,9 @@ fn distance(method: LagMethod, particles: usize, seed: u64) -> Result<f64> {
     let settings = Settings::new(particles).seed(seed).trigger(Trigger::Always);
     let mut smoother =
         LaggedBuilder::finite(Known(channel), settings).method(method).lag(2).build()?;
-    rows.iter().try_for_each(|y| smoother.step(y))?;
+    for y in rows.iter() {
+        smoother.step(y)?;
+    }
     let mut distances = Vec::new();
     for (y, found) in rows.iter().zip(smoother.finish()?) {
         exact.step(y)?;

@@ -78,10 +78,11 @@ impl<'a> Trial<'a> {
             let mut squares = vec![0.0; series.states[0].len()];
             for (x, y) in series.states.iter().zip(&series.observations) {
                 filter.step(y)?;
-                squares
-                    .iter_mut()
-                    .zip(x.iter().zip(estimate(filter.belief()?)?))
-                    .for_each(|(sum, (x, found))| *sum += (x - found).powi(2));
+                for (sum, (x, found)) in
+                    squares.iter_mut().zip(x.iter().zip(estimate(filter.belief()?)?))
+                {
+                    *sum += (x - found).powi(2);
+                }
             }
             Ok(average(squares.iter().map(|sum| (sum / self.steps as f64).sqrt())))
         })
@@ -118,7 +119,7 @@ impl<'a> Trial<'a> {
             self.counts
                 .iter()
                 .zip(estimates)
-                .map(|(&count, own)| (count as f64, own.value, 2.0 * own.standard_error))
+                .map(|(&count, error)| (count as f64, error.value, 2.0 * error.standard_error))
                 .collect::<Vec<_>>()
         };
         let panel = Panel::new("particles", "aRMSE").title(title).log_x();
@@ -133,7 +134,7 @@ impl Curve {
     /// How much more error this has than `other`, on the same data.
     pub fn excess(&self, other: &Self) -> Estimate {
         let replicate = |k: usize| {
-            average(self.errors.iter().zip(&other.errors).map(|(own, other)| own[k] - other[k]))
+            average(self.errors.iter().zip(&other.errors).map(|(ours, other)| ours[k] - other[k]))
         };
         mean((0..self.errors[0].len()).map(replicate))
     }

@@ -45,13 +45,13 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
             .remove(0))
         };
         let errors = sizes.into_iter().map(at).collect::<Result<Vec<_>>>()?;
-        let estimates = errors.iter().map(|own| mean(own.iter().copied()));
+        let estimates = errors.iter().map(|runs| mean(runs.iter().copied()));
         panel = panel.estimates(
             name,
             sizes
                 .into_iter()
                 .zip(estimates)
-                .map(|(size, own)| (size as f64, own.value, 2.0 * own.standard_error)),
+                .map(|(size, error)| (size as f64, error.value, 2.0 * error.standard_error)),
         );
         curves.push(Curve { name: name.into(), errors: errors[1..].to_vec() });
     }

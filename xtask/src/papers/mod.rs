@@ -30,7 +30,7 @@ use crate::suite::Suite;
 pub const SUITE: Suite = Suite {
     name: "reproduce",
     title: "Five papers on sequential Monte Carlo, rerun",
-    page: "docs/reproduction.md",
+    record: "xtask/src/papers/verdicts.md",
     experiments: &[
         chan_ess::EXPERIMENT,
         chan_mse::EXPERIMENT,

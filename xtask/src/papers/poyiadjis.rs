@@ -92,8 +92,13 @@ pub struct Runs {
 
 impl<M: Example> Problem<M> {
     pub fn solve(&self, context: &Context, recipe: &Recipe<M>) -> Result<Runs> {
-        let fixed: Vec<String> =
-            self.truth.parameters().into_iter().skip(self.free).map(|own| own.name).collect();
+        let fixed: Vec<String> = self
+            .truth
+            .parameters()
+            .into_iter()
+            .skip(self.free)
+            .map(|parameter| parameter.name)
+            .collect();
         let mut traces = context.replicates(self.replicates, |seed| {
             let options = RecursiveOptions::default()
                 .search(recipe.search.clone().seed(seed))

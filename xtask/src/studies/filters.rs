@@ -70,8 +70,8 @@ fn compare(
     // The reference is the favoured method with many more particles.
     let reference = methods
         .iter()
-        .find(|own| own.0 == favoured[0])
-        .map_or(Ok(f64::NAN), |own| own.1(500_000, !context.seed))?;
+        .find(|contestant| contestant.0 == favoured[0])
+        .map_or(Ok(f64::NAN), |contestant| contestant.1(500_000, !context.seed))?;
     let mut panel = Panel::new("milliseconds a run", "error of the log-likelihood")
         .title(title)
         .log_x()
@@ -84,8 +84,8 @@ fn compare(
                 Ok((run(count, seed)? - reference, 1e3 * start.elapsed().as_secs_f64()))
             })?;
             Ok((
-                corpuscle_benches::median(runs.iter().map(|own| own.1).collect()),
-                average(runs.iter().map(|own| own.0 * own.0)).sqrt(),
+                corpuscle_benches::median(runs.iter().map(|run| run.1).collect()),
+                average(runs.iter().map(|run| run.0 * run.0)).sqrt(),
             ))
         };
         let points = COUNTS.into_iter().map(point).collect::<Result<Vec<(f64, f64)>>>()?;
@@ -93,7 +93,7 @@ fn compare(
         panel = panel.estimates(name, points.into_iter().map(|(time, error)| (time, error, 0.0)));
     }
     let best = |among: &dyn Fn(&str) -> bool| {
-        costs.iter().filter(|own| among(own.0)).map(|own| own.1).fold(f64::INFINITY, f64::min)
+        costs.iter().filter(|cost| among(cost.0)).map(|cost| cost.1).fold(f64::INFINITY, f64::min)
     };
     let relative: Vec<String> =
         costs.iter().map(|(name, cost)| format!("{name} {:.0}", cost / best(&|_| true))).collect();

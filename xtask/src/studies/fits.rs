@@ -43,7 +43,7 @@ impl<M: StartFromData + BlockModel<Input = ()> + 'static> Case<M> {
     fn prepare(&self, values: &[f64]) -> (Fit<M>, Rows<M>) {
         let rows = values.iter().map(|&y| (Some((self.observe)(y)), ())).collect();
         let starts = self.template.starts(&values.iter().copied().map(Some).collect::<Vec<_>>());
-        let names = starts[0].parameters().into_iter().map(|own| own.name);
+        let names = starts[0].parameters().into_iter().map(|parameter| parameter.name);
         let fixed: Vec<String> = names.filter(|name| name.starts_with("initial_")).collect();
         (Fit::new(starts[0].clone()).starts(starts[1..].to_vec()).fix(&fixed), rows)
     }
@@ -59,8 +59,10 @@ impl<M: StartFromData + BlockModel<Input = ()> + 'static> Case<M> {
         let fitted = fit.seed(seed).run(&rows)?;
         let best =
             known.cloned().map_or_else(|| self.best(values, Some(fitted.model.clone())), Ok)?;
-        let ratios = fitted.parameters.iter().zip(&best.parameters).map(|(own, exact)| {
-            Some((own.standard_error.unwrap_or(f64::INFINITY) / exact.standard_error? - 1.0).abs())
+        let ratios = fitted.parameters.iter().zip(&best.parameters).map(|(found, exact)| {
+            Some(
+                (found.standard_error.unwrap_or(f64::INFINITY) / exact.standard_error? - 1.0).abs(),
+            )
         });
         Ok(Trial {
             shortfall: best.log_likelihood.value - (self.exact)(fitted.model, &rows)?,
@@ -81,21 +83,21 @@ impl<M: StartFromData + BlockModel<Input = ()> + 'static> Case<M> {
         series: impl Fn(u64) -> Result<Vec<f64>> + Sync,
     ) -> Result<()> {
         let first = series(0)?;
-        let known = (first == series(1)?).then(|| self.best(&first, None)).transpose()?;
+        let known = if first == series(1)? { Some(self.best(&first, None)?) } else { None };
         // A long series takes a minute or so for each seed.
         let seeds = context.size(if first.len() > 2000 { 4 } else { 20 }, 2);
         let trials =
             context.replicates(seeds, |seed| self.trial(&series(seed)?, seed, known.as_ref()))?;
         let count = |holds: fn(&Trial) -> bool| trials.iter().filter(|trial| holds(trial)).count();
-        let near = count(|own| own.shortfall < 0.3);
-        let regular = count(|own| own.error_ratio.is_some());
-        let calibrated = count(|own| own.error_ratio.is_some_and(|ratio| ratio < 0.3));
+        let near = count(|trial| trial.shortfall < 0.3);
+        let regular = count(|trial| trial.error_ratio.is_some());
+        let calibrated = count(|trial| trial.error_ratio.is_some_and(|ratio| ratio < 0.3));
         let finding = format!(
             "{near} of {} within 0.3 (worst {:.3}); standard errors within 30% in {calibrated} of {regular} interior maxima; {} say converged; median {:.1e} particle-steps",
             trials.len(),
-            trials.iter().map(|own| own.shortfall).fold(0.0, f64::max),
-            count(|own| own.converged),
-            median(trials.iter().map(|own| own.particle_steps).collect())
+            trials.iter().map(|trial| trial.shortfall).fold(0.0, f64::max),
+            count(|trial| trial.converged),
+            median(trials.iter().map(|trial| trial.particle_steps).collect())
         );
         eprintln!("  {id}: {finding}");
         let statement = format!(

@@ -10,7 +10,7 @@ use crate::suite::Suite;
 pub const SUITE: Suite = Suite {
     name: "study",
     title: "Studies of Corpuscle's own methods",
-    page: "docs/studies.md",
+    record: "xtask/src/studies/verdicts.md",
     experiments: &[
         filters::EXPERIMENT,
         sums::EXPERIMENT,
