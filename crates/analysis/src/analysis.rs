@@ -21,6 +21,7 @@ pub fn run(request: &Request) -> Result<Outcome> {
 /// A request with its callbacks.
 ///
 /// The work goes to the rayon pool that [`run`](Self::run) is called in, or else the global one.
+/// The callbacks are called from its threads.
 ///
 /// ```
 /// use std::sync::atomic::{AtomicUsize, Ordering};
@@ -73,13 +74,21 @@ impl<'a> Analysis<'a> {
     }
 
     /// Gives the text behind [`Data::Stream`](crate::Data::Stream). A filter, a fixed-lag smoother
-    /// and a recursive fit answer each row of it as it arrives.
+    /// and a recursive fit answer each row of it as it arrives. Other data leave it unread.
+    ///
+    /// It is read on a thread of its own, which a run that ends early leaves waiting until the
+    /// reader next returns.
     pub fn stream(self, text: impl Read + Send + 'static) -> Self {
         Self { stream: Some(Box::new(text)), ..self }
     }
 
     /// Runs it.
     pub fn run(self) -> Result<Outcome> {
+        // From outside the pool, each step would have to wake it, and most would not be worth it.
+        rayon::scope(|_| self.run_here())
+    }
+
+    fn run_here(self) -> Result<Outcome> {
         let request = self.request;
         request.particles.check_finite()?;
         let messenger = Messenger::new(self.monitor);
@@ -95,7 +104,7 @@ impl<'a> Analysis<'a> {
             destination,
             stream: self.stream,
         };
-        let Report { summary, text, cancelled } = match &request.command {
+        let Report { summary, text, cancelled, last_line } = match &request.command {
             Command::Simulate(options) => simulate::run(&mut context, options)?,
             Command::Filter(options) => filter::run(&mut context, options)?,
             Command::Smooth(options) => smooth::run(&mut context, options)?,
@@ -110,6 +119,7 @@ impl<'a> Analysis<'a> {
             figure: collected.figure,
             checkpoint: collected.checkpoint,
             cancelled,
+            last_line,
         })
     }
 }

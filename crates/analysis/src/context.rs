@@ -31,9 +31,13 @@ impl Context<'_> {
         RunDescription { model: self.template.name(), method, seed, parameters: describe(model) }
     }
 
+    pub fn uses_checkpoints(&self) -> bool {
+        self.request.resume.is_some() || self.request.outputs.checkpoint
+    }
+
     /// Refuses checkpoints, for a method that cannot have them. `only` says which can.
     pub fn refuse_checkpoints(&self, only: &str) -> Result<()> {
-        if self.request.resume.is_some() || self.request.outputs.checkpoint {
+        if self.uses_checkpoints() {
             return Err(Failure::usage(format!(
                 "only {only} can --save and --resume: the others need the whole series"
             )));
@@ -63,7 +67,7 @@ impl Context<'_> {
         if !self.request.outputs.figure {
             return Ok(());
         }
-        let svg = figure().to_svg().map_err(|why| Failure::Run(why.to_string()))?;
+        let svg = figure().to_svg().map_err(Failure::run)?;
         self.destination.figure(svg)
     }
 }

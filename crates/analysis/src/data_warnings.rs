@@ -12,8 +12,8 @@ const USUAL_ROWS: usize = 50;
 /// How far a row's log-likelihood must fall below that to be remarked on. A normal sensor gets
 /// there at ten standard deviations.
 const SURPRISE: f64 = 50.0;
-/// Returns that keep one sign for this many rows from the start are not returns.
-const ONE_SIGNED: usize = 30;
+/// Returns that stay positive for this many rows from the start are not returns.
+const ALWAYS_POSITIVE: usize = 30;
 /// Weights have collapsed below this effective number, which must also be below the next share of
 /// the particles, or a filter with very few would always warn.
 const COLLAPSED_ESS: f64 = 3.0;
@@ -67,7 +67,7 @@ impl<'a> DataWarnings<'a> {
             Some(count) if value > 0.0 => Some(count + 1),
             _ => None,
         };
-        if self.positive == Some(ONE_SIGNED) {
+        if self.positive == Some(ALWAYS_POSITIVE) {
             let message = "every value so far is positive, like prices, but the model expects \
                            returns; try --transform log-returns";
             self.warn(step, record, message);

@@ -30,8 +30,9 @@ pub trait Destination: Send {
     /// The figure, as an SVG document.
     fn figure(&mut self, svg: String) -> Result<()>;
 
-    /// A resumable run has failed after `rows` rows in all, and its table will not be finished.
-    /// `checkpoint` is its state just before, if one was asked for and can be had.
+    /// A resumable run has failed after taking in `rows` rows in all, and its table will not be
+    /// finished. `checkpoint` is its state after those rows, if one was asked for and can be had.
+    /// If the failure is this destination's own, they include the row that it could not take.
     fn salvage(&mut self, _failure: &Failure, _rows: usize, _checkpoint: Option<Vec<u8>>) {}
 }
 
@@ -81,7 +82,7 @@ impl Destination for Collected {
         self.bytes += size_of_val(labels) + size_of_val(values);
         self.bytes += labels.iter().map(String::len).sum::<usize>();
         let advice = "ask for no table, or take its rows as they come";
-        check_memory("holding the table", self.bytes as f64, self.memory_limit, advice)?;
+        check_memory("holding the table so far", self.bytes as f64, self.memory_limit, advice)?;
         let table = self.table.get_or_insert_default();
         for ((_, column), label) in table.labels.iter_mut().zip(labels) {
             column.push(label.clone());

@@ -10,15 +10,23 @@ pub type Result<T> = std::result::Result<T, Failure>;
 
 /// Why a request gave no outcome.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
-#[serde(rename_all = "snake_case")]
+#[serde(tag = "kind", rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Failure {
     /// Bad options or input.
-    #[error("{0}")]
-    Usage(String),
+    #[error("{message}")]
+    #[non_exhaustive]
+    Usage {
+        /// What is wrong, and what to do.
+        message: String,
+    },
     /// A run that failed.
-    #[error("{0}")]
-    Run(String),
+    #[error("{message}")]
+    #[non_exhaustive]
+    Run {
+        /// What happened, and what to try.
+        message: String,
+    },
     /// The monitor cancelled a run that has nothing to show before its end.
     #[error("the run was cancelled")]
     Cancelled,
@@ -28,15 +36,21 @@ pub enum Failure {
 }
 
 impl Failure {
-    pub(crate) fn usage(message: impl Display) -> Self {
-        Self::Usage(message.to_string())
+    /// A [`Failure::Usage`].
+    pub fn usage(message: impl Display) -> Self {
+        Self::Usage { message: message.to_string() }
+    }
+
+    /// A [`Failure::Run`].
+    pub fn run(message: impl Display) -> Self {
+        Self::Run { message: message.to_string() }
     }
 
     /// Says where it happened.
     pub(crate) fn at(self, place: &str) -> Self {
         match self {
-            Self::Usage(message) => Self::Usage(format!("{place}: {message}")),
-            Self::Run(message) => Self::Run(format!("{place}: {message}")),
+            Self::Usage { message } => Self::usage(format!("{place}: {message}")),
+            Self::Run { message } => Self::run(format!("{place}: {message}")),
             other => other,
         }
     }
@@ -46,14 +60,14 @@ impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         match error {
             Error::Cancelled => Self::Cancelled,
-            Error::Impossible { .. } => Self::Run(format!(
+            Error::Impossible { .. } => Self::run(format!(
                 "{error}; check the row and the parameters, or try more --particles"
             )),
             _ if error.is_numerical() => {
-                Self::Run(format!("{error}; check the parameters and the data's scale"))
+                Self::run(format!("{error}; check the parameters and the data's scale"))
             }
             Error::TooLarge(message) => {
-                Self::Usage(message.replace("raise the limit", "raise --memory-limit"))
+                Self::usage(message.replace("raise the limit", "raise --memory-limit"))
             }
             _ => Self::usage(error),
         }

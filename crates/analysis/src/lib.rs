@@ -57,7 +57,7 @@ pub use listing::{ModelListing, ParameterListing, list_models};
 pub use monitor::{Message, Monitor, Progress, Stage};
 pub use names::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, Named,
-    ProposalName, Scheme, SmoothMethod, TransformName,
+    ProposalName, ResamplingName, SmoothMethod, TransformName,
 };
 pub use options::{
     FilterOptions, FitOptions, ParticleOptions, ReadingOptions, SampleOptions, SimulateOptions,

@@ -14,7 +14,8 @@ pub trait Monitor: Sync {
     /// Hears how the work is going. It is called for every row or iteration, so keep it cheap.
     fn progress(&self, _progress: Progress<'_>) {}
 
-    /// Whether to stop. It is asked between rows, and between an estimator's runs of its filter.
+    /// Whether to stop. It is asked between rows, after a smoother's backward pass, and between an
+    /// estimator's runs of its filter.
     ///
     /// A [resumable](Stage::resumable) stage then gives the outcome of the rows so far. Any other
     /// work ends with [`Failure::Cancelled`].
@@ -29,11 +30,21 @@ impl Monitor for () {}
 /// Something for the user to read.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Message {
     /// What was assumed, guessed or skipped.
     Note(String),
     /// A reason to doubt the result, or an option that had no effect.
     Warning(String),
+}
+
+impl std::fmt::Display for Message {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Note(text) => write!(f, "note: {text}"),
+            Self::Warning(text) => write!(f, "warning: {text}"),
+        }
+    }
 }
 
 /// A step in the work.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 /// An option whose values are words. A front end lists them from here.
-pub trait Named: Copy + Send + Sync + 'static {
+pub trait Named: Copy + Send + Sync + 'static + sealed::Sealed {
     /// Every value.
     const ALL: &[Self];
 
@@ -12,6 +12,11 @@ pub trait Named: Copy + Send + Sync + 'static {
 
     /// Another spelling that is accepted.
     fn alias(self) -> Option<&'static str>;
+}
+
+mod sealed {
+    /// Only this crate has words, so the trait can grow.
+    pub trait Sealed {}
 }
 
 macro_rules! words {
@@ -27,6 +32,8 @@ macro_rules! words {
             #[serde(rename = $word $(, alias = $alias)?)]
             $variant
         ),+}
+
+        impl sealed::Sealed for $name {}
 
         impl Named for $name {
             const ALL: &[Self] = &[$(Self::$variant),+];
@@ -91,8 +98,8 @@ words! {
         Pmc = "pmc",
         Ais = "ais",
     }
-    /// How to resample.
-    Scheme {
+    /// How to resample. Each word is also the serde name of a `corpuscle::Resampling`.
+    ResamplingName {
         Multinomial = "multinomial",
         Residual = "residual",
         Stratified = "stratified",

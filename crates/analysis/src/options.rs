@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::failure::{Failure, Result};
 use crate::names::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, ProposalName,
-    Scheme, SmoothMethod, TransformName,
+    ResamplingName, SmoothMethod, TransformName,
 };
 
 /// Drawing a series from the model.
@@ -14,7 +14,7 @@ use crate::names::{
 #[non_exhaustive]
 pub struct SimulateOptions {
     /// The number of rows, which must be given.
-    pub steps: usize,
+    pub steps: Option<usize>,
 }
 
 /// Estimating each row's hidden state from the rows so far, and the likelihood.
@@ -68,7 +68,7 @@ pub struct FitOptions {
 #[non_exhaustive]
 pub struct SampleOptions {
     /// The draws kept from each chain, which must be given.
-    pub iterations: usize,
+    pub iterations: Option<usize>,
     /// The number of chains; 4 by default.
     pub chains: Option<usize>,
     /// Iterations before those kept; by default a quarter as many, and at least 100.
@@ -116,7 +116,7 @@ pub struct ParticleOptions {
     /// Where new particles are drawn from.
     pub proposal: Option<ProposalName>,
     /// The resampling scheme; `systematic` by default.
-    pub resampling: Option<Scheme>,
+    pub resampling: Option<ResamplingName>,
     /// Resample when the ESS is below this share of the particles; 0.5 by default, and 1 in a fit.
     pub ess_threshold: Option<f64>,
     /// Resample when exp(entropy) is below this share instead.
@@ -142,7 +142,7 @@ pub struct ParticleOptions {
 }
 
 impl ParticleOptions {
-    /// Settings are recorded as JSON, where NaN and infinity would read as not given.
+    /// Settings travel and are recorded as JSON, where NaN and infinity would read as not given.
     pub(crate) fn check_finite(&self) -> Result<()> {
         let reals = [
             ("--ess-threshold", self.ess_threshold),

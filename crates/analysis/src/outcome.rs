@@ -29,6 +29,9 @@ pub struct Outcome {
     pub checkpoint: Option<Vec<u8>>,
     /// Whether the monitor cancelled the run, so that all this may cover only the first rows.
     pub cancelled: bool,
+    /// For a resumable run, the line of the last row that it took in; for columns of numbers, that
+    /// row's number, from 1. The data for resuming start after it. `None` if it took in no row.
+    pub last_line: Option<usize>,
 }
 
 /// What `--json` prints. A field that a command does not give is left out.

@@ -14,7 +14,7 @@ use crate::names::ProposalName;
 /// What a filter is for, which decides how it resamples by default.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Aim {
-    /// The least noise: it resamples only when half of the weight is lost.
+    /// The least noise: it resamples only when the effective sample size falls below half.
     Accuracy,
     /// A likelihood that is smooth in the parameters: it sorts, and resamples at every step.
     Smoothness,

@@ -38,6 +38,7 @@ pub(crate) struct Report {
     pub text: String,
     /// Whether the run was cut short.
     pub cancelled: bool,
+    pub last_line: Option<usize>,
 }
 
 impl Report {
@@ -55,7 +56,7 @@ impl Report {
             ..Summary::default()
         };
         let text = format!("{model}, {method}: {steps} rows, {missing} missing\n");
-        let mut report = Self { summary, text, cancelled: false };
+        let mut report = Self { summary, text, cancelled: false, last_line: None };
         report.line("parameters", &shown);
         report
     }

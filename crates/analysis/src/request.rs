@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use corpuscle::DEFAULT_MEMORY_LIMIT;
-use serde::{Deserialize, Serialize};
+use serde::ser::Error as _;
+use serde::{Deserialize, Serialize, Serializer};
 use serde_json::{Map, Value};
 
 use crate::options::{
@@ -35,7 +36,7 @@ pub struct Request {
     #[serde(default)]
     pub reading: ReadingOptions,
     /// How to run a particle method.
-    #[serde(default)]
+    #[serde(default, serialize_with = "only_finite")]
     pub particles: ParticleOptions,
     /// Work that needs more bytes than this is refused; 2 GiB by default.
     #[serde(default = "default_memory_limit")]
@@ -50,6 +51,11 @@ pub struct Request {
 
 fn default_memory_limit() -> u64 {
     DEFAULT_MEMORY_LIMIT
+}
+
+fn only_finite<S: Serializer>(options: &ParticleOptions, serializer: S) -> Result<S::Ok, S::Error> {
+    options.check_finite().map_err(S::Error::custom)?;
+    options.serialize(serializer)
 }
 
 impl Request {
@@ -110,10 +116,23 @@ pub enum Data {
     /// A table as text, in any form that the command reads.
     Text(Source),
     /// Named columns of numbers, oldest first. `None` and NaN are gaps.
-    Columns(Vec<(String, Vec<Option<f64>>)>),
+    Columns(#[serde(serialize_with = "without_infinities")] Vec<(String, Vec<Option<f64>>)>),
     /// Text from the reader given to [`Analysis::stream`](crate::Analysis::stream), with a name
     /// for messages.
     Stream(String),
+}
+
+/// JSON would write an infinity as `null`, and so turn a fault in the data into a gap.
+fn without_infinities<S: Serializer>(
+    columns: &[(String, Vec<Option<f64>>)],
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    for (name, values) in columns {
+        if values.iter().flatten().any(|value| value.is_infinite()) {
+            return Err(S::Error::custom(format!("column `{name}` has an infinite value")));
+        }
+    }
+    columns.serialize(serializer)
 }
 
 /// Some parameters' values.
@@ -131,7 +150,7 @@ pub enum Parameters {
 
 /// A file, or its contents.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
 #[non_exhaustive]
 pub enum Source {
     /// A file on the machine that runs the request.

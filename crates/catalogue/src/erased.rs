@@ -1,7 +1,7 @@
 //! A model of which only the state's type is known.
 //!
-//! Each call into the model serves a whole block of particles, so going through a `dyn` costs
-//! nothing that can be measured.
+//! A call into the model serves a whole block of particles, so going through a `dyn` costs next to
+//! nothing. Only AIS and EM's sums call it for each particle, beside much other work.
 
 use std::sync::Arc;
 

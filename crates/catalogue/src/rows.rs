@@ -31,12 +31,15 @@ pub struct RowFormat {
 }
 
 impl RowFormat {
+    /// What a model that looks back is told of the row before the first.
+    pub const BEFORE_THE_START: Option<f64> = Some(0.0);
+
     pub(crate) fn of<Y: Observation, U: ModelInput>() -> Self {
         Self { observe: Y::observe, looks_back: U::LOOKS_BACK }
     }
 
-    /// `before` is the first value of the row before, which counts as 0 before the first row. A
-    /// model that looks back cannot score the row after a gap.
+    /// `before` is the first value of the row before. A model that looks back cannot score the row
+    /// after a gap.
     pub fn row(self, values: &[Option<f64>], before: Option<f64>) -> Row {
         let input = self.looks_back.then_some(before.unwrap_or(0.0));
         let is_gap = values.iter().all(Option::is_none);

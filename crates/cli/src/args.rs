@@ -6,7 +6,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use corpuscle_analysis::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, Named,
-    ProposalName, Scheme, SmoothMethod, TransformName,
+    ProposalName, ResamplingName, SmoothMethod, TransformName,
 };
 
 /// Filter, smooth and fit a time series with a state-space model.
@@ -129,8 +129,8 @@ pub struct ParticleArgs {
     #[arg(long, value_parser = words::<ProposalName>())]
     pub proposal: Option<ProposalName>,
     /// The resampling scheme [default: systematic]
-    #[arg(long, value_name = "SCHEME", value_parser = words::<Scheme>())]
-    pub resampling: Option<Scheme>,
+    #[arg(long, value_name = "SCHEME", value_parser = words::<ResamplingName>())]
+    pub resampling: Option<ResamplingName>,
     /// Resample when ESS < F × N; 0 never, 1 always [default: 0.5; fit: 1]
     #[arg(long, value_name = "F", value_parser = finite, allow_negative_numbers = true)]
     pub ess_threshold: Option<f64>,

@@ -11,8 +11,8 @@ use corpuscle_series::TableWriter;
 use crate::paths::{PARTIAL, Paths, is_dash, partial};
 use crate::terminal::{cannot_write, say};
 
-/// The longest that a printed row waits for more, so that a slow run shows its answers.
-const LONGEST_WAIT: Duration = Duration::from_millis(100);
+/// A printed row this long after the last flush is passed on at once, so a slow run shows its answers.
+const FLUSH_EVERY: Duration = Duration::from_millis(100);
 
 #[derive(Debug)]
 enum Sink {
@@ -58,7 +58,7 @@ impl<'a> OpenTable<'a> {
 
     fn row(&mut self, labels: &[String], values: &[f64]) -> io::Result<()> {
         self.writer.row(labels, values)?;
-        if self.flushed.is_some_and(|flushed| flushed.elapsed() > LONGEST_WAIT) {
+        if self.flushed.is_some_and(|flushed| flushed.elapsed() > FLUSH_EVERY) {
             self.flush()?;
         }
         Ok(())
@@ -133,7 +133,7 @@ impl Destination for Files<'_> {
     fn checkpoint(&mut self, bytes: Vec<u8>) -> Result<()> {
         let Some(path) = &self.paths.save else { return Ok(()) };
         write_checkpoint(path, &bytes)
-            .map_err(|error| Failure::Run(format!("cannot save the checkpoint: {error}")))
+            .map_err(|error| Failure::run(format!("cannot save the checkpoint: {error}")))
     }
 
     fn figure(&mut self, svg: String) -> Result<()> {
@@ -153,7 +153,7 @@ impl Destination for Files<'_> {
         // A reader that has had enough, such as `head`, expects silence.
         if *failure != Failure::OutputClosed {
             for path in kept {
-                say("note", &format!("the work on the first {rows} rows is in {}", path.display()));
+                say(&format!("note: the work on the first {rows} rows is in {}", path.display()));
             }
         }
     }

@@ -27,7 +27,7 @@ impl Invocation {
             common.out = Some("-".into());
         }
         let mut options = SimulateOptions::default();
-        options.steps = args.steps;
+        options.steps = Some(args.steps);
         Self::new(Command::Simulate(options), args.common)
     }
 
@@ -61,7 +61,7 @@ impl Invocation {
     pub fn sample(args: SampleArgs) -> Self {
         let mut options = SampleOptions::default();
         options.chains = Some(args.chains);
-        options.iterations = args.iterations;
+        options.iterations = Some(args.iterations);
         options.warm_up = args.warm_up;
         options.prior = args.prior;
         options.fix = args.freedom.fix;

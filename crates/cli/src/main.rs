@@ -25,12 +25,12 @@ fn main() -> ExitCode {
     match failure {
         Failure::OutputClosed => ExitCode::SUCCESS,
         Failure::Cancelled => ExitCode::from(terminal::INTERRUPTED_EXIT),
-        Failure::Usage(message) => {
-            say("error", &message);
+        Failure::Usage { message, .. } => {
+            say(&format!("error: {message}"));
             ExitCode::from(2)
         }
         other => {
-            say("error", &other.to_string());
+            say(&format!("error: {other}"));
             ExitCode::FAILURE
         }
     }
@@ -67,7 +67,7 @@ fn analyse(invocation: &Invocation) -> Result<()> {
         if invocation.json { format!("{}\n", json!(outcome.summary)) } else { outcome.text };
     terminal.print_summary(&summary)?;
     if terminal::was_interrupted() {
-        say("note", &format!("interrupted after {} rows in all", outcome.summary.steps));
+        say(&format!("note: interrupted after {} rows in all", outcome.summary.steps));
         return Err(Failure::Cancelled);
     }
     Ok(())

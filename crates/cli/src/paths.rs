@@ -43,7 +43,7 @@ impl Paths {
         for (flag, output) in [("--out", out), ("--plot", &self.plot), ("--save", &self.save)] {
             let Some(path) = output else { continue };
             if let Some(fault) = fault(flag, path, &in_use) {
-                return Err(Failure::Usage(format!("{flag} {} {fault}", path.display())));
+                return Err(Failure::usage(format!("{flag} {} {fault}", path.display())));
             }
             in_use.push((flag, output));
         }

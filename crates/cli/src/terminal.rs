@@ -45,10 +45,7 @@ impl Terminal {
 
 impl Monitor for Terminal {
     fn message(&self, message: &Message) {
-        match message {
-            Message::Note(text) => say("note", text),
-            Message::Warning(text) => say("warning", text),
-        }
+        say(&message.to_string());
     }
 
     fn progress(&self, progress: Progress<'_>) {
@@ -100,8 +97,8 @@ fn progress_bar(Stage { unit, total, .. }: Stage) -> ProgressBar {
 }
 
 /// Writes to standard error. Unlike `eprintln!`, it does not panic if that is closed.
-pub fn say(kind: &str, message: &str) {
-    let _ = writeln!(io::stderr(), "{kind}: {message}");
+pub fn say(line: &str) {
+    let _ = writeln!(io::stderr(), "{line}");
 }
 
 /// Writes to standard output.
@@ -114,6 +111,6 @@ pub fn print(text: &str) -> Result<()> {
 pub fn cannot_write(what: &str, cause: io::Error) -> Failure {
     match cause.kind() {
         io::ErrorKind::BrokenPipe => Failure::OutputClosed,
-        _ => Failure::Run(format!("cannot write {what}: {cause}")),
+        _ => Failure::run(format!("cannot write {what}: {cause}")),
     }
 }

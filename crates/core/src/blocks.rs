@@ -79,13 +79,9 @@ fn share_out<D: Split>(
     if blocks.len() > task {
         let middle = blocks.start + blocks.len() / 2;
         let (left, right) = data.split(blocks.len() / 2);
-        let half = |blocks: std::ops::Range<usize>, data: D| {
-            let mut data = Some(data);
-            move || data.take().map_or(Ok(()), |data| share_out(blocks.clone(), task, data, work))
-        };
         return try_join(
-            &mut half(blocks.start..middle, left),
-            &mut half(middle..blocks.end, right),
+            || share_out(blocks.start..middle, task, left, work),
+            || share_out(middle..blocks.end, task, right, work),
         );
     }
     for block in blocks {

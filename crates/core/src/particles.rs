@@ -92,7 +92,7 @@ impl<X> Particles<X> {
             Range::PROBABILITY.check("a quantile's level", level)?;
         }
         let values: Vec<f64> = self.states.iter().map(f).collect();
-        Ok(summary::describe(&values, &self.weights.normalised(), levels)?.2)
+        Ok(summary::describe(&values, &self.weights.normalised(), levels)?.quantiles)
     }
 
     /// The mean, standard deviation and usual quantiles of `f`.

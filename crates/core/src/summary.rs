@@ -33,43 +33,54 @@ impl Summary {
     }
 
     pub(crate) fn weighted(values: &[f64], weights: &[f64]) -> Result<Self> {
-        let (mean, sd, quantiles) = describe(values, weights, &[0.05, 0.5, 0.95])?;
+        let Described { mean, sd, quantiles } = describe(values, weights, &[0.05, 0.5, 0.95])?;
         Ok(Self { mean, sd, q05: quantiles[0], q50: quantiles[1], q95: quantiles[2] })
     }
+}
+
+/// A few values to a bin leave little to sort, and this many bins still fit the cache.
+const VALUES_A_BIN: usize = 4;
+const MOST_BINS: usize = 4096;
+/// The bins span this many standard deviations. The two at the ends take what lies beyond.
+const SPAN: f64 = 6.0;
+
+pub(crate) struct Described {
+    pub mean: f64,
+    pub sd: f64,
+    pub quantiles: Vec<f64>,
 }
 
 /// The mean, standard deviation and quantiles under normalised weights.
 ///
 /// A histogram finds the bin that holds each quantile, and only that bin is sorted.
-pub(crate) fn describe(
-    values: &[f64],
-    weights: &[f64],
-    levels: &[f64],
-) -> Result<(f64, f64, Vec<f64>)> {
+pub(crate) fn describe(values: &[f64], weights: &[f64], levels: &[f64]) -> Result<Described> {
     let alive = || values.iter().copied().zip(weights.iter().copied()).filter(|pair| pair.1 > 0.0);
     let mean: f64 = alive().map(|(value, weight)| weight * value).sum();
     let sd = alive().map(|(value, weight)| weight * (value - mean).powi(2)).sum::<f64>().sqrt();
     if !sd.is_finite() {
         return Err(Error::NotFinite { step: None, what: "the particles' mean or spread" });
     }
-    let bins = (values.len() / 4).clamp(1, 4096);
-    let density = if sd > 0.0 { bins as f64 / (6.0 * sd) } else { 0.0 };
-    let bin_of =
-        |value: f64| (((value - mean) * density + bins as f64 / 2.0) as u32).min(bins as u32 - 1);
-    let homes: Vec<u32> = values.iter().map(|&value| bin_of(value)).collect();
+    let bins = (values.len() / VALUES_A_BIN).clamp(1, MOST_BINS);
+    let bins_a_unit = if sd > 0.0 { bins as f64 / (SPAN * sd) } else { 0.0 };
+    let bin_of = |value: f64| {
+        (((value - mean) * bins_a_unit + bins as f64 / 2.0) as u32).min(bins as u32 - 1)
+    };
+    let value_bins: Vec<u32> = values.iter().map(|&value| bin_of(value)).collect();
     let mut masses = vec![0.0; bins];
-    for (&home, weight) in homes.iter().zip(weights) {
-        masses[home as usize] += weight;
+    for (&bin, weight) in value_bins.iter().zip(weights) {
+        masses[bin as usize] += weight;
     }
     let quantile = |&level: &f64| {
         // The slack lets a level that a running sum meets exactly survive that sum's rounding.
         let (bin, left) = locate(masses.iter().copied(), level - 1e-12);
-        let members = (0..homes.len()).filter(|&i| homes[i] as usize == bin);
+        let members = (0..value_bins.len()).filter(|&i| value_bins[i] as usize == bin);
         let mut members: Vec<_> = members.map(|i| (values[i], weights[i])).collect();
         members.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        members[locate(members.iter().map(|member| member.1), left).0].0
+        let (found, _) = locate(members.iter().map(|&(_, weight)| weight), left);
+        let (value, _) = members[found];
+        value
     };
-    Ok((mean, sd, levels.iter().map(quantile).collect()))
+    Ok(Described { mean, sd, quantiles: levels.iter().map(quantile).collect() })
 }
 
 /// The first positive mass at which the running sum reaches `level`, or else the last, and what

@@ -47,7 +47,23 @@ pub fn inside_pool(job: &mut Job<'_>) -> Result<()> {
 }
 
 /// Runs both jobs, in parallel if a thread is free. The first one's error goes first.
-pub(crate) fn try_join(first: &mut Job<'_>, second: &mut Job<'_>) -> Result<()> {
+pub(crate) fn try_join(
+    first: impl FnOnce() -> Result<()> + Send,
+    second: impl FnOnce() -> Result<()> + Send,
+) -> Result<()> {
+    join_jobs(&mut once(first), &mut once(second))
+}
+
+/// A `dyn FnOnce` cannot be called without a box, so the job becomes an `FnMut` that runs it once.
+fn once(job: impl FnOnce() -> Result<()>) -> impl FnMut() -> Result<()> {
+    let mut job = Some(job);
+    move || match job.take() {
+        Some(job) => job(),
+        None => Ok(()),
+    }
+}
+
+fn join_jobs(first: &mut Job<'_>, second: &mut Job<'_>) -> Result<()> {
     let (first, second) = rayon::join(first, second);
     first.and(second)
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 /// On a log or logit scale, the longest stride: a factor of about 4.5.
 const LONGEST_LOG_STRIDE: f64 = 1.5;
-/// Past this logit, a value could no longer be told from its bound.
+/// This logit leaves a value a few digits in which to differ from its bound.
 const LARGEST_LOGIT: f64 = 30.0;
 /// Past this logarithm, a value would soon overflow.
 const LARGEST_LOG: f64 = 700.0;

@@ -7,10 +7,10 @@ use corpuscle_core::{Error, Estimate, Purpose, Result, Stream};
 
 /// Fewer particles than this save little time, since a step has a fixed cost too.
 const FEWEST_PARTICLES: usize = 256;
-/// The automatic choice stops at this many particles, or this many particle-steps in one run.
+/// The automatic choice adds none past this many particles, or this many particle-steps in a run.
 const MOST_PARTICLES: usize = 1 << 16;
 const LONGEST_RUN: usize = 5_000_000;
-/// The automatic choice is a multiple of this, which fills the vector loops.
+/// Below those limits it is a multiple of this, which fills the vector loops.
 pub(crate) const PARTICLE_MULTIPLE: usize = 64;
 /// The least and the most that the particles are multiplied by at once.
 const LEAST_GROWTH: f64 = 1.5;

@@ -28,7 +28,10 @@ where
         match previous {
             None => *first = x * x,
             Some(before) => {
-                (*earlier, *later, *cross, *moves) = (before * before, x * x, before * x, 1.0)
+                *earlier = before * before;
+                *later = x * x;
+                *cross = before * x;
+                *moves = 1.0;
             }
         }
         if let Some(&y) = observation {
@@ -40,11 +43,9 @@ where
 
 /// The next (φ, σ, observation scale). The stationary start makes φ the root of a cubic.
 pub(crate) fn maximise(current: [f64; 3], sums: &[f64], free: &[bool]) -> Result<[f64; 3]> {
-    let (&[first, earlier, later, cross, scale, moves, seen], &[free_phi, free_sigma, free_scale]) =
-        (sums, free)
-    else {
-        return Err(Error::invalid("EM", "needs 7 sums and 3 flags for this model"));
-    };
+    let unfit = || Error::invalid("EM", "needs 7 sums and 3 flags for this model");
+    let &[first, earlier, later, cross, scale, moves, seen] = sums else { return Err(unfit()) };
+    let &[free_phi, free_sigma, free_scale] = free else { return Err(unfit()) };
     let squares =
         |phi: f64| (1.0 - phi * phi) * first + later - 2.0 * phi * cross + phi * phi * earlier;
     let variance =
@@ -53,9 +54,14 @@ pub(crate) fn maximise(current: [f64; 3], sums: &[f64], free: &[bool]) -> Result
         |phi: f64| (cross - phi * (earlier - first)) / variance(phi) - phi / (1.0 - phi * phi);
     let mut low = -1.0;
     let mut high = 1.0;
+    // Fifty halvings leave an interval of a few rounding errors.
     for _ in 0..50 {
         let middle = 0.5 * (low + high);
-        *(if slope(middle) > 0.0 { &mut low } else { &mut high }) = middle;
+        if slope(middle) > 0.0 {
+            low = middle;
+        } else {
+            high = middle;
+        }
     }
     let phi = if free_phi { 0.5 * (low + high) } else { current[0] };
     let scale = if free_scale && seen > 0.0 { (scale / seen).sqrt() } else { current[2] };

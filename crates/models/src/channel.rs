@@ -231,7 +231,8 @@ impl UnknownParameters for BlindChannel {
     }
 
     fn absorb(&self, statistics: &mut Vec<f64>, _: Option<&usize>, state: &usize, y: Option<&f64>) {
-        let (Some(y), taps) = (y, self.trellis.taps) else { return };
+        let Some(y) = y else { return };
+        let taps = self.trellis.taps;
         // Two symbols and the limit on states allow no more than 16 taps.
         let spread = &mut [0.0; 16][..taps];
         let (predicted, variance) = self.predict(statistics, *state, spread);

@@ -2,6 +2,14 @@
 
 /// Values beyond this are drawn at it, so that no difference overflows.
 const HUGE: f64 = 1e300;
+/// A log axis of fewer decades than the first has too few round values, and gets linear ticks.
+/// Below the second, it has room for 2 and 5 between the powers of ten.
+const FEWEST_DECADES: f64 = 0.9;
+const MANY_DECADES: f64 = 2.6;
+/// A round step may be this much shorter than the one wanted, since the next is twice as long.
+const SHORTEST_STEP: f64 = 0.85;
+/// A step too short to change a huge value would otherwise give ticks without end.
+const MOST_TICKS: u32 = 20;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Scale {
@@ -41,10 +49,10 @@ impl Scale {
         if !self.log {
             return linear_ticks(self.low, self.high, wanted);
         }
-        if span < 0.9 {
+        if span < FEWEST_DECADES {
             return linear_ticks(10f64.powf(self.low), 10f64.powf(self.high), wanted);
         }
-        let multiples: &[f64] = if span < 2.6 { &[1.0, 2.0, 5.0] } else { &[1.0] };
+        let multiples: &[f64] = if span < MANY_DECADES { &[1.0, 2.0, 5.0] } else { &[1.0] };
         let decades = (self.low.floor() as i32..=self.high.ceil() as i32)
             .step_by((span / wanted).ceil() as usize);
         let values = decades.flat_map(|decade| {
@@ -56,19 +64,27 @@ impl Scale {
 }
 
 fn linear_ticks(low: f64, high: f64, wanted: f64) -> Vec<(f64, String)> {
-    let rough = (high - low) / wanted;
-    let steps = [0, 1].into_iter().flat_map(|extra| {
-        [1.0, 2.0, 5.0].map(|multiple| (multiple, rough.log10().floor() as i32 + extra))
-    });
-    let mut steps = steps.map(|(multiple, decade)| (multiple * 10f64.powi(decade), decade));
-    let Some((step, decade)) = steps.find(|(step, _)| *step >= 0.85 * rough) else {
-        return Vec::new();
-    };
+    let Some((step, decade)) = round_step((high - low) / wanted) else { return Vec::new() };
     let first = (low / step).ceil();
     let largest = low.abs().max(high.abs()).log10().floor() as i32;
-    let values =
-        (0..20).map(|k| (first + f64::from(k)) * step + 0.0).take_while(|value| *value <= high);
-    values.map(|value| (value, label(value, decade, largest))).collect()
+    // Adding zero turns −0 into 0.
+    let values = (0..MOST_TICKS).map(|k| (first + f64::from(k)) * step + 0.0);
+    let inside = values.take_while(|value| *value <= high);
+    inside.map(|value| (value, label(value, decade, largest))).collect()
+}
+
+/// 1, 2 or 5 times a power of ten that is about `rough` or more, and that power.
+fn round_step(rough: f64) -> Option<(f64, i32)> {
+    let lowest = rough.log10().floor() as i32;
+    for decade in [lowest, lowest.saturating_add(1)] {
+        for multiple in [1.0, 2.0, 5.0] {
+            let step = multiple * 10f64.powi(decade);
+            if step >= SHORTEST_STEP * rough {
+                return Some((step, decade));
+            }
+        }
+    }
+    None
 }
 
 /// With digits down to 10^`finest`, in scientific form if 10^`largest` is far from 1.

@@ -1,6 +1,7 @@
 //! Bytes from a file, or from a stream that may keep us waiting.
 
 use std::io::{self, Read};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::time::Duration;
 
@@ -27,7 +28,9 @@ impl Source {
         std::thread::Builder::new().stack_size(4 * CHUNK).spawn(move || {
             let mut buffer = vec![0; CHUNK];
             loop {
-                let chunk = read_chunk(&mut input, &mut buffer);
+                // If this thread just ended, the data would seem to have ended too.
+                let chunk = catch_unwind(AssertUnwindSafe(|| read_chunk(&mut input, &mut buffer)))
+                    .unwrap_or_else(|_| Err(io::Error::other("the stream's reader panicked")));
                 let last = !chunk.as_ref().is_ok_and(|bytes| !bytes.is_empty());
                 if sender.send(chunk).is_err() || last {
                     break;

@@ -99,15 +99,15 @@ fn metropolis(
 
 fn normalise(out: &mut [f64], log_weights: &[f64]) -> f64 {
     vectorise!(out => {
-    for (out, log_weight) in out.iter_mut().zip(log_weights) {
-    *out += log_weight;
-    }
-            let shift = max(out);
-            for out in out.iter_mut() {
-                *out = exp(*out - shift);
-            }
-            sum(out)
-        })
+        for (out, log_weight) in out.iter_mut().zip(log_weights) {
+            *out += log_weight;
+        }
+        let shift = max(out);
+        for out in out.iter_mut() {
+            *out = exp(*out - shift);
+        }
+        sum(out)
+    })
 }
 
 fn accept(
@@ -119,10 +119,12 @@ fn accept(
 ) {
     vectorise!(current => {
         let offers = candidates.iter().zip(proposed).zip(uniforms);
-        for ((chosen, current), ((&candidate, &proposed), &uniform)) in chosen.iter_mut().zip(current).zip(offers) {
+        for ((chosen, current), offer) in chosen.iter_mut().zip(current).zip(offers) {
+            let ((&candidate, &proposed), &uniform) = offer;
             // NaN is taken and then never left, so that the caller sees it.
             let take = (ln(uniform) < proposed - *current) | proposed.is_nan();
-            (*chosen, *current) = if take { (candidate, proposed) } else { (*chosen, *current) };
+            *chosen = if take { candidate } else { *chosen };
+            *current = if take { proposed } else { *current };
         }
     });
 }

@@ -60,5 +60,9 @@ fn hand_back<M: TransitionDensity>(
 }
 
 fn add_scaled(out: &mut [f64], factor: f64, terms: &[f64]) {
-    vectorise!(out => out.iter_mut().zip(terms).for_each(|(out, term)| *out += factor * term));
+    vectorise!(out => {
+        for (out, term) in out.iter_mut().zip(terms) {
+            *out += factor * term;
+        }
+    });
 }

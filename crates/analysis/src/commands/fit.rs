@@ -18,7 +18,7 @@ use crate::report::Report;
 use crate::streaming::{self, Answers, SavedRun, Streaming, replicate};
 use crate::text::{listed, number};
 
-/// With 500, the recursive estimate on a bimodal model is biased by a twentieth.
+/// Too few bias the recursive estimate, most where the filter has several modes.
 const RECURSIVE_PARTICLES: usize = 2000;
 /// Rows enough to tell the transition's noise from the observation's.
 const RECURSIVE_BLOCK: usize = 10;

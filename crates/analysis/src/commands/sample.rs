@@ -24,9 +24,11 @@ const LEAST_WARM_UP: usize = 100;
 
 pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<Report> {
     let messenger = context.messenger;
-    if context.request.resume.is_some() || context.request.outputs.checkpoint {
+    if context.uses_checkpoints() {
         return Err(Failure::usage("a sample cannot --save or --resume"));
     }
+    let iterations =
+        options.iterations.ok_or_else(|| Failure::usage("--iterations must be given"))?;
     let mut choices = Choices::new(context.request, None);
     let seed = choices.seed()?;
     let Prepared { mut input, model, .. } = prepare(context, Need::Starts, None, &mut choices)?;
@@ -41,8 +43,8 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         fixed,
         likelihood,
         priors: options.prior.iter().map(|text| priors::parse(text)).collect::<Result<_>>()?,
-        iterations: options.iterations,
-        warm_up: options.warm_up.unwrap_or((options.iterations / 4).max(LEAST_WARM_UP)),
+        iterations,
+        warm_up: options.warm_up.unwrap_or((iterations / 4).max(LEAST_WARM_UP)),
         chains: options.chains.unwrap_or(CHAINS),
         seed,
     };

@@ -14,13 +14,14 @@ const METHOD: &str = "simulate";
 
 pub(crate) fn run(context: &mut Context<'_>, options: &SimulateOptions) -> Result<Report> {
     let request = context.request;
-    if options.steps == 0 {
+    let steps = options.steps.ok_or_else(|| Failure::usage("--steps must be given"))?;
+    if steps == 0 {
         return Err(Failure::usage("--steps must be at least 1"));
     }
     if request.data.is_some() || request.reading != ReadingOptions::default() {
         return Err(Failure::usage("a simulation reads no data"));
     }
-    if request.resume.is_some() || request.outputs.checkpoint {
+    if context.uses_checkpoints() {
         return Err(Failure::usage("a simulation cannot --save or --resume"));
     }
     let mut choices = Choices::new(request, None);
@@ -40,7 +41,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SimulateOptions) -> Resul
     context.start_table(&["step"], &columns)?;
     let mut traces = Traces::single(&columns);
     let mut simulate = model.simulate(seed);
-    for step in 0..options.steps {
+    for step in 0..steps {
         context.messenger.check_cancelled()?;
         let row = simulate()?;
         let mut values = row.reals;
@@ -54,5 +55,5 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SimulateOptions) -> Resul
     context.finish_table()?;
     let title = format!("{}, simulated", context.template.name());
     context.draw(&|| traces.figure(&title, &|name| Panel::new("step", name)))?;
-    Ok(Report::new(context.describe(METHOD, &model, seed), options.steps, 0))
+    Ok(Report::new(context.describe(METHOD, &model, seed), steps, 0))
 }

@@ -58,6 +58,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SmoothOptions) -> Result<
         Some(smoother) => whole.by_particles(smoother, seed, &mut choices)?,
         None => whole.exactly(&choices)?,
     };
+    context.messenger.check_cancelled()?;
     let description = context.describe(method.name(), &model, seed);
     conclude(context, &input, &model, series, smoothed, description)
 }

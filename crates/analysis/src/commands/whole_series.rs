@@ -1,6 +1,6 @@
 //! The data, for a command that needs all the rows at once.
 
-use corpuscle_catalogue::{AnyModel, Row};
+use corpuscle_catalogue::{AnyModel, Row, RowFormat};
 use corpuscle_series::Record;
 
 use crate::data_warnings::{DataWarnings, is_gap};
@@ -26,7 +26,7 @@ impl<'a> WholeSeries<'a> {
         let records = input.records()?;
         let mut warnings = DataWarnings::new(model, messenger);
         let mut rows = Vec::with_capacity(records.len());
-        let mut before = Some(0.0);
+        let mut before = RowFormat::BEFORE_THE_START;
         for (step, record) in records.iter().enumerate() {
             warnings.read(step, record);
             rows.push(model.facts().row_format.row(&record.values, before));

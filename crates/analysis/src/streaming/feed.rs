@@ -64,6 +64,7 @@ struct Feed<'a, 'c> {
     /// Whether any output needs each row's summary, which costs about as much as the step.
     tabulate: bool,
     cancelled: bool,
+    last_line: Option<usize>,
 }
 
 impl<'a> Streaming<'a> {
@@ -94,6 +95,7 @@ impl<'a> Streaming<'a> {
             timeline: Timeline::new(input.label_name(), input.reader.has_dates()),
             tabulate: outputs.table || outputs.figure || outputs.checkpoint,
             cancelled: false,
+            last_line: None,
             context,
             input,
             model,
@@ -154,6 +156,7 @@ impl Feed<'_, '_> {
         }
         self.warnings.finish(&mut report);
         report.cancelled = self.cancelled;
+        report.last_line = self.last_line;
         Ok(report)
     }
 
@@ -176,6 +179,7 @@ impl Feed<'_, '_> {
                         return Err(failure.at(&place));
                     }
                     self.position.carry = carry;
+                    self.last_line = Some(record.line);
                     self.write_ready(false)?;
                     counter.step();
                     patience = Duration::ZERO;
@@ -297,11 +301,11 @@ fn step_all(runs: &mut [Box<dyn StreamingRun>], row: &Row, tabulate: bool) -> Re
     if let [only] = runs {
         return Ok(only.step(row, tabulate)?);
     }
-    let steps = runs.par_iter_mut().enumerate().map(|(k, run)| run.step(row, tabulate && k == 0));
-    // The first error is the one reported, whatever the number of threads.
-    let first =
-        steps.reduce_with(|earlier, later| earlier.and_then(|health| later.and(Ok(health))));
-    Ok(first.ok_or_else(inconsistent)??)
+    let steps: Vec<_> =
+        runs.par_iter_mut().enumerate().map(|(k, run)| run.step(row, tabulate && k == 0)).collect();
+    // Taken in order, so that the error reported is the first, whatever the number of threads.
+    let healths = steps.into_iter().collect::<corpuscle::Result<Vec<_>>>()?;
+    Ok(healths[0])
 }
 
 impl Chart {

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use corpuscle::{Checkpoint, CheckpointError, Error};
+use corpuscle_catalogue::RowFormat;
 use corpuscle_series::Carry;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -38,7 +39,13 @@ pub(super) struct DataPosition {
 impl DataPosition {
     pub fn start() -> Self {
         let waiting = VecDeque::new();
-        Self { carry: Carry::default(), steps: 0, missing: 0, before: Some(0.0), waiting }
+        Self {
+            carry: Carry::default(),
+            steps: 0,
+            missing: 0,
+            before: RowFormat::BEFORE_THE_START,
+            waiting,
+        }
     }
 }
 

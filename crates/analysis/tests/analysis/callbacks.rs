@@ -4,7 +4,8 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use corpuscle_analysis::{
-    Analysis, Destination, Failure, Message, Monitor, Outcome, Progress, Result, Source, run,
+    Analysis, Destination, Failure, Message, Monitor, Outcome, Progress, Result, Source,
+    TransformName, run,
 };
 use serde_json::json;
 
@@ -26,6 +27,7 @@ impl Monitor for Listener {
     }
 
     fn progress(&self, progress: Progress<'_>) {
+        assert!(rayon::current_thread_index().is_some(), "outside the pool, steps get one thread");
         self.stages.lock().unwrap().push(match progress {
             Progress::Begin(_) => '(',
             Progress::End => ')',
@@ -57,19 +59,24 @@ fn the_monitor_hears_what_the_outcome_holds() {
 fn a_cancelled_stream_resumes_to_the_same_bits() {
     let first_column = |outcome: &Outcome| outcome.table.as_ref().unwrap().columns[0].1.clone();
     for command in streaming_commands() {
+        // Returns use up a row, so the steps alone do not say where to resume.
+        let prices: Vec<_> =
+            series().iter().map(|value| value.map(|value| 300.0 + value)).collect();
         let mut request = request(command);
+        request.data = column(&prices);
+        request.reading.transform = Some(TransformName::LogReturns);
         let whole = run(&request).unwrap();
 
         request.outputs.checkpoint = true;
         let listener = Listener { cancel_at: Some(25), ..Listener::default() };
         let first = Analysis::new(&request).monitor(&listener).run().unwrap();
         assert!(first.cancelled && !whole.cancelled);
-        assert_eq!(first.summary.steps, 25);
+        assert_eq!((first.summary.steps, first.last_line), (25, Some(26)));
 
         let bytes = first.checkpoint.clone().unwrap();
         request.outputs.checkpoint = false;
         request.resume = Some(Source::Bytes { name: "state".into(), bytes });
-        request.data = column(&series()[25..]);
+        request.data = column(&prices[26..]);
         let rest = run(&request).unwrap();
         assert_eq!(rest.summary, whole.summary);
         assert_eq!([first_column(&first), first_column(&rest)].concat(), first_column(&whole));
@@ -147,6 +154,6 @@ fn a_destination_gets_the_outputs_in_order_or_the_work_so_far() {
     request.data = column(&[Some(0.1), Some(1e200)]);
     let mut calls = Calls::default();
     let outcome = Analysis::new(&request).destination(&mut calls).run();
-    assert!(matches!(outcome, Err(Failure::Run(message)) if message.contains("line 2")));
+    assert!(matches!(outcome, Err(Failure::Run { message, .. }) if message.contains("line 2")));
     assert_eq!(calls.0, ["step mean", "0", "salvage 1 true"]);
 }

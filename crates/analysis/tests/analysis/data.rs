@@ -1,5 +1,7 @@
 //! The forms that data can take.
 
+use std::io::Read;
+
 use corpuscle_analysis::{
     Analysis, Data, DelimiterName, Failure, Request, Source, TransformName, run,
 };
@@ -38,7 +40,7 @@ fn numbers_text_and_a_stream_agree() {
 #[test]
 fn bad_numbers_are_refused_with_their_place() {
     let refusal = |request: &Request| match run(request) {
-        Err(Failure::Usage(message)) => message,
+        Err(Failure::Usage { message, .. }) => message,
         other => panic!("{other:?}"),
     };
     let of = |values: &[Option<f64>]| kalman(column(values).unwrap());
@@ -57,4 +59,17 @@ fn bad_numbers_are_refused_with_their_place() {
     ragged.model = "sensor-walk".into();
     ragged.parameters.clear();
     assert!(refusal(&ragged).contains("column `b`: it has 0 rows"));
+}
+
+#[test]
+fn a_reader_that_panics_is_not_the_end_of_the_data() {
+    struct Panics;
+    impl Read for Panics {
+        fn read(&mut self, _: &mut [u8]) -> std::io::Result<usize> {
+            std::panic::resume_unwind(Box::new("on purpose"))
+        }
+    }
+    let request = kalman(Data::Stream("input".into()));
+    let failure = Analysis::new(&request).stream(b"1.5\n2.5\n".chain(Panics)).run().unwrap_err();
+    assert!(failure.to_string().contains("panicked"), "{failure}");
 }

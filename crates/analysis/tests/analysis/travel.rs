@@ -1,7 +1,7 @@
 //! Requests and outcomes are data.
 
 use corpuscle::with_threads;
-use corpuscle_analysis::{Failure, Outcome, Request, list_models, run};
+use corpuscle_analysis::{Failure, Named, Outcome, Request, ResamplingName, list_models, run};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
@@ -42,7 +42,7 @@ fn what_the_flags_would_not_allow_is_refused() {
     let refusal = |command, change: fn(&mut Request)| {
         let mut request = request(command);
         change(&mut request);
-        let Err(Failure::Usage(message)) = run(&request) else { panic!("{request:?}") };
+        let Err(Failure::Usage { message, .. }) = run(&request) else { panic!("{request:?}") };
         message
     };
     let filter = || json!({ "filter": {} });
@@ -55,8 +55,25 @@ fn what_the_flags_would_not_allow_is_refused() {
     for command in whole_series_commands() {
         assert!(refusal(command, save).contains("--save"));
     }
+    assert!(refusal(json!({ "sample": {} }), |_| ()).contains("--iterations must be given"));
     let endless = json!({ "simulate": { "steps": u64::MAX } });
     assert!(
         refusal(endless, |request| request.memory_limit = 1 << 20).contains("holding the table")
     );
+}
+
+#[test]
+fn a_request_that_json_would_change_is_not_written() {
+    let written = |request: &Request| serde_json::to_string(request).map_err(|why| why.to_string());
+    let mut request = request(json!({ "filter": {} }));
+    request.particles.jitter = Some(f64::NAN);
+    assert!(written(&request).unwrap_err().contains("--jitter"));
+    request.particles.jitter = None;
+    request.data = crate::column(&[Some(f64::INFINITY)]);
+    assert!(written(&request).unwrap_err().contains("infinite"));
+}
+
+#[test]
+fn every_resampling_scheme_has_its_word() {
+    assert_eq!(json!(ResamplingName::ALL), json!(corpuscle::Resampling::ALL));
 }

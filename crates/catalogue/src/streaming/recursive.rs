@@ -1,7 +1,7 @@
 //! Recursive maximum likelihood as a [`StreamingRun`].
 
 use corpuscle::internal::thread_count;
-use corpuscle::{BlockModel, Filter, FittedParameter, Parametric, RecursiveFit, Result};
+use corpuscle::{BlockModel, Error, Filter, FittedParameter, Parametric, RecursiveFit, Result};
 
 use super::run::{Estimates, Footprint, StepHealth, StreamingRun, decode, encode};
 use super::stepper::particle_footprint;
@@ -42,7 +42,7 @@ where
     }
 
     fn belief(&self) -> Result<Vec<f64>> {
-        Ok(Vec::new())
+        Err(Error::Unsupported("a recursive fit tabulates its estimates, not the state".into()))
     }
 
     fn steps(&self) -> usize {

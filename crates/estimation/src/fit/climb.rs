@@ -24,7 +24,7 @@ const STALLS_WHILE_RESHAPING: usize = 4;
 /// Directions are divided by this when a measurement meets a bad point.
 const RETREAT: f64 = 4.0;
 
-/// A frame is shaped for a chain by this many measurements, as wide as the chain will roam.
+/// A frame is shaped for a chain by at most this many measurements, as wide as the chain will roam.
 const SHAPING_ROUNDS: usize = 3;
 const SHAPING_REACH: f64 = 2.0;
 
@@ -40,7 +40,7 @@ const NEAR_THE_TOP: f64 = 0.5;
 const SMOOTH_CURVATURE: f64 = 0.1;
 const ROUGH_CURVATURE: f64 = 0.25;
 /// A rough likelihood shows its curvature only over a longer distance, so the reach grows by this
-/// factor, up to where a quadratic no longer describes a likelihood.
+/// factor. The limit keeps the shift from the likelihood's skew small.
 const REACH_GROWTH: f64 = 1.6;
 const LONGEST_REACH: f64 = 1.6;
 /// A gain this many times the measurement's own error is worth a step without more seeds.

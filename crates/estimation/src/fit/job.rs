@@ -52,7 +52,7 @@ pub struct Iterate {
 }
 
 /// A round of EM on all the parameters' values, given the fixed names, particles and a seed.
-type EmRound<'a> = dyn Fn(&[f64], &[&str], usize, u64) -> Result<Vec<f64>> + 'a;
+type EmOnValues<'a> = dyn Fn(&[f64], &[&str], usize, u64) -> Result<Vec<f64>> + 'a;
 
 /// A fit with the model's type taken out.
 pub(super) struct Job<'a> {
@@ -61,7 +61,7 @@ pub(super) struct Job<'a> {
     /// Each start's values, of all the parameters.
     pub starts: Vec<Vec<f64>>,
     pub method: FitMethod,
-    pub em_round: Option<&'a EmRound<'a>>,
+    pub em_round: Option<&'a EmOnValues<'a>>,
     pub seed: u64,
 }
 
@@ -166,7 +166,7 @@ impl Stages<'_> {
         work(&Climb { surface: &surface, mover, report: &report })
     }
 
-    fn move_by_em(&self, round: &EmRound<'_>, places: &[f64], seed: u64) -> Result<Vec<f64>> {
+    fn move_by_em(&self, round: &EmOnValues<'_>, places: &[f64], seed: u64) -> Result<Vec<f64>> {
         let Job { objective, free, .. } = &self.job;
         // Smoothed sums are biased by the number of particles, so they get more than a likelihood.
         let particles = 2 * objective.particles();

@@ -8,7 +8,7 @@ mod tuning;
 mod verdict;
 
 use corpuscle_core::{
-    BlockModel, Parametric, Result, Row, SufficientStatistics, TransitionDensity,
+    BlockModel, Error, Parametric, Result, Row, SufficientStatistics, TransitionDensity,
 };
 use corpuscle_filters::{FilterBuilder, Laplace};
 
@@ -101,7 +101,7 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
     }
 
     /// [`run_with`](Self::run_with), asking `stop` before each run of a filter. Once that says
-    /// yes, the fit ends with [`Error::Cancelled`](corpuscle_core::Error::Cancelled).
+    /// yes, the fit ends with [`Error::Cancelled`].
     pub fn run_until(
         &self,
         rows: &[impl Row<M::Observation, M::Input>],
@@ -114,9 +114,13 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
         let build = |values: &[f64]| free.model(template, values);
         let em_round = self.em.map(|em| {
             let data = &data;
+            let stop = &stop;
             move |values: &[f64], fixed: &[&str], particles: usize, seed: u64| {
                 let mut model = template.with_values(values)?;
                 for iteration in 0..EM_ROUND {
+                    if stop() {
+                        return Err(Error::Cancelled);
+                    }
                     let filter = FilterBuilder::new(particles).seed(seed.wrapping_add(iteration));
                     model = em(&model, &filter.proposal(Laplace), data, fixed)?;
                 }

@@ -45,7 +45,7 @@ pub(crate) const NOISY: Tuning = Tuning {
     ranking_runs: 4,
     starts_followed: 2,
     rough_reach: 1.0,
-    // Any wider, and the likelihood's skew would shift the estimate.
+    // The wider it is, the more the likelihood's skew shifts the estimate, so it starts short.
     precise_reach: 0.6,
     // The fewest that give a usable spread.
     fewest_seeds: 4,

@@ -21,6 +21,12 @@ const SETTLING: usize = 5 * WARM_UP;
 const LONGEST_SCORE: f64 = 5.0;
 /// The least weight of a new measurement, so that the information can follow the estimate.
 const LEAST_WEIGHT: f64 = 0.02;
+/// The blocks that the first directions count for, so that the first measurement cannot undo them.
+const START_WEIGHT: f64 = 20.0;
+/// A product of scores can be negative, so one measurement may lower the information only this far.
+const LEAST_INFORMATION: f64 = 0.5;
+/// The noise that one block is believed up to, so that an outlier cannot throw the probes wide.
+const LOUDEST_NOISE: f64 = 10.0;
 
 /// Runs the perturbed filters over the block.
 type Costs<'a> = dyn Fn(&[Probe]) -> Result<Vec<f64>> + 'a;
@@ -87,18 +93,16 @@ impl Learning {
         let block = self.search.iterations() as f64;
         let [first, second] =
             scores.map(|score| score.cap_magnitude(LONGEST_SCORE * (size as f64).sqrt()));
-        let weight = (4.0 / (block + 20.0)).max(LEAST_WEIGHT);
-
-        // Probes widen until the noise is no larger than the score.
-        let noise = (&first - &second).norm_squared() / (2 * size) as f64;
-        self.noise += weight * (noise - self.noise);
-        let wider = self.probe_size * exp(weight * (noise.min(10.0) - 1.0) / 2.0);
-        self.probe_size = wider.clamp(PACE.probe_size, WIDEST_PROBE);
+        // About four times a plain mean's weight, since the early blocks saw other parameters.
+        let weight = (4.0 / (block + START_WEIGHT)).max(LEAST_WEIGHT);
+        self.adapt_probes((&first - &second).norm_squared() / (2 * size) as f64, weight);
 
         let product = &first * second.transpose();
         let information = DMatrix::identity(size, size) * (1.0 - weight)
             + (&product + product.transpose()) * (weight / 2.0);
-        if let Some(stretch) = map_eigenvalues(&information, &|value| 1.0 / value.max(0.5).sqrt()) {
+        if let Some(stretch) =
+            map_eigenvalues(&information, &|value| 1.0 / value.max(LEAST_INFORMATION).sqrt())
+        {
             let search = &self.search;
             self.precondition(rein_in(
                 search.directions() * stretch,
@@ -108,14 +112,21 @@ impl Learning {
         }
     }
 
+    /// Probes widen until the filters' noise is no larger than the score, whose variance is 1.
+    fn adapt_probes(&mut self, noise: f64, weight: f64) {
+        self.noise += weight * (noise - self.noise);
+        let wider = self.probe_size * exp(weight * (noise.min(LOUDEST_NOISE) - 1.0) / 2.0);
+        self.probe_size = wider.clamp(PACE.probe_size, WIDEST_PROBE);
+    }
+
     /// SPSA's gradient has d times the variance, and its probes are √d times as long.
     fn precondition(&mut self, directions: DMatrix<f64>) {
-        let spread = self.waste().sqrt();
+        let spread = self.variance_factor().sqrt();
         let pace = Pace { gain: PACE.gain / spread, probe_size: self.probe_size / spread, ..PACE };
         self.search.precondition(directions, pace);
     }
 
-    fn waste(&self) -> f64 {
+    fn variance_factor(&self) -> f64 {
         if self.search.options().gradient == Gradient::Fdsa {
             1.0
         } else {
@@ -129,7 +140,8 @@ impl Learning {
         if !self.is_automatic() || search.iterations() < WARM_UP {
             return None;
         }
-        let factor = (self.waste() * (1.0 + self.noise) / search.averaged() as f64).sqrt();
+        let factor =
+            (self.variance_factor() * (1.0 + self.noise) / search.averaged() as f64).sqrt();
         let directions = search.unit_directions();
         Some(DVector::from_fn(self.recent.len(), |i, _| directions.row(i).norm() * factor))
     }

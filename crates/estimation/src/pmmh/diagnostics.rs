@@ -2,6 +2,13 @@
 
 use corpuscle_core::{Error, Particles, Result, Summary};
 
+/// Each lag is a pass over the draws. This keeps a very slow chain from taking a time in N².
+const MOST_PAIRS: usize = 5000;
+/// Above this, the chains' halves differ by a tenth of the variance.
+const HIGHEST_RHAT: f64 = 1.05;
+/// Below this, the mean's error is over a tenth of the posterior's spread.
+const LEAST_ESS: f64 = 100.0;
+
 /// One parameter's posterior, and how far its draws can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -24,22 +31,23 @@ impl Diagnostics {
         let all = chains.iter().flat_map(|chain| chain.as_ref()).copied().collect();
         let summary = Particles::equal(all)?.summary_of(|draw| *draw)?;
 
-        let n = length / 2;
-        let halves =
-            chains.iter().flat_map(|chain| [&chain.as_ref()[..n], &chain.as_ref()[length - n..]]);
-        // Measured from each half's first draw, so that equal draws give exactly no variance.
-        let centre =
-            |half: &[f64]| half[0] + half.iter().map(|x| x - half[0]).sum::<f64>() / n as f64;
-        let (means, centred): (Vec<f64>, Vec<Vec<f64>>) = halves
-            .map(|half| (centre(half), half))
-            .map(|(mean, half)| (mean, half.iter().map(|x| x - mean).collect()))
-            .unzip();
+        let half_length = length / 2;
+        let draws = half_length as f64;
+        let mut means = Vec::new();
+        let mut centred: Vec<Vec<f64>> = Vec::new();
+        for chain in chains.iter().map(AsRef::as_ref) {
+            for half in [&chain[..half_length], &chain[length - half_length..]] {
+                // Measured from the first draw, so that equal draws give exactly no variance.
+                let mean = half[0] + half.iter().map(|x| x - half[0]).sum::<f64>() / draws;
+                means.push(mean);
+                centred.push(half.iter().map(|x| x - mean).collect());
+            }
+        }
         let count = means.len() as f64;
-        let n_real = n as f64;
         let covariance = |lag: usize| {
             let product =
                 |half: &Vec<f64>| half.iter().zip(&half[lag..]).map(|(a, b)| a * b).sum::<f64>();
-            centred.iter().map(product).sum::<f64>() / (count * (n_real - 1.0))
+            centred.iter().map(product).sum::<f64>() / (count * (draws - 1.0))
         };
         let within = covariance(0);
         if within == 0.0 {
@@ -47,27 +55,32 @@ impl Diagnostics {
         }
         let grand = means.iter().sum::<f64>() / count;
         let between = means.iter().map(|mean| (mean - grand).powi(2)).sum::<f64>() / (count - 1.0);
-        let pooled = within * (n_real - 1.0) / n_real + between;
+        let pooled = within * (draws - 1.0) / draws + between;
 
         // Geyer: sums of neighbouring correlations are positive and falling until noise takes over.
         let correlation = |lag: usize| 1.0 - (within - covariance(lag)) / pooled;
-        let mut time = -1.0;
+        let mut autocorrelation_time = -1.0;
         let mut ceiling = f64::INFINITY;
-        let pairs = (0..(n / 2).min(5000)).map(|k| correlation(2 * k) + correlation(2 * k + 1));
+        let pairs = (0..(half_length / 2).min(MOST_PAIRS))
+            .map(|k| correlation(2 * k) + correlation(2 * k + 1));
         for pair in pairs.take_while(|pair| *pair > 0.0) {
             ceiling = pair.min(ceiling);
-            time += 2.0 * ceiling;
+            autocorrelation_time += 2.0 * ceiling;
         }
-        Ok(Self { summary, ess: count * n_real / time.max(1.0), rhat: (pooled / within).sqrt() })
+        Ok(Self {
+            summary,
+            ess: count * draws / autocorrelation_time.max(1.0),
+            rhat: (pooled / within).sqrt(),
+        })
     }
 
     /// In plain words, why the draws should not be trusted; `None` if they look sound.
     pub fn warning(&self) -> Option<String> {
         if self.rhat.is_infinite() {
             Some("the chain is stuck: it never moved".into())
-        } else if self.rhat > 1.05 {
+        } else if self.rhat > HIGHEST_RHAT {
             Some(format!("the chains disagree (R-hat {:.2}): run more iterations", self.rhat))
-        } else if self.ess < 100.0 {
+        } else if self.ess < LEAST_ESS {
             Some(format!(
                 "the draws are worth only {:.0} independent ones: run more iterations",
                 self.ess

@@ -108,7 +108,7 @@ impl Search {
     pub fn new(axes: &[Axis], options: SearchOptions) -> Result<Self> {
         Self::check(axes, &options)?;
         let position: Vec<f64> = axes.iter().map(Axis::start).collect();
-        let dimension = axes.len() as f64;
+        let pace = Pace::first(axes.len(), &options);
         let mut directions = first_directions(axes);
         for i in 0..axes.len() {
             directions[(i, i)] = options.perturbation.size(i).unwrap_or(directions[(i, i)]);
@@ -120,10 +120,10 @@ impl Search {
             previous: None,
             directions: directions.data.into(),
             curvature: None,
-            probe_size: if options.perturbation.is_automatic() { 0.5 } else { 1.0 },
-            longest_step: 4.0 * dimension.sqrt(),
-            newton_gain: (0.5 * options.perturbations as f64 / dimension).min(0.5),
-            hessian_inertia: 0.6,
+            probe_size: pace.probe_size,
+            longest_step: pace.longest_step,
+            newton_gain: pace.gain,
+            hessian_inertia: pace.hessian_inertia,
             options,
             heading: Vec::new(),
             boost: 1.0,
@@ -333,6 +333,23 @@ pub(crate) struct Pace {
     pub longest_step: f64,
     /// How many measurements, over the dimension squared, the given Hessian is worth.
     pub hessian_inertia: f64,
+}
+
+impl Pace {
+    /// Before anything is known of the objective. The directions are then the axes' first steps.
+    fn first(dimension: usize, options: &SearchOptions) -> Self {
+        let dimension = dimension as f64;
+        Self {
+            // Each perturbation measures about one direction, and half of Newton's step is safe.
+            gain: (0.5 * options.perturbations as f64 / dimension).min(0.5),
+            // Half a first step, unless the sizes were given and so are the directions themselves.
+            probe_size: if options.perturbation.is_automatic() { 0.5 } else { 1.0 },
+            // Four first steps along every axis at once.
+            longest_step: 4.0 * dimension.sqrt(),
+            // The first Hessian is only a guess, so it gives way soon.
+            hessian_inertia: 0.6,
+        }
+    }
 }
 
 impl Serialize for Search {

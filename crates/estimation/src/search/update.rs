@@ -1,5 +1,6 @@
 //! From one iteration's values to the next position.
 
+use corpuscle_core::math::{exp, ln};
 use nalgebra::{DMatrix, DVector};
 
 use super::design::{Bend, Design};
@@ -17,6 +18,11 @@ const BOOST_GROWTH: f64 = 0.2;
 /// A direction with no curvature at all would otherwise stretch without end. This is its limit, in
 /// first steps.
 const LONGEST_DIRECTION: f64 = 1e3;
+/// A new measurement of the Hessian counts this many times what it would in a plain mean, since
+/// the old ones were taken elsewhere.
+const HESSIAN_RECENCY: f64 = 8.0;
+/// The most that one measurement multiplies or divides a curvature by.
+const MOST_CHANGE: f64 = 2.0;
 
 impl Search {
     /// The gradient along the directions that these values show, without taking a step.
@@ -65,43 +71,50 @@ impl Search {
     }
 
     fn descend(&mut self, gradient: &DVector<f64>) {
-        let gain = &self.options.step;
-        let directions = self.directions();
-        let factor = gain.factor(self.iteration);
-        let size = |otherwise: f64| {
-            DVector::from_fn(gradient.len(), |i, _| gain.size(i).unwrap_or(otherwise))
-        };
-
+        let scales_itself =
+            self.options.step.is_automatic() || self.options.gradient == Gradient::SecondOrder;
         let step = match self.curvature {
-            Some(curvature) => {
-                let sizes = size(self.newton_gain);
-                let largest = size(self.newton_gain).max();
-                let newton =
-                    (gradient * (largest * factor / curvature)).cap_magnitude(self.longest_step);
-                self.promised = 0.5 * newton.dot(gradient);
-                (&directions * newton).component_mul(&(sizes / largest))
-            }
-            // Dividing by the gradient's typical size makes the steps free of the objective's units.
-            None if gain.is_automatic() || self.options.gradient == Gradient::SecondOrder => {
-                let relative = self.boost * factor
-                    / gain.factor(0)
-                    / self.mean_square.sqrt().max(f64::MIN_POSITIVE);
-                &directions * (gradient * relative).cap_magnitude(self.longest_step)
-            }
-            None => {
-                gradient.component_div(&directions.diagonal()).component_mul(&size(0.0)) * factor
-            }
+            Some(curvature) => self.newton_step(gradient, curvature),
+            None if scales_itself => self.normalised_step(gradient),
+            None => self.plain_step(gradient),
         };
-        if step.iter().all(|step| step.is_finite()) {
-            let next = self
-                .axes
-                .iter()
-                .zip(&self.position)
-                .zip(&step)
-                .map(|((axis, at), step)| axis.confine(at - step));
-            let next = next.collect();
-            self.previous = Some(std::mem::replace(&mut self.position, next));
+        if step.iter().any(|step| !step.is_finite()) {
+            return;
         }
+        self.previous = Some(self.position.clone());
+        for (i, axis) in self.axes.iter().enumerate() {
+            self.position[i] = axis.confine(self.position[i] - step[i]);
+        }
+    }
+
+    /// Each coordinate's gain as it was given, or else `otherwise`.
+    fn gain_sizes(&self, otherwise: f64) -> DVector<f64> {
+        DVector::from_fn(self.axes.len(), |i, _| self.options.step.size(i).unwrap_or(otherwise))
+    }
+
+    /// It also records the improvement that the step promises.
+    fn newton_step(&mut self, gradient: &DVector<f64>, curvature: f64) -> DVector<f64> {
+        let factor = self.options.step.factor(self.iteration);
+        let sizes = self.gain_sizes(self.newton_gain);
+        let largest = sizes.max();
+        let newton = (gradient * (largest * factor / curvature)).cap_magnitude(self.longest_step);
+        self.promised = 0.5 * newton.dot(gradient);
+        (self.directions() * newton).component_mul(&(sizes / largest))
+    }
+
+    /// Dividing by the gradient's typical size makes the steps free of the objective's units.
+    fn normalised_step(&self, gradient: &DVector<f64>) -> DVector<f64> {
+        let gain = &self.options.step;
+        let typical = self.mean_square.sqrt().max(f64::MIN_POSITIVE);
+        let relative = self.boost * gain.factor(self.iteration) / gain.factor(0) / typical;
+        self.directions() * (gradient * relative).cap_magnitude(self.longest_step)
+    }
+
+    /// The textbook's: the gain times the gradient.
+    fn plain_step(&self, gradient: &DVector<f64>) -> DVector<f64> {
+        let along_the_axes = gradient.component_div(&self.directions().diagonal());
+        along_the_axes.component_mul(&self.gain_sizes(0.0))
+            * self.options.step.factor(self.iteration)
     }
 
     pub(crate) fn retreat(&mut self) {
@@ -139,20 +152,17 @@ impl Search {
             return;
         };
         let dimension = first.len();
-        let weight = 1.0
-            / (self.hessian_inertia * (dimension * dimension) as f64 + self.usable as f64 / 8.0);
+        let inertia = self.hessian_inertia * (dimension * dimension) as f64;
+        let weight = 1.0 / (inertia + self.usable as f64 / HESSIAN_RECENCY);
         let surprise = weight * (value / curvature - first.dot(second));
         let outer = first * second.transpose();
         let change = DMatrix::identity(dimension, dimension)
             + (&outer + outer.transpose()) * (surprise / 2.0);
-        let Some(bend) = map_eigenvalues(&change, &|ratio| 1.0 / ratio.clamp(0.5, 2.0).sqrt())
-        else {
-            return;
-        };
-        let growth = corpuscle_core::math::exp(
-            corpuscle_core::math::ln(bend.determinant()) / dimension as f64,
-        );
-        let directions = self.directions() * bend / growth;
+        let limited = |ratio: f64| 1.0 / ratio.clamp(1.0 / MOST_CHANGE, MOST_CHANGE).sqrt();
+        let Some(stretch) = map_eigenvalues(&change, &limited) else { return };
+        // The directions keep their volume, and the curvature takes the mean stretch instead.
+        let growth = exp(ln(stretch.determinant()) / dimension as f64);
+        let directions = self.directions() * stretch / growth;
         let curvature = curvature / (growth * growth);
         let bounded = directions
             .row_iter()

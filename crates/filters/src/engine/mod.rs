@@ -9,7 +9,7 @@ mod parts;
 mod saved;
 mod selection;
 
-use corpuscle_core::internal::{Split, try_resize};
+use corpuscle_core::internal::{for_each_block, try_resize};
 use corpuscle_core::math::ln;
 use corpuscle_core::{BLOCK, Particles, Purpose, Result, Scratch, Stream, Weights};
 use corpuscle_proposals::Block;
@@ -183,12 +183,11 @@ fn move_all_at_once<X: Clone + Send + Sync>(
 
     let inheritance = Inheritance::new(run, parts, selection);
     let Offspring { states, ancestors, kept_parents } = offspring;
-    let mut rest = Offspring { states: &mut *states, ancestors, kept_parents };
-    for (block, inherited) in inherited.chunks_mut(BLOCK).enumerate() {
-        let (mut first, later) = rest.split(1);
-        inheritance.hand_down(block, &mut first, inherited);
-        rest = later;
-    }
+    let buffers = (Offspring { states: &mut *states, ancestors, kept_parents }, &mut inherited[..]);
+    for_each_block(run.settings.particles, buffers, &|block, (mut offspring, inherited)| {
+        inheritance.hand_down(block, &mut offspring, inherited);
+        Ok(())
+    })?;
 
     let mut stream = Stream::new(run.settings.seed, Purpose::Move, run.progress.steps, 0);
     let mut all = Block::new(states, &mut log_weights, &mut stream);

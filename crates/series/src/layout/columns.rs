@@ -23,22 +23,23 @@ pub(crate) struct Labels {
 /// Whether a column's numbers, once sorted, nearly all differ by the same amount, or are dates
 /// like 20240131. Sorting first means that a shuffled time column is still known for one.
 pub(super) fn counts_steadily(grid: &Grid<'_>, start: usize, column: usize) -> bool {
-    let cells = || {
-        grid.rows[start..]
-            .iter()
-            .filter(|row| row.kind(column) == Kind::Number)
-            .map(|row| row.text(column))
-    };
-    let mut values: Vec<f64> = cells().filter_map(|text| number(text, Decimal::Point)).collect();
+    let numbers = grid.rows[start..].iter().filter(|row| row.kind(column) == Kind::Number);
+    let cells: Vec<&str> = numbers.map(|row| row.text(column)).collect();
+    let mut values: Vec<f64> =
+        cells.iter().filter_map(|text| number(text, Decimal::Point)).collect();
     values.sort_by(f64::total_cmp);
-    let steps = values.windows(2).map(|pair| ((pair[1] - pair[0]) * 1e6).round() as i64);
-    let steady = mode(steps)
-        .is_some_and(|(step, count)| step > 0 && count >= 2 && 5 * count >= 4 * (values.len() - 1));
-    steady
-        || values.len() > 2
-            && cells().all(|text| {
-                text.len() == 8 && !text.contains(['.', ',', '-']) && Date::parse(text).is_some()
-            })
+    evenly_spaced(&values) || (values.len() > 2 && cells.iter().all(|text| is_compact_date(text)))
+}
+
+/// Whether four in five of the steps are the same, to six decimals. The rest may be holes.
+fn evenly_spaced(sorted: &[f64]) -> bool {
+    let steps = sorted.windows(2).map(|pair| ((pair[1] - pair[0]) * 1e6).round() as i64);
+    let Some((step, count)) = mode(steps) else { return false };
+    step > 0 && count >= 2 && 5 * count >= 4 * (sorted.len() - 1)
+}
+
+fn is_compact_date(text: &str) -> bool {
+    text.len() == 8 && !text.contains(['.', ',', '-']) && Date::parse(text).is_some()
 }
 
 fn find(names: &[String], wanted: &str) -> Result<usize> {
@@ -72,29 +73,38 @@ fn choose_labels(
     names: &[String],
     taken: &[usize],
 ) -> Option<usize> {
-    let free = || (0..grid.kinds.len()).filter(|column| !taken.contains(column));
-    if grid.kinds.len() == 1 {
+    let kinds = &grid.kinds;
+    if kinds.len() == 1 {
         return None;
     }
-    let numbers = |column: &usize| grid.kinds[*column] == Kind::Number;
-    let first_proper =
-        free().find(|&column| !is_index_name(&names[column])).filter(|column| *column <= 1);
-    let named_time = |column: &usize| numbers(column) && is_time_name(&names[*column]);
-    let other_numbers = |column: &usize| {
-        (0..grid.kinds.len()).any(|other| other != *column && grid.kinds[other] != Kind::Text)
-    };
-    let leading = |&column: &usize| match grid.kinds[column] {
-        Kind::Number => named_time(&column) || counts_steadily(grid, start, column),
-        kind => kind == Kind::Text,
-    };
-    free()
-        .find(|&column| grid.kinds[column] == Kind::Date)
-        .or(first_proper.filter(named_time).filter(other_numbers))
-        .or(free().next().filter(|column| *column == 0).filter(leading))
-        // A time column may stand anywhere, if both its name and its values say so.
-        .or_else(|| {
-            free().find(|column| named_time(column) && counts_steadily(grid, start, *column))
-        })
+    let free = || (0..kinds.len()).filter(|column| !taken.contains(column));
+    let named_as_time =
+        |column: usize| kinds[column] == Kind::Number && is_time_name(&names[column]);
+
+    // Dates, wherever they stand.
+    if let Some(column) = free().find(|&column| kinds[column] == Kind::Date) {
+        return Some(column);
+    }
+    // A time's name in front or just after an index, if that leaves something to observe.
+    if let Some(column) = free().find(|&column| !is_index_name(&names[column]))
+        && column <= 1
+        && named_as_time(column)
+        && (0..kinds.len()).any(|other| other != column && kinds[other] != Kind::Text)
+    {
+        return Some(column);
+    }
+    // A first column of words, or of numbers that are named as a time or count like one.
+    if free().next() == Some(0) {
+        let labels_rows = match kinds[0] {
+            Kind::Number => named_as_time(0) || counts_steadily(grid, start, 0),
+            kind => kind == Kind::Text,
+        };
+        if labels_rows {
+            return Some(0);
+        }
+    }
+    // Anywhere else, only if both its name and its values say so.
+    free().find(|&column| named_as_time(column) && counts_steadily(grid, start, column))
 }
 
 pub(super) fn choose(
@@ -143,7 +153,10 @@ pub(super) fn choose(
     }
     if candidates.is_empty() {
         candidates = of_kind(Kind::Text);
-        candidates.truncate(if candidates.len() == 1 { 1 } else { 0 });
+        // A lone column of words is taken, so that the error names the cell that is no number.
+        if candidates.len() > 1 {
+            candidates.clear();
+        }
     }
     // In what `corpuscle simulate` writes, the observations are y, or y0, y1 and so on.
     let is_y = |candidate: &usize| {

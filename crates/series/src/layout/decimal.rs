@@ -1,7 +1,7 @@
 //! Finding the decimal mark.
 
 use super::grid::Grid;
-use crate::cell::{Kind, Reading, reading};
+use crate::cell::{Kind, Reading, number, reading};
 use crate::error::ReadErrorKind::Ambiguous;
 use crate::error::{ReadError, Result, quoted};
 use crate::{Decimal, Delimiter};
@@ -14,79 +14,92 @@ pub(super) fn detect(
     observed: &[usize],
     notes: &mut Vec<String>,
 ) -> Result<Option<Decimal>> {
-    let data = || grid.rows[start..].iter().filter(|row| !row.comment);
-    let cells = |columns: Vec<usize>| {
-        data().flat_map(move |row| {
-            columns
-                .clone()
-                .into_iter()
-                .filter(|&column| row.kind(column) == Kind::Number)
-                .map(move |column| (row, column, reading(row.text(column))))
-        })
-    };
-    let by_majority = |columns: Vec<usize>| {
-        let votes = |mark| {
-            cells(columns.clone())
-                .filter(|cell| matches!(cell.2, Reading::Only(found, _) if found == mark))
-                .count()
-        };
-        let points = votes(Decimal::Point);
-        let commas = votes(Decimal::Comma);
-        (points + commas > 0).then_some(if commas > points {
-            Decimal::Comma
-        } else {
-            Decimal::Point
-        })
-    };
-    if let Some(decimal) = by_majority(observed.to_vec()) {
+    let cells = number_cells(grid, start, observed);
+    if let Some(decimal) = by_majority(&cells) {
         return Ok(Some(decimal));
     }
-    let observed_cells = || cells(observed.to_vec());
-    let doubtful = observed_cells().find_map(|(row, column, reading)| {
-        if let Reading::Either(mark) = reading { Some((row, column, mark)) } else { None }
+    let doubtful = cells.iter().find_map(|cell| match cell.reading {
+        Reading::Either(mark) => Some((cell, mark)),
+        _ => None,
     });
-    let Some((row, column, mark)) = doubtful else { return Ok(None) };
-    if let Some(decimal) = by_majority(
-        (0..grid.kinds.len()).filter(|&column| grid.kinds[column] == Kind::Number).collect(),
-    ) {
+    let Some((cell, mark)) = doubtful else { return Ok(None) };
+    let all_numbers: Vec<usize> =
+        (0..grid.kinds.len()).filter(|&column| grid.kinds[column] == Kind::Number).collect();
+    if let Some(decimal) = by_majority(&number_cells(grid, start, &all_numbers)) {
         return Ok(Some(decimal));
+    }
+    if grid.delimiter == Delimiter::Char(',') && mark == Decimal::Point {
+        return Ok(Some(mark));
     }
 
     // Beside 963, 1,120 is a thousand and more: as a fraction it would have lost its last zero,
     // or 963 would have been 963,000.
-    let hundreds = observed_cells().any(
-        |cell| matches!(cell.2, Reading::Plain(value) if (100.0..1000.0).contains(&value.abs())),
-    );
-    let ungrouped = observed_cells()
-        .any(|cell| matches!(cell.2, Reading::Plain(value) if value.abs() >= 1000.0));
-    let padded = observed_cells().any(|(row, column, reading)| {
-        matches!(reading, Reading::Either(_)) && row.text(column).ends_with('0')
-    });
-    let other = if mark == Decimal::Point { Decimal::Comma } else { Decimal::Point };
-    let decimal = match (grid.delimiter, mark) {
-        (Delimiter::Char(','), Decimal::Point) => return Ok(Some(mark)),
-        _ if ungrouped => mark,
-        _ if hundreds && padded => other,
-        _ if !hundreds || mark == Decimal::Point && grid.delimiter != Delimiter::Char(';') => {
-            match usual(grid.delimiter, mark) {
-                Some(Decimal::Point) => return Ok(Some(Decimal::Point)),
-                Some(decimal) => decimal,
-                None => {
-                    return Err(ambiguous(row.text(column))
-                        .on_line(row.line)
-                        .in_column(&names[column]));
-                }
+    let plain_sizes = || {
+        cells.iter().filter_map(|cell| match cell.reading {
+            Reading::Plain(value) => Some(value.abs()),
+            _ => None,
+        })
+    };
+    let hundreds = plain_sizes().any(|size| (100.0..1000.0).contains(&size));
+    let ungrouped = plain_sizes().any(|size| size >= 1000.0);
+    let padded = cells
+        .iter()
+        .any(|cell| matches!(cell.reading, Reading::Either(_)) && cell.text.ends_with('0'));
+    let decimal = if ungrouped {
+        mark
+    } else if hundreds && padded {
+        if mark == Decimal::Point { Decimal::Comma } else { Decimal::Point }
+    } else {
+        match usual(grid.delimiter, mark) {
+            // What most readers would assume needs no note.
+            Some(Decimal::Point) => return Ok(Some(Decimal::Point)),
+            Some(Decimal::Comma) if !hundreds => Decimal::Comma,
+            _ => {
+                return Err(ambiguous(cell.text).on_line(cell.line).in_column(&names[cell.column]));
             }
         }
-        _ => return Err(ambiguous(row.text(column)).on_line(row.line).in_column(&names[column])),
     };
-    let value = crate::cell::number(row.text(column), decimal).unwrap_or_default();
-    notes.push(format!(
-        "read {} on line {} as {value}; --decimal overrides that",
-        quoted(row.text(column)),
-        row.line
-    ));
+    let value = number(cell.text, decimal).unwrap_or_default();
+    let shown = quoted(cell.text);
+    notes.push(format!("read {shown} on line {} as {value}; --decimal overrides that", cell.line));
     Ok(Some(decimal))
+}
+
+struct NumberCell<'a> {
+    text: &'a str,
+    line: usize,
+    column: usize,
+    reading: Reading,
+}
+
+/// The numbers in some columns, row by row.
+fn number_cells<'a>(grid: &'a Grid<'_>, start: usize, columns: &[usize]) -> Vec<NumberCell<'a>> {
+    let mut cells = Vec::new();
+    for row in grid.rows[start..].iter().filter(|row| !row.comment) {
+        for &column in columns {
+            if row.kind(column) == Kind::Number {
+                let text = row.text(column);
+                cells.push(NumberCell { text, line: row.line, column, reading: reading(text) });
+            }
+        }
+    }
+    cells
+}
+
+/// The mark of most of the cells that can be read in only one way; `None` if there are none.
+fn by_majority(cells: &[NumberCell<'_>]) -> Option<Decimal> {
+    let votes = |mark: Decimal| {
+        cells
+            .iter()
+            .filter(|cell| matches!(cell.reading, Reading::Only(found, _) if found == mark))
+            .count()
+    };
+    let points = votes(Decimal::Point);
+    let commas = votes(Decimal::Comma);
+    if commas > points {
+        return Some(Decimal::Comma);
+    }
+    (points > 0).then_some(Decimal::Point)
 }
 
 /// How to read a lone `1.234` or `1,234` whose mark is the one that goes with the delimiter.

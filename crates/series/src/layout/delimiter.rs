@@ -8,53 +8,55 @@ use crate::error::{Result, quoted};
 use crate::lines::Line;
 use crate::{Decimal, Delimiter, ReadOptions};
 
+/// A later delimiter must leave this much more of the cells as numbers or dates, to be preferred.
+const CLEARLY_BETTER: f64 = 0.05;
+
 impl Grid<'_> {
-    /// The rows with a number or a date in them, and the share of their cells that are no words.
-    fn merit(&self) -> (usize, f64) {
-        let data = || self.rows.iter().filter(|row| row.typed_cells() > 0);
-        let kinds = || data().flat_map(|row| &row.kinds);
-        (
-            data().count(),
-            kinds().filter(|kind| **kind != Kind::Text).count() as f64
-                / kinds().count().max(1) as f64,
-        )
+    /// The number of rows with a number or a date in them.
+    fn data_rows(&self) -> usize {
+        self.rows.iter().filter(|row| row.typed_cells() > 0).count()
+    }
+
+    /// The share of those rows' cells that are not words.
+    fn typed_share(&self) -> f64 {
+        let data = self.rows.iter().filter(|row| row.typed_cells() > 0);
+        let kinds = data.flat_map(|row| &row.kinds);
+        let typed = kinds.clone().filter(|kind| **kind != Kind::Text).count();
+        typed as f64 / kinds.count().max(1) as f64
     }
 }
 
 pub(super) fn detect(sample: &[Line], options: &ReadOptions) -> Result<Delimiter> {
     let whole = Grid::new(sample, Delimiter::None);
-    let (whole_rows, _) = whole.merit();
-    let candidates = ['\t', ';', '|', ',']
-        .map(Delimiter::Char)
-        .into_iter()
-        .chain([Delimiter::WideSpaces, Delimiter::Spaces]);
-    let present = |delimiter: &Delimiter| match delimiter {
-        Delimiter::Char(separator) => sample.iter().any(|line| line.text.contains(*separator)),
-        _ => true,
-    };
-    let grids: Vec<Grid<'_>> =
-        candidates.filter(present).map(|delimiter| Grid::new(sample, delimiter)).collect();
-    let most_rows = grids.iter().map(|grid| grid.merit().0).fold(whole_rows, usize::max);
-    // A title may split well by chance, but it is one row among many.
-    let plausible = |grid: &&Grid<'_>| grid.kinds.len() > 1 && 3 * grid.merit().0 >= 2 * most_rows;
-    // Tabs, semicolons and bars are never part of a number or a date. Commas and spaces can be.
-    if let Some(grid) = grids
-        .iter()
-        .filter(plausible)
-        .find(|grid| matches!(grid.delimiter, Delimiter::Char('\t' | ';' | '|')))
-    {
-        return Ok(grid.delimiter);
+    let mut grids = Vec::new();
+    for separator in ['\t', ';', '|', ','] {
+        if sample.iter().any(|line| line.text.contains(separator)) {
+            grids.push(Grid::new(sample, Delimiter::Char(separator)));
+        }
     }
-    let better = |best: &&Grid<'_>, other: &&Grid<'_>| other.merit().1 > best.merit().1 + 0.05;
-    let best = grids
-        .iter()
-        .filter(plausible)
-        .reduce(|best, other| if better(&best, &other) { other } else { best });
-    let Some(split) = best else { return Ok(Delimiter::None) };
-    if whole.kinds[0] != Kind::Number || 10 * whole_rows < 9 * split.merit().0 {
+    grids.push(Grid::new(sample, Delimiter::WideSpaces));
+    grids.push(Grid::new(sample, Delimiter::Spaces));
+
+    // A title may split well by chance, but it is one row among many. So a delimiter must find
+    // data in two thirds as many rows as the best one does.
+    let most_rows = grids.iter().map(Grid::data_rows).fold(whole.data_rows(), usize::max);
+    grids.retain(|grid| grid.kinds.len() > 1 && 3 * grid.data_rows() >= 2 * most_rows);
+    let Some(mut split) = grids.first() else { return Ok(Delimiter::None) };
+
+    // Tabs, semicolons and bars, which come first, are never part of a number or a date. Commas
+    // and spaces can be.
+    if matches!(split.delimiter, Delimiter::Char('\t' | ';' | '|')) {
         return Ok(split.delimiter);
     }
-    split_or_whole(split, &whole, options)
+    for other in &grids[1..] {
+        if other.typed_share() > split.typed_share() + CLEARLY_BETTER {
+            split = other;
+        }
+    }
+    // Only if nine rows in ten also read as one number is there anything left to decide.
+    let reads_whole =
+        whole.kinds[0] == Kind::Number && 10 * whole.data_rows() >= 9 * split.data_rows();
+    if reads_whole { split_or_whole(split, &whole, options) } else { Ok(split.delimiter) }
 }
 
 /// `12,5` and `1 200` read well both as one number and as two.
@@ -66,9 +68,9 @@ fn split_or_whole(split: &Grid<'_>, whole: &Grid<'_>, options: &ReadOptions) -> 
     let named_whole = whole.find_start(&[]).is_some_and(|(_, header)| header.is_some());
     let by_comma = split.delimiter == Delimiter::Char(',');
     let steady = counts_steadily(split, start, 0);
-    if named_apart && (by_comma || !ragged)
-        || steady && !named_whole && options.decimal != Some(Decimal::Comma)
-    {
+    let header_says_two = named_apart && (by_comma || !ragged);
+    let counter_says_two = steady && !named_whole && options.decimal != Some(Decimal::Comma);
+    if header_says_two || counter_says_two {
         return Ok(split.delimiter);
     }
     if ragged || named_whole || options.decimal.is_some() {

@@ -65,7 +65,7 @@ impl Gibbs {
             let mut stream = Stream::new(seed, Purpose::Chain, 0, chain);
             let mut score = 0.0;
             for index in 0..self.warm_up {
-                let total = sweep(&mut statistics, &mut stream)?.total;
+                let total = sweep(&mut statistics, &mut stream)?.log_likelihood;
                 score += if 2 * index >= self.warm_up { total } else { 0.0 };
             }
             Ok((score, statistics, stream))

@@ -129,10 +129,10 @@ impl<M: UnknownParameters> LaggedSmoother<M> {
     /// Settles the oldest waiting row.
     fn settle(&mut self) -> Result<()> {
         let LaggedBuilder { toolkit, method, .. } = &self.plan;
-        let stretch = (self.settled, &self.waiting[..]);
         let mutate = |block: Block<'_, TrackOf<M>>| {
             for (track, log_weight) in block.states.iter_mut().zip(block.log_weights) {
-                *log_weight = toolkit.advance(*method, track, stretch, block.stream)?;
+                *log_weight =
+                    toolkit.advance(*method, track, self.settled, &self.waiting, block.stream)?;
             }
             Ok(())
         };

@@ -90,7 +90,8 @@ impl<M: UnknownParameters> Toolkit<M> {
         &self,
         method: LagMethod,
         track: &mut TrackOf<M>,
-        (first, rows): (usize, &[Option<M::Observation>]),
+        first: usize,
+        rows: &[Option<M::Observation>],
         stream: &mut Stream,
     ) -> Result<f64> {
         let drawn = match method {
@@ -122,7 +123,7 @@ impl<M: UnknownParameters> Toolkit<M> {
     /// p(first row | x, θ).
     fn filtering(
         &self,
-        proper: bool,
+        properly_weighted: bool,
         track: &TrackOf<M>,
         first: usize,
         rows: &[Option<M::Observation>],
@@ -132,13 +133,13 @@ impl<M: UnknownParameters> Toolkit<M> {
         let evidence = |first, before, rows: &[_]| match rows {
             [] => Ok(0.0),
             _ => (self.solve)(&given, Stretch { first, before, rows }, None)
-                .map(|solved| solved.total),
+                .map(|solved| solved.log_likelihood),
         };
         let before = track.last.as_ref();
-        let Solved { total, path, .. } =
+        let Solved { log_likelihood, path, .. } =
             (self.solve)(&given, Stretch { first, before, rows }, Some(stream))?;
-        let omitted = if proper { 0.0 } else { evidence(first, before, &rows[..1])? };
-        let log_weight = total - evidence(first + 1, path.first(), &rows[1..])? - omitted;
+        let omitted = if properly_weighted { 0.0 } else { evidence(first, before, &rows[..1])? };
+        let log_weight = log_likelihood - evidence(first + 1, path.first(), &rows[1..])? - omitted;
         Ok((path[0].clone(), log_weight))
     }
 
@@ -150,7 +151,7 @@ impl<M: UnknownParameters> Toolkit<M> {
     /// newest row.
     fn smoothing(
         &self,
-        proper: bool,
+        properly_weighted: bool,
         track: &mut TrackOf<M>,
         first: usize,
         rows: &[Option<M::Observation>],
@@ -164,20 +165,21 @@ impl<M: UnknownParameters> Toolkit<M> {
         }
         let given = self.model.draw_model(&statistics, &mut stream.noise())?;
         let stretch = Stretch { first, before: track.last.as_ref(), rows };
-        let Solved { total, last, mut path } = (self.solve)(&given, stretch, Some(stream))?;
+        let Solved { log_likelihood, last_increment, mut path } =
+            (self.solve)(&given, stretch, Some(stream))?;
         let log_weight = match rows.len() - track.imputed.len() {
             // The end of the data: no new row, so the redraw is a Gibbs move.
             0 => 0.0,
-            1 if proper => last,
+            1 if properly_weighted => last_increment,
             1 => {
                 let pairs = (first..).zip(&track.imputed).zip(rows);
                 let seen = pairs.filter_map(|((index, x), y)| {
                     Some((self.explain)(&given, index, x, y.as_ref()?))
                 });
-                total - last - seen.sum::<Result<f64>>()?
+                log_likelihood - last_increment - seen.sum::<Result<f64>>()?
             }
             // The first step from the prior, where the whole stretch is new.
-            _ => total,
+            _ => log_likelihood,
         };
         track.imputed = path.split_off(1);
         Ok((path.remove(0), log_weight))

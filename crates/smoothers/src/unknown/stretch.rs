@@ -15,10 +15,12 @@ pub(super) struct Stretch<'a, X, Y> {
     pub rows: &'a [Option<Y>],
 }
 
-/// The stretch's log-likelihood, that of its last row given the others, and a path if asked for.
 pub(super) struct Solved<X> {
-    pub total: f64,
-    pub last: f64,
+    /// The stretch's log-likelihood.
+    pub log_likelihood: f64,
+    /// That of its last row given the others.
+    pub last_increment: f64,
+    /// Empty unless one was asked for.
     pub path: Vec<X>,
 }
 
@@ -33,7 +35,7 @@ pub(super) fn finite<G: FiniteState<Input = ()>>(
 ) -> Result<Solved<usize>> {
     let forward = Forward::new(model, stretch.rows, stretch.first, stretch.before.copied())?;
     let path = stream.map(|stream| forward.draw(stream)).unwrap_or_default();
-    Ok(Solved { total: forward.total, last: forward.last, path })
+    Ok(Solved { log_likelihood: forward.total, last_increment: forward.last, path })
 }
 
 pub(super) fn linear<G: LinearModel<Input = ()>, X: Vector>(
@@ -45,25 +47,25 @@ pub(super) fn linear<G: LinearModel<Input = ()>, X: Vector>(
     let start = Moments::new(known, &DMatrix::zeros(known.len(), known.len()))?;
     let mut filtered = Vec::<Moments>::new();
     let mut work = Vec::new();
-    let mut total = 0.0;
-    let mut last = 0.0;
+    let mut log_likelihood = 0.0;
+    let mut last_increment = 0.0;
     for (index, row) in (stretch.first..).zip(stretch.rows) {
         let step = Step::new(index, &());
         let mut next = Moments::default();
         let map = if index == 0 { model.initial_map(step)? } else { model.transition_map(step)? };
         next.predict(filtered.last().unwrap_or(&start), &map, &mut work)?;
-        last = 0.0;
+        last_increment = 0.0;
         if let Some(y) = row {
             let sensor =
                 Sensor::new(&*model.observation_map(step)?, y.components(), next.mean().len())?;
-            last = next.condition(&sensor, &mut work);
+            last_increment = next.condition(&sensor, &mut work);
         }
-        check(last, index)?;
-        total += last;
+        check(last_increment, index)?;
+        log_likelihood += last_increment;
         filtered.push(next);
     }
     let mut path = Vec::<X>::new();
-    let Some(stream) = stream else { return Ok(Solved { total, last, path }) };
+    let Some(stream) = stream else { return Ok(Solved { log_likelihood, last_increment, path }) };
     for (offset, mut moments) in filtered.into_iter().enumerate().rev() {
         // The state just drawn is one more observation of the state before it.
         if let Some(next) = path.last() {
@@ -79,7 +81,7 @@ pub(super) fn linear<G: LinearModel<Input = ()>, X: Vector>(
         path.push(MultivariateNormal::new(mean, &covariance).draw(&mut stream.noise()));
     }
     path.reverse();
-    Ok(Solved { total, last, path })
+    Ok(Solved { log_likelihood, last_increment, path })
 }
 
 /// One observation's log-density given its state.
