@@ -2,6 +2,8 @@
 
 use std::io::Read;
 
+use corpuscle::internal::inside_pool;
+
 use crate::commands::{filter, fit, sample, simulate, smooth};
 use crate::context::Context;
 use crate::destination::{Collected, Destination};
@@ -85,7 +87,7 @@ impl<'a> Analysis<'a> {
     /// Runs it.
     pub fn run(self) -> Result<Outcome> {
         // From outside the pool, each step would have to wake it, and most would not be worth it.
-        rayon::scope(|_| self.run_here())
+        inside_pool(|| self.run_here())
     }
 
     fn run_here(self) -> Result<Outcome> {

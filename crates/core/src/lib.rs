@@ -69,7 +69,9 @@ pub use {nalgebra, rand, rand_distr, statrs};
 pub mod internal {
     pub use crate::atomic_file::AtomicFile;
     pub use crate::blocks::{Split, check_particles, for_each_block, in_pool, try_resize};
-    pub use crate::checkpoint::{same_setting, write_checkpoint};
+    pub use crate::checkpoint::{
+        PartCount, PartReader, PartWriter, same_setting, write_checkpoint,
+    };
     pub use crate::covariance::{check_dimension, cholesky};
     pub use crate::eigen::{EigenLimits, map_eigenvalues, symmetric_eigen};
     pub use crate::model::advance_block;

@@ -42,8 +42,15 @@ pub fn thread_count() -> usize {
 }
 
 /// Runs `job` on one of the pool's threads, from where sharing work out is cheap.
-pub fn inside_pool(job: &mut Job<'_>) -> Result<()> {
-    rayon::scope(|_| job())
+pub fn inside_pool<R: Send>(job: impl FnOnce() -> R + Send) -> R {
+    let mut job = Some(job);
+    let mut result = None;
+    enter_pool(&mut || result = job.take().map(|job| job()));
+    result.expect("the pool has run the job")
+}
+
+fn enter_pool(job: &mut (dyn FnMut() + Send)) {
+    rayon::scope(|_| job());
 }
 
 /// Runs both jobs, in parallel if a thread is free. The first one's error goes first.

@@ -7,7 +7,7 @@ use corpuscle_filters::History;
 use corpuscle_filters::internal::{check_memory, state_bytes};
 
 use crate::Paths;
-use crate::kernel::Kernel;
+use crate::kernel::{Kernel, Shares};
 
 /// Paths that share a random stream in an exact draw. It is part of every seeded result.
 const BATCH: usize = 32;
@@ -56,7 +56,12 @@ pub fn backward_simulation<M: TransitionDensity>(
             let kernel =
                 Kernel { model, step: history.step(row)?.0, parents: history.particles(row - 1)? };
             match method {
-                Backward::Exact => chosen = draw_exactly(&kernel, &children, seed)?,
+                Backward::Exact => {
+                    let shares =
+                        |child: usize, out: &mut [f64]| kernel.shares(&children[child], out);
+                    let parents = kernel.parents.states().len();
+                    chosen = draw_exactly(&shares, count, parents, seed, kernel.step.index)?;
+                }
                 Backward::Mcmc(moves) => {
                     let ancestors = history.ancestors(row)?;
                     for at in chosen.iter_mut() {
@@ -72,17 +77,19 @@ pub fn backward_simulation<M: TransitionDensity>(
     Ok(Paths { rows, weights: Weights::equal(count)? })
 }
 
-fn draw_exactly<M: TransitionDensity>(
-    kernel: &Kernel<'_, M>,
-    children: &[M::State],
+fn draw_exactly(
+    shares_in: &Shares<'_>,
+    children: usize,
+    parents: usize,
     seed: u64,
+    row: usize,
 ) -> Result<Vec<u32>> {
-    let batches = parallel_map(children.len().div_ceil(BATCH), &|batch| {
-        let mut stream = Stream::new(seed, Purpose::Smooth, kernel.step.index, batch);
-        let mut shares = vec![0.0; kernel.parents.states().len()];
+    let batches = parallel_map(children.div_ceil(BATCH), &|batch| {
+        let mut stream = Stream::new(seed, Purpose::Smooth, row, batch);
+        let mut shares = vec![0.0; parents];
         let mut chosen = Vec::with_capacity(BATCH);
-        for child in children[batch * BATCH..].iter().take(BATCH) {
-            kernel.shares(child, &mut shares)?;
+        for child in (batch * BATCH..children).take(BATCH) {
+            shares_in(child, &mut shares)?;
             chosen.push(Categorical::new(&shares).draw(&mut stream.noise()) as u32);
         }
         Ok(chosen)

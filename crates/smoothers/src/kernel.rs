@@ -8,6 +8,9 @@ use corpuscle_core::{
     Weights, vectorise,
 };
 
+/// [`Kernel::shares`] for the child with this index, so that its callers are compiled once.
+pub(crate) type Shares<'a> = dyn Fn(usize, &mut [f64]) -> Result<f64> + Sync + 'a;
+
 pub(crate) struct Kernel<'a, M: TransitionDensity> {
     pub model: &'a M,
     /// The child's step.

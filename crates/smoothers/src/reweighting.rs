@@ -5,7 +5,7 @@ use corpuscle_core::internal::parallel_map;
 use corpuscle_core::{Error, Particles, Result, TransitionDensity, Weights, vectorise};
 use corpuscle_filters::History;
 
-use crate::kernel::Kernel;
+use crate::kernel::{Kernel, Shares};
 
 /// Children are split into this many groups whatever the number of threads, which fixes the
 /// order of the sums and the extra memory.
@@ -25,28 +25,26 @@ pub fn backward_reweighting<M: TransitionDensity>(
     for row in (1..=last).rev() {
         let kernel =
             Kernel { model, step: history.step(row)?.0, parents: history.particles(row - 1)? };
-        let weights = hand_back(&kernel, &smoothed[last - row])?;
+        let children = &smoothed[last - row];
+        let shares = |child: usize, out: &mut [f64]| kernel.shares(&children.states()[child], out);
+        let weights = hand_back(&shares, children.weights(), kernel.parents.states().len())?;
         smoothed.push(Particles::new(kernel.parents.states().to_vec(), weights)?);
     }
     smoothed.reverse();
     Ok(smoothed)
 }
 
-/// Each child shares its smoothed weight among the parents by the backward kernel.
-fn hand_back<M: TransitionDensity>(
-    kernel: &Kernel<'_, M>,
-    children: &Particles<M::State>,
-) -> Result<Weights> {
-    let count = kernel.parents.states().len();
-    let weights = children.weights().normalised();
+/// Each child shares its smoothed weight among the `count` parents by the backward kernel.
+fn hand_back(shares_in: &Shares<'_>, children: &Weights, count: usize) -> Result<Weights> {
+    let weights = children.normalised();
     let size = weights.len().div_ceil(GROUPS).max(SMALLEST_GROUP);
     let groups = parallel_map(weights.len().div_ceil(size), &|group| {
         let mut received = vec![0.0; count];
         let mut shares = vec![0.0; count];
-        let members = children.states().iter().zip(&weights).skip(group * size).take(size);
+        let members = weights.iter().enumerate().skip(group * size).take(size);
         for (child, &weight) in members {
             if weight > 0.0 {
-                let total = kernel.shares(child, &mut shares)?;
+                let total = shares_in(child, &mut shares)?;
                 add_scaled(&mut received, weight / total, &shares);
             }
         }

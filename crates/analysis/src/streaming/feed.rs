@@ -1,12 +1,13 @@
 //! The loop that feeds rows to a run and passes its answers on.
 
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
+use corpuscle::internal::parallel_map;
 use corpuscle::{Checkpoint, Parametric};
 use corpuscle_catalogue::{AnyModel, Row, StepHealth, StreamingRun, inconsistent};
 use corpuscle_plot::Figure;
 use corpuscle_series::{Next, Record};
-use rayon::prelude::*;
 use serde_bytes::ByteBuf;
 
 use super::saved::{DataPosition, SavedRun};
@@ -301,10 +302,12 @@ fn step_all(runs: &mut [Box<dyn StreamingRun>], row: &Row, tabulate: bool) -> Re
     if let [only] = runs {
         return Ok(only.step(row, tabulate)?);
     }
-    let steps: Vec<_> =
-        runs.par_iter_mut().enumerate().map(|(k, run)| run.step(row, tabulate && k == 0)).collect();
-    // Taken in order, so that the error reported is the first, whatever the number of threads.
-    let healths = steps.into_iter().collect::<corpuscle::Result<Vec<_>>>()?;
+    // Each lock is taken once, by the thread that steps its run.
+    let runs: Vec<_> = runs.iter_mut().map(Mutex::new).collect();
+    let healths = parallel_map(runs.len(), &|index| {
+        let mut run = runs[index].lock().unwrap_or_else(PoisonError::into_inner);
+        run.step(row, tabulate && index == 0)
+    })?;
     Ok(healths[0])
 }
 

@@ -1,9 +1,9 @@
 //! Fixed-lag smoothing as a [`StreamingRun`].
 
-use corpuscle::internal::{same_setting, state_bytes};
+use corpuscle::internal::{PartCount, PartReader, PartWriter, same_setting, state_bytes};
 use corpuscle::{BlockModel, Filter, FixedLag, ParticleFilter, Particles, Result};
 
-use super::run::{Footprint, StepHealth, StreamingRun, decode, encode};
+use super::run::{Footprint, StepHealth, StreamingRun};
 use super::stepper::particle_footprint;
 use crate::rows::{Input, Observed, Row};
 use crate::shape::Shape;
@@ -84,13 +84,17 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Streami
     }
 
     fn save(&self) -> Result<Vec<u8>> {
-        encode((self.filter.saved(), &self.smoother))
+        let mut writer = PartWriter::new(PartCount::Two);
+        writer.write(self.filter.saved())?;
+        writer.write(&self.smoother)?;
+        Ok(writer.finish())
     }
 
     fn restore(&mut self, bytes: &[u8]) -> Result<()> {
-        let (saved, smoother): (_, FixedLag<M::State>) = decode(bytes)?;
+        let mut reader = PartReader::new(bytes, PartCount::Two)?;
+        self.filter.restore(reader.read()?)?;
+        let smoother: FixedLag<M::State> = reader.read()?;
         same_setting("--lag", smoother.lag(), self.smoother.lag())?;
-        self.filter.restore(saved)?;
         self.smoother = smoother.limit(u64::MAX);
         Ok(())
     }

@@ -1,9 +1,9 @@
 //! Recursive maximum likelihood as a [`StreamingRun`].
 
-use corpuscle::internal::thread_count;
+use corpuscle::internal::{PartCount, PartReader, PartWriter, thread_count};
 use corpuscle::{BlockModel, Error, Filter, FittedParameter, Parametric, RecursiveFit, Result};
 
-use super::run::{Estimates, Footprint, StepHealth, StreamingRun, decode, encode};
+use super::run::{Estimates, Footprint, StepHealth, StreamingRun};
 use super::stepper::particle_footprint;
 use crate::rows::{Input, Observed, Row};
 use crate::state::State;
@@ -61,11 +61,13 @@ where
     }
 
     fn save(&self) -> Result<Vec<u8>> {
-        encode(self.fit.saved())
+        let mut writer = PartWriter::new(PartCount::One);
+        writer.write(&self.fit.saved())?;
+        Ok(writer.finish())
     }
 
     fn restore(&mut self, bytes: &[u8]) -> Result<()> {
-        self.fit.restore(decode(bytes)?)
+        self.fit.restore(PartReader::new(bytes, PartCount::One)?.read()?)
     }
 
     fn estimates(&self) -> Result<Option<Estimates>> {

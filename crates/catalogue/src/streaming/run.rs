@@ -1,8 +1,6 @@
 //! What a filter, a fixed-lag smoother and a recursive fit have in common.
 
-use corpuscle::{Checkpoint, CheckpointError, Error, FittedParameter, Result};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use corpuscle::{CheckpointError, Error, FittedParameter, Result};
 
 use crate::rows::Row;
 
@@ -61,25 +59,13 @@ pub trait StreamingRun: Send {
     /// Its state, as a checkpoint of its own.
     fn save(&self) -> Result<Vec<u8>>;
 
-    /// Carries on from what [`save`](Self::save) gave.
+    /// Carries on from what [`save`](Self::save) gave. After an error the run is of no use.
     fn restore(&mut self, bytes: &[u8]) -> Result<()>;
 
     /// `None` unless it estimates the parameters.
     fn estimates(&self) -> Result<Option<Estimates>> {
         Ok(None)
     }
-}
-
-// Filters that save the same type share one copy of these, unless it is inlined.
-
-#[inline(never)]
-pub(super) fn encode(state: impl Serialize) -> Result<Vec<u8>> {
-    Checkpoint::new(state).to_bytes()
-}
-
-#[inline(never)]
-pub(super) fn decode<S: DeserializeOwned>(bytes: &[u8]) -> Result<S> {
-    Ok(Checkpoint::from_bytes(bytes)?.state)
 }
 
 /// The error for a checkpoint that no run could have saved.

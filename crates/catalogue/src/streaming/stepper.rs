@@ -1,8 +1,6 @@
 //! Each kind of filter with its type taken out.
 
-use std::collections::VecDeque;
-
-use corpuscle::internal::state_bytes;
+use corpuscle::internal::{PartReader, PartWriter, state_bytes};
 use corpuscle::{
     BlockModel, Filter, FiniteState, ForwardFilter, GaussianFilter, GaussianObservation,
     GaussianTransition, KalmanFilter, LinearModel, MixtureKalmanFilter, Model, Moments,
@@ -11,13 +9,10 @@ use corpuscle::{
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::run::{Footprint, decode, encode, inconsistent};
+use super::run::{Footprint, inconsistent};
 use crate::rows::{Input, ModelInput, Observation, Observed, Row, typed_row};
 use crate::shape::Shape;
 use crate::state::State;
-
-/// Rows of the table that wait for later data.
-pub(crate) type Waiting = VecDeque<Vec<f64>>;
 
 /// How a filter's particles stand after a step.
 #[derive(Clone, Copy)]
@@ -54,10 +49,9 @@ pub(crate) trait Stepper: Kind {
 
     fn total(&self) -> f64;
 
-    fn save_with(&self, waiting: &Waiting) -> Result<Vec<u8>>;
+    fn save_to(&self, writer: &mut PartWriter) -> Result<()>;
 
-    /// Returns the waiting rows, which must have `width` columns.
-    fn restore_with(&mut self, bytes: &[u8], width: usize) -> Result<Waiting>;
+    fn restore_from(&mut self, reader: &mut PartReader<'_>) -> Result<()>;
 }
 
 impl dyn Stepper {
@@ -79,20 +73,13 @@ impl<F: Kind + Filter<Saved: Serialize + DeserializeOwned>> Stepper for F {
         self.log_likelihood()
     }
 
-    fn save_with(&self, waiting: &Waiting) -> Result<Vec<u8>> {
-        encode((self.saved(), waiting))
+    fn save_to(&self, writer: &mut PartWriter) -> Result<()> {
+        writer.write(self.saved())
     }
 
-    fn restore_with(&mut self, bytes: &[u8], width: usize) -> Result<Waiting> {
-        let (saved, waiting) = decode(bytes)?;
-        check_width(&waiting, width)?;
-        self.restore(saved)?;
-        Ok(waiting)
+    fn restore_from(&mut self, reader: &mut PartReader<'_>) -> Result<()> {
+        self.restore(reader.read()?)
     }
-}
-
-fn check_width(waiting: &Waiting, width: usize) -> Result<()> {
-    if waiting.iter().all(|row| row.len() == width) { Ok(()) } else { Err(inconsistent()) }
 }
 
 fn step_typed<F>(filter: &mut F, row: &Row) -> Result<f64>

@@ -1,9 +1,12 @@
 //! Any filter as a [`StreamingRun`].
 
-use corpuscle::Result;
+use std::collections::VecDeque;
 
-use super::run::{Footprint, StepHealth, StreamingRun};
-use super::stepper::{Stepper, Waiting};
+use corpuscle::Result;
+use corpuscle::internal::{PartCount, PartReader, PartWriter};
+
+use super::run::{Footprint, StepHealth, StreamingRun, inconsistent};
+use super::stepper::Stepper;
 use crate::rows::Row;
 use crate::shape::Shape;
 
@@ -13,7 +16,8 @@ pub(crate) struct Tabulated {
     /// How many rows later each row's regime is judged.
     delay: usize,
     footprint: Option<Footprint>,
-    waiting: Waiting,
+    /// Rows of the table that wait for later data.
+    waiting: VecDeque<Vec<f64>>,
 }
 
 impl Tabulated {
@@ -23,7 +27,7 @@ impl Tabulated {
             // Each particle keeps a regime for each row of delay, in two growing queues.
             footprint.bytes_each += 8.0 * delay as f64;
         }
-        Self { filter, shape, delay, footprint, waiting: Waiting::new() }
+        Self { filter, shape, delay, footprint, waiting: VecDeque::new() }
     }
 }
 
@@ -91,12 +95,20 @@ impl StreamingRun for Tabulated {
     }
 
     fn save(&self) -> Result<Vec<u8>> {
-        self.filter.save_with(&self.waiting)
+        let mut writer = PartWriter::new(PartCount::Two);
+        self.filter.save_to(&mut writer)?;
+        writer.write(&self.waiting)?;
+        Ok(writer.finish())
     }
 
     fn restore(&mut self, bytes: &[u8]) -> Result<()> {
+        let mut reader = PartReader::new(bytes, PartCount::Two)?;
+        self.filter.restore_from(&mut reader)?;
+        self.waiting = reader.read()?;
         let width = self.columns().len();
-        self.waiting = self.filter.restore_with(bytes, width)?;
+        if self.waiting.iter().any(|row| row.len() != width) {
+            return Err(inconsistent());
+        }
         Ok(())
     }
 }

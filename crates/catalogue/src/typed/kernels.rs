@@ -3,7 +3,6 @@
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use corpuscle::distributions::Density;
 use corpuscle::{
     Additive, Block, BlockModel, BlockNoise, LookAhead, Parameter, Parametric, Proposal, Result,
     Settings, Simulator, Step, Stream, TransitionDensity,
@@ -252,11 +251,15 @@ where
     Box::new(move || {
         let input = ModelInput::from_input(Some(before));
         let (state, observation) = simulation.step(&input)?;
+        let step = Step::new(index, &input);
+        let mut log_density = [0.0];
+        // The block loop is compiled already, and the density would be inlined here again.
+        model.weigh_block(step, std::slice::from_ref(&state), &observation, &mut log_density);
         let row = SimulatedRow {
             reals: state.reals().to_vec(),
             regime: state.regime(),
             observation: observation.numbers(),
-            log_density: model.observe(Step::new(index, &input), &state).log_density(&observation),
+            log_density: log_density[0],
         };
         before = row.observation[0];
         index += 1;

@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Debug;
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 use serde::de::DeserializeOwned;
@@ -63,7 +63,9 @@ fn other_setting(name: &str, saved: &dyn Debug, current: &dyn Debug) -> Error {
 impl<S: Serialize> Checkpoint<S> {
     /// The file's contents.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        framed(&|bytes| ciborium::into_writer(self, bytes))
+        let mut bytes = start_frame();
+        write_value(self, &mut bytes)?;
+        Ok(finish_frame(bytes))
     }
 
     /// Writes the file atomically: after a kill or a full disk, an earlier one is still whole.
@@ -75,7 +77,7 @@ impl<S: Serialize> Checkpoint<S> {
 impl<S: DeserializeOwned> Checkpoint<S> {
     /// Reads a file's contents.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        ciborium::from_reader(payload(bytes)?).map_err(unreadable)
+        read_value(&mut payload(bytes)?)
     }
 
     /// Reads a file.
@@ -84,16 +86,31 @@ impl<S: DeserializeOwned> Checkpoint<S> {
     }
 }
 
-type Encode<'a> = dyn Fn(&mut Vec<u8>) -> Result<(), ciborium::ser::Error<io::Error>> + 'a;
+/// The header, with the payload's length still to be filled in.
+pub(super) fn start_frame() -> Vec<u8> {
+    [&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &[0; 8]].concat()
+}
 
-/// The header, the payload that `encode` appends to it, and the checksum.
-fn framed(encode: &Encode<'_>) -> Result<Vec<u8>> {
-    let mut bytes = [&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &[0; 8]].concat();
-    encode(&mut bytes).map_err(|why| CheckpointError::Contents(why.to_string()))?;
+/// Fills in the length of the payload that follows the header, and adds the checksum.
+pub(super) fn finish_frame(mut bytes: Vec<u8>) -> Vec<u8> {
     let length = (bytes.len() - HEADER) as u64;
     bytes[HEADER - 8..HEADER].copy_from_slice(&length.to_le_bytes());
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-    Ok(bytes)
+    bytes
+}
+
+// The bytes go through a `dyn`, so that their handling is not inlined at every field of every type.
+
+pub(super) fn write_value<T: Serialize>(value: &T, bytes: &mut dyn Write) -> Result<()> {
+    ciborium::into_writer(value, bytes).map_err(unwritable)
+}
+
+pub(super) fn read_value<T: DeserializeOwned>(bytes: &mut dyn Read) -> Result<T> {
+    ciborium::from_reader(bytes).map_err(unreadable)
+}
+
+fn unwritable(why: ciborium::ser::Error<io::Error>) -> Error {
+    CheckpointError::Contents(why.to_string()).into()
 }
 
 fn unreadable(why: ciborium::de::Error<io::Error>) -> Error {
@@ -124,7 +141,7 @@ fn read_file(path: &Path) -> Result<Vec<u8>> {
     read().map_err(|cause| CheckpointError::Io { path: path.to_owned(), cause }.into())
 }
 
-fn payload(bytes: &[u8]) -> Result<&[u8], CheckpointError> {
+pub(super) fn payload(bytes: &[u8]) -> Result<&[u8], CheckpointError> {
     use CheckpointError::{Altered, Newer, NotACheckpoint, Truncated};
     let Some(rest) = bytes.strip_prefix(MAGIC) else {
         return Err(if MAGIC.starts_with(bytes) { Truncated } else { NotACheckpoint });

@@ -143,7 +143,7 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
         if rows.is_empty() {
             return Err(Error::Empty("rows of data"));
         }
-        inside_pool(&mut || {
+        inside_pool(|| -> Result<()> {
             for row in rows {
                 self.step(row)?;
             }

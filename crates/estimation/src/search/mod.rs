@@ -7,10 +7,9 @@ mod update;
 
 use std::ops::ControlFlow;
 
-use corpuscle_core::internal::check_dimension;
+use corpuscle_core::internal::{check_dimension, parallel_map};
 use corpuscle_core::{Error, Result};
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::axis::{Axis, values};
@@ -178,11 +177,11 @@ impl Search {
     /// Takes any objective, so that it is compiled once.
     fn step_on(&mut self, objective: &(dyn Fn(&[f64], u64) -> f64 + Sync)) {
         let design = self.design(self.options.gradient);
-        let evaluate = |(point, seed): &(DVector<f64>, u64)| {
-            objective(&values(&self.axes, point.as_slice()), *seed)
-        };
-        let found: Vec<f64> = design.points.par_iter().map(evaluate).collect();
-        self.update(&design, &found);
+        let found = parallel_map(design.points.len(), &|index| {
+            let (point, seed) = &design.points[index];
+            Ok(objective(&values(&self.axes, point.as_slice()), *seed))
+        });
+        self.update(&design, &found.expect("no evaluation fails"));
     }
 
     /// Iterates until there is a reason to stop.
