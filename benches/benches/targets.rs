@@ -125,6 +125,23 @@ fn guided_steps() {
     compare("four states, optimal", &model, &data, always(10_000).proposal(Optimal));
 }
 
+fn single_run_error() {
+    let model = Volatility::default();
+    let data = series(&model, 1000);
+    for particles in [2000, 10_000] {
+        let residual = always(particles).resampling(Resampling::Residual);
+        let cases =
+            [("default", particles.into()), ("always", always(particles)), ("residual", residual)];
+        for (name, builder) in cases {
+            let mut without = runner(builder.clone().without_error(), &model, &data);
+            let [with, without] =
+                interleaved(41, [&mut runner(builder, &model, &data), &mut without]);
+            let added = 100.0 * (with / without - 1.0);
+            println!("N = {particles}, {name} resampling: the error adds {added:.1}% to a step");
+        }
+    }
+}
+
 fn smoothers() {
     let model = Volatility::default();
     let data = series(&Volatility::default(), 200);
@@ -186,11 +203,12 @@ fn memory() {
 fn main() {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 6] = [
+    let sections: [(&str, fn()); 7] = [
         ("plain", against_the_plain_loop),
         ("threads", two_threads),
         ("scaling", many_particles),
         ("guided", guided_steps),
+        ("error", single_run_error),
         ("smoothers", smoothers),
         ("memory", memory),
     ];

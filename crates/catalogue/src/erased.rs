@@ -221,6 +221,10 @@ impl<X: State> LookAhead<Erased<X>> for Steered {
         model.0.look_ahead(self.steering, step, observed, parents, stream, out);
     }
 
+    fn is_exact(&self) -> bool {
+        self.steering == Steering::Optimal
+    }
+
     fn label(&self) -> String {
         self.label.clone()
     }

@@ -8,8 +8,8 @@ use crate::{Error, Result};
 /// The most components in a Gaussian state or observation.
 pub const MAX_DIMENSION: usize = 1000;
 
-/// How far a value may lie from a singular distribution's support, relative to its size.
-pub(crate) const OFF_SUPPORT: f64 = 1e-9;
+/// Up to this many components, the loops over a whole matrix are unrolled and cost little.
+const UNROLLED: usize = 6;
 
 /// A symmetric, positive semi-definite matrix with its Cholesky factor.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,6 +19,8 @@ pub struct Covariance {
     /// The factor's inverse, by rows. Empty when singular.
     whitener: Vec<f64>,
     log_normaliser: f64,
+    /// The standard deviations, if the components are independent. Else empty.
+    independent: Vec<f64>,
 }
 
 impl Covariance {
@@ -32,6 +34,9 @@ impl Covariance {
         check_dimension(size)?;
         if matrix.iter().any(|entry| !entry.is_finite()) {
             return refuse("has an entry that is not finite");
+        }
+        if is_diagonal(&matrix) && matrix.diagonal().min() >= 0.0 {
+            return Ok(Self::factorise(matrix));
         }
         // Judged as correlations, so that components may have any units.
         let sd = matrix.diagonal().map(|variance| variance.abs().sqrt().max(1e-150));
@@ -57,7 +62,7 @@ impl Covariance {
         Ok(Self::factorise(matrix))
     }
 
-    /// Independent components with these variances.
+    /// Independent components with these variances. A draw or a density then costs O(d).
     pub fn diagonal(variances: &[f64]) -> Result<Self> {
         check_dimension(variances.len())?;
         Self::new(DMatrix::from_diagonal(&variances.to_vec().into()))
@@ -72,19 +77,41 @@ impl Covariance {
         let matrix = DMatrix::from_element(1, 1, variance);
         let sd = variance.sqrt();
         let whitener = if sd > 0.0 { vec![1.0 / sd] } else { Vec::new() };
-        Ok(Self { matrix, factor: vec![sd], whitener, log_normaliser: ln(sd) + LN_SQRT_2PI })
+        let log_normaliser = ln(sd) + LN_SQRT_2PI;
+        Ok(Self { matrix, factor: vec![sd], whitener, log_normaliser, independent: Vec::new() })
     }
 
     fn factorise(mut matrix: DMatrix<f64>) -> Self {
         let size = matrix.nrows();
         matrix.fill_upper_triangle_with_lower_triangle();
+        if size > UNROLLED && is_diagonal(&matrix) {
+            return Self::of_independent(matrix);
+        }
         let mut factor = matrix.as_slice().to_vec();
         cholesky(&mut factor, size);
         let lower = DMatrix::from_row_slice(size, size, &factor);
         let inverse = lower.solve_lower_triangular(&DMatrix::identity(size, size));
         let whitener = inverse.map_or_else(Vec::new, |inverse| inverse.transpose().data.into());
         let log_normaliser = lower.diagonal().iter().map(|&pivot| ln(pivot) + LN_SQRT_2PI).sum();
-        Self { matrix, factor, whitener, log_normaliser }
+        Self { matrix, factor, whitener, log_normaliser, independent: Vec::new() }
+    }
+
+    fn of_independent(matrix: DMatrix<f64>) -> Self {
+        let sds = matrix.diagonal().map(|variance| variance.max(0.0).sqrt());
+        let factor = DMatrix::from_diagonal(&sds).data.into();
+        let mut whitener = Vec::new();
+        if sds.min() > 0.0 {
+            whitener = DMatrix::from_diagonal(&sds.map(f64::recip)).data.into();
+        }
+        let log_normaliser = sds.iter().map(|&sd| ln(sd) + LN_SQRT_2PI).sum();
+        Self { matrix, factor, whitener, log_normaliser, independent: sds.data.into() }
+    }
+
+    /// The standard deviations, if there are `size` independent components and that many are worth
+    /// a loop of their own. For a small array this is known at compile time.
+    #[inline(always)]
+    pub(crate) fn independent(&self, size: usize) -> Option<&[f64]> {
+        (size > UNROLLED && self.independent.len() == size).then_some(&self.independent)
     }
 
     /// The number of components.
@@ -120,6 +147,11 @@ impl Covariance {
     pub(crate) fn log_normaliser(&self) -> f64 {
         self.log_normaliser
     }
+}
+
+fn is_diagonal(matrix: &DMatrix<f64>) -> bool {
+    let stride = matrix.nrows() + 1;
+    matrix.iter().enumerate().all(|(at, entry)| *entry == 0.0 || at % stride == 0)
 }
 
 /// Refuses more than [`MAX_DIMENSION`] components.

@@ -8,7 +8,7 @@ use crate::checkpoint::CheckpointError;
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a call was refused or a run failed.
-#[derive(Debug, thiserror::Error)]
+#[derive(thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// A parameter, setting or argument has a value that cannot be used.
@@ -32,7 +32,7 @@ pub enum Error {
     /// Something that needs at least one element has none.
     #[error("there are no {0}")]
     Empty(&'static str),
-    /// A log-weight is NaN or +∞.
+    /// A log-weight is NaN or +∞, or a particle was drawn with invalid parameters.
     #[error("{}particle {particle} has log-weight {value}: look for a NaN state or observation, \
              or a distribution with invalid parameters", at(*.step))]
     BadWeight {
@@ -69,6 +69,13 @@ pub enum Error {
     /// The caller asked for the run to stop.
     #[error("the run was cancelled")]
     Cancelled,
+}
+
+/// The message itself, since this is what `fn main() -> Result<()>` and `unwrap` print.
+impl std::fmt::Debug for Error {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        Display::fmt(self, f)
+    }
 }
 
 fn at(step: Option<usize>) -> String {

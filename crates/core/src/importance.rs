@@ -42,7 +42,22 @@ impl Estimate {
         let max = crate::simd::max(log_replicates);
         let scaled: Vec<f64> = log_replicates.iter().map(|x| crate::math::exp(x - max)).collect();
         let Self { value, standard_error } = Self::mean(&scaled)?;
-        Ok(Self { value: max + crate::math::ln(value), standard_error: standard_error / value })
+        let mut standard_error = standard_error / value;
+        // Widely spread likelihoods have a tail that these few have not shown. Their mean's error
+        // is then taken from the log-normal law that they follow, up to that of a single run.
+        let spread = Self::spread(log_replicates);
+        if spread > 1.0 {
+            let relative_variance = crate::math::exp(spread * spread) - 1.0;
+            let expected = (relative_variance / log_replicates.len() as f64).sqrt();
+            standard_error = standard_error.max(expected.min(spread));
+        }
+        Ok(Self { value: max + crate::math::ln(value), standard_error })
+    }
+
+    /// The standard deviation of the finite values; 0 if there are not two.
+    fn spread(values: &[f64]) -> f64 {
+        let finite: Vec<f64> = values.iter().copied().filter(|value| value.is_finite()).collect();
+        Self::mean(&finite).map_or(0.0, |mean| mean.standard_error * (finite.len() as f64).sqrt())
     }
 }
 

@@ -18,10 +18,12 @@
 //! # Ok::<(), corpuscle_core::Error>(())
 //! ```
 
+mod angles;
 mod atomic_file;
 mod blocks;
 mod checkpoint;
 mod covariance;
+mod deviations;
 pub mod distributions;
 mod eigen;
 mod error;
@@ -55,7 +57,7 @@ pub use parameters::{Parameter, Parametric, Range};
 pub use particles::Particles;
 pub use random::{BlockNoise, Noise, Purpose, Stream};
 pub use resampling::{Resampling, Trigger};
-pub use row::{Row, Step};
+pub use row::{Row, Step, with_previous};
 pub use scratch::Scratch;
 pub use simd::InstructionSet;
 pub use summary::Summary;
@@ -67,12 +69,14 @@ pub use {nalgebra, rand, rand_distr, statrs};
 /// Plumbing shared by Corpuscle's own crates. It is not part of the API, and may change.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::angles::{circular_mean, straddles_the_cut, turned_towards, unroll};
     pub use crate::atomic_file::AtomicFile;
     pub use crate::blocks::{Split, check_particles, for_each_block, in_pool, try_resize};
     pub use crate::checkpoint::{
         PartCount, PartReader, PartWriter, same_setting, write_checkpoint,
     };
     pub use crate::covariance::{check_dimension, cholesky};
+    pub use crate::deviations::{Deviations, FamilySums};
     pub use crate::eigen::{EigenLimits, map_eigenvalues, symmetric_eigen};
     pub use crate::model::advance_block;
     pub use crate::random::for_each_noise;

@@ -124,20 +124,46 @@ pub fn softplus(x: f64) -> f64 {
     (if x > 0.0 { x } else { 0.0 }) + ln_1p(exp(-x.abs()))
 }
 
-/// ln Γ(x) for x > 0. Inlined arithmetic, so that the compiler can lift a density's constant
-/// out of the loop over particles, which it cannot do with a call into another crate.
+/// Stirling's series is exact to rounding from here on.
+const STIRLING_FROM: f64 = 12.0;
+
+/// What Stirling's formula lacks of ln Γ(x).
 #[inline(always)]
-pub(crate) fn ln_gamma(x: f64) -> f64 {
-    // Stirling's series needs x ≥ 12; the recurrence Γ(x + 1) = x Γ(x) gets there.
+fn stirling_remainder(x: f64) -> f64 {
+    let z = 1.0 / (x * x);
+    (1.0 / 12.0 - z * (1.0 / 360.0 - z * (1.0 / 1260.0 - z * (1.0 / 1680.0 - z / 1188.0)))) / x
+}
+
+/// ln Γ(x) for x > 0, so `ln_gamma(n + 1.0)` is ln n!. It is NaN below 0.
+#[inline(always)]
+pub fn ln_gamma(x: f64) -> f64 {
+    // The recurrence Γ(x + 1) = x Γ(x) takes a small x to where the series holds.
     let mut product = 1.0;
     for step in 0..12 {
         product *= x + f64::from(step);
     }
-    let (x, product) = if x < 12.0 { (x + 12.0, product) } else { (x, 1.0) };
-    let z = 1.0 / (x * x);
-    let series =
-        1.0 / 12.0 - z * (1.0 / 360.0 - z * (1.0 / 1260.0 - z * (1.0 / 1680.0 - z / 1188.0)));
-    (x - 0.5) * ln(x) - x + LN_SQRT_2PI + series / x - ln(product)
+    let product = if x < 0.0 { f64::NAN } else { product };
+    let (x, product) = if x < STIRLING_FROM { (x + STIRLING_FROM, product) } else { (x, 1.0) };
+    let value = (x - 0.5) * ln(x) - x + LN_SQRT_2PI + stirling_remainder(x) - ln(product);
+    if x == f64::INFINITY { x } else { value }
+}
+
+/// ln Γ(x + step) − ln Γ(x) for a step above −1, without the cancellation when x is large.
+#[inline(always)]
+pub(crate) fn ln_gamma_ratio(x: f64, step: f64) -> f64 {
+    if x < 1e3 {
+        return ln_gamma(x + step) - ln_gamma(x);
+    }
+    let remainders = stirling_remainder(x + step) - stirling_remainder(x);
+    (x - 0.5) * ln_1p(step / x) - step + step * ln(x + step) + remainders
+}
+
+/// ln(eᵃ + eᵇ) without overflow.
+#[inline(always)]
+pub fn log_add(a: f64, b: f64) -> f64 {
+    let larger = if a > b { a } else { b };
+    let distance = if a == b { 0.0 } else { (a - b).abs() };
+    larger + ln(1.0 + exp(-distance))
 }
 
 /// ln Σ eˣ without overflow; −∞ for no terms.

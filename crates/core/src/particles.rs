@@ -3,30 +3,38 @@
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
+use crate::angles::{straddles_the_cut, unroll};
+use crate::deviations::Deviations;
 use crate::summary::{self, Summary};
-use crate::{Error, Range, Resampling, Result, Vector, Weights};
+use crate::{Error, Estimate, Range, Resampling, Result, Vector, Weights};
 
 /// States with weights: an approximation to a distribution.
 ///
-/// A summary that would be NaN or infinite is an error.
+/// A summary that would be NaN or infinite is an error. If the model
+/// [draws angles](crate::Noise::angle), a quantity that ±π has cut in two is summarised round the
+/// circle, as by [`angle_summary_of`](Self::angle_summary_of).
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(try_from = "Unchecked<X>")]
 pub struct Particles<X> {
     states: Vec<X>,
     weights: Weights,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    has_angles: bool,
 }
 
 #[derive(Deserialize)]
 struct Unchecked<X> {
     states: Vec<X>,
     weights: Weights,
+    #[serde(default)]
+    has_angles: bool,
 }
 
 impl<X> TryFrom<Unchecked<X>> for Particles<X> {
     type Error = Error;
 
     fn try_from(parts: Unchecked<X>) -> Result<Self> {
-        Self::new(parts.states, parts.weights)
+        Ok(Self::new(parts.states, parts.weights)?.with_angles(parts.has_angles))
     }
 }
 
@@ -41,12 +49,12 @@ impl<X> Particles<X> {
             let reason = format!("number {}, and the weights {}", states.len(), weights.count());
             return Err(Error::invalid("the states", reason));
         }
-        Ok(Self { states, weights })
+        Ok(Self { states, weights, has_angles: false })
     }
 
     /// Gives every state the same weight.
     pub fn equal(states: Vec<X>) -> Result<Self> {
-        Ok(Self { weights: Weights::equal(states.len())?, states })
+        Ok(Self { weights: Weights::equal(states.len())?, states, has_angles: false })
     }
 
     /// The states.
@@ -64,8 +72,29 @@ impl<X> Particles<X> {
         (self.states, self.weights)
     }
 
+    /// Whether some part of the state is an angle.
+    #[doc(hidden)]
+    pub fn has_angles(&self) -> bool {
+        self.has_angles
+    }
+
+    /// Says whether some part of the state is an angle.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_angles(self, has_angles: bool) -> Self {
+        Self { has_angles, ..self }
+    }
+
+    fn column(&self, f: impl Fn(&X) -> f64) -> Column {
+        Column::new(self.states.iter().map(f).collect(), &self.weights, self.has_angles)
+    }
+
     /// The weighted mean of `f`.
     pub fn mean_of(&self, f: impl Fn(&X) -> f64) -> Result<f64> {
+        if self.has_angles {
+            let values = self.column(f).values;
+            return finite(self.weights.mean_of(|i| values[i]), "the particles' mean");
+        }
         let mean = self.weights.mean_by_block(&|first, terms| {
             for (term, state) in terms.iter_mut().zip(&self.states[first..]) {
                 let weighted = *term * f(state);
@@ -77,6 +106,9 @@ impl<X> Particles<X> {
 
     /// The weighted variance of `f`.
     pub fn variance_of(&self, f: impl Fn(&X) -> f64) -> Result<f64> {
+        if self.has_angles {
+            return Ok(self.summary_of(f)?.sd.powi(2));
+        }
         let mean = self.mean_of(&f)?;
         self.mean_of(|state| (f(state) - mean).powi(2))
     }
@@ -91,16 +123,51 @@ impl<X> Particles<X> {
         for &level in levels.iter() {
             Range::PROBABILITY.check("a quantile's level", level)?;
         }
-        let values: Vec<f64> = self.states.iter().map(f).collect();
-        Ok(summary::describe(&values, &self.weights.normalised(), levels)?.quantiles)
+        let Column { values, weights } = self.column(f);
+        Ok(summary::describe(&values, &weights, levels)?.quantiles)
     }
 
     /// The mean, standard deviation and usual quantiles of `f`.
     pub fn summary_of(&self, f: impl Fn(&X) -> f64) -> Result<Summary> {
-        Summary::weighted(
-            &self.states.iter().map(f).collect::<Vec<_>>(),
-            &self.weights.normalised(),
-        )
+        let Column { values, weights } = self.column(f);
+        Summary::weighted(&values, &weights)
+    }
+
+    /// The summary of an angle in radians, taken round the circle from its circular mean. The mean
+    /// is in [−π, π]. The quantiles stay in order about it, so they may pass ±π.
+    pub fn angle_summary_of(&self, f: impl Fn(&X) -> f64) -> Result<Summary> {
+        let Column { mut values, weights } = self.column(f);
+        unroll(&mut values, &weights);
+        Summary::weighted(&values, &weights)
+    }
+
+    /// The mean of `f` with its Monte Carlo error, for particles whose relatives lie side by side,
+    /// as resampling leaves them. A filter's own `estimate_of` knows its families better.
+    pub fn estimate_of(&self, f: impl Fn(&X) -> f64) -> Result<Estimate> {
+        Ok(self.deviations_of(f)?.estimate())
+    }
+
+    /// The values of `f` about their mean, from which to work out its error.
+    #[doc(hidden)]
+    pub fn deviations_of(&self, f: impl Fn(&X) -> f64) -> Result<Deviations> {
+        let Column { values, weights } = self.column(f);
+        Deviations::new(&values, &weights)
+    }
+}
+
+/// One number from each particle, with the normalised weights.
+struct Column {
+    values: Vec<f64>,
+    weights: Vec<f64>,
+}
+
+impl Column {
+    fn new(mut values: Vec<f64>, weights: &Weights, may_be_angles: bool) -> Self {
+        let weights = weights.normalised();
+        if may_be_angles && straddles_the_cut(&values, &weights) {
+            unroll(&mut values, &weights);
+        }
+        Self { values, weights }
     }
 }
 
@@ -127,7 +194,7 @@ impl<X: Clone> Particles<X> {
         let left: Vec<f64> =
             ancestors.iter().map(|&a| (1.0 - exponent) * log[a as usize]).collect();
         let states = ancestors.iter().map(|&a| self.states[a as usize].clone()).collect();
-        Self::new(states, Weights::from_log(&left)?)
+        Ok(Self::new(states, Weights::from_log(&left)?)?.with_angles(self.has_angles))
     }
 }
 
@@ -147,11 +214,11 @@ impl<X: Vector> Particles<X> {
 
     /// The weighted covariance.
     pub fn covariance(&self) -> Result<DMatrix<f64>> {
-        let mean = self.mean()?;
-        let centred = |state: &X, k: usize| component(state, k) - component(&mean, k);
-        symmetric(self.dimension(), &|i, j| {
-            self.mean_of(|state| centred(state, i) * centred(state, j))
-        })
+        let mut columns = Vec::new();
+        for k in 0..self.dimension() {
+            columns.push(self.column(|state| component(state, k)).values);
+        }
+        covariance(columns, &self.weights)
     }
 
     /// A summary of each component.
@@ -160,12 +227,16 @@ impl<X: Vector> Particles<X> {
     }
 }
 
-/// The symmetric matrix with this lower triangle.
-fn symmetric(size: usize, entry: &dyn Fn(usize, usize) -> Result<f64>) -> Result<DMatrix<f64>> {
-    let mut matrix = DMatrix::zeros(size, size);
-    for i in 0..size {
+fn covariance(mut columns: Vec<Vec<f64>>, weights: &Weights) -> Result<DMatrix<f64>> {
+    let mut matrix = DMatrix::zeros(columns.len(), columns.len());
+    for i in 0..columns.len() {
+        let mean = weights.mean_of(|at| columns[i][at]);
+        for value in &mut columns[i] {
+            *value -= mean;
+        }
         for j in 0..=i {
-            matrix[(i, j)] = entry(i, j)?;
+            let product = weights.mean_of(|at| columns[i][at] * columns[j][at]);
+            matrix[(i, j)] = finite(product, "the particles' covariance")?;
             matrix[(j, i)] = matrix[(i, j)];
         }
     }

@@ -81,3 +81,10 @@ impl<Y: Sync, U: Sync> Row<Y, U> for (Option<Y>, U) {
         &self.1
     }
 }
+
+/// Pairs each row with the observation one row earlier, as the input of a model that looks back.
+/// That is `None` at row 0 and after a gap.
+pub fn with_previous<Y: Clone>(series: &[Option<Y>]) -> Vec<(Option<Y>, Option<Y>)> {
+    let earlier = std::iter::once(None).chain(series.iter().cloned());
+    series.iter().cloned().zip(earlier).collect()
+}

@@ -157,8 +157,26 @@ impl Weights {
         weights
     }
 
+    /// The share of the weight that lies before this particle.
+    #[doc(hidden)]
+    #[inline]
+    pub fn share_before(&self, particle: usize) -> f64 {
+        let Some(last) = particle.checked_sub(1) else { return 0.0 };
+        let block = &self.blocks[last / BLOCK];
+        let total = self.blocks[self.blocks.len() - 1].end;
+        (block.start + block.scale * (self.running[last] - FIXED_POINT)) / total
+    }
+
+    /// The log-weight below which a particle counts for nothing: a thousandth of the average.
+    /// What goes wrong with such a one does not end a run.
+    #[doc(hidden)]
+    pub fn negligible(&self) -> f64 {
+        self.log_total + ln(1e-3 / self.count() as f64)
+    }
+
     /// Writes the normalised weights of the particles from `first` on.
-    pub(crate) fn normalise_into(&self, first: usize, out: &mut [f64]) {
+    #[doc(hidden)]
+    pub fn normalise_into(&self, first: usize, out: &mut [f64]) {
         let max = self.max;
         let share = 1.0 / self.sum;
         vectorise!(out => {

@@ -40,8 +40,8 @@ pub mod models {
 /// What most programs need: `use corpuscle::prelude::*;`.
 pub mod prelude {
     pub use crate::distributions::{
-        Binomial, Categorical, Density, Fixed, LogNormal, Mixture, MultivariateNormal, Normal,
-        Poisson, StudentT, WrappedNormal,
+        Beta, Binomial, Categorical, Density, Fixed, Gamma, LogNormal, Mixture, MultivariateNormal,
+        NegativeBinomial, Normal, Poisson, StudentT, Uniform, WrappedNormal,
     };
     pub use crate::{
         Backward, Covariance, Error, Filter, FilterBuilder, FiniteState, Fit, FixedLag,

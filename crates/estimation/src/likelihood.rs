@@ -36,6 +36,7 @@ impl<M: BlockModel + 'static> Likelihood<M> {
 
     /// This particle filter, with its number of particles.
     pub fn filter(builder: FilterBuilder<M>) -> Self {
+        let builder = builder.without_error();
         let particles = builder.settings().particles;
         let run = move |model, data: &Data<M>, particles, seed| {
             builder.clone().particles(particles).seed(seed).build(model)?.run(data)

@@ -88,11 +88,14 @@ pub struct Progress<B> {
     pub(crate) steps: usize,
     pub(crate) log_likelihood: f64,
     pub(crate) belief: Option<B>,
+    /// The forward filter's belief again, while it has probabilities too small for a plain number.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) shares: Option<Vec<f64>>,
 }
 
 impl<B> Default for Progress<B> {
     fn default() -> Self {
-        Self { steps: 0, log_likelihood: 0.0, belief: None }
+        Self { steps: 0, log_likelihood: 0.0, belief: None, shares: None }
     }
 }
 
@@ -118,25 +121,33 @@ impl<B> Progress<B> {
     /// Records one more row, and returns the belief that it replaces. A filter of your own calls
     /// this from [`Filter::update`].
     pub fn advance(&mut self, belief: B, log_likelihood_increment: f64) -> Result<Option<B>> {
-        let step = Some(self.steps);
-        match self.log_likelihood + log_likelihood_increment {
-            total if total.is_finite() => self.log_likelihood = total,
-            f64::NEG_INFINITY => return Err(Error::Impossible { step }),
-            _ => return Err(Error::NotFinite { step, what: "the log-likelihood" }),
-        }
+        self.log_likelihood = self.total_with(log_likelihood_increment)?;
         self.steps += 1;
         Ok(self.belief.replace(belief))
+    }
+
+    /// The log-likelihood with one more row's, if that is finite.
+    pub(crate) fn total_with(&self, increment: f64) -> Result<f64> {
+        let step = Some(self.steps);
+        match self.log_likelihood + increment {
+            total if total.is_finite() => Ok(total),
+            f64::NEG_INFINITY => Err(Error::Impossible { step }),
+            _ => Err(Error::NotFinite { step, what: "the log-likelihood" }),
+        }
     }
 
     /// Refuses a state that no run could have saved.
     pub(crate) fn check(&self, fits: impl FnOnce(&B) -> bool) -> Result<()> {
         let started = (1..usize::MAX / 2).contains(&self.steps);
-        let consistent =
-            self.belief.as_ref().map_or(self.steps == 0, |belief| started && fits(belief));
+        let fresh = self.steps == 0 && self.shares.is_none();
+        let consistent = self.belief.as_ref().map_or(fresh, |belief| started && fits(belief));
         if consistent && self.log_likelihood.is_finite() {
             return Ok(());
         }
-        Err(corpuscle_core::CheckpointError::Contents("its state does not fit the filter".into())
-            .into())
+        Err(does_not_fit())
     }
+}
+
+pub(crate) fn does_not_fit() -> Error {
+    corpuscle_core::CheckpointError::Contents("its state does not fit the filter".into()).into()
 }

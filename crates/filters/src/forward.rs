@@ -1,8 +1,9 @@
 //! The exact filter for finitely many states.
 
 use corpuscle_core::distributions::Density;
-use corpuscle_core::math::{exp, ln};
-use corpuscle_core::{Error, FiniteState, MAX_PARTICLES, Result, Scratch, Step};
+use corpuscle_core::internal::max;
+use corpuscle_core::math::{exp, ln, log_add, log_sum_exp};
+use corpuscle_core::{Error, FiniteState, MAX_PARTICLES, Result, Scratch, Step, vectorise};
 
 use crate::{Filter, Progress};
 
@@ -31,53 +32,113 @@ impl<M: FiniteState> ForwardFilter<M> {
     }
 }
 
-/// Writes the filtered probabilities that follow `previous` (`None` at row 0), and returns the
+/// Below this a probability is kept as its logarithm, so that later rows can still revive it. The
+/// product of two larger ones cannot underflow.
+const FAINT: f64 = 1e-150;
+
+/// A state's probability, or if that is [faint](FAINT) its logarithm; the sign tells which.
+pub type Share = f64;
+
+/// The logarithm of the probability that a share stands for.
+pub fn log_of_share(share: Share) -> f64 {
+    if share < 0.0 { share } else { ln(share) }
+}
+
+fn share_of_log(log: f64) -> Share {
+    let probability = exp(log);
+    if probability < FAINT && log > f64::NEG_INFINITY { log } else { probability }
+}
+
+fn probability_of_share(share: Share) -> f64 {
+    if share < 0.0 { exp(share) } else { share }
+}
+
+/// Writes the filtered shares that follow `previous` (`None` at row 0), and returns the
 /// observation's log-likelihood, which is −∞ or NaN if they are of no use.
 pub fn forward_step<M: FiniteState>(
     model: &M,
     step: Step<'_, M::Input>,
-    previous: Option<&[f64]>,
+    previous: Option<&[Share]>,
     observation: Option<&M::Observation>,
-    out: &mut [f64],
+    out: &mut [Share],
 ) -> f64 {
-    out.fill(0.0);
-    match previous {
-        None => {
-            for (state, out) in out.iter_mut().enumerate() {
-                *out = exp(model.initial(step).log_density(&state));
-            }
-        }
-        Some(previous) => {
-            for (from, &share) in previous.iter().enumerate().filter(|(_, share)| **share > 0.0) {
-                for (to, probability) in model.successors(step, &from) {
-                    let Some(out) = out.get_mut(to) else { return f64::NAN };
-                    *out += share * probability;
-                }
-            }
-        }
+    if !predict(model, step, previous, out) {
+        return f64::NAN;
     }
-    let Some(observation) = observation else {
-        return if out.iter().sum::<f64>() > 0.0 { 0.0 } else { f64::NAN };
-    };
+    let Some(observation) = observation else { return 0.0 };
     let mut likelihoods = Scratch::new(out.len(), &0.0);
-    let mut shift = f64::MIN;
     for ((state, likelihood), &prior) in likelihoods.iter_mut().enumerate().zip(&*out) {
         // Only reachable states set the scale, or they could all underflow beside another.
-        let reachable = prior > 0.0;
         let log_density = model.observation(step, &state).log_density(observation);
-        *likelihood = if reachable { log_density } else { f64::NEG_INFINITY };
-        shift = if *likelihood > shift { *likelihood } else { shift };
+        *likelihood = if prior != 0.0 { log_density } else { f64::NEG_INFINITY };
     }
-    corpuscle_core::vectorise!(out => {
-        for (out, likelihood) in out.iter_mut().zip(&*likelihoods) {
-            *out *= exp(likelihood - shift);
+    weigh(out, &mut likelihoods)
+}
+
+/// Writes the predicted shares, and says whether they make sense.
+fn predict<M: FiniteState>(
+    model: &M,
+    step: Step<'_, M::Input>,
+    previous: Option<&[Share]>,
+    out: &mut [Share],
+) -> bool {
+    let Some(previous) = previous else {
+        for (state, out) in out.iter_mut().enumerate() {
+            *out = share_of_log(model.initial(step).log_density(&state));
         }
-    });
-    let total: f64 = out.iter().sum();
-    for out in out.iter_mut() {
-        *out /= total;
+        return out.iter().sum::<f64>().is_finite() && out.iter().any(|share| *share > 0.0);
+    };
+    out.fill(0.0);
+    let mut any_faint = false;
+    for (from, &share) in previous.iter().enumerate().filter(|(_, share)| **share != 0.0) {
+        for (to, chance) in model.successors(step, &from) {
+            let Some(out) = out.get_mut(to) else { return false };
+            *out += share * chance;
+            any_faint |= (chance != 0.0) & (share * chance < FAINT);
+        }
     }
-    shift + ln(total)
+    if any_faint {
+        out.fill(f64::NEG_INFINITY);
+        for (from, &share) in previous.iter().enumerate().filter(|(_, share)| **share != 0.0) {
+            for (to, chance) in model.successors(step, &from) {
+                out[to] = log_add(out[to], log_of_share(share) + ln(chance));
+            }
+        }
+        for out in out.iter_mut() {
+            *out = share_of_log(*out);
+        }
+    }
+    out.iter().sum::<f64>().is_finite() && out.iter().any(|share| *share > 0.0)
+}
+
+/// Multiplies the shares by their likelihoods, and returns the logarithm of their total.
+fn weigh(shares: &mut [Share], log_likelihoods: &mut [f64]) -> f64 {
+    let shift = max(log_likelihoods).max(f64::MIN);
+    let mut products = Scratch::new(shares.len(), &0.0);
+    let products = &mut *products;
+    let any_faint = vectorise!(products => {
+        let mut any_faint = false;
+        for ((product, share), log) in products.iter_mut().zip(&*shares).zip(&*log_likelihoods) {
+            *product = share * exp(log - shift);
+            any_faint |= (*product < FAINT) & (*log > f64::NEG_INFINITY);
+        }
+        any_faint
+    });
+    if !any_faint {
+        let total: f64 = products.iter().sum();
+        for (share, product) in shares.iter_mut().zip(&*products) {
+            *share = product / total;
+        }
+        return shift + ln(total);
+    }
+    for (log, &share) in log_likelihoods.iter_mut().zip(&*shares) {
+        *log += log_of_share(share);
+    }
+    let log_total = log_sum_exp(log_likelihoods);
+    for (share, log) in shares.iter_mut().zip(&*log_likelihoods) {
+        *share = share_of_log(log - log_total);
+    }
+    log_total
 }
 
 impl<M: FiniteState> Filter for ForwardFilter<M> {
@@ -88,10 +149,13 @@ impl<M: FiniteState> Filter for ForwardFilter<M> {
 
     fn update(&mut self, observation: Option<&M::Observation>, input: &M::Input) -> Result<f64> {
         let step = Step::new(self.steps(), input);
-        let previous = self.progress.belief.as_deref();
-        let mut next = vec![0.0; self.model.states()];
-        let increment = forward_step(&self.model, step, previous, observation, &mut next);
-        self.progress.advance(next, increment).map(|_| increment)
+        let previous = self.progress.shares.as_deref().or(self.progress.belief.as_deref());
+        let mut shares = vec![0.0; self.model.states()];
+        let increment = forward_step(&self.model, step, previous, observation, &mut shares);
+        let probabilities = shares.iter().copied().map(probability_of_share).collect();
+        self.progress.advance(probabilities, increment)?;
+        self.progress.shares = shares.iter().any(|share| *share < 0.0).then_some(shares);
+        Ok(increment)
     }
 
     fn progress(&self) -> &Progress<Vec<f64>> {
@@ -105,7 +169,13 @@ impl<M: FiniteState> Filter for ForwardFilter<M> {
     fn restore(&mut self, saved: Self::Saved) -> Result<()> {
         let probability = |p: &f64| (0.0..=1.0 + 1e-9).contains(p);
         saved.check(|belief| {
-            belief.len() == self.model.states() && belief.iter().all(probability)
+            let shares = saved.shares.as_ref().unwrap_or(belief);
+            belief.len() == self.model.states()
+                && belief.iter().all(probability)
+                && shares
+                    .iter()
+                    .map(|&share| probability_of_share(share))
+                    .eq(belief.iter().copied())
         })?;
         self.progress = saved;
         Ok(())

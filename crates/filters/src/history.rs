@@ -4,6 +4,7 @@ use std::fmt::Display;
 
 use corpuscle_core::{BlockModel, Error, Particles, Result, Step};
 
+use crate::lineage::Kinship;
 use crate::observer::no_ancestry;
 use crate::{Generation, Observer};
 
@@ -24,6 +25,7 @@ struct Recorded<X, Y, U> {
     index: usize,
     particles: Particles<X>,
     ancestors: Option<Vec<u32>>,
+    kinship: Kinship,
     observation: Option<Y>,
     input: U,
 }
@@ -80,6 +82,12 @@ impl<X, Y, U> History<X, Y, U> {
         self.row(row)?.ancestors.as_deref().ok_or_else(no_ancestry)
     }
 
+    /// The families of a row's particles.
+    #[doc(hidden)]
+    pub fn kinship(&self, row: usize) -> Result<&Kinship> {
+        Ok(&self.row(row)?.kinship)
+    }
+
     /// A row's step, and its observation unless it is a gap.
     pub fn step(&self, row: usize) -> Result<(Step<'_, U>, Option<&Y>)> {
         self.row(row).map(|row| (Step::new(row.index, &row.input), row.observation.as_ref()))
@@ -87,8 +95,8 @@ impl<X, Y, U> History<X, Y, U> {
 
     fn check(&self, state_bytes: usize, particles: usize, more_rows: usize) -> Result<()> {
         let rows = self.len() as f64 + more_rows as f64;
-        let per_row =
-            particles as f64 * (state_bytes + 20) as f64 + size_of::<Recorded<X, Y, U>>() as f64;
+        let overhead = size_of::<Recorded<X, Y, U>>() as f64 + Kinship::BYTES;
+        let per_row = particles as f64 * (state_bytes + 20) as f64 + overhead;
         let what = format_args!("a history of {particles} particles over {rows} rows");
         let advice = "use fixed-lag smoothing, whose memory does not grow, or fewer particles";
         check_memory(what, rows * per_row, self.limit, advice)
@@ -133,6 +141,7 @@ impl<M: BlockModel> Observer<M> for History<M::State, M::Observation, M::Input> 
             index: step.index,
             particles: particles.clone(),
             ancestors: generation.ancestors.map(<[u32]>::to_vec),
+            kinship: generation.kinship(),
             observation: generation.observation.cloned(),
             input: step.input.clone(),
         });

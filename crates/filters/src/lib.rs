@@ -26,16 +26,19 @@
 //! # Ok::<(), corpuscle_filters::Error>(())
 //! ```
 
+mod collapse;
 mod engine;
 mod filter;
 mod forward;
 mod history;
 mod kalman;
+mod lineage;
 mod mixture;
 mod observer;
 mod particle;
 mod settings;
 
+pub use collapse::CollapseCheck;
 pub use corpuscle_proposals::*;
 pub use engine::SavedParticles;
 pub use filter::{Filter, Progress};
@@ -53,7 +56,8 @@ pub mod internal {
     pub use corpuscle_core::internal::*;
 
     pub use crate::engine::{Engine, Parts};
-    pub use crate::forward::forward_step;
+    pub use crate::forward::{forward_step, log_of_share};
     pub use crate::history::{check_memory, state_bytes};
-    pub use crate::kalman::Sensor;
+    pub use crate::kalman::{Sensor, SmoothedParts};
+    pub use crate::lineage::Kinship;
 }

@@ -1,6 +1,8 @@
 //! Watching a particle filter as it runs.
 
-use corpuscle_core::{BlockModel, Error, Particles, Result, Step, Summary, Vector};
+use corpuscle_core::{BlockModel, Error, Estimate, Particles, Result, Step, Summary, Vector};
+
+use crate::lineage::{Kinship, Lineage};
 
 /// What one step of a particle filter produced.
 #[non_exhaustive]
@@ -22,6 +24,7 @@ pub struct Generation<'a, M: BlockModel> {
     /// The filter's seed, for an observer that draws at random.
     pub seed: u64,
     pub(crate) ancestors: Option<&'a [u32]>,
+    pub(crate) lineage: Option<&'a Lineage>,
 }
 
 impl<'a, M: BlockModel> Generation<'a, M> {
@@ -29,6 +32,17 @@ impl<'a, M: BlockModel> Generation<'a, M> {
     /// particles after resampling, since those parents are no longer where they were.
     pub fn ancestors(&self) -> Result<&'a [u32]> {
         self.ancestors.ok_or_else(no_ancestry)
+    }
+
+    /// The mean of `f` over this row's particles, with its Monte Carlo error.
+    pub fn estimate_of(&self, f: impl Fn(&M::State) -> f64) -> Result<Estimate> {
+        Ok(self.kinship().deviations_of(self.particles, f)?.estimate())
+    }
+
+    /// The particles' families.
+    #[doc(hidden)]
+    pub fn kinship(&self) -> Kinship {
+        self.lineage.map(Lineage::kinship).unwrap_or_default()
     }
 }
 

@@ -69,7 +69,8 @@ impl<M: TransitionDensity, P: Proposal<M>> Proposal<M> for Surrogate<M, P> {
 /// The paper's own family, for the growth model with its usual constants.
 ///
 /// It linearises y = x² / 20 + N(0, 1) about x / 2 + θ₁ x / (1 + x²) + 8 cos(1.2 t), taking the
-/// transition's variance to be θ₂. The model's own values are (25, 10).
+/// transition's variance to be θ₂. The model's own values are (25, 10). It is as the paper has it,
+/// with no defence.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ChanGrowth {
     theta1: f64,
@@ -105,5 +106,9 @@ impl<M: Model<State = f64, Observation = f64>> Guide<M> for ChanGrowth {
         let variance = 1.0 / (1.0 / self.theta2 + f * f / 100.0);
         let mean = variance * f * (1.0 / self.theta2 + (y + f * f / self.divisor) / 10.0);
         Normal::new(mean, variance.sqrt())
+    }
+
+    fn is_defended(&self) -> bool {
+        false
     }
 }

@@ -61,7 +61,10 @@ impl<M: FiniteState> Proposal<M> for FiniteOptimal {
         let mut parents = Scratch::new(block.states.len(), &0);
         parents.copy_from_slice(block.states);
         enumerate(model, step, observation, &parents, |position, shares, log_total| {
-            block.states[position] = Categorical::new(shares).draw(&mut block.stream.noise());
+            // The log-total already shows shares that are all zero, or invalid.
+            let (state, _) =
+                block.stream.checked_draw(|noise| Categorical::new(shares).draw(noise));
+            block.states[position] = state;
             block.log_weights[position] = log_total;
         });
         Ok(())
@@ -86,6 +89,10 @@ impl<M: FiniteState> LookAhead<M> for FiniteOptimal {
         enumerate(model, step, observation, parents, |at, _, log_total| {
             log_guesses[at] = log_total
         });
+    }
+
+    fn is_exact(&self) -> bool {
+        true
     }
 
     fn label(&self) -> String {

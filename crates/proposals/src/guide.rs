@@ -2,8 +2,11 @@
 
 use corpuscle_core::distributions::Density;
 use corpuscle_core::internal::for_each_noise;
-use corpuscle_core::{BlockNoise, Model, Result, Scratch, Step, vectorise};
+use corpuscle_core::{
+    BlockNoise, Model, Result, Scratch, Step, Stream, TransitionDensity, vectorise,
+};
 
+use crate::defence::{Defence, TRIED, spread_among, trial_stream};
 use crate::{Block, Proposal};
 
 /// A proposal stated as a distribution. Wrap it in [`Guided`], which works out the weights.
@@ -29,6 +32,12 @@ pub trait Guide<M: Model>: Send + Sync {
         parent: Option<&M::State>,
         observation: &M::Observation,
     ) -> impl Density<M::State>;
+
+    /// Whether a quarter of the particles are drawn from the prior, at rows where trial draws show
+    /// that the guide misses part of its target. Without that it can be far worse than no guide.
+    fn is_defended(&self) -> bool {
+        true
+    }
 }
 
 /// The proposal that a [`Guide`] describes.
@@ -49,22 +58,15 @@ impl<M: Model, G: Guide<M>> Proposal<M> for Guided<G> {
         let mut parents = Scratch::new(count, first);
         parents.clone_from_slice(states);
         let parents = &*parents;
-        let guide = |parent| self.0.guide(model, step, parent, y);
-        let explained = |child: &M::State| model.observation(step, child).log_density(y);
+        let moves = Moves { guide: &self.0, model, step, y };
+        let is_defended = self.0.is_defended() && moves.need_defence(parents);
+        let defence = is_defended.then(|| Defence::new(Defence::USUAL, stream));
+
         if step.index == 0 {
-            let guide = guide(None);
-            let initial = model.initial(step);
-            for (child, out) in states.iter_mut().zip(log_weights) {
-                *child = guide.draw(&mut stream.noise());
-                *out =
-                    weight(initial.log_density(child), explained(child), guide.log_density(child));
-                if *out == f64::NEG_INFINITY {
-                    *child = initial.draw(&mut stream.noise());
-                }
-            }
+            moves.draw_first_row(defence, states, log_weights, stream);
             return Ok(());
         }
-        let normals = stream.normals(count * guide(parents.first()).normals());
+        let normals = stream.normals(count * moves.guide(parents.first()).normals());
         let noise = BlockNoise::new(&normals, count, stream);
         vectorise!(states => {
             let normals = self.0.guide(model, step, Some(&parents[0]), y).normals();
@@ -73,22 +75,126 @@ impl<M: Model, G: Guide<M>> Proposal<M> for Guided<G> {
                 *state = child;
             });
         });
-        vectorise!(log_weights => {
-            for ((out, parent), child) in log_weights.iter_mut().zip(parents).zip(&*states) {
-                let prior = model.transition(step, parent).log_density(child);
-                let likelihood = model.observation(step, child).log_density(y);
-                let proposed = self.0.guide(model, step, Some(parent), y).log_density(child);
-                                *out = weight(prior, likelihood, proposed);
-            }
-        });
+        if let Some(defence) = defence {
+            moves.defend(defence, parents, states, log_weights, stream);
+        } else {
+            vectorise!(log_weights => {
+                for ((out, parent), child) in log_weights.iter_mut().zip(parents).zip(&*states) {
+                    let prior = model.transition(step, parent).log_density(child);
+                    let likelihood = model.observation(step, child).log_density(y);
+                    let proposed = self.0.guide(model, step, Some(parent), y).log_density(child);
+                    *out = weight(prior, likelihood, proposed);
+                }
+            });
+        }
         // A state outside the support has no weight, but would still be moved at the next row.
         if log_weights.iter().fold(false, |any, weight| any | (*weight == f64::NEG_INFINITY)) {
             for index in (0..count).filter(|&index| log_weights[index] == f64::NEG_INFINITY) {
-                states[index] = model.transition(step, &parents[index]).draw(&mut stream.noise());
+                states[index] = moves.draw_from_prior(&parents[index], stream).0;
             }
         }
         Ok(())
     }
+}
+
+/// One row's moves, a particle at a time. At row 0 the parents mean nothing.
+struct Moves<'a, M: Model, G> {
+    guide: &'a G,
+    model: &'a M,
+    step: Step<'a, M::Input>,
+    y: &'a M::Observation,
+}
+
+impl<'a, M: Model, G: Guide<M>> Moves<'a, M, G> {
+    fn guide<'b>(&'b self, parent: Option<&'b M::State>) -> impl Density<M::State> {
+        self.guide.guide(self.model, self.step, parent.filter(|_| self.step.index > 0), self.y)
+    }
+
+    /// The draw, and whether it was valid.
+    fn draw_from_prior(&self, parent: &M::State, stream: &mut Stream) -> (M::State, bool) {
+        stream.checked_draw(|noise| match self.step.index {
+            0 => self.model.initial(self.step).draw(noise),
+            _ => self.model.transition(self.step, parent).draw(noise),
+        })
+    }
+
+    fn log_weight(&self, parent: &M::State, child: &M::State, defence: Option<Defence>) -> f64 {
+        let (mut prior, prior_dimension) = match self.step.index {
+            0 => measure(&self.model.initial(self.step), child),
+            _ => measure(&self.model.transition(self.step, parent), child),
+        };
+        let (mut proposed, guide_dimension) = measure(&self.guide(Some(parent)), child);
+        // A density never reaches the other's point mass. Only singular ones are sure to say so.
+        if prior_dimension < guide_dimension && self.model.moves_singularly(self.step, parent) {
+            proposed = f64::NEG_INFINITY;
+        } else if guide_dimension < prior_dimension && self.guide(Some(parent)).is_singular() {
+            prior = f64::NEG_INFINITY;
+        }
+        if let Some(defence) = defence {
+            proposed = defence.log_density(prior, proposed);
+        }
+        weight(prior, self.model.observation(self.step, child).log_density(self.y), proposed)
+    }
+
+    fn need_defence(&self, parents: &[M::State]) -> bool {
+        let mut stream = trial_stream(self.step.index);
+        let mut of_prior = [0.0; TRIED];
+        let mut of_guide = [0.0; TRIED];
+        for (k, parent) in spread_among(parents, TRIED).iter().enumerate() {
+            let (child, _) = self.draw_from_prior(parent, &mut stream);
+            of_prior[k] = self.log_weight(parent, &child, None);
+            let (child, _) = stream.checked_draw(|noise| self.guide(Some(parent)).draw(noise));
+            of_guide[k] = self.log_weight(parent, &child, None);
+        }
+        Defence::is_needed(&of_prior, &of_guide)
+    }
+
+    /// Draws the defence's members again from the prior, and weighs all the children.
+    fn defend(
+        &self,
+        defence: Defence,
+        parents: &[M::State],
+        children: &mut [M::State],
+        log_weights: &mut [f64],
+        stream: &mut Stream,
+    ) {
+        let mut members = defence.members(children.len()).peekable();
+        for (index, (child, out)) in children.iter_mut().zip(log_weights).enumerate() {
+            let mut valid = true;
+            if members.next_if_eq(&index).is_some() {
+                (*child, valid) = self.draw_from_prior(&parents[index], stream);
+            }
+            *out = if valid {
+                self.log_weight(&parents[index], child, Some(defence))
+            } else {
+                f64::NAN
+            };
+        }
+    }
+
+    fn draw_first_row(
+        &self,
+        defence: Option<Defence>,
+        states: &mut [M::State],
+        log_weights: &mut [f64],
+        stream: &mut Stream,
+    ) {
+        let blanks = states.to_vec();
+        for (child, out) in states.iter_mut().zip(&mut *log_weights) {
+            *child = self.guide(None).draw(&mut stream.noise());
+            *out = self.log_weight(&blanks[0], child, None);
+            if *out == f64::NEG_INFINITY && defence.is_none() {
+                *child = self.draw_from_prior(&blanks[0], stream).0;
+            }
+        }
+        if let Some(defence) = defence {
+            self.defend(defence, &blanks, states, log_weights, stream);
+        }
+    }
+}
+
+fn measure<X>(density: &impl Density<X>, value: &X) -> (f64, usize) {
+    (density.log_density(value), density.dimension_at(value))
 }
 
 /// A child outside the transition's support has no weight, even if its likelihood is undefined.

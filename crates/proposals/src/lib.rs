@@ -10,7 +10,8 @@
 //! | [`Pmc`], [`Ais`] | a transition density and a vector state | likelihoods without derivatives |
 //! | [`Guided`] | your own [`Guide`] | what you know and we do not |
 //!
-//! Every one is weighted exactly and serves row 0 too. They are usually handed to a filter's
+//! Every one is weighted exactly and serves row 0 too. Where one misses part of its target, a share
+//! of the particles is drawn from the prior. They are usually handed to a filter's
 //! builder, but also work alone:
 //!
 //! ```
@@ -37,6 +38,7 @@
 
 mod adaptive;
 mod chan;
+mod defence;
 mod finite;
 mod guide;
 mod look_ahead;

@@ -4,8 +4,9 @@ use corpuscle_core::{BlockModel, BlockNoise, Scratch, Step, Stream};
 
 /// A guess at how well each parent will explain the next observation.
 ///
-/// The auxiliary filter resamples by weight × guess and divides the guess out afterwards, so any
-/// guess that is positive wherever the truth is gives right answers. The Gaussian proposals and
+/// The auxiliary filter resamples by weight × guess and divides the guess out afterwards. It first
+/// raises each guess to a third of the average one, so a poor guess, even one of 0, costs at most a
+/// fourfold variance and never a bias. The Gaussian proposals and
 /// [`FiniteOptimal`](crate::FiniteOptimal) are look-aheads too, and the optimal ones are exact.
 pub trait LookAhead<M: BlockModel>: Send + Sync {
     /// Writes the logarithm of the guess for each of a block's parents.
@@ -18,6 +19,11 @@ pub trait LookAhead<M: BlockModel>: Send + Sync {
         stream: &mut Stream,
         log_guesses: &mut [f64],
     );
+
+    /// Whether the guess is the observation's true density given the parent, and so is used as it is.
+    fn is_exact(&self) -> bool {
+        false
+    }
 
     /// Its name and settings. A checkpoint resumes only under the same label.
     fn label(&self) -> String {

@@ -25,7 +25,7 @@ pub enum ReadErrorKind {
 }
 
 /// A file that could not be read.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub struct ReadError {
     /// The kind of fault.
@@ -71,6 +71,13 @@ impl ReadError {
 impl From<std::io::Error> for ReadError {
     fn from(cause: std::io::Error) -> Self {
         ReadErrorKind::Io.because(cause)
+    }
+}
+
+/// The message itself, since this is what `fn main() -> Result<()>` and `unwrap` print.
+impl fmt::Debug for ReadError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
     }
 }
 

@@ -16,6 +16,7 @@ pub struct AncestryTree<X> {
     /// The size after the last pruning.
     pruned: usize,
     limit: u64,
+    has_angles: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -38,7 +39,8 @@ impl<X> AncestryTree<X> {
 
     /// An empty tree that refuses to grow past `bytes`.
     pub fn with_limit(bytes: u64) -> Self {
-        Self { rows: Vec::new(), weights: Weights::default(), nodes: 0, pruned: 0, limit: bytes }
+        let weights = Weights::default();
+        Self { rows: Vec::new(), weights, nodes: 0, pruned: 0, limit: bytes, has_angles: false }
     }
 
     /// The number of states held, some of which may await pruning.
@@ -135,7 +137,8 @@ impl<X: Clone> AncestryTree<X> {
                     shares.push(*weight);
                 }
             }
-            marginals.push(Particles::new(states, Weights::new(&shares)?)?);
+            let ancestors = Particles::new(states, Weights::new(&shares)?)?;
+            marginals.push(ancestors.with_angles(self.has_angles));
             if row > 0 {
                 weights = pass_up(&weights, &level.parents, self.rows[row - 1].states.len());
             }
@@ -159,6 +162,7 @@ impl<X: Clone> AncestryTree<X> {
 impl<M: BlockModel> Observer<M> for AncestryTree<M::State> {
     fn observe(&mut self, generation: &Generation<'_, M>) -> Result<()> {
         let particles = generation.particles;
+        self.has_angles = particles.has_angles();
         self.push(particles.states().to_vec(), generation.ancestors()?, particles.weights())
     }
 

@@ -2,6 +2,7 @@
 
 use corpuscle_core::distributions::{Categorical, Density};
 use corpuscle_core::internal::{check_particles, parallel_map};
+use corpuscle_core::rand::seq::SliceRandom;
 use corpuscle_core::{Error, Purpose, Resampling, Result, Stream, TransitionDensity, Weights};
 use corpuscle_filters::History;
 use corpuscle_filters::internal::{check_memory, state_bytes};
@@ -36,10 +37,21 @@ pub fn backward_simulation<M: TransitionDensity>(
     count: usize,
     method: Backward,
 ) -> Result<Paths<M::State>> {
+    backward_simulation_with(model, history, count, method, &mut || Ok(()))
+}
+
+/// [`backward_simulation`], calling `after_row` as it goes. An error from that stops it.
+pub fn backward_simulation_with<M: TransitionDensity>(
+    model: &M,
+    history: &History<M::State, M::Observation, M::Input>,
+    count: usize,
+    method: Backward,
+    after_row: &mut dyn FnMut() -> Result<()>,
+) -> Result<Paths<M::State>> {
     check_particles(count)?;
     let last = history.len().checked_sub(1).ok_or(Error::Empty("rows in the history"))?;
-    let bytes =
-        state_bytes(model, history.step(0)?.0.input) as f64 * count as f64 * history.len() as f64;
+    let bytes_each = state_bytes(model, history.step(0)?.0.input) + size_of::<u32>();
+    let bytes = bytes_each as f64 * count as f64 * history.len() as f64;
     check_memory(format_args!("a sample of {count} paths"), bytes, history.limit(), "draw fewer")?;
 
     let seed = history.seed();
@@ -47,11 +59,16 @@ pub fn backward_simulation<M: TransitionDensity>(
     let final_seed = Stream::new(seed, Purpose::Smooth, end, 0).seed();
     let mut chosen =
         Resampling::Systematic.ancestors(history.particles(last)?.weights(), count, final_seed)?;
+    // The last row's draws come in the particles' order, in which no one path is a fair draw.
+    let order = shuffled(count, &mut Stream::new(seed, Purpose::Smooth, end, 1));
     let mut rows = Vec::with_capacity(history.len());
+    let mut sources = Vec::with_capacity(history.len());
     for row in (0..=last).rev() {
         let states = history.particles(row)?.states();
         let children: Vec<M::State> =
             chosen.iter().map(|&at| states[at as usize].clone()).collect();
+        rows.push(order.iter().map(|&path| children[path].clone()).collect());
+        sources.push(chosen.clone());
         if row > 0 {
             let kernel =
                 Kernel { model, step: history.step(row)?.0, parents: history.particles(row - 1)? };
@@ -67,14 +84,22 @@ pub fn backward_simulation<M: TransitionDensity>(
                     for at in chosen.iter_mut() {
                         *at = ancestors[*at as usize];
                     }
-                    kernel.metropolis(&children, &mut chosen, moves, seed)?;
+                    kernel.metropolis(&children, &[], &mut chosen, moves, seed)?;
                 }
             }
         }
-        rows.push(children);
+        after_row()?;
     }
     rows.reverse();
-    Ok(Paths { rows, weights: Weights::equal(count)? })
+    sources.reverse();
+    let has_angles = history.particles(last)?.has_angles();
+    Ok(Paths { rows, sources, weights: Weights::equal(count)?, has_angles })
+}
+
+fn shuffled(count: usize, stream: &mut Stream) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..count).collect();
+    order.shuffle(stream);
+    order
 }
 
 fn draw_exactly(

@@ -1,9 +1,9 @@
 //! Exact smoothing for finitely many states.
 
 use corpuscle_core::distributions::{Categorical, Density};
-use corpuscle_core::math::ln;
+use corpuscle_core::math::{exp, ln};
 use corpuscle_core::{Error, FiniteState, Purpose, Result, Row, Scratch, Step, Stream};
-use corpuscle_filters::internal::{check_particles, forward_step};
+use corpuscle_filters::internal::{check_particles, forward_step, log_of_share, max};
 
 use crate::Paths;
 
@@ -12,6 +12,7 @@ pub(crate) struct Forward<'a, M: FiniteState, R> {
     model: &'a M,
     rows: &'a [R],
     first: usize,
+    /// Shares, as [`forward_step`] writes them.
     filtered: Vec<f64>,
     /// The log-likelihood of the stretch, and of its last row given the others.
     pub total: f64,
@@ -50,20 +51,36 @@ impl<'a, M: FiniteState, R: Row<M::Observation, M::Input>> Forward<'a, M, R> {
         Step::new(self.first + offset, self.rows[offset].input())
     }
 
+    /// The probability of the move into the row at `offset`.
+    fn chance(&self, offset: usize, from: usize, to: usize) -> f64 {
+        let moves = self.model.successors(self.step(offset), &from);
+        moves.map(|(next, chance)| if next == to { chance } else { 0.0 }).sum()
+    }
+
     /// One path through the stretch, drawn backwards.
     pub fn draw(&self, stream: &mut Stream) -> Vec<usize> {
         let mut path = vec![0; self.rows.len()];
         let mut shares = Scratch::new(self.model.states(), &0.0);
         for offset in (0..path.len()).rev() {
             shares.copy_from_slice(self.filtered(offset));
-            if let Some(&next) = path.get(offset + 1) {
+            let next = path.get(offset + 1);
+            let chance_from = |state: usize| match next {
+                Some(&next) => self.chance(offset + 1, state, next),
+                None => 1.0,
+            };
+            if shares.iter().any(|share| *share < 0.0) {
+                for (state, share) in shares.iter_mut().enumerate() {
+                    *share = log_of_share(*share) + ln(chance_from(state));
+                }
+                let largest = max(&shares);
+                for share in shares.iter_mut() {
+                    *share = exp(*share - largest);
+                }
+            } else {
                 for (state, share) in
                     shares.iter_mut().enumerate().filter(|(_, share)| **share > 0.0)
                 {
-                    let moves = self.model.successors(self.step(offset + 1), &state);
-                    *share *= moves
-                        .map(|(to, chance)| if to == next { chance } else { 0.0 })
-                        .sum::<f64>();
+                    *share *= chance_from(state);
                 }
             }
             path[offset] = Categorical::new(&*shares).draw(&mut stream.noise());
@@ -86,18 +103,25 @@ pub fn forward_backward<M: FiniteState>(
     rows: &[impl Row<M::Observation, M::Input>],
 ) -> Result<Vec<Vec<f64>>> {
     let forward = Forward::new(model, rows, 0, None)?;
-    let mut smoothed: Vec<Vec<f64>> =
-        (0..rows.len()).map(|row| forward.filtered(row).to_vec()).collect();
+    let mut smoothed = vec![vec![0.0; model.states()]; rows.len()];
+    for (out, &share) in smoothed[rows.len() - 1].iter_mut().zip(forward.filtered(rows.len() - 1)) {
+        *out = exp(log_of_share(share));
+    }
     let mut predicted = vec![0.0; model.states()];
     for next in (1..rows.len()).rev() {
         let (earlier, later) = smoothed.split_at_mut(next);
         let step = forward.step(next);
-        let shares = &mut earlier[next - 1];
-        forward_step(model, step, Some(shares), None, &mut predicted);
-        for (state, share) in shares.iter_mut().enumerate().filter(|(_, share)| **share > 0.0) {
-            let reached = model.successors(step, &state).filter(|&(to, _)| predicted[to] > 0.0);
-            *share =
-                reached.map(|(to, chance)| *share * chance / predicted[to] * later[0][to]).sum();
+        let filtered = forward.filtered(next - 1);
+        forward_step(model, step, Some(filtered), None, &mut predicted);
+        for (state, &share) in filtered.iter().enumerate().filter(|(_, share)| **share != 0.0) {
+            for (to, chance) in model.successors(step, &state).filter(|&(_, chance)| chance > 0.0) {
+                let came_from_here = if share > 0.0 && predicted[to] > 0.0 {
+                    share * chance / predicted[to]
+                } else {
+                    exp(log_of_share(share) + ln(chance) - log_of_share(predicted[to]))
+                };
+                earlier[next - 1][state] += came_from_here * later[0][to];
+            }
         }
     }
     Ok(smoothed)
@@ -127,7 +151,8 @@ pub fn sample_states<M: FiniteState>(
             row.push(state);
         }
     }
-    Ok(Paths { rows: states, weights: corpuscle_core::Weights::equal(count)? })
+    let weights = corpuscle_core::Weights::equal(count)?;
+    Ok(Paths { rows: states, sources: Vec::new(), weights, has_angles: false })
 }
 
 /// The single most probable path, by Viterbi's algorithm.

@@ -89,6 +89,7 @@ pub struct FixedLag<X> {
     window: Window<Vec<X>>,
     weights: Weights,
     ready: VecDeque<Particles<X>>,
+    has_angles: bool,
     #[serde(skip)]
     limit: u64,
 }
@@ -99,18 +100,21 @@ struct Unchecked<X> {
     window: Window<Vec<X>>,
     weights: Weights,
     ready: VecDeque<Particles<X>>,
+    #[serde(default)]
+    has_angles: bool,
 }
 
 impl<X> TryFrom<Unchecked<X>> for FixedLag<X> {
     type Error = Error;
 
-    fn try_from(Unchecked { lag, window, weights, ready }: Unchecked<X>) -> Result<Self> {
+    fn try_from(unchecked: Unchecked<X>) -> Result<Self> {
+        let Unchecked { lag, window, weights, ready, has_angles } = unchecked;
         if window.len() > lag
             || !window.is_sound(weights.count(), |row| row.len() == weights.count())
         {
             return Err(Error::invalid("the fixed-lag window", "is inconsistent"));
         }
-        Ok(Self { lag, window, weights, ready, limit: DEFAULT_MEMORY_LIMIT })
+        Ok(Self { lag, window, weights, ready, has_angles, limit: DEFAULT_MEMORY_LIMIT })
     }
 }
 
@@ -120,7 +124,7 @@ impl<X: Clone> FixedLag<X> {
         let window = Window::new();
         let weights = Weights::default();
         let ready = VecDeque::new();
-        Self { lag, window, weights, ready, limit: DEFAULT_MEMORY_LIMIT }
+        Self { lag, window, weights, ready, has_angles: false, limit: DEFAULT_MEMORY_LIMIT }
     }
 
     /// The same, refusing a window of more than `bytes`.
@@ -168,7 +172,7 @@ impl<X: Clone> FixedLag<X> {
     fn release(&mut self) -> Option<Particles<X>> {
         let (states, ancestors) = self.window.pop()?;
         let states = ancestors.iter().map(|&ancestor| states[ancestor as usize].clone()).collect();
-        Particles::new(states, self.weights.clone()).ok()
+        Some(Particles::new(states, self.weights.clone()).ok()?.with_angles(self.has_angles))
     }
 
     fn check(&self, state_bytes: usize, particles: usize, rows: usize) -> Result<()> {
@@ -182,6 +186,7 @@ impl<M: BlockModel> Observer<M> for FixedLag<M::State> {
     fn observe(&mut self, generation: &Generation<'_, M>) -> Result<()> {
         let Generation { model, step, particles, .. } = *generation;
         self.check(state_bytes(model, step.input), particles.states().len(), self.window.len())?;
+        self.has_angles = particles.has_angles();
         self.push(particles.states().to_vec(), generation.ancestors()?, particles.weights())
     }
 

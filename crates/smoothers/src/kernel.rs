@@ -8,6 +8,9 @@ use corpuscle_core::{
     Weights, vectorise,
 };
 
+/// Beside a point mass a density is nothing, and so is e to the minus this.
+const DIMENSION_COST: f64 = 16_384.0;
+
 /// [`Kernel::shares`] for the child with this index, so that its callers are compiled once.
 pub(crate) type Shares<'a> = dyn Fn(usize, &mut [f64]) -> Result<f64> + Sync + 'a;
 
@@ -23,8 +26,9 @@ impl<M: TransitionDensity> Kernel<'_, M> {
     pub fn shares(&self, child: &M::State, out: &mut [f64]) -> Result<f64> {
         for (parents, out) in self.parents.states().chunks(BLOCK).zip(out.chunks_mut(BLOCK)) {
             self.model.weigh_parents(self.step, parents, child, out);
+            self.prefer_masses(parents, std::iter::repeat(child), out);
         }
-        let total = normalise(out, self.parents.weights().log());
+        let total = normalise(out, self.parents.weights());
         if total >= 1.0 {
             return Ok(total);
         }
@@ -34,12 +38,31 @@ impl<M: TransitionDensity> Kernel<'_, M> {
         })
     }
 
+    /// A parent that gives the child a point mass outweighs any that only gives it a density.
+    #[inline]
+    fn prefer_masses<'c>(
+        &self,
+        parents: &[M::State],
+        children: impl Iterator<Item = &'c M::State>,
+        log_densities: &mut [f64],
+    ) {
+        if !self.model.moves_singularly(self.step, &self.parents.states()[0]) {
+            return;
+        }
+        for ((parent, child), out) in parents.iter().zip(children).zip(log_densities) {
+            *out -= DIMENSION_COST * self.model.move_dimension(self.step, parent, child) as f64;
+        }
+    }
+
     /// Moves each `chosen[k]`, a valid draw of the parent of `children[k]`, by `moves` steps of
     /// independent Metropolis that propose from the filter's weights (Bunch and Godsill; Dau and
     /// Chopin). Starting from a valid draw makes the result valid after any number of steps.
+    ///
+    /// `log_weights` are the children's, if some may have no weight, and so no valid parent.
     pub fn metropolis(
         &self,
         children: &[M::State],
+        log_weights: &[f64],
         chosen: &mut [u32],
         moves: usize,
         seed: u64,
@@ -52,6 +75,10 @@ impl<M: TransitionDensity> Kernel<'_, M> {
                 parent.clone_from(&parents[index as usize]);
             }
             self.model.weigh_pairs(self.step, &gathered, children, out);
+            self.prefer_masses(&gathered, children.iter(), out);
+            for (out, &log_weight) in out.iter_mut().zip(log_weights.iter().skip(block * BLOCK)) {
+                *out = if log_weight == f64::NEG_INFINITY { 0.0 } else { *out };
+            }
         };
         metropolis(self.parents.weights(), &weigh, chosen, moves, seed, self.step.index)
     }
@@ -100,10 +127,13 @@ fn metropolis(
     })
 }
 
-fn normalise(out: &mut [f64], log_weights: &[f64]) -> f64 {
+fn normalise(out: &mut [f64], weights: &Weights) -> f64 {
+    let negligible = weights.negligible();
     vectorise!(out => {
-        for (out, log_weight) in out.iter_mut().zip(log_weights) {
-            *out += log_weight;
+        for (out, &log_weight) in out.iter_mut().zip(weights.log()) {
+            // The filter did not hold an invalid move against a parent with next to no weight.
+            let excused = out.is_nan() & (log_weight < negligible);
+            *out = if excused { f64::NEG_INFINITY } else { *out + log_weight };
         }
         let shift = max(out);
         for out in out.iter_mut() {

@@ -32,6 +32,7 @@
 
 mod ancestry;
 mod backward;
+mod estimates;
 mod finite;
 mod fixed_lag;
 mod kernel;
@@ -42,12 +43,13 @@ mod sums;
 mod unknown;
 
 pub use ancestry::AncestryTree;
-pub use backward::{Backward, backward_simulation};
+pub use backward::{Backward, backward_simulation, backward_simulation_with};
 pub use corpuscle_filters::*;
+pub use estimates::{LaterErrors, smoothed_estimates};
 pub use finite::{forward_backward, sample_states, viterbi};
 pub use fixed_lag::FixedLag;
 pub use linear::rts;
 pub use paths::Paths;
-pub use reweighting::backward_reweighting;
+pub use reweighting::{backward_reweighting, backward_reweighting_with};
 pub use sums::Sums;
 pub use unknown::{Gibbs, LagMethod, LaggedBuilder, LaggedSmoother};

@@ -20,6 +20,15 @@ pub fn backward_reweighting<M: TransitionDensity>(
     model: &M,
     history: &History<M::State, M::Observation, M::Input>,
 ) -> Result<Vec<Particles<M::State>>> {
+    backward_reweighting_with(model, history, &mut || Ok(()))
+}
+
+/// [`backward_reweighting`], calling `after_row` as it goes. An error from that stops it.
+pub fn backward_reweighting_with<M: TransitionDensity>(
+    model: &M,
+    history: &History<M::State, M::Observation, M::Input>,
+    after_row: &mut dyn FnMut() -> Result<()>,
+) -> Result<Vec<Particles<M::State>>> {
     let last = history.len().checked_sub(1).ok_or(Error::Empty("rows in the history"))?;
     let mut smoothed = vec![history.particles(last)?.clone()];
     for row in (1..=last).rev() {
@@ -28,7 +37,9 @@ pub fn backward_reweighting<M: TransitionDensity>(
         let children = &smoothed[last - row];
         let shares = |child: usize, out: &mut [f64]| kernel.shares(&children.states()[child], out);
         let weights = hand_back(&shares, children.weights(), kernel.parents.states().len())?;
-        smoothed.push(Particles::new(kernel.parents.states().to_vec(), weights)?);
+        let parents = Particles::new(kernel.parents.states().to_vec(), weights)?;
+        smoothed.push(parents.with_angles(kernel.parents.has_angles()));
+        after_row()?;
     }
     smoothed.reverse();
     Ok(smoothed)

@@ -162,7 +162,13 @@ impl<M: TransitionDensity, A: Additive<M>> Sums<M, A> {
             for draw in 1..self.draws {
                 let mut chosen = lineages[draw - 1].clone();
                 let seed = Stream::new(at.seed, Purpose::Smooth, draw, usize::MAX).seed();
-                kernel.metropolis(at.particles.states(), &mut chosen, 1, seed)?;
+                kernel.metropolis(
+                    at.particles.states(),
+                    at.particles.weights().log(),
+                    &mut chosen,
+                    1,
+                    seed,
+                )?;
                 lineages.push(chosen);
             }
         }

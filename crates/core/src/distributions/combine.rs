@@ -1,8 +1,8 @@
-//! Distributions made from other distributions.
+//! A known value, and a choice between distributions.
 
-use super::{Density, Gaussian};
+use super::Density;
 use crate::Noise;
-use crate::math::{exp, ln};
+use crate::math::{ln, log_add};
 
 /// A value known for certain.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,9 +22,16 @@ impl<T: Clone + PartialEq> Density<T> for Fixed<T> {
     fn is_singular(&self) -> bool {
         true
     }
+
+    #[inline(always)]
+    fn dimension_at(&self, _: &T) -> usize {
+        0
+    }
 }
 
 /// One of two distributions, chosen at random. Nest mixtures for more.
+///
+/// Where one of them has a point mass and the other only a density, the mass alone counts.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Mixture<A, B> {
     share: f64,
@@ -40,19 +47,41 @@ impl<A, B> Mixture<A, B> {
     }
 }
 
+impl<A, B> Mixture<A, B> {
+    /// Each part's share of the density, as a logarithm, and the dimension of their sum.
+    #[inline(always)]
+    fn terms<T>(&self, value: &T) -> ([f64; 2], usize)
+    where
+        A: Density<T>,
+        B: Density<T>,
+    {
+        let first = ln(self.share) + self.first.log_density(value);
+        let second = ln(1.0 - self.share) + self.second.log_density(value);
+        let first_dimension = self.first.dimension_at(value);
+        let second_dimension = self.second.dimension_at(value);
+        let first_is_sharper = (first_dimension < second_dimension) & (first > f64::NEG_INFINITY);
+        let second_is_sharper = (second_dimension < first_dimension) & (second > f64::NEG_INFINITY);
+        if first_is_sharper & !second.is_nan() {
+            ([first, f64::NEG_INFINITY], first_dimension)
+        } else if second_is_sharper & !first.is_nan() {
+            ([f64::NEG_INFINITY, second], second_dimension)
+        } else {
+            ([first, second], first_dimension.max(second_dimension))
+        }
+    }
+}
+
 impl<T, A: Density<T>, B: Density<T>> Density<T> for Mixture<A, B> {
     #[inline(always)]
     fn draw(&self, noise: &mut Noise<'_>) -> T {
+        noise.require((0.0..=1.0).contains(&self.share));
         if noise.uniform() < self.share { self.first.draw(noise) } else { self.second.draw(noise) }
     }
 
     #[inline(always)]
     fn log_density(&self, value: &T) -> f64 {
-        let a = ln(self.share) + self.first.log_density(value);
-        let b = ln(1.0 - self.share) + self.second.log_density(value);
-        let larger = if a > b { a } else { b };
-        let shift = if larger == f64::NEG_INFINITY { 0.0 } else { larger };
-        shift + ln(exp(a - shift) + exp(b - shift))
+        let ([first, second], _) = self.terms(value);
+        log_add(first, second)
     }
 
     #[inline(always)]
@@ -63,83 +92,13 @@ impl<T, A: Density<T>, B: Density<T>> Density<T> for Mixture<A, B> {
     fn is_singular(&self) -> bool {
         self.first.is_singular() || self.second.is_singular()
     }
-}
-
-/// Independent components. A NaN component is missing, and adds nothing to the log-density.
-impl<D: Density<f64>, const N: usize> Density<[f64; N]> for [D; N] {
-    #[inline(always)]
-    fn draw(&self, noise: &mut Noise<'_>) -> [f64; N] {
-        let mut values = [0.0; N];
-        for (value, part) in values.iter_mut().zip(self) {
-            *value = part.draw(noise);
-        }
-        values
-    }
 
     #[inline(always)]
-    fn log_density(&self, values: &[f64; N]) -> f64 {
-        let mut total = 0.0;
-        for (value, part) in values.iter().zip(self) {
-            let density = part.log_density(value);
-            total += if value.is_nan() { 0.0 } else { density };
-        }
-        total
+    fn dimension_at(&self, value: &T) -> usize {
+        self.terms(value).1
     }
 
-    #[inline(always)]
-    fn normals(&self) -> usize {
-        self.iter().map(Density::normals).sum()
-    }
-
-    fn is_singular(&self) -> bool {
-        self.iter().any(Density::is_singular)
+    fn wrong_size(&self, value: &T) -> Option<(usize, usize)> {
+        self.first.wrong_size(value).or_else(|| self.second.wrong_size(value))
     }
 }
-
-impl<D: Gaussian<f64>, const N: usize> Gaussian<[f64; N]> for [D; N] {
-    #[inline(always)]
-    fn mean(&self) -> [f64; N] {
-        std::array::from_fn(|k| self[k].mean())
-    }
-
-    fn covariance(&self, row: usize, column: usize) -> f64 {
-        self.get(row).filter(|_| row == column).map_or(0.0, |part| part.covariance(0, 0))
-    }
-
-    #[inline(always)]
-    fn residual(&self, values: &[f64; N]) -> [f64; N] {
-        std::array::from_fn(|k| self[k].residual(&values[k]))
-    }
-}
-
-macro_rules! independent_tuple {
-    ($($index:tt $value:ident $part:ident),+) => {
-        /// Independent parts of different kinds.
-        impl<$($value, $part: Density<$value>),+> Density<($($value,)+)> for ($($part,)+) {
-            #[inline(always)]
-            fn draw(&self, noise: &mut Noise<'_>) -> ($($value,)+) {
-                ($(self.$index.draw(noise),)+)
-            }
-
-            #[inline(always)]
-            fn log_density(&self, value: &($($value,)+)) -> f64 {
-                0.0 $(+ self.$index.log_density(&value.$index))+
-            }
-
-            #[inline(always)]
-            fn normals(&self) -> usize {
-                0 $(+ self.$index.normals())+
-            }
-
-            fn is_singular(&self) -> bool {
-                false $(|| self.$index.is_singular())+
-            }
-        }
-    };
-}
-
-independent_tuple!(0 T0 D0, 1 T1 D1);
-independent_tuple!(0 T0 D0, 1 T1 D1, 2 T2 D2);
-independent_tuple!(0 T0 D0, 1 T1 D1, 2 T2 D2, 3 T3 D3);
-independent_tuple!(0 T0 D0, 1 T1 D1, 2 T2 D2, 3 T3 D3, 4 T4 D4);
-independent_tuple!(0 T0 D0, 1 T1 D1, 2 T2 D2, 3 T3 D3, 4 T4 D4, 5 T5 D5);

@@ -9,7 +9,7 @@ use crate::Noise;
     note = "branches must give one type: choose the parameters, then build the distribution"
 )]
 pub trait Density<T> {
-    /// One draw.
+    /// One draw. It tells [`Noise::require`] whether its parameters are valid.
     fn draw(&self, noise: &mut Noise<'_>) -> T;
 
     /// The natural logarithm of the density or probability, with all constants.
@@ -26,6 +26,19 @@ pub trait Density<T> {
     /// proposal would never hit.
     fn is_singular(&self) -> bool {
         false
+    }
+
+    /// The number of real directions that the density at `value` is spread over: 0 where it is a
+    /// mass, as a count's is. Only densities that agree in this can be added or compared.
+    #[inline(always)]
+    fn dimension_at(&self, _value: &T) -> usize {
+        // Other types may be counts, and are taken to be spread only by their normal draws.
+        if matches!(std::any::type_name::<T>(), "f64" | "f32") { 1 } else { self.normals() }
+    }
+
+    /// If `value` has the wrong number of components: how many it has, and how many it should.
+    fn wrong_size(&self, _value: &T) -> Option<(usize, usize)> {
+        None
     }
 
     /// The same distribution over another type. `from` must undo `to`, and neither may stretch
@@ -89,6 +102,15 @@ impl<T, U, D: Density<T>, F: Fn(T) -> U, G: Fn(&U) -> T> Density<U> for Converte
     fn is_singular(&self) -> bool {
         self.inner.is_singular()
     }
+
+    #[inline(always)]
+    fn dimension_at(&self, value: &U) -> usize {
+        self.inner.dimension_at(&(self.from)(value))
+    }
+
+    fn wrong_size(&self, value: &U) -> Option<(usize, usize)> {
+        self.inner.wrong_size(&(self.from)(value))
+    }
 }
 
 struct Then<D, F> {
@@ -128,5 +150,14 @@ impl<T, U, D: Density<T>, E: Density<U>, F: Fn(&T) -> E> Density<(T, U)> for The
 
     fn is_singular(&self) -> bool {
         self.first.is_singular() || self.some_next().is_singular()
+    }
+
+    #[inline(always)]
+    fn dimension_at(&self, (first, second): &(T, U)) -> usize {
+        self.first.dimension_at(first) + (self.next)(first).dimension_at(second)
+    }
+
+    fn wrong_size(&self, (first, second): &(T, U)) -> Option<(usize, usize)> {
+        self.first.wrong_size(first).or_else(|| (self.next)(first).wrong_size(second))
     }
 }

@@ -3,16 +3,18 @@
 use rand_distr::Distribution;
 
 use super::Density;
+use super::poisson_terms::{LARGE_COUNT, about_the_peak, log_poisson, times};
 use crate::Noise;
-use crate::math::{exp, ln, ln_gamma, softplus};
+use crate::math::{exp, ln, ln_1p, ln_gamma, ln_gamma_ratio};
 
-/// `count × log`, where no events have probability 1 even at a rate of 0.
-#[inline(always)]
-fn times(count: f64, log: f64) -> f64 {
-    if (count == 0.0) & !log.is_nan() { 0.0 } else { count * log }
+/// The count drawn, unless the parameters were invalid. A run that hears of that gets 0, with which
+/// the rest of the model's step cannot overflow. Anyone else gets `u64::MAX`, which stands out.
+fn counted(count: Option<u64>, noise: &mut Noise<'_>) -> u64 {
+    noise.require(count.is_some());
+    count.unwrap_or(if noise.is_watched() { 0 } else { u64::MAX })
 }
 
-/// The Poisson distribution over `u64` counts. An invalid rate draws `u64::MAX`.
+/// The Poisson distribution over `u64` counts.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Poisson {
     // As in `Normal`, converted on use.
@@ -41,22 +43,67 @@ impl Poisson {
 
 impl Density<u64> for Poisson {
     fn draw(&self, noise: &mut Noise<'_>) -> u64 {
-        match self.rate_and_log().0 {
-            0.0 => 0,
-            rate => rand_distr::Poisson::new(rate).map_or(u64::MAX, |d| d.sample(noise) as u64),
+        let count = match self.rate_and_log().0 {
+            0.0 => Some(0),
+            rate => rand_distr::Poisson::new(rate).ok().map(|d| d.sample(noise) as u64),
+        };
+        counted(count, noise)
+    }
+
+    #[inline(always)]
+    fn log_density(&self, count: &u64) -> f64 {
+        let (rate, log_rate) = self.rate_and_log();
+        log_poisson(*count as f64, rate, log_rate)
+    }
+}
+
+/// Counts that vary more than Poisson's do: the variance is mean + mean² / size.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct NegativeBinomial {
+    mean: f64,
+    size: f64,
+}
+
+impl NegativeBinomial {
+    /// From the mean, which may be 0, and the size. An infinite size gives Poisson's distribution.
+    #[inline(always)]
+    pub fn new(mean: f64, size: f64) -> Self {
+        // Past this it differs from Poisson's by less than rounding does.
+        Self { mean, size: if size > 1e100 { 1e100 } else { size } }
+    }
+
+    #[inline(always)]
+    fn is_valid(&self) -> bool {
+        (self.mean >= 0.0) & (self.size > 0.0)
+    }
+}
+
+impl Density<u64> for NegativeBinomial {
+    fn draw(&self, noise: &mut Noise<'_>) -> u64 {
+        match rand_distr::Gamma::new(self.size, 1.0 / self.size) {
+            Ok(gamma) if self.is_valid() => {
+                Poisson::new(self.mean * gamma.sample(noise)).draw(noise)
+            }
+            _ => counted(None, noise),
         }
     }
 
     #[inline(always)]
     fn log_density(&self, count: &u64) -> f64 {
+        let Self { mean, size } = *self;
         let count = *count as f64;
-        let (rate, log_rate) = self.rate_and_log();
-        let density = times(count, log_rate) - rate - ln_gamma(count + 1.0);
-        if rate == f64::INFINITY { f64::NEG_INFINITY } else { density }
+        // The larger of the two goes under the ratio, where its digits are kept.
+        let ways = if size > count {
+            ln_gamma_ratio(size, count) - ln_gamma(count + 1.0)
+        } else {
+            ln_gamma_ratio(count + 1.0, size - 1.0) - ln_gamma(size)
+        };
+        let density = ways - size * ln_1p(mean / size) - times(count, ln_1p(size / mean));
+        if self.is_valid() { density } else { f64::NAN }
     }
 }
 
-/// The binomial distribution over `u64` counts. An invalid probability draws `u64::MAX`.
+/// The binomial distribution over `u64` counts.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Binomial {
     trials: u64,
@@ -81,28 +128,49 @@ impl Binomial {
 impl Density<u64> for Binomial {
     fn draw(&self, noise: &mut Noise<'_>) -> u64 {
         let chance = if self.is_logit { 1.0 / (1.0 + exp(-self.chance)) } else { self.chance };
-        rand_distr::Binomial::new(self.trials, chance).map_or(u64::MAX, |d| d.sample(noise))
+        let count = rand_distr::Binomial::new(self.trials, chance).ok().map(|d| d.sample(noise));
+        counted(count, noise)
     }
 
     #[inline(always)]
     fn log_density(&self, count: &u64) -> f64 {
         let (log_success, log_failure) = if self.is_logit {
-            let log_failure = -softplus(self.chance);
-            (self.chance + log_failure, log_failure)
+            let log_likelier = -ln_1p(exp(-self.chance.abs()));
+            let logit = self.chance;
+            (log_likelier + logit.min(0.0), log_likelier - logit.max(0.0))
         } else {
-            (ln(self.chance), ln(1.0 - self.chance))
+            (ln(self.chance), ln_1p(-self.chance))
         };
         let hits = *count as f64;
         let misses = self.trials.saturating_sub(*count) as f64;
-        let ways = ln_gamma(hits + misses + 1.0) - ln_gamma(hits + 1.0) - ln_gamma(misses + 1.0);
-        let ways = if *count > self.trials { f64::NEG_INFINITY } else { ways };
-        ways + times(hits, log_success) + times(misses, log_failure)
+        let density = if (self.trials as f64) < 2.0 * LARGE_COUNT {
+            let ways =
+                ln_gamma(hits + misses + 1.0) - ln_gamma(hits + 1.0) - ln_gamma(misses + 1.0);
+            ways + times(hits, log_success) + times(misses, log_failure)
+        } else if hits < misses {
+            of_many_trials(hits, misses, log_success, log_failure)
+        } else {
+            of_many_trials(misses, hits, log_failure, log_success)
+        };
+        if (*count > self.trials) & !density.is_nan() { f64::NEG_INFINITY } else { density }
     }
+}
+
+/// A binomial probability as two Poisson counts given their total, whose large terms are small
+/// enough to add.
+#[inline(always)]
+fn of_many_trials(fewer: f64, more: f64, log_of_fewer: f64, log_of_more: f64) -> f64 {
+    let trials = fewer + more;
+    let log_trials = ln(trials);
+    let expected = trials * exp(log_of_fewer);
+    log_poisson(fewer, expected, log_trials + log_of_fewer)
+        + about_the_peak(more, fewer - expected, log_trials + log_of_more)
+        - about_the_peak(trials, 0.0, log_trials)
 }
 
 /// A choice among `usize` categories, in proportion to an array or slice of weights.
 ///
-/// Invalid weights (negative, NaN, all zero) draw category 0 and have a NaN density.
+/// Weights that are negative, not finite or all zero are invalid.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Categorical<W>(W);
 
@@ -122,7 +190,9 @@ impl<W: AsRef<[f64]>> Categorical<W> {
 impl<W: AsRef<[f64]>> Density<usize> for Categorical<W> {
     #[inline]
     fn draw(&self, noise: &mut Noise<'_>) -> usize {
-        let mut left = noise.uniform() * self.total();
+        let total = self.total();
+        noise.require((total > 0.0) & (total < f64::INFINITY));
+        let mut left = noise.uniform() * total;
         let mut chosen = 0;
         for (category, &weight) in self.0.as_ref().iter().enumerate() {
             if left >= 0.0 && weight > 0.0 {

@@ -12,7 +12,8 @@ pub struct Statrs<D>(pub D);
 
 impl<D: Distribution<f64> + Continuous<f64, f64>> Density<f64> for Statrs<D> {
     fn draw(&self, noise: &mut Noise<'_>) -> f64 {
-        self.0.sample(noise)
+        let value = self.0.sample(noise);
+        noise.checked(value)
     }
 
     fn log_density(&self, value: &f64) -> f64 {

@@ -1,8 +1,8 @@
 //! The multivariate normal distribution.
 
-use super::{Density, Gaussian};
+use super::{Density, Gaussian, Normal};
 use crate::Scratch;
-use crate::covariance::{OFF_SUPPORT, cholesky};
+use crate::covariance::cholesky;
 use crate::math::{LN_SQRT_2PI, ln};
 use crate::{Covariance, Noise, Vector};
 
@@ -32,8 +32,13 @@ fn general_log_density(value: &[f64], mean: &[f64], covariance: &Covariance) -> 
     if value.len() != size || mean.len() != size {
         return f64::NAN;
     }
-    let mut buffer = Scratch::new(size * (size + 1), &0.0);
-    let (whitened, factor) = buffer.split_at_mut(size);
+    if let Some(sds) = covariance.independent(size) {
+        return independent_log_density(value, mean, sds);
+    }
+    let mut buffer = Scratch::new(size * (size + 2), &0.0);
+    let (whitened, rest) = buffer.split_at_mut(size);
+    // How far rounding may have moved each whitened value.
+    let (blurs, factor) = rest.split_at_mut(size);
     let present = |k: usize| !value[k].is_nan();
     if (0..size).all(present) {
         factor.copy_from_slice(covariance.factor());
@@ -45,17 +50,40 @@ fn general_log_density(value: &[f64], mean: &[f64], covariance: &Covariance) -> 
         cholesky(factor, size);
     }
     whitened.fill(0.0);
+    blurs.fill(0.0);
     let mut total = 0.0;
     for i in (0..size).filter(|&i| present(i)) {
         let row = &factor[i * size..][..=i];
         let explained: f64 = row.iter().zip(&whitened[..i]).map(|(l, z)| l * z).sum();
         let residual = value[i] - mean[i] - explained;
-        let magnitude = value[i].abs() + mean[i].abs() + covariance.matrix()[(i, i)].sqrt();
+        let inherited: f64 = row.iter().zip(&blurs[..i]).map(|(l, blur)| l.abs() * blur).sum();
+        let blur = rounding(value[i], mean[i]) + inherited;
         if row[i] > 0.0 || residual.is_nan() {
             whitened[i] = residual / row[i];
+            blurs[i] = blur / row[i];
             total -= 0.5 * whitened[i] * whitened[i] + ln(row[i]) + LN_SQRT_2PI;
-        } else if residual.abs() > OFF_SUPPORT * magnitude {
+        } else if residual.abs() > blur + OFF_SUPPORT * covariance.matrix()[(i, i)].sqrt() {
             return f64::NEG_INFINITY;
+        }
+    }
+    total
+}
+
+/// How far a component that the others determine may lie from its place, in its own standard
+/// deviations. Its size is no measure of that, since it may have a large offset.
+const OFF_SUPPORT: f64 = 1e-7;
+
+/// The most that rounding makes of the difference between two numbers that should be equal.
+fn rounding(a: f64, b: f64) -> f64 {
+    2.0 * f64::EPSILON * (a.abs() + b.abs())
+}
+
+fn independent_log_density(values: &[f64], means: &[f64], sds: &[f64]) -> f64 {
+    let mut total = 0.0;
+    for ((&value, &mean), &sd) in values.iter().zip(means).zip(sds) {
+        let as_known = sd == 0.0 && (value - mean).abs() <= rounding(value, mean);
+        if !value.is_nan() && !as_known {
+            total += Normal::new(mean, sd).log_density(&value);
         }
     }
     total
@@ -70,6 +98,14 @@ impl<X: Vector> Density<X> for MultivariateNormal<'_, X> {
         let factor = self.covariance.factor();
         if factor.len() != size * size {
             values.fill(f64::NAN);
+            noise.require(false);
+            return drawn;
+        }
+        noise.require(!values.iter().fold(false, |any, mean| any | mean.is_nan()));
+        if let Some(sds) = self.covariance.independent(size) {
+            for (value, sd) in values.iter_mut().zip(sds) {
+                *value += sd * noise.normal();
+            }
             return drawn;
         }
         for column in 0..size {
@@ -96,6 +132,13 @@ impl<X: Vector> Density<X> for MultivariateNormal<'_, X> {
             return general_log_density(values, self.mean.clone().components(), self.covariance);
         }
         let mut squares = 0.0;
+        if let Some(sds) = self.covariance.independent(size) {
+            for ((value, mean), sd) in values.iter().zip(mean).zip(sds) {
+                let whitened = (value - mean) / sd;
+                squares += whitened * whitened;
+            }
+            return -0.5 * squares - self.covariance.log_normaliser();
+        }
         for row in 0..size {
             let mut whitened = 0.0;
             for column in 0..size {
@@ -115,6 +158,17 @@ impl<X: Vector> Density<X> for MultivariateNormal<'_, X> {
 
     fn is_singular(&self) -> bool {
         self.covariance.is_singular()
+    }
+
+    fn dimension_at(&self, _: &X) -> usize {
+        let pivots = self.covariance.factor().iter().step_by(self.covariance.dimension() + 1);
+        pivots.filter(|pivot| **pivot > 0.0).count()
+    }
+
+    fn wrong_size(&self, value: &X) -> Option<(usize, usize)> {
+        let found = value.components().len();
+        let wanted = self.covariance.dimension();
+        (found != wanted).then_some((found, wanted))
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{Model, Simulator};
 use crate::distributions::Density;
 use crate::random::for_each_noise;
-use crate::{BlockNoise, Purpose, Step, Stream, vectorise};
+use crate::{BlockNoise, Error, Purpose, Result, Step, Stream, vectorise};
 
 /// A model that moves and weighs a block of particles at a time.
 ///
@@ -45,6 +45,22 @@ pub trait BlockModel: Send + Sync {
         observation: &Self::Observation,
         log_likelihoods: &mut [f64],
     );
+
+    /// Refuses an observation of the wrong size. A filter asks only once a step has failed.
+    fn check_observation(
+        &self,
+        _step: Step<'_, Self::Input>,
+        _state: &Self::State,
+        _observation: &Self::Observation,
+    ) -> Result<()> {
+        Ok(())
+    }
+}
+
+fn check_size(step: usize, wrong_size: Option<(usize, usize)>) -> Result<()> {
+    let Some((found, wanted)) = wrong_size else { return Ok(()) };
+    let name = format!("step {step}: the observation");
+    Err(Error::invalid(name, format!("has {found} components, not {wanted}")))
 }
 
 /// Draws the noise that a block needs, and moves the block by the model's own dynamics.
@@ -102,6 +118,15 @@ impl<M: Simulator> BlockModel for M {
             crate::simd::map_twice(out, states, #[inline(always)] |state| self.observe(step, state).log_density(observation));
         });
     }
+
+    fn check_observation(
+        &self,
+        step: Step<'_, M::Input>,
+        state: &M::State,
+        observation: &M::Observation,
+    ) -> Result<()> {
+        check_size(step.index, self.observe(step, state).wrong_size(observation))
+    }
 }
 
 /// A model whose transition density can be evaluated. Every [`Model`] is one.
@@ -136,6 +161,17 @@ pub trait TransitionDensity: BlockModel {
     /// Whether the move into `step` is confined to a point or a subspace.
     fn moves_singularly(&self, _step: Step<'_, Self::Input>, _parent: &Self::State) -> bool {
         false
+    }
+
+    /// For a singular move, the [dimension](Density::dimension_at) of the child's density. It
+    /// matters where that differs between parents, as when a state may stay exactly where it was.
+    fn move_dimension(
+        &self,
+        _step: Step<'_, Self::Input>,
+        _parent: &Self::State,
+        _child: &Self::State,
+    ) -> usize {
+        0
     }
 }
 
@@ -181,5 +217,14 @@ impl<M: Model> TransitionDensity for M {
             0 => self.initial(step).is_singular(),
             _ => self.transition(step, parent).is_singular(),
         }
+    }
+
+    fn move_dimension(
+        &self,
+        step: Step<'_, M::Input>,
+        parent: &M::State,
+        child: &M::State,
+    ) -> usize {
+        self.transition(step, parent).dimension_at(child)
     }
 }

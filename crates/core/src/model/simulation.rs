@@ -24,22 +24,21 @@ impl<'a, M: Simulator> Simulation<'a, M> {
     pub fn step(&mut self, input: &M::Input) -> Result<(M::State, M::Observation)> {
         let step = Step::new(self.index, input);
         let mut stream = Stream::new(self.seed, Purpose::Simulate, self.index, 0);
-        let noise = &mut stream.noise();
-        let state = match &self.state {
-            Some(previous) => self.model.draw_transition(step, previous, noise),
-            None => self.model.draw_initial(step, noise),
-        };
-        let observation = {
-            let density = self.model.observe(step, &state);
-            let observation = density.draw(noise);
-            if !density.log_density(&observation).is_finite() {
-                return Err(Error::NotFinite {
-                    step: Some(self.index),
-                    what: "the simulated series",
-                });
-            }
-            observation
-        };
+        let ((state, observation), valid) = stream.checked_draw(|noise| {
+            let state = match &self.state {
+                Some(previous) => self.model.draw_transition(step, previous, noise),
+                None => self.model.draw_initial(step, noise),
+            };
+            let observation = self.model.observe(step, &state).draw(noise);
+            (state, observation)
+        });
+        let failure = |what| Err(Error::NotFinite { step: Some(self.index), what });
+        if !valid {
+            return failure("a draw from a distribution with invalid or overflowing parameters");
+        }
+        if !self.model.observe(step, &state).log_density(&observation).is_finite() {
+            return failure("the simulated series");
+        }
         self.index += 1;
         self.state = Some(state.clone());
         Ok((state, observation))

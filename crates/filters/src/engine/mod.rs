@@ -9,6 +9,8 @@ mod parts;
 mod saved;
 mod selection;
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use corpuscle_core::internal::{for_each_block, try_resize};
 use corpuscle_core::math::ln;
 use corpuscle_core::{BLOCK, Particles, Purpose, Result, Scratch, Stream, Weights};
@@ -18,7 +20,10 @@ use offspring::Offspring;
 pub use parts::Parts;
 use parts::Rejuvenate;
 pub use saved::SavedParticles;
-use selection::{Candidates, Selection, Selector, add};
+use selection::{Candidates, Selection, Selector, add, excuse};
+
+use crate::lineage::Lineage;
+use crate::{Progress, Settings};
 
 /// The buffers of the loop.
 #[derive(Clone, Debug)]
@@ -76,19 +81,32 @@ impl<X: Clone + Send + Sync> Engine<X> {
         let offspring =
             Offspring { states: &mut states, ancestors: &mut self.ancestors, kept_parents };
 
-        let selection = select(&mut self.selector, run, &parts)?;
+        let selection = select(&mut self.selector, &run.settings, &run.progress, &parts)?;
+        let inheritance = Inheritance::new(&run.progress, &parts, &selection);
         let mut memory = run.memory.clone();
         if parts.adapts {
-            weights = move_all_at_once(run, &parts, &selection, offspring, &mut memory)?;
+            weights = move_all_at_once(run, &parts, &inheritance, offspring, &mut memory)?;
         } else {
-            move_by_blocks(run, &parts, &selection, offspring, &mut weights)?;
+            move_by_blocks(run, &parts, &inheritance, offspring, &mut weights)?;
         }
-
         let increment = log_likelihood_increment(&selection, &weights, parts.observed);
-        let resampled = selection.resampled();
-        self.previous = run.progress.advance(Particles::new(states, weights)?, increment)?;
-        run.resampled = resampled;
+        let children =
+            Particles::new(states, weights)?.with_angles(inheritance.has_angles.into_inner());
+        run.progress.total_with(increment)?;
+
+        // Nothing can fail from here on.
+        if !parts.measures_error {
+            run.lineage = None;
+        } else {
+            let lineage =
+                run.lineage.get_or_insert_with(|| Lineage::new(count, run.progress.steps));
+            if let Selection::Resampled(resample) = &selection {
+                resample.pass_on(lineage, &self.ancestors);
+            }
+        }
+        run.resampled = selection.resampled();
         run.memory = memory;
+        self.previous = run.progress.advance(children, increment)?;
         Ok(increment)
     }
 }
@@ -96,10 +114,11 @@ impl<X: Clone + Send + Sync> Engine<X> {
 /// Chooses the parents. The closures keep the states' type from the selector.
 fn select<'a, X: Sync>(
     selector: &'a mut Selector,
-    run: &'a SavedParticles<X>,
+    settings: &Settings,
+    progress: &'a Progress<Particles<X>>,
     parts: &Parts<'_, X>,
 ) -> Result<Selection<'a>> {
-    let Some(parents) = &run.progress.belief else { return Ok(Selection::FirstRow) };
+    let Some(parents) = &progress.belief else { return Ok(Selection::FirstRow) };
     let guess = parts.look_ahead.map(|look_ahead| {
         move |block: usize, out: &mut [f64]| {
             look_ahead(block, &parents.states()[block * BLOCK..][..out.len()], out)
@@ -115,9 +134,10 @@ fn select<'a, X: Sync>(
     let candidates = Candidates {
         weights: parents.weights(),
         guess: guess.as_ref().map(|closure| closure as _),
+        guess_is_exact: parts.exact_look_ahead,
         write_keys: write_keys.as_ref().map(|closure| closure as _),
     };
-    selector.select(&run.settings, run.progress.steps, candidates)
+    selector.select(settings, progress.steps, candidates)
 }
 
 /// What the blocks of one step inherit from.
@@ -125,24 +145,57 @@ struct Inheritance<'a, X> {
     parents: &'a [X],
     selection: &'a Selection<'a>,
     rejuvenate: Option<&'a Rejuvenate<'a, X>>,
+    /// Whether any draw so far was an angle.
+    has_angles: AtomicBool,
 }
 
 impl<'a, X: Clone> Inheritance<'a, X> {
-    fn new(run: &'a SavedParticles<X>, parts: &Parts<'a, X>, selection: &'a Selection<'a>) -> Self {
-        let parents = run.progress.belief.as_ref().map_or(&[][..], Particles::states);
-        let rejuvenate = if selection.resampled() { parts.rejuvenate } else { None };
-        Self { parents, selection, rejuvenate }
+    fn new(
+        progress: &'a Progress<Particles<X>>,
+        parts: &Parts<'a, X>,
+        selection: &'a Selection<'a>,
+    ) -> Self {
+        let parents = progress.belief.as_ref();
+        Self {
+            parents: parents.map_or(&[][..], Particles::states),
+            selection,
+            rejuvenate: if selection.resampled() { parts.rejuvenate } else { None },
+            has_angles: parents.is_some_and(Particles::has_angles).into(),
+        }
     }
 
     /// Fills one block with its parents, ready to move, and `log_weights` with what they hand down.
-    fn hand_down(&self, block: usize, offspring: &mut Offspring<'_, X>, log_weights: &mut [f64]) {
+    fn hand_down(
+        &self,
+        block: usize,
+        offspring: &mut Offspring<'_, X>,
+        log_weights: &mut [f64],
+    ) -> Result<()> {
         self.selection.choose(block, offspring.ancestors, log_weights);
         offspring.copy_parents(block, self.parents, self.selection);
         if let Some(rejuvenate) = self.rejuvenate {
-            rejuvenate(block, offspring.ancestors, offspring.states);
+            rejuvenate(block, offspring.ancestors, offspring.states)?;
         }
         if !offspring.kept_parents.is_empty() {
             offspring.kept_parents.clone_from_slice(offspring.states);
+        }
+        Ok(())
+    }
+
+    /// Completes the log-weights of the moved particles from `first` on.
+    fn conclude(&self, first: usize, moved: Block<'_, X>, inherited: &[f64]) {
+        let Block { states, log_weights, stream, .. } = moved;
+        let marks = stream.take_marks();
+        marks.spoil(log_weights);
+        if marks.any_angle() {
+            self.has_angles.store(true, Ordering::Relaxed);
+        }
+        add(log_weights, inherited);
+        // After a resampling, every parent counts.
+        if let Selection::Kept(weights) = self.selection {
+            // The state may be anything, so the parent's takes its place.
+            let mut replace = |index: usize| states[index].clone_from(&self.parents[first + index]);
+            excuse(log_weights, &weights.log()[first..], weights.negligible(), &mut replace);
         }
     }
 }
@@ -151,19 +204,19 @@ impl<'a, X: Clone> Inheritance<'a, X> {
 fn move_by_blocks<X: Clone + Send + Sync>(
     run: &SavedParticles<X>,
     parts: &Parts<'_, X>,
-    selection: &Selection<'_>,
+    inheritance: &Inheritance<'_, X>,
     offspring: Offspring<'_, X>,
     weights: &mut Weights,
 ) -> Result<()> {
-    let inheritance = Inheritance::new(run, parts, selection);
     let mutate = parts.mutate;
     weights.refill(run.settings.particles, offspring, &|block, log_weights, mut offspring| {
-        let unequal = if selection.starts_equal() { 0 } else { log_weights.len() };
+        let unequal = if inheritance.selection.starts_equal() { 0 } else { log_weights.len() };
         let mut inherited = Scratch::new(unequal, &0.0);
-        inheritance.hand_down(block, &mut offspring, &mut inherited);
+        inheritance.hand_down(block, &mut offspring, &mut inherited)?;
         let mut stream = Stream::new(run.settings.seed, Purpose::Move, run.progress.steps, block);
         mutate(Block::new(offspring.states, log_weights, &mut stream))?;
-        add(log_weights, &inherited);
+        let moved = Block::new(offspring.states, log_weights, &mut stream);
+        inheritance.conclude(block * BLOCK, moved, &inherited);
         Ok(())
     })
 }
@@ -172,7 +225,7 @@ fn move_by_blocks<X: Clone + Send + Sync>(
 fn move_all_at_once<X: Clone + Send + Sync>(
     run: &SavedParticles<X>,
     parts: &Parts<'_, X>,
-    selection: &Selection<'_>,
+    inheritance: &Inheritance<'_, X>,
     offspring: Offspring<'_, X>,
     memory: &mut Vec<f64>,
 ) -> Result<Weights> {
@@ -181,12 +234,10 @@ fn move_all_at_once<X: Clone + Send + Sync>(
     try_resize(&mut inherited, run.settings.particles, &0.0)?;
     try_resize(&mut log_weights, run.settings.particles, &0.0)?;
 
-    let inheritance = Inheritance::new(run, parts, selection);
     let Offspring { states, ancestors, kept_parents } = offspring;
     let buffers = (Offspring { states: &mut *states, ancestors, kept_parents }, &mut inherited[..]);
     for_each_block(run.settings.particles, buffers, &|block, (mut offspring, inherited)| {
-        inheritance.hand_down(block, &mut offspring, inherited);
-        Ok(())
+        inheritance.hand_down(block, &mut offspring, inherited)
     })?;
 
     let mut stream = Stream::new(run.settings.seed, Purpose::Move, run.progress.steps, 0);
@@ -194,7 +245,7 @@ fn move_all_at_once<X: Clone + Send + Sync>(
     all.parent_log_weights = &inherited;
     all.memory = Some(memory);
     (parts.mutate)(all)?;
-    add(&mut log_weights, &inherited);
+    inheritance.conclude(0, Block::new(states, &mut log_weights, &mut stream), &inherited);
     Weights::from_log(&log_weights)
 }
 

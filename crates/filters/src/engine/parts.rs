@@ -6,7 +6,7 @@ use corpuscle_proposals::Block;
 /// From a block's number and its parents, writes their log-guesses at the next observation.
 type LookAhead<'a, X> = dyn Fn(usize, &[X], &mut [f64]) + Sync + 'a;
 /// From a block's number and its ancestors, moves the copies that resampling made.
-pub(super) type Rejuvenate<'a, X> = dyn Fn(usize, &[u32], &mut [X]) + Sync + 'a;
+pub(super) type Rejuvenate<'a, X> = dyn Fn(usize, &[u32], &mut [X]) -> Result<()> + Sync + 'a;
 /// Moves a block into the new row, and weighs it.
 type Mutate<'a, X> = dyn Fn(Block<'_, X>) -> Result<()> + Sync + 'a;
 
@@ -20,6 +20,9 @@ pub struct Parts<'a, X> {
     /// Whether `mutate` takes all particles at once.
     pub(crate) adapts: bool,
     pub(crate) look_ahead: Option<&'a LookAhead<'a, X>>,
+    /// Whether the look-ahead needs no defence.
+    pub(crate) exact_look_ahead: bool,
+    pub(crate) measures_error: bool,
     pub(crate) sort_key: Option<&'a (dyn Fn(&X) -> f64 + Send + Sync)>,
     pub(crate) rejuvenate: Option<&'a Rejuvenate<'a, X>>,
     /// Receives each particle's parent as it was just before the move.
@@ -35,6 +38,8 @@ impl<'a, X> Parts<'a, X> {
             observed,
             adapts: false,
             look_ahead: None,
+            exact_look_ahead: false,
+            measures_error: true,
             sort_key: None,
             rejuvenate: None,
             kept_parents: None,

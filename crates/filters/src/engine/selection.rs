@@ -4,12 +4,17 @@
 
 use corpuscle_core::internal::{Ancestors, Resampler, try_resize};
 use corpuscle_core::math::ln;
-use corpuscle_core::{BLOCK, Error, MAX_PARTICLES, Result, Weights, vectorise};
+use corpuscle_core::{BLOCK, Error, MAX_PARTICLES, Resampling, Result, Weights, vectorise};
 
 use crate::Settings;
+use crate::lineage::{Descent, Lineage};
 
 /// The bits of a sort entry that hold the particle's index.
 const INDEX_BITS: u64 = MAX_PARTICLES as u64 - 1;
+
+/// Each guess is raised to this share of the average one. That leaves every parent at least a
+/// quarter of the chance that its weight alone would give it.
+const LEAST_GUESS: f64 = 1.0 / 3.0;
 
 /// From a block's number, writes its parents' log-guesses at the next observation.
 type Guess<'a> = dyn Fn(usize, &mut [f64]) + Sync + 'a;
@@ -20,6 +25,7 @@ type WriteKeys<'a> = dyn Fn(&mut [u64]) + 'a;
 pub(super) struct Candidates<'a, 'b> {
     pub weights: &'a Weights,
     pub guess: Option<&'b Guess<'b>>,
+    pub guess_is_exact: bool,
     pub write_keys: Option<&'b WriteKeys<'b>>,
 }
 
@@ -47,13 +53,53 @@ pub(super) enum Selection<'a> {
 pub(super) struct Resample<'a> {
     parent_weights: &'a Weights,
     ancestors: Ancestors<'a>,
-    /// The weights drawn from, if these are not in proportion to the parents'.
-    tilted: Option<&'a Weights>,
+    drawn_from: &'a Weights,
+    /// Whether those are not in proportion to the parents' weights.
+    is_tilted: bool,
+    /// Whether the ancestors come out in order.
+    ascending: bool,
     /// The parents in the order that they were drawn from, if they were sorted.
     order: Option<&'a [u64]>,
 }
 
 impl Selector {
+    /// Works out the first-stage weights, and says whether they are of use.
+    fn look_ahead(&mut self, parents: &Weights, guess: &Guess<'_>, is_exact: bool) -> Result<bool> {
+        let negligible = parents.negligible();
+        let guessed = self.first_stage.refill(parents.count(), (), &|block, out, ()| {
+            let parent_logs = &parents.log()[block * BLOCK..];
+            guess(block, out);
+            add(out, parent_logs);
+            excuse(out, parent_logs, negligible, &mut |_| ());
+            Ok(())
+        });
+        match guessed {
+            Ok(()) => {}
+            // A guess that rules out every parent says nothing; the children may yet fit.
+            Err(Error::Impossible { .. }) => return Ok(false),
+            Err(error) => return Err(error),
+        }
+        let floor = self.first_stage.log_total() - parents.log_total() + ln(LEAST_GUESS);
+        let pairs = self.first_stage.log().iter().zip(parents.log());
+        if is_exact
+            || !vectorise!(pairs.fold(false, |any, (tilted, log)| any | (*tilted < log + floor)))
+        {
+            return Ok(true);
+        }
+        let tilted = self.first_stage.log();
+        self.rearranged.refill(parents.count(), (), &|block, out, ()| {
+            let pairs = tilted[block * BLOCK..].iter().zip(&parents.log()[block * BLOCK..]);
+            vectorise!(out => {
+                for (out, (tilted, log)) in out.iter_mut().zip(pairs) {
+                    *out = tilted.max(log + floor);
+                }
+            });
+            Ok(())
+        })?;
+        std::mem::swap(&mut self.first_stage, &mut self.rearranged);
+        Ok(true)
+    }
+
     pub fn select<'a>(
         &'a mut self,
         settings: &Settings,
@@ -65,21 +111,11 @@ impl Selector {
         let mut drawn_from = parent_weights;
         let mut is_tilted = false;
 
-        if let Some(guess) = candidates.guess {
-            let guessed = self.first_stage.refill(count, (), &|block, out, ()| {
-                guess(block, out);
-                add(out, &parent_weights.log()[block * BLOCK..]);
-                Ok(())
-            });
-            match guessed {
-                Ok(()) => {
-                    drawn_from = &self.first_stage;
-                    is_tilted = true;
-                }
-                // A guess that rules out every parent says nothing; the children may yet fit.
-                Err(Error::Impossible { .. }) => {}
-                Err(error) => return Err(error),
-            }
+        if let Some(guess) = candidates.guess
+            && self.look_ahead(parent_weights, guess, candidates.guess_is_exact)?
+        {
+            drawn_from = &self.first_stage;
+            is_tilted = true;
         }
         if !settings.trigger.fires(drawn_from) {
             return Ok(Selection::Kept(parent_weights));
@@ -106,8 +142,10 @@ impl Selector {
 
         let ancestors =
             self.resampler.draw(settings.resampling, drawn_from, count, settings.seed, step)?;
-        let tilted = is_tilted.then_some(drawn_from);
-        Ok(Selection::Resampled(Resample { parent_weights, ancestors, tilted, order }))
+        let ascending = order.is_none() && settings.resampling != Resampling::Residual;
+        let resample =
+            Resample { parent_weights, ancestors, drawn_from, is_tilted, order, ascending };
+        Ok(Selection::Resampled(resample))
     }
 }
 
@@ -143,12 +181,12 @@ impl Selection<'_> {
 
     /// Whether the weights handed down sum to exactly 1, and not only on average.
     pub fn keeps_total(&self) -> bool {
-        !matches!(self, Self::Resampled(Resample { tilted: Some(_), .. }))
+        !matches!(self, Self::Resampled(Resample { is_tilted: true, .. }))
     }
 
     /// Whether every child starts with the same weight, so that none need be handed down.
     pub fn starts_equal(&self) -> bool {
-        matches!(self, Self::FirstRow | Self::Resampled(Resample { tilted: None, .. }))
+        matches!(self, Self::FirstRow | Self::Resampled(Resample { is_tilted: false, .. }))
     }
 
     /// Writes one block's ancestors. Unless the children start equal, it also writes the
@@ -167,10 +205,22 @@ impl Selection<'_> {
 }
 
 impl Resample<'_> {
+    /// Tells the families of it, once every block has chosen its ancestors.
+    pub fn pass_on(&self, lineage: &mut Lineage, ancestors: &[u32]) {
+        let parent_at = |position: usize| parent_at(self.order, position);
+        lineage.inherit(Descent {
+            ancestors,
+            chances: self.drawn_from,
+            parent_at: if self.order.is_some() { Some(&parent_at) } else { None },
+            ascending: self.ascending,
+        });
+    }
+
     fn choose(&self, block: usize, ancestors: &mut [u32], inherited: &mut [f64]) {
         // These are positions in the order drawn from, until the last loop.
         self.ancestors.fill(block, ancestors);
-        if let Some(tilted) = self.tilted {
+        if self.is_tilted {
+            let tilted = self.drawn_from;
             // A child's weight is its parent's, over the chance that the parent was drawn with.
             let parents = self.parent_weights;
             let shift = (tilted.log_total() - parents.log_total()) - ln(parents.count() as f64);
@@ -185,6 +235,26 @@ impl Resample<'_> {
             for ancestor in ancestors {
                 *ancestor = parent_at(self.order, *ancestor as usize) as u32;
             }
+        }
+    }
+}
+
+/// Takes the weight from each particle whose numbers have failed, if its parent had next to none,
+/// and tells `excused` of it. Any other failure stays, and ends the step.
+pub(super) fn excuse(
+    log_weights: &mut [f64],
+    parent_logs: &[f64],
+    negligible: f64,
+    excused: &mut dyn FnMut(usize),
+) {
+    let has_failed = |log_weight: f64| !(log_weight < f64::INFINITY);
+    if !vectorise!(log_weights.iter().fold(false, |any, &log| any | has_failed(log))) {
+        return;
+    }
+    for (index, (log_weight, &parent_log)) in log_weights.iter_mut().zip(parent_logs).enumerate() {
+        if has_failed(*log_weight) && parent_log < negligible {
+            *log_weight = f64::NEG_INFINITY;
+            excused(index);
         }
     }
 }

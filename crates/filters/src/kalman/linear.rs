@@ -2,7 +2,8 @@
 
 use corpuscle_core::{LinearModel, Result, Step, Vector};
 
-use super::moments::{Moments, Sensor};
+use super::moments::Moments;
+use super::sensor::Sensor;
 use crate::{Filter, Progress};
 
 /// The exact filter of a linear Gaussian model.

@@ -1,11 +1,13 @@
 //! The extended and unscented Kalman filters: each step fits a linear map, and then is exact.
 
 use corpuscle_core::distributions::Gaussian;
+use corpuscle_core::nalgebra::DMatrix;
 use corpuscle_core::{Error, GaussianObservation, GaussianTransition, Result, Step, Vector};
 
 use super::linear::conclude;
-use super::linearise::{Conditional, Law, square};
-use super::moments::{Moments, Sensor};
+use super::linearise::{Conditional, square};
+use super::moments::Moments;
+use super::sensor::Sensor;
 use crate::{Filter, Progress};
 
 /// The extended or the unscented Kalman filter. Both are exact for a linear model; otherwise
@@ -39,22 +41,31 @@ impl<M: GaussianTransition + GaussianObservation> GaussianFilter<M> {
         let Some(before) = &self.progress.belief else {
             let initial = model.gaussian_initial(step);
             let mean = initial.mean();
-            let covariance = square(mean.components().len(), &|i, j| initial.covariance(i, j));
-            return Moments::new(mean.components(), &covariance);
+            return Moments::new(mean.components(), &covariance_of(&initial, &mean));
         };
         if model.blank(step).components().len() != before.mean().len() {
             return Err(Error::invalid("the restored state", "has another size than the model's"));
         }
-        let origin = model.gaussian_transition(step, &filled(before.mean())).mean();
+        let centre = filled(before.mean());
+        let at_centre = model.gaussian_transition(step, &centre);
+        let origin = at_centre.mean();
         let transition = Conditional {
-            law: &|state| law_of(&model.gaussian_transition(step, &filled(state)), &origin),
+            origin: origin.components(),
+            noise: covariance_of(&at_centre, &origin),
+            residual: &|state| {
+                model
+                    .gaussian_transition(step, &filled(state))
+                    .residual(&origin)
+                    .components()
+                    .to_vec()
+            },
             slope: &|state, direction| {
                 let slope = model.transition_slope(step, &filled(state), &filled(direction))?;
                 Some(slope.components().to_vec())
             },
             unscented: self.unscented,
         };
-        transition.predict(before, origin.components())
+        transition.predict(before)
     }
 
     fn sensor(
@@ -68,7 +79,15 @@ impl<M: GaussianTransition + GaussianObservation> GaussianFilter<M> {
         let at_centre = model.gaussian_observation(step, &centre);
         let origin = at_centre.mean();
         let observation = Conditional {
-            law: &|state| law_of(&model.gaussian_observation(step, &filled(state)), &origin),
+            origin: origin.components(),
+            noise: covariance_of(&at_centre, &origin),
+            residual: &|state| {
+                model
+                    .gaussian_observation(step, &filled(state))
+                    .residual(&origin)
+                    .components()
+                    .to_vec()
+            },
             slope: &|state, direction| {
                 let slope = model.observation_slope(step, &filled(state), &filled(direction))?;
                 Some(slope.components().to_vec())
@@ -80,8 +99,8 @@ impl<M: GaussianTransition + GaussianObservation> GaussianFilter<M> {
     }
 }
 
-fn law_of<Y: Vector>(gaussian: &impl Gaussian<Y>, origin: &Y) -> Law {
-    Law::new(gaussian.residual(origin).components(), &|i, j| gaussian.covariance(i, j))
+fn covariance_of<Y: Vector>(gaussian: &impl Gaussian<Y>, mean: &Y) -> DMatrix<f64> {
+    square(mean.components().len(), &|i, j| gaussian.covariance(i, j))
 }
 
 fn filled<X: Vector>(values: &[f64]) -> X {

@@ -6,7 +6,7 @@ mod step;
 mod summary;
 
 use corpuscle_core::internal::same_setting;
-use corpuscle_core::{Error, Particles, RegimeModel, Result, Step, Summary};
+use corpuscle_core::{Error, Estimate, Particles, RegimeModel, Result, Step, Summary};
 
 use crate::engine::{Engine, Parts, SavedParticles};
 use crate::{Filter, Moments, Progress, Settings};
@@ -58,6 +58,17 @@ impl<M: RegimeModel> MixtureKalmanFilter<M> {
     /// Whether the particles were resampled on the way into the last row.
     pub fn resampled(&self) -> bool {
         self.run.resampled
+    }
+
+    /// The log-likelihood of all rows so far, with its Monte Carlo error. That comes from this one
+    /// run's ancestry, and is itself good to about a fifth.
+    pub fn log_likelihood_estimate(&self) -> Result<Estimate> {
+        self.run.log_likelihood_estimate()
+    }
+
+    /// The mean of `f` over the belief, with its Monte Carlo error.
+    pub fn estimate_of(&self, f: impl Fn(&Component) -> f64) -> Result<Estimate> {
+        self.run.estimate_of(f)
     }
 
     /// The probability of each regime `delay` rows ago, given all rows so far.

@@ -73,7 +73,9 @@ impl<'a> RegimeSteps<'a> {
             }
             *log_weight = shift + ln(shares.iter().sum());
 
-            let chosen = Categorical::new(&*shares).draw(&mut block.stream.noise());
+            // The weight already shows shares that are all zero, or invalid.
+            let (chosen, _) =
+                block.stream.checked_draw(|noise| Categorical::new(&*shares).draw(noise));
             if *log_weight == f64::NEG_INFINITY {
                 // A dead particle only needs a state of the right size.
                 candidates[chosen].predict(&particle.moments, &self.moves[chosen], work)?;

@@ -27,6 +27,7 @@ pub struct FilterBuilder<M: BlockModel> {
     pub(super) look_ahead: Option<Arc<dyn LookAhead<M>>>,
     pub(super) sort_key: Option<Arc<SortKey<M::State>>>,
     pub(super) rejuvenation: Option<Rejuvenation<M>>,
+    pub(super) measures_error: bool,
 }
 
 impl<M: BlockModel> FilterBuilder<M> {
@@ -38,6 +39,7 @@ impl<M: BlockModel> FilterBuilder<M> {
             look_ahead: None,
             sort_key: None,
             rejuvenation: None,
+            measures_error: true,
         }
     }
 
@@ -108,7 +110,8 @@ impl<M: BlockModel> FilterBuilder<M> {
     /// After each resampling, spreads the copies with a normal kernel, shrunk so as to keep the
     /// particles' mean and covariance. `bandwidth` is from 0 to 1; 0.1 to 0.3 is usual.
     ///
-    /// This is an approximation: the likelihood is no longer exactly unbiased.
+    /// A copy stays where it is if the model could not weigh it or go on from its new place. This is
+    /// an approximation: the likelihood is biased, most where the particles have several modes.
     pub fn jitter(mut self, bandwidth: f64) -> Self
     where
         M::State: Vector,
@@ -124,6 +127,13 @@ impl<M: BlockModel> FilterBuilder<M> {
         F: Fn(&MoveContext<'_, M>, &mut M::State, &mut Noise<'_>) + Send + Sync + 'static,
     {
         self.rejuvenation = Some(Rejuvenation::Kernel(Arc::new(kernel)));
+        self
+    }
+
+    /// Does not follow the particles' families, and so cannot give the log-likelihood's error. That
+    /// saves time with very few particles, with residual resampling and with sorting.
+    pub fn without_error(mut self) -> Self {
+        self.measures_error = false;
         self
     }
 
@@ -165,6 +175,7 @@ impl<M: BlockModel> Clone for FilterBuilder<M> {
             look_ahead: self.look_ahead.clone(),
             sort_key: self.sort_key.clone(),
             rejuvenation: self.rejuvenation.clone(),
+            measures_error: self.measures_error,
         }
     }
 }

@@ -1,13 +1,14 @@
 //! Running a model and its parts on the engine.
 
 use corpuscle_core::internal::{advance_block, in_pool, same_setting};
-use corpuscle_core::{BlockModel, Error, Particles, Purpose, Result, Row, Step, Stream};
+use corpuscle_core::{BlockModel, Error, Estimate, Particles, Purpose, Result, Row, Step, Stream};
 use corpuscle_proposals::Block;
 use serde::{Deserialize, Serialize};
 
 use super::builder::FilterBuilder;
-use super::rejuvenation::{LastRow, MoveContext};
+use super::rejuvenation::LastRow;
 use crate::engine::{Engine, Parts, SavedParticles};
+use crate::lineage::Kinship;
 use crate::{Filter, Generation, History, Observer, Progress, Settings};
 
 /// A particle filter. See [`FilterBuilder`] for its kinds, and [`Filter`] for its verbs.
@@ -69,6 +70,29 @@ impl<M: BlockModel> ParticleFilter<M> {
         self.saved.run.resampled
     }
 
+    /// The log-likelihood of all rows so far, with its Monte Carlo error. That comes from this one
+    /// run's ancestry, and is itself good to about a fifth.
+    pub fn log_likelihood_estimate(&self) -> Result<Estimate> {
+        self.saved.run.log_likelihood_estimate()
+    }
+
+    /// The mean of `f` over the belief, with its Monte Carlo error.
+    pub fn estimate_of(&self, f: impl Fn(&M::State) -> f64) -> Result<Estimate> {
+        self.saved.run.estimate_of(f)
+    }
+
+    /// The particles' families.
+    #[doc(hidden)]
+    pub fn kinship(&self) -> Kinship {
+        self.saved.run.kinship()
+    }
+
+    /// Replaces the log-likelihood so far, for a run that scores its rows by another filter.
+    #[doc(hidden)]
+    pub fn set_log_likelihood(&mut self, total: f64) {
+        self.saved.run.progress.log_likelihood = total;
+    }
+
     /// Takes over another filter's particles, and carries on with its own model, parts and seed.
     /// This is how parameters change in mid-stream. The two must have as many particles.
     pub fn adopt(&mut self, other: &SavedFilter<M::State, M::Observation, M::Input>) -> Result<()> {
@@ -106,6 +130,7 @@ impl<M: BlockModel> ParticleFilter<M> {
             resampled: self.resampled(),
             log_likelihood_increment: increment,
             seed: self.settings().seed,
+            lineage: self.saved.run.lineage.as_ref(),
             ancestors: self.parts.rejuvenation.is_none().then(|| self.engine.ancestors()),
         };
         observer.observe(&generation).map_err(|error| error.at_step(step.index))?;
@@ -150,6 +175,22 @@ impl<M: BlockModel> ParticleFilter<M> {
         Ok(history)
     }
 
+    /// An observation of the wrong size only shows as NaN, so a failed step looks for one.
+    fn explain(
+        &self,
+        error: Error,
+        observation: Option<&M::Observation>,
+        input: &M::Input,
+    ) -> Error {
+        let Some(observation) = observation else { return error };
+        let step = Step::new(self.steps(), input);
+        let state = match self.belief() {
+            Ok(particles) => particles.states()[0].clone(),
+            Err(_) => self.model.blank(step),
+        };
+        self.model.check_observation(step, &state, observation).err().unwrap_or(error)
+    }
+
     /// Hands this row's parts to the engine. A filter with a move also fills `kept_parents`.
     fn advance(
         &mut self,
@@ -174,6 +215,7 @@ impl<M: BlockModel> ParticleFilter<M> {
         };
         let mut parts = Parts::new(&blank, &mutate, observation.is_some());
         parts.adapts = observation.is_some() && chosen.proposal.adapts();
+        parts.measures_error = chosen.measures_error;
         parts.sort_key = chosen.sort_key.as_deref().map(|key| key as _);
 
         let look_ahead;
@@ -185,6 +227,7 @@ impl<M: BlockModel> ParticleFilter<M> {
                 guess.look_ahead(model, step, observation, parents, &mut stream, out);
             };
             parts.look_ahead = Some(&look_ahead);
+            parts.exact_look_ahead = guess.is_exact();
         }
 
         if chosen.rejuvenation.is_some() {
@@ -195,18 +238,10 @@ impl<M: BlockModel> ParticleFilter<M> {
             && let Some(particles) = &self.saved.run.progress.belief
             && let Some(last_row) = &self.saved.last_row
         {
-            let prepared = rejuvenation.prepare(particles)?;
-            // The move belongs to the row that the particles were drawn for.
-            let step = Step::new(index - 1, &last_row.input);
-            let observation = last_row.observation.as_ref();
+            let prepared = rejuvenation.prepare(model, step, particles, last_row)?;
             rejuvenate = move |block: usize, ancestors: &[u32], states: &mut [M::State]| {
                 let mut stream = Stream::new(seed, Purpose::Rejuvenate, index, block);
-                for (state, &ancestor) in states.iter_mut().zip(ancestors) {
-                    let parent =
-                        if step.index > 0 { last_row.parents.get(ancestor as usize) } else { None };
-                    let context = MoveContext { model, step, parent, observation };
-                    prepared.apply(&context, state, &mut stream.noise());
-                }
+                prepared.apply(block, ancestors, states, &mut stream)
             };
             parts.rejuvenate = Some(&rejuvenate);
         }
@@ -222,7 +257,10 @@ impl<M: BlockModel> Filter for ParticleFilter<M> {
 
     fn update(&mut self, observation: Option<&M::Observation>, input: &M::Input) -> Result<f64> {
         let mut parents = Vec::new();
-        let increment = self.advance(observation, input, &mut parents)?;
+        let increment = match self.advance(observation, input, &mut parents) {
+            Ok(increment) => increment,
+            Err(error) => return Err(self.explain(error, observation, input)),
+        };
         if self.parts.rejuvenation.is_some() {
             let observation = observation.cloned();
             self.saved.last_row = Some(LastRow { parents, observation, input: input.clone() });

@@ -2,6 +2,8 @@
 
 mod builder;
 mod filter;
+mod forecast;
+mod jitter;
 mod rejuvenation;
 mod replicates;
 

@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::distributions::{Density, MultivariateNormal};
-use corpuscle_core::{BlockModel, Covariance, Noise, Particles, Range, Result, Step, Vector};
+use corpuscle_core::{
+    BLOCK, BlockModel, Error, Noise, Particles, Range, Result, Step, Stream, Vector,
+};
 use serde::{Deserialize, Serialize};
+
+use super::jitter::Jitter;
 
 /// What a resampled particle is conditioned on: the row that it was drawn for.
 #[non_exhaustive]
@@ -35,18 +38,31 @@ pub(super) struct LastRow<X, Y, U> {
 
 type Kernel<M> =
     dyn Fn(&MoveContext<'_, M>, &mut <M as BlockModel>::State, &mut Noise<'_>) + Send + Sync;
-type Shake<X> = Box<dyn Fn(&mut X, &mut Noise<'_>) + Sync>;
-type Prepare<X> = fn(&Particles<X>, f64) -> Result<Shake<X>>;
+type PrepareJitter<M> = fn(
+    &M,
+    Step<'_, <M as BlockModel>::Input>,
+    &Particles<<M as BlockModel>::State>,
+    f64,
+) -> Result<Jitter<<M as BlockModel>::State>>;
 
 pub(super) enum Rejuvenation<M: BlockModel> {
-    Jitter { bandwidth: f64, prepare: Prepare<M::State> },
+    Jitter { bandwidth: f64, prepare: PrepareJitter<M> },
     Kernel(Arc<Kernel<M>>),
 }
 
-/// A move made ready for one step.
-pub(super) enum Prepared<'a, M: BlockModel> {
-    Jitter(Shake<M::State>),
+enum Move<'a, M: BlockModel> {
+    Jitter(Jitter<M::State>),
     Kernel(&'a Kernel<M>),
+}
+
+/// A move made ready for one step.
+pub(super) struct Prepared<'a, M: BlockModel> {
+    kind: Move<'a, M>,
+    model: &'a M,
+    /// The step that the particles are about to take.
+    next: Step<'a, M::Input>,
+    /// The move belongs to the row that they were drawn for.
+    last_row: &'a LastRow<M::State, M::Observation, M::Input>,
 }
 
 impl<M: BlockModel> Rejuvenation<M> {
@@ -54,7 +70,7 @@ impl<M: BlockModel> Rejuvenation<M> {
     where
         M::State: Vector,
     {
-        Self::Jitter { bandwidth, prepare: shrunk_kernel }
+        Self::Jitter { bandwidth, prepare: Jitter::new }
     }
 
     pub fn check(&self) -> Result<()> {
@@ -71,22 +87,53 @@ impl<M: BlockModel> Rejuvenation<M> {
         }
     }
 
-    pub fn prepare(&self, particles: &Particles<M::State>) -> Result<Prepared<'_, M>> {
-        Ok(match self {
+    pub fn prepare<'a>(
+        &'a self,
+        model: &'a M,
+        next: Step<'a, M::Input>,
+        particles: &Particles<M::State>,
+        last_row: &'a LastRow<M::State, M::Observation, M::Input>,
+    ) -> Result<Prepared<'a, M>> {
+        let kind = match self {
             Self::Jitter { bandwidth, prepare } => {
-                Prepared::Jitter(prepare(particles, *bandwidth)?)
+                Move::Jitter(prepare(model, next, particles, *bandwidth)?)
             }
-            Self::Kernel(kernel) => Prepared::Kernel(&**kernel),
-        })
+            Self::Kernel(kernel) => Move::Kernel(&**kernel),
+        };
+        Ok(Prepared { kind, model, next, last_row })
     }
 }
 
 impl<M: BlockModel> Prepared<'_, M> {
-    pub fn apply(&self, context: &MoveContext<'_, M>, state: &mut M::State, noise: &mut Noise<'_>) {
-        match self {
-            Self::Jitter(shake) => shake(state, noise),
-            Self::Kernel(kernel) => kernel(context, state, noise),
+    /// Moves one block of resampled particles.
+    pub fn apply(
+        &self,
+        block: usize,
+        ancestors: &[u32],
+        states: &mut [M::State],
+        stream: &mut Stream,
+    ) -> Result<()> {
+        let Self { model, next, last_row, .. } = *self;
+        let step = Step::new(next.index - 1, &last_row.input);
+        let observation = last_row.observation.as_ref();
+        let kernel = match &self.kind {
+            Move::Kernel(kernel) => kernel,
+            Move::Jitter(jitter) => {
+                jitter.apply(model, (step, observation), next, states, stream);
+                return Ok(());
+            }
+        };
+        for (index, (state, &ancestor)) in states.iter_mut().zip(ancestors).enumerate() {
+            let parent =
+                if step.index > 0 { last_row.parents.get(ancestor as usize) } else { None };
+            let context = MoveContext { model, step, parent, observation };
+            let ((), valid) = stream.checked_draw(|noise| kernel(&context, state, noise));
+            if !valid {
+                let particle = block * BLOCK + index;
+                return Err(Error::BadWeight { step: None, particle, value: f64::NAN });
+            }
         }
+        Ok(())
     }
 }
 
@@ -97,17 +144,4 @@ impl<M: BlockModel> Clone for Rejuvenation<M> {
             Self::Kernel(kernel) => Self::Kernel(kernel.clone()),
         }
     }
-}
-
-/// x ↦ mean + √(1 − h²) (x − mean) + N(0, h² × covariance).
-fn shrunk_kernel<X: Vector>(particles: &Particles<X>, bandwidth: f64) -> Result<Shake<X>> {
-    let mean = particles.mean()?;
-    let kept = (1.0 - bandwidth * bandwidth).sqrt();
-    let covariance = Covariance::from_computed(particles.covariance()? * (bandwidth * bandwidth))?;
-    Ok(Box::new(move |state, noise| {
-        for (value, mean) in state.components_mut().iter_mut().zip(mean.components()) {
-            *value = mean + kept * (*value - mean);
-        }
-        *state = MultivariateNormal::new(state.clone(), &covariance).draw(noise);
-    }))
 }

@@ -9,6 +9,9 @@ use crate::Filter;
 /// The most replicates in one call.
 const MAX_REPLICATES: usize = 1 << 24;
 
+/// Past this standard deviation, the mean likelihood rests on runs too rare to have been seen.
+const WIDEST_SPREAD: f64 = 2.0;
+
 /// The log-likelihoods of independent runs.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -37,7 +40,20 @@ impl Replicates {
         if index == 0 { seed } else { Stream::new(seed, Purpose::Replicate, index, 0).seed() }
     }
 
-    fn pool(log_likelihoods: Vec<f64>) -> Result<Self> {
+    /// In plain words, why the pooled value should not be trusted; `None` if the runs agree.
+    pub fn warning(&self) -> Option<String> {
+        let runs = self.log_likelihoods.len() as f64;
+        let spread = Estimate::mean(&self.log_likelihoods).ok()?.standard_error * runs.sqrt();
+        (spread > WIDEST_SPREAD).then(|| {
+            format!(
+                "the replicates' log-likelihoods spread widely (sd {spread:.1}), so the best one \
+                 decides, and may itself be far too low; use more particles, not more replicates"
+            )
+        })
+    }
+
+    /// Pools the log-likelihoods of two or more runs.
+    pub fn pool(log_likelihoods: Vec<f64>) -> Result<Self> {
         Ok(Self { pooled: Estimate::log_mean(&log_likelihoods)?, log_likelihoods })
     }
 }

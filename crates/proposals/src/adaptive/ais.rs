@@ -144,6 +144,7 @@ impl<M: TransitionDensity<State: Vector>> Proposal<M> for Ais {
                 reshape(&mut cloud.covariance, running.anchored_covariance(self.anchor));
             }
         }
+        sampler.finish();
         if self.carry_over
             && let Some(memory) = sampler.block.memory
         {

@@ -7,6 +7,7 @@
 mod ais;
 mod pmc;
 mod sampler;
+mod turns;
 
 pub use ais::Ais;
 pub use pmc::Pmc;

@@ -121,6 +121,7 @@ impl<M: TransitionDensity<State: Vector>> Proposal<M> for Pmc {
                 self.refit(&mut cloud, &sampler.block.states[span], &log_weights);
             }
         }
+        sampler.finish();
         Ok(())
     }
 

@@ -10,7 +10,9 @@ use corpuscle_core::{
     Covariance, Error, Particles, Range, Result, Step, TransitionDensity, Vector, Weights,
 };
 
+use super::turns::Turns;
 use crate::Block;
+use crate::defence::trial_stream;
 use crate::guide::weight;
 
 /// Weights are steady only if the proposal has wider tails than its target.
@@ -70,6 +72,7 @@ pub(super) struct Sampler<'a, M: TransitionDensity> {
     parents: Vec<M::State>,
     pub block: Block<'a, M::State>,
     safety: Safety,
+    turns: Turns,
 }
 
 impl<'a, M: TransitionDensity<State: Vector>> Sampler<'a, M> {
@@ -80,7 +83,8 @@ impl<'a, M: TransitionDensity<State: Vector>> Sampler<'a, M> {
         block: Block<'a, M::State>,
         safety: Safety,
     ) -> Self {
-        Self { model, step, observation, parents: block.states.to_vec(), block, safety }
+        let parents = block.states.to_vec();
+        Self { model, step, observation, parents, block, safety, turns: Turns::default() }
     }
 
     /// The starting cloud. `None` means that the step has been finished from the prior instead,
@@ -100,15 +104,7 @@ impl<'a, M: TransitionDensity<State: Vector>> Sampler<'a, M> {
             model.weigh_block(step, self.block.states, self.observation, self.block.log_weights);
             return Ok(None);
         }
-        let weights = match self.block.parent_log_weights {
-            [] => Weights::equal(self.parents.len())?,
-            log_weights => Weights::from_log(log_weights)?,
-        };
-        let mut pilot = self.parents.clone();
-        if step.index == 0 || self.safety.starting_sd.is_none() {
-            advance_block(model, step, &mut pilot, self.block.stream);
-        }
-        let pilot = Particles::new(pilot, weights)?;
+        let pilot = self.pilot()?;
         let mean = pilot.mean()?;
         let size = mean.components().len();
         let spread = self.safety.starting_sd.map_or(1.0, |sd| sd * sd);
@@ -119,6 +115,44 @@ impl<'a, M: TransitionDensity<State: Vector>> Sampler<'a, M> {
         Ok(Some(cloud))
     }
 
+    /// The particles that the first cloud is fitted to, with their angles found and unrolled.
+    fn pilot(&mut self) -> Result<Particles<M::State>> {
+        let Self { model, step, .. } = *self;
+        let mut log_weights = match self.block.parent_log_weights {
+            [] => vec![0.0; self.parents.len()],
+            log_weights => log_weights.to_vec(),
+        };
+        let mut pilot = self.parents.clone();
+        if step.index == 0 || self.safety.starting_sd.is_none() {
+            advance_block(model, step, &mut pilot, self.block.stream);
+            self.block.stream.take_rejections();
+        }
+        // What cannot be moved is for the real draws to report.
+        let is_lost = |state: &M::State| state.components().iter().any(|x| !x.is_finite());
+        for (log_weight, _) in log_weights.iter_mut().zip(&pilot).filter(|pair| is_lost(pair.1)) {
+            *log_weight = f64::NEG_INFINITY;
+        }
+        let all_lost = Error::BadWeight { step: None, particle: 0, value: f64::NAN };
+        let weights = Weights::from_log(&log_weights).map_err(|_| all_lost)?;
+
+        let by_weight = |a: &usize, b: &usize| log_weights[*a].total_cmp(&log_weights[*b]);
+        let parent = &self.parents[(0..pilot.len()).max_by(by_weight).unwrap_or(0)];
+        let mut child = [parent.clone()];
+        advance_block(model, step, &mut child, &mut trial_stream(step.index));
+        self.turns = Turns::find(model, step, (parent, &child[0]), &pilot, &weights.normalised());
+        for state in &mut pilot {
+            self.turns.unroll(state.components_mut());
+        }
+        Particles::new(pilot, weights)
+    }
+
+    /// Ends the step, once the last particle has been drawn and learnt from.
+    pub fn finish(&mut self) {
+        for state in self.block.states.iter_mut() {
+            self.turns.wrap(state.components_mut());
+        }
+    }
+
     /// Draws and weighs the particles in `span`, for the parents from `first_parent` on.
     pub fn draw(&mut self, cloud: &Cloud<M::State>, span: Span<usize>, first_parent: usize) {
         let Self { model, step, observation, .. } = *self;
@@ -127,10 +161,15 @@ impl<'a, M: TransitionDensity<State: Vector>> Sampler<'a, M> {
         let stream = &mut *self.block.stream;
         let parents = &self.parents[first_parent..][..span.len()];
         let children = &mut self.block.states[span.clone()];
-        for (child, parent) in children.iter_mut().zip(parents) {
+        let mut invalid = Vec::new();
+        for (index, (child, parent)) in children.iter_mut().zip(parents).enumerate() {
             if stream.uniform() < share {
                 child.clone_from(parent);
                 advance_block(model, step, std::slice::from_mut(child), stream);
+                self.turns.unroll(child.components_mut());
+                if stream.take_rejections() {
+                    invalid.push(index);
+                }
             } else {
                 *child = normal.draw(&mut stream.noise());
             }
@@ -138,6 +177,11 @@ impl<'a, M: TransitionDensity<State: Vector>> Sampler<'a, M> {
         let mut priors = corpuscle_core::Scratch::new(span.len(), &0.0);
         let log_weights = &mut self.block.log_weights[span];
         model.weigh_pairs(step, parents, children, &mut priors);
+        for (prior, child) in priors.iter_mut().zip(&*children) {
+            if !self.turns.contain(child.components()) {
+                *prior = f64::NEG_INFINITY;
+            }
+        }
         model.weigh_block(step, children, observation, log_weights);
         let log_share = ln(share);
         let log_rest = ln(1.0 - share);
@@ -145,11 +189,15 @@ impl<'a, M: TransitionDensity<State: Vector>> Sampler<'a, M> {
             let proposed = log_sum_exp(&[log_share + prior, log_rest + normal.log_density(child)]);
             *out = weight(prior, *out, proposed);
         }
+        for index in invalid {
+            log_weights[index] = f64::NAN;
+        }
         // A state outside the support has no weight, but would still be moved at the next row.
         for ((child, parent), &prior) in children.iter_mut().zip(parents).zip(&*priors) {
             if prior == f64::NEG_INFINITY {
                 child.clone_from(parent);
                 advance_block(model, step, std::slice::from_mut(child), stream);
+                stream.take_rejections();
             }
         }
     }

@@ -200,6 +200,20 @@ impl Factors {
         }
     }
 
+    /// Replaces a vector with Cᵀ times it.
+    pub fn multiply_transposed(&self, vector: &mut Lanes) {
+        for i in 0..self.size {
+            let (entry, other) = vector.split(i);
+            match *self.reciprocal_pivot(i) {
+                [shared] => map(entry, |x| x / shared),
+                ref each => update(entry, each, each, |x, reciprocal, _| x / reciprocal),
+            }
+            for k in i + 1..self.size {
+                add_product(entry, 1.0, self.lanes.row(k * self.size + i), other(k));
+            }
+        }
+    }
+
     /// Replaces a vector with C⁻ᵀ times it.
     pub fn solve_transposed(&self, vector: &mut Lanes) {
         for i in (0..self.size).rev() {

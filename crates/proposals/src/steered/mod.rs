@@ -17,6 +17,7 @@ use corpuscle_core::{
     Step, Stream,
 };
 
+use crate::defence::{Defence, TRIED, spread_among};
 use crate::{Block, LookAhead, Proposal};
 use lanes::{Lanes, add_scaled};
 use sensed::Predictions;
@@ -66,8 +67,23 @@ fn laplace<M: BlockModel>(trials: &Trials<'_, M>) -> Steering {
     laplace::fit(trials.no_noise(), &|normals, out| trials.log_likelihoods(normals, out))
 }
 
+/// The period of the defence that a method needs for these parents, if any.
+fn defence_needed<M: BlockModel>(method: Method<M>, trials: &Trials<'_, M>) -> Option<usize> {
+    if trials.normals == 0 {
+        return None;
+    }
+    let parents = spread_among(trials.parents, TRIED);
+    let tried = Trials { parents: &parents, ..*trials };
+    if tried.has_other_noise() {
+        return Some(Defence::HEAVY);
+    }
+    let log_likelihoods = |normals: &Lanes, out: &mut [f64]| tried.log_likelihoods(normals, out);
+    method(&tried).needs_defence(trials.step.index, &log_likelihoods).then_some(Defence::USUAL)
+}
+
 fn propose<M: BlockModel>(
     method: Method<M>,
+    is_exact: bool,
     model: &M,
     step: Step<'_, M::Input>,
     observation: &M::Observation,
@@ -77,7 +93,12 @@ fn propose<M: BlockModel>(
     let Some(trials) = Trials::new(model, step, observation, states) else { return };
     let mut normals = Lanes::unset(trials.normals, states.len());
     stream.fill_normal(normals.all_mut());
-    let (normals, log_ratio) = method(&trials).steer(Some(&normals));
+    let steering = method(&trials);
+    let period = if is_exact { None } else { defence_needed(method, &trials) };
+    let (normals, log_ratio) = match period {
+        Some(period) => steering.steer_defended(&normals, Defence::new(period, stream)),
+        None => steering.steer(Some(&normals)),
+    };
     model.draw_block(step, states, BlockNoise::new(normals.all(), states.len(), stream));
     model.weigh_block(step, states, observation, log_weights);
     add_scaled(log_weights, 1.0, log_ratio.all());
@@ -91,7 +112,7 @@ fn guess<M: BlockModel>(method: Method<M>, trials: &Trials<'_, M>, log_guesses: 
 
 /// Makes a method a proposal and a look-ahead, labelled with the method's name.
 macro_rules! steered {
-    ($proposal:ty, $method:ident, $($bounds:tt)+) => {
+    ($proposal:ty, $method:ident, exact: $exact:literal, $($bounds:tt)+) => {
         impl<M: $($bounds)+> Proposal<M> for $proposal {
             fn propose(
                 &self,
@@ -100,7 +121,7 @@ macro_rules! steered {
                 observation: &M::Observation,
                 block: Block<'_, M::State>,
             ) -> Result<()> {
-                propose($method, model, step, observation, block);
+                propose($method, $exact, model, step, observation, block);
                 Ok(())
             }
 
@@ -125,6 +146,10 @@ macro_rules! steered {
                 }
             }
 
+            fn is_exact(&self) -> bool {
+                $exact
+            }
+
             fn label(&self) -> String {
                 stringify!($method).into()
             }
@@ -133,7 +158,7 @@ macro_rules! steered {
 }
 
 // Checkpoints store the labels, so these names stay.
-steered!(Optimal, optimal, GaussianTransition + LinearObservation);
-steered!(Linearised, linearised, GaussianObservation);
-steered!(Unscented, unscented, GaussianObservation);
-steered!(Laplace, laplace, BlockModel);
+steered!(Optimal, optimal, exact: true, GaussianTransition + LinearObservation);
+steered!(Linearised, linearised, exact: false, GaussianObservation);
+steered!(Unscented, unscented, exact: false, GaussianObservation);
+steered!(Laplace, laplace, exact: false, BlockModel);

@@ -3,6 +3,7 @@
 use corpuscle_core::{BlockModel, BlockNoise, Purpose, Scratch, Step, Stream};
 
 use super::lanes::Lanes;
+use crate::defence::spread_among;
 
 /// Parents enough to show whether the transition's noise depends on the state.
 const FEW: usize = 8;
@@ -33,23 +34,30 @@ impl<'a, M: BlockModel> Trials<'a, M> {
         Lanes::zeros(self.normals, self.parents.len())
     }
 
-    /// A few parents, evenly spread from the first to the last.
     pub fn few_parents(&self) -> Scratch<M::State> {
-        let count = self.parents.len();
-        let picks = count.min(FEW);
-        let mut few = Scratch::new(picks, &self.parents[0]);
-        for (k, parent) in few.iter_mut().enumerate() {
-            parent.clone_from(&self.parents[k * (count - 1) / (picks - 1).max(1)]);
-        }
-        few
+        spread_among(self.parents, self.parents.len().min(FEW))
     }
 
     /// Any noise that is not normal is the same in every trial, and independent of the real draw.
     pub fn children(&self, normals: &Lanes) -> Scratch<M::State> {
+        self.children_from(normals, &mut self.stream())
+    }
+
+    /// Whether the transition draws anything but the normals that can be steered.
+    pub fn has_other_noise(&self) -> bool {
+        let mut stream = self.stream();
+        self.children_from(&self.no_noise(), &mut stream);
+        stream.is_used()
+    }
+
+    fn stream(&self) -> Stream {
+        Stream::new(0, Purpose::LookAhead, self.step.index, usize::MAX)
+    }
+
+    fn children_from(&self, normals: &Lanes, stream: &mut Stream) -> Scratch<M::State> {
         let mut children = Scratch::new(self.parents.len(), &self.parents[0]);
         children.clone_from_slice(self.parents);
-        let mut stream = Stream::new(0, Purpose::LookAhead, self.step.index, usize::MAX);
-        let noise = BlockNoise::new(normals.all(), children.len(), &mut stream);
+        let noise = BlockNoise::new(normals.all(), children.len(), stream);
         self.model.draw_block(self.step, &mut children, noise);
         children
     }

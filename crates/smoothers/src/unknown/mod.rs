@@ -6,7 +6,7 @@ mod gibbs;
 mod moves;
 mod stretch;
 
-use corpuscle_core::{Error, Particles, Result, Row, UnknownParameters, Weights};
+use corpuscle_core::{Error, Particles, Purpose, Result, Row, Stream, UnknownParameters, Weights};
 use corpuscle_filters::internal::{Engine, Parts, check_memory};
 use corpuscle_filters::{Block, DEFAULT_MEMORY_LIMIT, SavedParticles};
 
@@ -15,6 +15,7 @@ pub use builder::LaggedBuilder;
 pub use gibbs::Gibbs;
 pub use moves::LagMethod;
 use moves::TrackOf;
+use stretch::Stretch;
 
 /// Smooths a stream whose model has unknown parameters. Make one with [`LaggedBuilder`].
 ///
@@ -81,7 +82,7 @@ impl<M: UnknownParameters> LaggedSmoother<M> {
         let outcome = match first_frame {
             Some(gibbs) if self.waiting.len() == gibbs.frame => self.start(gibbs),
             None if self.waiting.len() > self.plan.lag => self.settle(),
-            _ => Ok(()),
+            _ => self.check_newest(),
         };
         if outcome.is_err() {
             self.waiting.pop();
@@ -124,6 +125,26 @@ impl<M: UnknownParameters> LaggedSmoother<M> {
         let tracks = self.run.progress().belief()?;
         let statistics = tracks.states().iter().map(|track| track.statistics.clone()).collect();
         Particles::new(statistics, tracks.weights().clone())
+    }
+
+    /// Refuses a row that only waits for now, if no parameters could explain it. Once taken in, it
+    /// would fail every step that looks ahead to it.
+    fn check_newest(&self) -> Result<()> {
+        let LaggedBuilder { toolkit, settings, .. } = &self.plan;
+        let newest = self.waiting.len() - 1;
+        let mut stream = Stream::new(settings.seed, Purpose::Smooth, newest, usize::MAX);
+        let mut outcome = Ok(());
+        // The row alone is quick to try, and nearly always enough.
+        for attempt in 0..=settings.particles {
+            let rows = &self.waiting[if attempt == 0 { newest } else { 0 }..];
+            let given = toolkit.model.draw_model(&toolkit.model.prior(), &mut stream.noise())?;
+            outcome =
+                (toolkit.solve)(&given, Stretch { first: 0, before: None, rows }, None).map(drop);
+            if outcome.is_ok() {
+                break;
+            }
+        }
+        outcome
     }
 
     /// Settles the oldest waiting row.

@@ -1,4 +1,4 @@
-//! Distributions over one real number.
+//! The normal distribution, and those that are drawn from it.
 
 use std::f64::consts::{PI, TAU};
 
@@ -6,7 +6,7 @@ use rand_distr::Distribution;
 
 use super::{Density, Gaussian};
 use crate::Noise;
-use crate::math::{LN_SQRT_2PI, exp, exp_flushed, ln, ln_1p, ln_gamma, wrap_angle};
+use crate::math::{LN_SQRT_2PI, exp, exp_flushed, ln, ln_1p, ln_gamma_ratio, wrap_angle};
 
 /// The normal distribution. A standard deviation of 0 gives a point mass.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,7 +64,8 @@ impl Normal {
 impl Density<f64> for Normal {
     #[inline(always)]
     fn draw(&self, noise: &mut Noise<'_>) -> f64 {
-        self.mean + self.sd() * noise.normal()
+        let value = self.mean + self.sd() * noise.normal();
+        noise.checked(value)
     }
 
     #[inline(always)]
@@ -79,6 +80,11 @@ impl Density<f64> for Normal {
 
     fn is_singular(&self) -> bool {
         self.sd() == 0.0
+    }
+
+    #[inline(always)]
+    fn dimension_at(&self, _: &f64) -> usize {
+        usize::from(self.is_log | (self.spread != 0.0))
     }
 }
 
@@ -124,7 +130,8 @@ impl WrappedNormal {
 impl Density<f64> for WrappedNormal {
     #[inline(always)]
     fn draw(&self, noise: &mut Noise<'_>) -> f64 {
-        wrap_angle(self.0.draw(noise))
+        let unwrapped = self.0.draw(noise);
+        noise.angle(unwrapped)
     }
 
     #[inline(always)]
@@ -150,6 +157,11 @@ impl Density<f64> for WrappedNormal {
 
     fn is_singular(&self) -> bool {
         self.0.is_singular()
+    }
+
+    #[inline(always)]
+    fn dimension_at(&self, value: &f64) -> usize {
+        self.0.dimension_at(value)
     }
 }
 
@@ -202,9 +214,15 @@ impl Density<f64> for LogNormal {
     fn is_singular(&self) -> bool {
         self.0.is_singular()
     }
+
+    #[inline(always)]
+    fn dimension_at(&self, value: &f64) -> usize {
+        self.0.dimension_at(value)
+    }
 }
 
-/// Student's t distribution, for noise with outliers.
+/// Student's t distribution, for noise with outliers. A scale of 0 gives a point mass, and infinite
+/// degrees of freedom the normal distribution.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct StudentT {
     location: f64,
@@ -223,20 +241,38 @@ impl StudentT {
 impl Density<f64> for StudentT {
     #[inline]
     fn draw(&self, noise: &mut Noise<'_>) -> f64 {
-        let chi = rand_distr::ChiSquared::new(self.freedom).map_or(f64::NAN, |d| d.sample(noise));
-        Normal::new(self.location, self.scale * (self.freedom / chi).sqrt()).draw(noise)
+        let stretch = match rand_distr::ChiSquared::new(self.freedom) {
+            _ if self.freedom == f64::INFINITY => 1.0,
+            Ok(chi_squared) => (self.freedom / chi_squared.sample(noise)).sqrt(),
+            Err(_) => f64::NAN,
+        };
+        Normal::new(self.location, self.scale * stretch).draw(noise)
     }
 
     #[inline(always)]
     fn log_density(&self, value: &f64) -> f64 {
-        let z = (value - self.location) / self.scale;
-        let half = 0.5 * self.freedom;
-        let constant = ln_gamma(half + 0.5) - ln_gamma(half) - 0.5 * ln(PI * self.freedom);
-        constant - ln(self.scale) - (half + 0.5) * ln_1p(z * z / self.freedom)
+        // Past this it differs from the normal distribution by less than rounding does.
+        let freedom = if self.freedom > 1e100 { 1e100 } else { self.freedom };
+        let half = 0.5 * freedom;
+        let constant = ln_gamma_ratio(half, 0.5) - 0.5 * ln(PI * freedom);
+        let residual = value - self.location;
+        let z = residual / self.scale;
+        let density = constant - ln(self.scale) - (half + 0.5) * ln_1p(z * z / freedom);
+        let as_a_point = Normal::new(0.0, 0.0).log_density_at(residual) + 0.0 * constant;
+        if self.scale == 0.0 { as_a_point } else { density }
     }
 
     #[inline(always)]
     fn normals(&self) -> usize {
         1
+    }
+
+    fn is_singular(&self) -> bool {
+        self.scale == 0.0
+    }
+
+    #[inline(always)]
+    fn dimension_at(&self, _: &f64) -> usize {
+        usize::from(self.scale != 0.0)
     }
 }

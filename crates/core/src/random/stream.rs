@@ -1,11 +1,11 @@
-//! Keyed random streams, and the noise that distributions turn into draws.
+//! Keyed random streams.
 
-use std::convert::Infallible;
 use std::f64::consts::FRAC_PI_2;
 
-use rand::{Rng, RngExt, SeedableRng, TryRng};
+use rand::{Rng, RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::marks::Marks;
 use crate::math::{TWO_52, ln_shifted, small_to_float};
 use crate::simd::map_twice;
 use crate::{Scratch, vectorise};
@@ -43,7 +43,10 @@ pub enum Purpose {
 /// Nothing is carried from one key to the next. That gives the same bits on any number of
 /// threads, common random numbers across parameter values, and checkpoints without a generator.
 #[derive(Clone, Debug)]
-pub struct Stream(ChaCha8Rng);
+pub struct Stream {
+    generator: ChaCha8Rng,
+    pub(super) marks: Marks,
+}
 
 impl Stream {
     /// The stream for a key.
@@ -53,24 +56,24 @@ impl Stream {
         for (bytes, word) in key.chunks_exact_mut(8).zip(words) {
             bytes.copy_from_slice(&word.to_le_bytes());
         }
-        Self(ChaCha8Rng::from_seed(key))
+        Self { generator: ChaCha8Rng::from_seed(key), marks: Marks::default() }
     }
 
     /// A seed for an independent run.
     pub fn seed(&mut self) -> u64 {
-        self.0.next_u64()
+        self.generator.next_u64()
     }
 
     /// A uniform draw strictly between 0 and 1.
     #[inline]
     pub fn uniform(&mut self) -> f64 {
-        (small_to_float(self.0.next_u64() >> 12) + 0.5) * (1.0 / TWO_52)
+        (small_to_float(self.generator.next_u64() >> 12) + 0.5) * (1.0 / TWO_52)
     }
 
     /// One standard normal draw.
     #[inline]
     pub fn normal(&mut self) -> f64 {
-        let word = self.0.next_u64();
+        let word = self.generator.next_u64();
         on_circle(squared_radius(word).sqrt(), word).0
     }
 
@@ -83,7 +86,7 @@ impl Stream {
         for chunk in out.chunks_mut(2 * words.len()) {
             let pairs = chunk.len() / 2;
             let words = &mut words[..pairs];
-            self.0.fill(words);
+            self.generator.fill(words);
             vectorise!(chunk => {
                 let (first, second) = chunk.split_at_mut(pairs);
                 // Two short loops overlap better in the processor than one long one.
@@ -110,7 +113,7 @@ impl Stream {
         let mut words = [0u32; 512];
         for chunk in out.chunks_mut(words.len()) {
             let words = &mut words[..chunk.len()];
-            self.0.fill(words);
+            self.generator.fill(words);
             vectorise!(chunk => {
                 for (value, &word) in chunk.iter_mut().zip(&*words) {
                     *value = (small_to_float(word.into()) + 0.5) * (1.0 / (1u64 << 32) as f64);
@@ -119,9 +122,25 @@ impl Stream {
         }
     }
 
-    /// Noise for single draws from distributions.
-    pub fn noise(&mut self) -> Noise<'_> {
-        Noise { normals: &[], next: 0, stride: 0, left: 0, stream: self }
+    /// What the draws since the last call have said of themselves.
+    #[doc(hidden)]
+    pub fn take_marks(&mut self) -> Marks {
+        std::mem::take(&mut self.marks)
+    }
+
+    /// Forgets which draws were invalid, for those that were only tried or have been dealt with.
+    /// Returns whether there were any.
+    #[doc(hidden)]
+    pub fn take_rejections(&mut self) -> bool {
+        let marks = self.take_marks();
+        self.marks = marks.without_rejections();
+        marks.any_rejected()
+    }
+
+    /// Whether anything has been drawn from it.
+    #[doc(hidden)]
+    pub fn is_used(&self) -> bool {
+        self.generator.get_word_pos() > 0
     }
 }
 
@@ -150,110 +169,28 @@ fn on_circle(radius: f64, word: u64) -> (f64, f64) {
     (radius * a, radius * b)
 }
 
-/// The randomness for one draw: normals drawn ahead for a whole block, then a stream.
-///
-/// It is a [`rand::Rng`], so any `rand_distr` or `statrs` distribution can sample from it.
-#[derive(Debug)]
-pub struct Noise<'a> {
-    normals: &'a [f64],
-    next: usize,
-    stride: usize,
-    left: usize,
-    stream: &'a mut Stream,
-}
-
-impl Noise<'_> {
-    /// A standard normal draw.
-    #[inline(always)]
-    pub fn normal(&mut self) -> f64 {
-        if self.left == 0 {
-            return self.stream.normal();
-        }
-        let value = self.normals[self.next];
-        self.left -= 1;
-        self.next += self.stride;
-        value
-    }
-
-    /// A uniform draw strictly between 0 and 1.
-    #[inline]
-    pub fn uniform(&mut self) -> f64 {
-        self.stream.uniform()
-    }
-}
-
-/// The randomness for a block of particles.
-#[derive(Debug)]
-pub struct BlockNoise<'a> {
-    normals: &'a [f64],
-    particles: usize,
-    stream: &'a mut Stream,
-}
-
-impl<'a> BlockNoise<'a> {
-    /// Wraps `normals`, which holds every particle's first normal, then every second, and so on.
-    pub fn new(normals: &'a [f64], particles: usize, stream: &'a mut Stream) -> Self {
-        Self { normals, particles, stream }
-    }
-
-    /// Every particle's `k`-th normal. Empty past the number that the model asked for.
-    #[inline(always)]
-    pub fn normals(&self, k: usize) -> &'a [f64] {
-        self.normals.get(k * self.particles..(k + 1) * self.particles).unwrap_or_default()
-    }
-
-    /// The block's stream, for any other draws.
-    pub fn stream(&mut self) -> &mut Stream {
-        self.stream
-    }
-}
-
-/// Calls `draw` on each state with its own noise, of which `count` normals were drawn ahead. A
-/// `count` known at compile time leaves no branch in the loop.
-#[inline(always)]
-pub fn for_each_noise<X>(
-    states: &mut [X],
-    noise: BlockNoise<'_>,
-    count: usize,
-    draw: impl Fn(&mut X, &mut Noise<'_>),
-) {
-    let stride = states.len();
-    let stream = noise.stream;
-    let spare;
-    let normals = match noise.normals.get(..stride * count) {
-        Some(normals) => normals,
-        // The caller drew fewer than the model asks for.
-        None => {
-            spare = stream.normals(stride * count);
-            &spare[..stride * count]
-        }
-    };
-    for (next, state) in states.iter_mut().enumerate() {
-        draw(state, &mut Noise { normals, next, stride, left: count, stream });
-    }
-}
-
 macro_rules! rng_through {
     ($type:ty, $field:tt) => {
-        impl TryRng for $type {
-            type Error = Infallible;
+        impl rand::TryRng for $type {
+            type Error = std::convert::Infallible;
 
             #[inline]
-            fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+            fn try_next_u32(&mut self) -> Result<u32, Self::Error> {
                 self.$field.try_next_u32()
             }
 
             #[inline]
-            fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+            fn try_next_u64(&mut self) -> Result<u64, Self::Error> {
                 self.$field.try_next_u64()
             }
 
-            fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+            fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Self::Error> {
                 self.$field.try_fill_bytes(bytes)
             }
         }
     };
 }
 
-rng_through!(Stream, 0);
-rng_through!(Noise<'_>, stream);
+pub(super) use rng_through;
+
+rng_through!(Stream, generator);

@@ -1,0 +1,118 @@
+//! Noticing that the particles have collapsed, also where their weights do not show it.
+
+use corpuscle_core::{BlockModel, Result, Vector, Weights};
+use serde::{Deserialize, Serialize};
+
+use crate::{Generation, Observer};
+
+/// Weights have collapsed below this effective number.
+const COLLAPSED: f64 = 3.0;
+/// A mean is thin if it is worth fewer independent draws than this.
+const THIN: f64 = 10.0;
+/// Both must also be below this share of the particles, or a filter with very few would always warn.
+const LEAST_SHARE: f64 = 0.15;
+/// A state that moves recovers from a thin row within this many.
+const RECOVERY: usize = 6;
+/// Measuring the means costs about half a step, so it is done at one row in this many, and
+/// whenever the effective sample size is below the next.
+const EVERY: usize = 16;
+const SUSPECT: f64 = 4.0 * THIN;
+
+/// Watches a particle filter for the two ways in which its answers, and their errors, go wrong.
+///
+/// The weights may fall on a few particles at one row. Or a state that hardly moves may lose its
+/// variety a little at each resampling, while the effective sample size stays high. Attach it as an
+/// [`Observer`]. It is serde data, to be saved beside its filter.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct CollapseCheck {
+    /// The first row whose weights collapsed, and its effective sample size.
+    collapsed: Option<(usize, f64)>,
+    /// For each component, the row since which it has been thin.
+    thin_since: Vec<Option<usize>>,
+    /// The first row from which a component stayed thin.
+    stuck: Option<usize>,
+}
+
+impl CollapseCheck {
+    /// Before the first row.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Looks at a row. When it needs to, it asks `worths` how many independent draws each
+    /// component's mean is worth, with `None` for one that is the same in every particle.
+    #[doc(hidden)]
+    pub fn look(
+        &mut self,
+        row: usize,
+        weights: &Weights,
+        worths: &dyn Fn() -> Result<Vec<Option<f64>>>,
+    ) -> Result<()> {
+        let few = LEAST_SHARE * weights.count() as f64;
+        if weights.ess() < few.min(COLLAPSED) {
+            self.collapsed.get_or_insert((row, weights.ess()));
+        }
+        let is_watching = self.thin_since.iter().any(Option::is_some);
+        let is_early = row < EVERY && row.is_power_of_two();
+        let is_due = row.is_multiple_of(EVERY) || is_early || weights.ess() < few.min(SUSPECT);
+        if self.stuck.is_some() || !(is_watching || is_due) {
+            return Ok(());
+        }
+        let worths = worths()?;
+        self.thin_since.resize(worths.len(), None);
+        for (since, worth) in self.thin_since.iter_mut().zip(worths) {
+            match worth {
+                Some(worth) if worth < few.min(THIN) => *since = since.or(Some(row)),
+                Some(_) => *since = None,
+                // A known value is no fault, unless it is where a thin one has ended.
+                None => {}
+            }
+            if since.is_some_and(|since| row.saturating_sub(since) >= RECOVERY) {
+                self.stuck = *since;
+            }
+        }
+        Ok(())
+    }
+
+    /// The first row at which the weights collapsed, and its effective sample size.
+    pub fn collapsed(&self) -> Option<(usize, f64)> {
+        self.collapsed
+    }
+
+    /// The row from which the state rested on a few ancestors, for a while or up to the last row.
+    pub fn thin_since(&self) -> Option<usize> {
+        self.stuck.or(self.thin_since.iter().flatten().copied().min())
+    }
+
+    /// In plain words, any reason to doubt the run so far.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if let Some((row, ess)) = self.collapsed {
+            warnings.push(format!(
+                "step {row}: the weights collapsed, to an effective {ess:.1} particles; \
+                 use more particles, or a proposal that follows the data"
+            ));
+        }
+        if let Some(row) = self.thin_since() {
+            warnings.push(format!(
+                "from step {row} the state rests on fewer than {THIN} distinct ancestors, so its \
+                 spread and the errors are too small; use more particles, or give it more noise"
+            ));
+        }
+        warnings
+    }
+}
+
+impl<M: BlockModel<State: Vector>> Observer<M> for CollapseCheck {
+    fn observe(&mut self, generation: &Generation<'_, M>) -> Result<()> {
+        let particles = generation.particles;
+        self.look(generation.step.index, particles.weights(), &|| {
+            let kinship = generation.kinship();
+            let worth = |k: usize| {
+                let component = |x: &M::State| x.components().get(k).copied().unwrap_or(f64::NAN);
+                Ok(kinship.deviations_of(particles, component)?.worth())
+            };
+            (0..particles.states()[0].components().len()).map(worth).collect()
+        })
+    }
+}

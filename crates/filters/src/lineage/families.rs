@@ -1,0 +1,210 @@
+//! The particles, divided by which group of some earlier generation they descend from.
+
+use corpuscle_core::{BLOCK, Weights};
+use serde::{Deserialize, Serialize};
+
+use super::kinship::{Division, GROUPS};
+
+/// One resampling, as the families see it.
+#[derive(Clone, Copy)]
+pub(crate) struct Descent<'a> {
+    /// Each child's parent.
+    pub ancestors: &'a [u32],
+    /// The weights that the parents were drawn by.
+    pub chances: &'a Weights,
+    /// The parent at each position of `chances`, if they were sorted.
+    pub parent_at: Option<&'a dyn Fn(usize) -> usize>,
+    /// Whether the ancestors are in ascending order.
+    pub ascending: bool,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct Family {
+    /// Where its members end, while they lie side by side.
+    end: u32,
+    /// Its share of the weight just after the last resampling.
+    share: f64,
+    /// What weighing has added to its share up to then. Resampling's own luck is left out, since
+    /// that does not change the likelihood.
+    gain: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Families {
+    families: Vec<Family>,
+    /// Each particle's family, once a resampling has parted relatives. Else empty.
+    labels: Vec<u8>,
+    /// Σ gain² over the families that have died out.
+    lost: f64,
+    first_concentration: f64,
+}
+
+impl Families {
+    pub fn new(particles: usize) -> Self {
+        let families = Vec::with_capacity(GROUPS);
+        let mut new = Self { families, labels: Vec::new(), lost: 0.0, first_concentration: 0.0 };
+        new.restart(particles);
+        new
+    }
+
+    /// Divides equally weighted particles into new groups.
+    pub fn restart(&mut self, particles: usize) {
+        let groups = GROUPS.min(particles);
+        self.families.clear();
+        self.labels.clear();
+        self.lost = 0.0;
+        let mut first = 0;
+        for group in 1..=groups {
+            let end = group * particles / groups;
+            let share = (end - first) as f64 / particles as f64;
+            self.families.push(Family { end: end as u32, share, gain: 0.0 });
+            first = end;
+        }
+        self.first_concentration = self.concentration();
+    }
+
+    /// Σ share²: the reciprocal of the families' effective number.
+    pub fn concentration(&self) -> f64 {
+        self.families.iter().map(|family| family.share * family.share).sum()
+    }
+
+    pub fn first_concentration(&self) -> f64 {
+        self.first_concentration
+    }
+
+    pub fn inherit(&mut self, descent: Descent<'_>) {
+        if self.labels.is_empty() && descent.ascending {
+            self.inherit_side_by_side(descent);
+        } else {
+            self.inherit_by_labels(descent);
+        }
+    }
+
+    /// Only the borders between families are followed, so the cost does not grow with the particles.
+    fn inherit_side_by_side(&mut self, Descent { ancestors, chances, .. }: Descent<'_>) {
+        let count = ancestors.len() as f64;
+        let each = 1.0 / count;
+        let mut chance_before = 0.0;
+        let mut first = 0;
+        let mut alive = 0;
+        for index in 0..self.families.len() {
+            let Family { end, share, gain } = self.families[index];
+            let chance_within = chances.share_before(end as usize);
+            let gain = gain + (chance_within - chance_before) - share;
+            let end = children_below(end, ancestors, (chance_within * count) as u32);
+            if end > first {
+                self.families[alive] = Family { end, share: f64::from(end - first) * each, gain };
+                alive += 1;
+            } else {
+                self.lost += gain * gain;
+            }
+            chance_before = chance_within;
+            first = end;
+        }
+        self.families.truncate(alive);
+    }
+
+    fn inherit_by_labels(&mut self, Descent { ancestors, chances, parent_at, .. }: Descent<'_>) {
+        let count = ancestors.len();
+        if self.labels.is_empty() {
+            for (label, family) in self.families.iter().enumerate() {
+                self.labels.resize(family.end as usize, label as u8);
+            }
+        }
+        let chances = self.shares_by_labels(chances, parent_at);
+        // The children's labels go behind their parents', and then take their place.
+        self.labels.resize(2 * count, 0);
+        let (parents, children) = self.labels.split_at_mut(count);
+        let mut sizes = [0u32; GROUPS];
+        for (label, &parent) in children.iter_mut().zip(ancestors) {
+            *label = parents[parent as usize];
+            sizes[usize::from(*label) % GROUPS] += 1;
+        }
+        self.labels.drain(..count);
+        for ((family, chance), size) in self.families.iter_mut().zip(chances).zip(sizes) {
+            family.gain += chance - family.share;
+            family.share = f64::from(size) / count as f64;
+        }
+    }
+
+    fn shares_by_labels(
+        &self,
+        weights: &Weights,
+        particle_at: Option<&dyn Fn(usize) -> usize>,
+    ) -> [f64; GROUPS] {
+        let mut shares = [0.0; GROUPS];
+        let mut buffer = [0.0; BLOCK];
+        for first in (0..weights.count()).step_by(BLOCK) {
+            let block = &mut buffer[..BLOCK.min(weights.count() - first)];
+            weights.normalise_into(first, block);
+            for (position, weight) in (first..).zip(&*block) {
+                let particle = particle_at.map_or(position, |particle_at| particle_at(position));
+                shares[usize::from(self.labels[particle]) % GROUPS] += weight;
+            }
+        }
+        shares
+    }
+
+    fn shares(&self, weights: &Weights) -> [f64; GROUPS] {
+        if !self.labels.is_empty() {
+            return self.shares_by_labels(weights, None);
+        }
+        let mut shares = [0.0; GROUPS];
+        let mut before = 0.0;
+        for (share, family) in shares.iter_mut().zip(&self.families) {
+            let within = weights.share_before(family.end as usize);
+            *share = within - before;
+            before = within;
+        }
+        shares
+    }
+
+    /// The variance that the log-likelihood has gained since the groups were formed. `None` stands
+    /// for the weights just after a resampling.
+    pub fn variance(&self, weights: Option<&Weights>) -> f64 {
+        let shares = weights.map(|weights| self.shares(weights));
+        let mut squares = self.lost;
+        let mut concentration = 0.0;
+        for (k, family) in self.families.iter().enumerate() {
+            let share = shares.map_or(family.share, |shares| shares[k]);
+            squares += (family.gain + share - family.share).powi(2);
+            concentration += share * share;
+        }
+        // The gains sum to zero, which hides the more of them the fewer the families are.
+        let shown = 1.0 - self.first_concentration.midpoint(concentration);
+        squares / shown.max(0.25)
+    }
+
+    pub fn division(&self) -> Division {
+        if self.labels.is_empty() {
+            Division::SideBySide(self.families.iter().map(|family| family.end).collect())
+        } else {
+            Division::Labelled(self.labels.clone())
+        }
+    }
+
+    /// Whether a run with this many particles could have saved it.
+    pub fn fits(&self, particles: usize) -> bool {
+        let is_finite = |family: &Family| (family.share + family.gain).abs() < 1e100;
+        self.families.len() <= GROUPS
+            && self.families.is_sorted_by_key(|family| family.end)
+            && self.families.last().is_some_and(|last| last.end as usize == particles)
+            && self.families.iter().all(is_finite)
+            && (self.labels.is_empty() || self.labels.len() == particles)
+            && (0.0..1e100).contains(&self.lost)
+            && (0.0..=1.0 + 1e-9).contains(&self.first_concentration)
+    }
+}
+
+/// How many of the ascending ancestors lie below `border`. With evenly spread draws it is `guess`
+/// or one more.
+#[inline]
+fn children_below(border: u32, ancestors: &[u32], guess: u32) -> u32 {
+    let is_below = |child: usize| ancestors.get(child).is_some_and(|parent| *parent < border);
+    let mut end = guess as usize;
+    end += usize::from(is_below(end));
+    if is_below(end) || (end > 0 && !is_below(end - 1)) {
+        end = ancestors.partition_point(|parent| *parent < border);
+    }
+    end as u32
+}

@@ -1,0 +1,81 @@
+//! The Monte Carlo error of a single run, from the particles' ancestry.
+//!
+//! Unrelated particles err independently, so the spread between families measures the error (Chan
+//! and Lai, *A general theory of particle filters in hidden Markov models and some applications*;
+//! Lee and Whiteley, *Variance estimation in the particle filter*). In a long run all families but
+//! one die out. So new ones are formed whenever the last have dwindled to a quarter, and each
+//! stretch of rows is judged one stretch later, when the filter has forgotten it (the lag of Olsson
+//! and Douc, *Numerically stable online estimation of variance in particle filters*).
+
+mod families;
+mod kinship;
+
+use corpuscle_core::Weights;
+use serde::{Deserialize, Serialize};
+
+pub(crate) use families::Descent;
+use families::Families;
+pub use kinship::Kinship;
+
+/// New families are formed when the effective number of the last has fallen by this factor.
+const DWINDLED: f64 = 4.0;
+/// Past this concentration, one family is all that is left.
+const ONE_FAMILY: f64 = 0.9;
+
+/// A run's families, at three depths.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Lineage {
+    recent: Families,
+    earlier: Families,
+    /// Kept until one is left, for a state that remembers longer than the others reach.
+    oldest: Families,
+    /// The log-likelihood's variance from the rows before `earlier` was formed.
+    settled: f64,
+    /// The first row that it saw, which is not 0 after a checkpoint of format 1.
+    first_row: usize,
+}
+
+impl Lineage {
+    pub(crate) fn new(particles: usize, first_row: usize) -> Self {
+        Self {
+            recent: Families::new(particles),
+            earlier: Families::new(particles),
+            oldest: Families::new(particles),
+            settled: 0.0,
+            first_row,
+        }
+    }
+
+    pub(crate) fn inherit(&mut self, descent: Descent<'_>) {
+        for families in [&mut self.recent, &mut self.earlier, &mut self.oldest] {
+            families.inherit(descent);
+        }
+        let dwindled = (DWINDLED * self.recent.first_concentration()).min(ONE_FAMILY);
+        if self.recent.concentration() < dwindled {
+            return;
+        }
+        self.settled += self.earlier.variance(None) - self.recent.variance(None);
+        if self.oldest.concentration() > ONE_FAMILY {
+            std::mem::swap(&mut self.oldest, &mut self.earlier);
+        }
+        std::mem::swap(&mut self.earlier, &mut self.recent);
+        self.recent.restart(descent.ancestors.len());
+    }
+
+    /// The standard error of the log-likelihood of `rows` rows, the last with these weights.
+    pub(crate) fn log_likelihood_error(&self, weights: &Weights, rows: usize) -> f64 {
+        let seen = self.settled + self.earlier.variance(Some(weights));
+        // What was settled is a sum of differences, which chance can make too small.
+        let seen = seen.max(self.recent.variance(Some(weights)));
+        (seen * rows as f64 / rows.saturating_sub(self.first_row).max(1) as f64).sqrt()
+    }
+
+    pub(crate) fn kinship(&self) -> Kinship {
+        Kinship([&self.recent, &self.earlier, &self.oldest].map(Families::division).into())
+    }
+
+    pub(crate) fn fits(&self, particles: usize) -> bool {
+        let all = [&self.recent, &self.earlier, &self.oldest];
+        self.settled.abs() < 1e100 && all.iter().all(|families| families.fits(particles))
+    }
+}
