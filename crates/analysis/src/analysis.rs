@@ -93,7 +93,7 @@ impl<'a> Analysis<'a> {
     fn run_here(self) -> Result<Outcome> {
         let request = self.request;
         request.particles.check_finite()?;
-        let messenger = Messenger::new(self.monitor);
+        let messenger = Messenger::new(self.monitor, request.command.time_limit()?);
         let mut collected = Collected::within(request.memory_limit);
         let destination: &mut dyn Destination = match self.destination {
             Some(destination) => destination,
@@ -106,13 +106,14 @@ impl<'a> Analysis<'a> {
             destination,
             stream: self.stream,
         };
-        let Report { summary, text, cancelled, last_line } = match &request.command {
+        let Report { mut summary, text, cancelled, last_line } = match &request.command {
             Command::Simulate(options) => simulate::run(&mut context, options)?,
             Command::Filter(options) => filter::run(&mut context, options)?,
             Command::Smooth(options) => smooth::run(&mut context, options)?,
             Command::Fit(_) => fit::run(&mut context)?,
             Command::Sample(options) => sample::run(&mut context, options)?,
         };
+        summary.warnings = messenger.doubts();
         Ok(Outcome {
             summary,
             text,

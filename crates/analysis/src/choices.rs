@@ -12,7 +12,8 @@ use crate::monitor::Messenger;
 use crate::request::{Command, Request};
 
 /// Options that their command always uses, and that no checkpoint records.
-const READ_DIRECTLY: [&str; 6] = ["steps", "forecast", "iterations", "chains", "warm_up", "prior"];
+const READ_DIRECTLY: [&str; 7] =
+    ["time_limit", "steps", "forecast", "iterations", "chains", "warm_up", "prior"];
 
 /// Each setting by name, as JSON.
 pub(crate) type Recorded = BTreeMap<String, String>;
@@ -122,7 +123,19 @@ impl Choices {
         Ok(chosen)
     }
 
-    pub fn warn_of_unused(&self, method: &str, messenger: &Messenger<'_>) {
+    /// Warns of options that had no effect, and of those that cost accuracy unseen.
+    pub fn review(&self, method: &str, messenger: &Messenger<'_>) {
+        let number = |name: &str| self.used.get(name).and_then(|text| text.parse::<f64>().ok());
+        if number("jitter").is_some_and(|bandwidth| bandwidth > 0.0) {
+            let warning = "--jitter adds a bias that the errors do not include, most where the \
+                           state has several modes; check it against a run without";
+            messenger.doubt(warning.into());
+        }
+        if number("defensive") == Some(0.0) {
+            let warning = "with --defensive 0 the weights may have no finite variance, and the \
+                           errors may then be far too small";
+            messenger.doubt(warning.into());
+        }
         for name in self.unused.keys() {
             let flag = flag(name);
             messenger.warn(format!("{flag} has no effect with the method {method} as set up here"));

@@ -1,10 +1,11 @@
 //! Noticing, as the rows go by, that a result should not be trusted.
 
-use corpuscle_catalogue::{AnyModel, StepHealth};
+use corpuscle::CollapseCheck;
+use corpuscle_catalogue::{AnyModel, StepHealth, Support};
 use corpuscle_series::Record;
+use serde::{Deserialize, Serialize};
 
 use crate::monitor::Messenger;
-use crate::report::Report;
 use crate::text::number;
 
 /// Simulated rows, whose least log-density is the lowest that the model finds usual.
@@ -14,10 +15,6 @@ const USUAL_ROWS: usize = 50;
 const SURPRISE: f64 = 50.0;
 /// Returns that stay positive for this many rows from the start are not returns.
 const ALWAYS_POSITIVE: usize = 30;
-/// Weights have collapsed below this effective number, which must also be below the next share of
-/// the particles, or a filter with very few would always warn.
-const COLLAPSED_ESS: f64 = 3.0;
-const COLLAPSED_SHARE: f64 = 0.15;
 
 /// Each kind of warning is said when it first arises, and counted after that.
 pub(crate) struct DataWarnings<'a> {
@@ -27,9 +24,23 @@ pub(crate) struct DataWarnings<'a> {
     positive: Option<usize>,
     rows: usize,
     gaps: usize,
+    pub noticed: Noticed,
+}
+
+/// What a resumed run must still warn of. The names of the fields are part of a checkpoint.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Noticed {
+    said: Vec<String>,
     collapses: usize,
     surprises: usize,
-    said: Vec<String>,
+    has_observed: bool,
+    pub check: CollapseCheck,
+    /// The smoothed rows so far.
+    smoothed: usize,
+    /// How many of them rest on too few particles, and the first of those.
+    thin_rows: usize,
+    first_thin_row: Option<usize>,
+    pub distinct_paths: Option<usize>,
 }
 
 pub(crate) fn is_gap(record: &Record) -> bool {
@@ -46,16 +57,22 @@ impl<'a> DataWarnings<'a> {
             positive: model.facts().centred.then_some(0),
             rows: 0,
             gaps: 0,
-            collapses: 0,
-            surprises: 0,
-            said: Vec::new(),
+            noticed: Noticed::default(),
         }
+    }
+
+    /// Carries on from what was noticed before a checkpoint, and says it again.
+    pub fn resume(&mut self, noticed: Noticed) {
+        for warning in &noticed.said {
+            self.messenger.doubt(warning.clone());
+        }
+        self.noticed = noticed;
     }
 
     fn warn(&mut self, step: usize, record: &Record, message: &str) {
         let warning = format!("step {step} (line {}): {message}", record.line);
-        self.messenger.warn(warning.clone());
-        self.said.push(warning);
+        self.messenger.doubt(warning.clone());
+        self.noticed.said.push(warning);
     }
 
     /// Looks at a row of data.
@@ -77,10 +94,10 @@ impl<'a> DataWarnings<'a> {
     /// Looks at how the filter took a row.
     pub fn filtered(&mut self, step: usize, record: &Record, health: StepHealth) {
         if let Some((ess, count)) = health.weights
-            && ess < (COLLAPSED_SHARE * count as f64).min(COLLAPSED_ESS)
+            && CollapseCheck::is_collapse(ess, count)
         {
-            self.collapses += 1;
-            if self.collapses == 1 {
+            self.noticed.collapses = self.noticed.collapses.saturating_add(1);
+            if self.noticed.collapses == 1 {
                 let message = format!(
                     "the weights collapsed, to an effective {ess:.1} of {count} particles; \
                      try more --particles, a --proposal that follows the data, or other parameters"
@@ -92,32 +109,57 @@ impl<'a> DataWarnings<'a> {
             && health.increment < lowest - SURPRISE
             && !is_gap(record)
         {
-            self.surprises += 1;
-            if self.surprises == 1 {
+            self.noticed.surprises = self.noticed.surprises.saturating_add(1);
+            if self.noticed.surprises == 1 {
+                let first = if self.noticed.has_observed { "" } else { "the initial state, " };
                 let message = format!(
                     "this row is very unlike the model (log-likelihood {}); \
-                     check it for an error, and the data's units against the parameters",
+                     check {first}the row for an error, and the data's units against the parameters",
                     number(health.increment)
                 );
                 self.warn(step, record, &message);
             }
         }
+        self.noticed.has_observed |= !is_gap(record);
     }
 
-    /// Puts the warnings in the report, with how often the first ones recurred.
-    pub fn finish(self, report: &mut Report) {
-        report.summary.warnings.extend(self.said);
-        let mut closing = Vec::new();
+    /// Looks at what the next smoothed row rests on.
+    pub fn smoothed(&mut self, support: Support, particles: usize) {
+        let noticed = &mut self.noticed;
+        if CollapseCheck::is_thin(support.worth, particles) {
+            noticed.thin_rows = noticed.thin_rows.saturating_add(1);
+            noticed.first_thin_row.get_or_insert(noticed.smoothed);
+        }
+        noticed.distinct_paths = noticed.distinct_paths.into_iter().chain(support.distinct).min();
+        noticed.smoothed = noticed.smoothed.saturating_add(1);
+    }
+
+    /// Gives the warnings that had to wait for the last row.
+    pub fn finish(&self) {
+        let Noticed { collapses, surprises, thin_rows, .. } = self.noticed;
+        let doubt = |warning: String| self.messenger.doubt(warning);
         if self.rows > 0 && self.gaps == self.rows {
-            closing.push("every row is a gap, so these data tell the model nothing".into());
+            doubt("every row is a gap, so these data tell the model nothing".into());
         }
-        if self.collapses > 1 {
-            closing.push(format!("the weights collapsed at {} steps in all", self.collapses));
+        if collapses > 1 {
+            doubt(format!("the weights collapsed at {collapses} steps in all"));
         }
-        if self.surprises > 1 {
-            let count = self.surprises;
-            closing.push(format!("the data were very unlike the model at {count} steps in all"));
+        if surprises > 1 {
+            doubt(format!("the data were very unlike the model at {surprises} steps in all"));
         }
-        report.warn(closing, self.messenger);
+        if let Some(step) = self.noticed.check.thin_since() {
+            doubt(format!(
+                "from step {step} the particles descend from only a few distinct ancestors, so the \
+                 state's spread and all the errors may be far too small; use more --particles, or \
+                 an exact --method if the model has one"
+            ));
+        }
+        if let Some(step) = self.noticed.first_thin_row {
+            doubt(format!(
+                "{thin_rows} smoothed rows, the first at step {step}, rest on only a few distinct \
+                 paths, so their spread and errors may be far too small; use more --particles, \
+                 another --method or a shorter --lag"
+            ));
+        }
     }
 }

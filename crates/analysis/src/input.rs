@@ -158,7 +158,12 @@ impl<'a> Input<'a> {
 
     /// The first observed column of the rows read ahead.
     pub fn first_column(&self) -> Vec<Option<f64>> {
-        self.ahead.iter().map(|row| row.record.values[0]).collect()
+        self.column(0)
+    }
+
+    /// One observed column of the rows read ahead.
+    pub fn column(&self, index: usize) -> Vec<Option<f64>> {
+        self.ahead.iter().map(|row| row.record.values[index]).collect()
     }
 
     /// The name of the table's first column.

@@ -40,7 +40,12 @@ impl Template {
     /// The model with the values given, and defaults for the rest. It takes those that set its
     /// structure out of `given`.
     pub fn build(&self, given: &mut GivenParameters) -> Result<AnyModel> {
-        let structured = (self.builtin.build)(given)?;
+        let structured = self.structured(given)?;
         given.apply(&structured)
+    }
+
+    /// The same before the values that are left in `given` have been applied.
+    pub fn structured(&self, given: &mut GivenParameters) -> Result<AnyModel> {
+        Ok((self.builtin.build)(given)?)
     }
 }

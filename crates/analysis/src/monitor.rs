@@ -1,6 +1,7 @@
 //! Following a run as it goes, and stopping it.
 
 use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
@@ -14,11 +15,10 @@ pub trait Monitor: Sync {
     /// Hears how the work is going. It is called for every row or iteration, so keep it cheap.
     fn progress(&self, _progress: Progress<'_>) {}
 
-    /// Whether to stop. It is asked between rows, after a smoother's backward pass, and between an
-    /// estimator's runs of its filter.
+    /// Whether to stop. It is asked every few rows, in every pass over them.
     ///
-    /// A [resumable](Stage::resumable) stage then gives the outcome of the rows so far. Any other
-    /// work ends with [`Failure::Cancelled`].
+    /// A stage that [keeps its work](Stage::keeps_work) then gives the outcome so far. Any other
+    /// ends with [`Failure::Cancelled`].
     fn cancelled(&self) -> bool {
         false
     }
@@ -69,25 +69,42 @@ pub struct Stage {
     pub unit: &'static str,
     /// How many there will be, if that is known.
     pub total: Option<usize>,
-    /// Whether it answers row by row, so that cancelling it keeps the work so far.
+    /// Whether it answers row by row.
     pub resumable: bool,
+    /// Whether cancelling it gives the work so far: the rows, the best point or the draws.
+    pub keeps_work: bool,
 }
 
 /// The commands' side of a [`Monitor`]. It also keeps the messages, for the outcome.
 pub(crate) struct Messenger<'a> {
     monitor: &'a dyn Monitor,
     messages: Mutex<Vec<Message>>,
+    /// The warnings that go in the summary.
+    doubts: Mutex<Vec<String>>,
+    deadline: Option<Instant>,
 }
 
 impl<'a> Messenger<'a> {
-    pub fn new(monitor: &'a dyn Monitor) -> Self {
-        Self { monitor, messages: Mutex::new(Vec::new()) }
+    pub fn new(monitor: &'a dyn Monitor, time_limit: Option<Duration>) -> Self {
+        let deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
+        Self { monitor, messages: Mutex::default(), doubts: Mutex::default(), deadline }
     }
 
     pub fn note(&self, text: String) {
         self.send(Message::Note(text));
     }
 
+    /// Gives a reason to doubt the result.
+    pub fn doubt(&self, text: String) {
+        self.doubts.lock().unwrap_or_else(PoisonError::into_inner).push(text.clone());
+        self.warn(text);
+    }
+
+    pub fn doubts(&self) -> Vec<String> {
+        self.doubts.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// Warns of something that leaves the result as it is.
     pub fn warn(&self, text: String) {
         self.send(Message::Warning(text));
     }
@@ -101,13 +118,27 @@ impl<'a> Messenger<'a> {
         self.monitor.cancelled()
     }
 
+    pub fn is_out_of_time(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
+    /// Whether an estimator should give what it has.
+    pub fn should_stop(&self) -> bool {
+        self.cancelled() || self.is_out_of_time()
+    }
+
     pub fn check_cancelled(&self) -> Result<()> {
         if self.cancelled() { Err(Failure::Cancelled) } else { Ok(()) }
     }
 
     /// Begins a stage that has nothing to show before its end.
     pub fn count(&self, unit: &'static str, total: Option<usize>) -> Counter<'a> {
-        self.begin(Stage { unit, total, resumable: false })
+        self.begin(Stage { unit, total, resumable: false, keeps_work: false })
+    }
+
+    /// Begins an estimator's stage.
+    pub fn count_estimates(&self, unit: &'static str, total: Option<usize>) -> Counter<'a> {
+        self.begin(Stage { unit, total, resumable: false, keeps_work: true })
     }
 
     pub fn begin(&self, stage: Stage) -> Counter<'a> {

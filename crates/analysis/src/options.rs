@@ -60,6 +60,8 @@ pub struct FitOptions {
     pub fix: Vec<String>,
     /// `initial_*` parameters to estimate too.
     pub free: Vec<String>,
+    /// Seconds after which to stop, and give what there is.
+    pub time_limit: Option<f64>,
 }
 
 /// Sampling the parameters' posterior.
@@ -79,6 +81,8 @@ pub struct SampleOptions {
     pub fix: Vec<String>,
     /// `initial_*` parameters to estimate too.
     pub free: Vec<String>,
+    /// Seconds after which to stop, and give what there is.
+    pub time_limit: Option<f64>,
 }
 
 /// How to read the data. What is not given is detected.

@@ -27,7 +27,7 @@ pub struct Outcome {
     /// The contents of a checkpoint file.
     #[serde(with = "serde_bytes")]
     pub checkpoint: Option<Vec<u8>>,
-    /// Whether the monitor cancelled the run, so that all this may cover only the first rows.
+    /// Whether the monitor cancelled the run, so that all this is only the work so far.
     pub cancelled: bool,
     /// For a resumable run, the line of the last row that it took in; for columns of numbers, that
     /// row's number, from 1. The data for resuming start after it. `None` if it took in no row.
@@ -59,7 +59,7 @@ pub struct Summary {
     /// The natural logarithm of the likelihood, with all constants.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub log_likelihood: Option<f64>,
-    /// Its Monte Carlo error.
+    /// Its Monte Carlo error: from the replicates, or else from the one run's ancestry.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub log_likelihood_standard_error: Option<f64>,
     /// Each replicate's own.
@@ -68,6 +68,9 @@ pub struct Summary {
     /// The belief about the last row, under the table's names.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub last_state: Option<IndexMap<String, f64>>,
+    /// For a smoother that follows paths, the fewest distinct ones through any row.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub distinct_paths: Option<usize>,
     /// Each free parameter's standard error, where it has one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub standard_errors: Option<IndexMap<String, Option<f64>>>,
@@ -86,6 +89,9 @@ pub struct Summary {
     /// Each free parameter's posterior.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub posterior: Option<IndexMap<String, PosteriorSummary>>,
+    /// Each free parameter's prior, as `--prior` takes it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub priors: Option<IndexMap<String, String>>,
     /// In plain words, any reason to doubt the result.
     pub warnings: Vec<String>,
 }
@@ -104,8 +110,10 @@ pub struct PosteriorSummary {
     pub q50: f64,
     /// The 95% quantile.
     pub q95: f64,
-    /// The effective number of draws.
+    /// The effective number of draws, in the bulk.
     pub ess: f64,
-    /// Split R-hat; `None` if it is not finite, as for chains that never moved.
+    /// The same for the 5% and 95% quantiles.
+    pub tail_ess: f64,
+    /// Rank-normalised split R-hat; `None` if it is not finite, as for chains that never moved.
     pub rhat: Option<f64>,
 }

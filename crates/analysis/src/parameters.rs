@@ -85,6 +85,13 @@ impl GivenParameters {
         Some(self.values.remove(self.position(name)?).assignment)
     }
 
+    /// Only the values of these parameters.
+    pub fn only(&self, names: &[String]) -> Self {
+        let mut kept = self.clone();
+        kept.values.retain(|given| names.contains(&given.assignment.name));
+        kept
+    }
+
     /// `model` with the values that are left.
     pub fn apply(&self, model: &AnyModel) -> Result<AnyModel> {
         let parameters = model.parameters();
@@ -151,7 +158,7 @@ impl StructuralValues for GivenParameters {
 }
 
 /// The matrix that an entry belongs to, or a scalar's own name.
-fn family(name: &str) -> &str {
+pub(crate) fn family(name: &str) -> &str {
     name.split('[').next().unwrap_or(name)
 }
 

@@ -9,7 +9,7 @@ use crate::choices::{Choices, mismatch};
 use crate::context::Context;
 use crate::failure::Result;
 use crate::input::{Input, read_options};
-use crate::parameters::{GivenParameters, describe, is_initial};
+use crate::parameters::{GivenParameters, describe, family, fixed, is_initial};
 use crate::text::{listed, short};
 
 /// The rows from which a streaming command guesses the parameters that it was not given.
@@ -38,6 +38,13 @@ pub(crate) struct Prepared<'a> {
     pub model: AnyModel,
     /// Less likely guesses, for a search to try too.
     pub other_starts: Vec<AnyModel>,
+    /// The parameters that an estimator must leave alone.
+    pub fixed: Vec<String>,
+    /// The model as the data alone suggest it, whatever start was given; its defaults if it cannot
+    /// guess. Only what is fixed is as given.
+    pub typical: AnyModel,
+    /// The parameters that were not given.
+    pub missing: Vec<String>,
 }
 
 pub(crate) fn prepare<'a>(
@@ -56,18 +63,30 @@ pub(crate) fn prepare<'a>(
     let options = read_options(&request.reading, &trial.facts().structure, carry, choices)?;
     let input = Input::open(request, context.stream.take(), &options, context.messenger)?;
     given.data_width = Some(input.reader.columns().len());
-    let model = context.template.build(&mut given)?;
-
+    let defaults = context.template.structured(&mut given)?;
+    let model = given.apply(&defaults)?;
     let missing = given.missing(&model);
-    let mut prepared = Prepared { input, model, other_starts: Vec::new() };
-    let source = if should_guess(&prepared.model, &missing, need) {
-        if need != Need::Starts && prepared.input.reader.total_rows().is_none() {
+    let fixed = if need == Need::Values { Vec::new() } else { fixed(&model, choices)? };
+    let held = if need == Need::Values { given.clone() } else { given.only(&fixed) };
+    let typical = held.apply(&defaults).unwrap_or_else(|_| model.clone());
+
+    let is_file = input.reader.total_rows().is_some();
+    let mut prepared = Prepared {
+        input,
+        model,
+        other_starts: Vec::new(),
+        fixed,
+        typical,
+        missing: missing.clone(),
+    };
+    let source = if should_guess(&prepared.model, &missing, need, is_file) {
+        if need != Need::Starts && !is_file {
             context.messenger.note(format!(
                 "reading up to {GUESSING_ROWS} rows first, to guess {}; give them to answer at once",
                 missing.join(", ")
             ));
         }
-        prepared.guess(&given, need)?;
+        prepared.guess(&given, &held, need)?;
         "guessed from the data or by default"
     } else if !missing.is_empty() && prepared.anchor(&given)? {
         "set from the first observation"
@@ -86,6 +105,14 @@ pub(crate) fn prepare<'a>(
             && (need == Need::Values || is_initial(name))
         {
             assumed.push(format!("{name} = {}", short(value)));
+        } else if let Some(value) = described.get(name)
+            && prepared.fixed.iter().any(|fixed| family(fixed) == name)
+        {
+            context.messenger.doubt(format!(
+                "{name} is fixed but was not given, so it is held at {}, which is only a guess or \
+                 a default; give its value with --set",
+                short(value)
+            ));
         }
     }
     if !assumed.is_empty() {
@@ -94,24 +121,48 @@ pub(crate) fn prepare<'a>(
     Ok(prepared)
 }
 
-fn should_guess(model: &AnyModel, missing: &[String], need: Need) -> bool {
+fn should_guess(model: &AnyModel, missing: &[String], need: Need, is_file: bool) -> bool {
     let facts = model.facts();
     let is_unknown = |name: &String| !is_initial(name) && missing.contains(name);
-    facts.abilities.guesses
-        && (facts.follows_units || need != Need::Values)
-        && model.parameters().iter().any(|parameter| is_unknown(&parameter.name))
+    let any_unknown = model.parameters().iter().any(|parameter| is_unknown(&parameter.name));
+    // An estimator's initial state and priors come from the data, and never from its start.
+    let wanted = match need {
+        Need::Values => facts.follows_units && any_unknown,
+        Need::Start => any_unknown || (is_file && !missing.is_empty()),
+        Need::Starts => true,
+    };
+    facts.abilities.guesses && wanted
 }
 
 impl Prepared<'_> {
-    /// Guesses what was not given from the data's moments.
-    fn guess(&mut self, given: &GivenParameters, need: Need) -> Result<()> {
-        self.input.read_ahead(&|held, _| need != Need::Starts && held >= GUESSING_ROWS)?;
+    /// Whether anything but the initial state is fixed.
+    pub fn fixes_dynamics(&self) -> bool {
+        self.fixed.iter().any(|name| !is_initial(name))
+    }
+
+    /// Guesses from the data's moments. `held` is the part of what was given that is no mere start.
+    fn guess(&mut self, given: &GivenParameters, held: &GivenParameters, need: Need) -> Result<()> {
+        self.input.read_ahead(&|rows, _| need != Need::Starts && rows >= GUESSING_ROWS)?;
+        let series = self.input.first_column();
+        let mut guesses = self.typical.guesses(&series)?;
+        // Too few rows for a guess can still place the initial state.
+        if need != Need::Values
+            && guesses[0].values() == self.typical.values()
+            && let Some(anchor) = self.model.facts().anchor
+            && let Some(&first) = series.iter().flatten().next()
+        {
+            guesses[0] = self.typical.with_values(&anchor(self.typical.values(), first))?;
+        }
+        self.typical = held.apply(&guesses[0])?;
+
+        // A poor start should cost only time, so the guesses are tried without it too.
         let mut starts: Vec<AnyModel> = Vec::new();
-        for guess in self.model.guesses(&self.input.first_column())? {
-            let start = given.apply(&guess)?;
-            // Guesses that differed only in what was given are now the same.
-            if starts.last().is_none_or(|last| last.values() != start.values()) {
-                starts.push(start);
+        for values in [given, held] {
+            for guess in &guesses {
+                let start = values.apply(guess)?;
+                if starts.iter().all(|other| other.values() != start.values()) {
+                    starts.push(start);
+                }
             }
         }
         self.model = starts.remove(0);

@@ -1,6 +1,6 @@
 //! Building the summary, as data and as text together.
 
-use corpuscle::{Estimate, FittedParameter, Posterior};
+use corpuscle::{Estimate, FittedParameter, Posterior, Replicates};
 use corpuscle_catalogue::Shape;
 use indexmap::IndexMap;
 use serde_json::{Map, Value};
@@ -14,6 +14,9 @@ use crate::text::{listed, number, short};
 const MOST_COMPONENTS: usize = 8;
 /// A log-likelihood larger than this is shown to five digits, and not to three decimals.
 const HUGE: f64 = 1e12;
+
+/// A log-likelihood is low by half its variance. Past this standard error, that is more than the error.
+const TOO_NOISY: f64 = 2.0;
 
 /// What every command reports.
 #[derive(Clone, Debug)]
@@ -83,20 +86,51 @@ impl Report {
         self.line("log-likelihood", &text);
     }
 
-    /// One run's log-likelihood, or several runs' pooled with its standard error.
-    pub fn replicates(&mut self, log_likelihoods: Vec<f64>) -> Result<()> {
+    /// One run's log-likelihood, or several runs' pooled. `own_error` is the first run's own.
+    pub fn replicates(
+        &mut self,
+        log_likelihoods: Vec<f64>,
+        own_error: Option<f64>,
+        messenger: &Messenger<'_>,
+    ) -> Result<()> {
         if let [only] = log_likelihoods[..] {
-            self.log_likelihood(only, None);
+            self.log_likelihood(only, own_error);
+            if let Some(error) = own_error.filter(|error| *error > TOO_NOISY) {
+                messenger.doubt(format!(
+                    "the log-likelihood is noisy, and so probably too low by about {}; use more \
+                     --particles, or a --proposal that follows the data",
+                    number((error * error / 2.0).round())
+                ));
+            }
             return Ok(());
         }
-        let pooled = Estimate::log_mean(&log_likelihoods)?;
-        self.log_likelihood(pooled.value, Some(pooled.standard_error));
-        self.summary.replicate_log_likelihoods = Some(log_likelihoods);
+        let replicates = Replicates::pool(log_likelihoods)?;
+        let Estimate { value, mut standard_error, .. } = replicates.pooled;
+        // A few replicates may agree by chance.
+        let expected = own_error.unwrap_or(0.0) / (replicates.log_likelihoods.len() as f64).sqrt();
+        if standard_error < expected / 2.0 {
+            standard_error = expected;
+        }
+        self.log_likelihood(value, Some(standard_error));
+        if let Some(warning) = replicates.warning() {
+            messenger.doubt(warning);
+        }
+        self.summary.replicate_log_likelihoods = Some(replicates.log_likelihoods);
         Ok(())
     }
 
-    pub fn last_state(&mut self, shape: &Shape, belief: &[f64]) {
-        self.summary.last_state = Some(shape.columns().into_iter().zip(belief.to_vec()).collect());
+    pub fn distinct_paths(&mut self, distinct: Option<usize>) {
+        self.summary.distinct_paths = distinct;
+        if let Some(distinct) = distinct {
+            self.line("distinct paths", &format!("{distinct} or more through every row"));
+        }
+    }
+
+    /// `errors` is empty for an exact method.
+    pub fn last_state(&mut self, shape: &Shape, belief: &[f64], errors: &[f64]) {
+        let values = shape.columns().into_iter().zip(belief.to_vec());
+        let errors = shape.error_columns().into_iter().zip(errors.to_vec());
+        self.summary.last_state = Some(values.chain(errors).collect());
         let mut parts = Vec::new();
         for (k, name) in shape.components.iter().enumerate().take(MOST_COMPONENTS) {
             let [mean, sd, ..] = Shape::statistics(belief, k);
@@ -139,24 +173,22 @@ impl Report {
         }
         let mut summaries = IndexMap::new();
         for (name, diagnostics) in posterior.names.iter().zip(&posterior.diagnostics) {
-            let corpuscle::Diagnostics { summary, ess, rhat, .. } = *diagnostics;
+            let corpuscle::Diagnostics { summary, ess, tail_ess, rhat, .. } = *diagnostics;
             let corpuscle::Summary { mean, sd, q05, q50, q95, .. } = summary;
             let finite_rhat = rhat.is_finite().then_some(rhat);
-            let summary = PosteriorSummary { mean, sd, q05, q50, q95, ess, rhat: finite_rhat };
+            let summary =
+                PosteriorSummary { mean, sd, q05, q50, q95, ess, tail_ess, rhat: finite_rhat };
             summaries.insert(name.clone(), summary);
             let [mean, sd, low, high] = [mean, sd, q05, q95].map(number);
-            let text =
-                format!("{mean} ± {sd}, 90% in {low} to {high}, ESS {ess:.0}, R-hat {rhat:.3}");
+            let text = format!(
+                "{mean} ± {sd}, 90% in {low} to {high}, ESS {ess:.0} (tails {tail_ess:.0}), R-hat {rhat:.3}"
+            );
             self.line(&format!("  {name}"), &text);
         }
         self.summary.posterior = Some(summaries);
-    }
-
-    /// Says each warning, and records it.
-    pub fn warn(&mut self, warnings: Vec<String>, messenger: &Messenger<'_>) {
-        for warning in warnings {
-            messenger.warn(warning.clone());
-            self.summary.warnings.push(warning);
-        }
+        let priors = posterior.names.iter().cloned().zip(posterior.priors.iter().cloned());
+        let priors: IndexMap<String, String> = priors.collect();
+        self.line("priors", &listed(priors.iter().map(|(name, text)| format!("{name}={text}"))));
+        self.summary.priors = Some(priors);
     }
 }

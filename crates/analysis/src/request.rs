@@ -1,18 +1,20 @@
 //! What to run.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use corpuscle::DEFAULT_MEMORY_LIMIT;
 use serde::ser::Error as _;
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::{Map, Value};
 
+use crate::failure::Failure;
 use crate::options::{
     FilterOptions, FitOptions, ParticleOptions, ReadingOptions, SampleOptions, SimulateOptions,
     SmoothOptions,
 };
 
-/// Everything that decides a result. The number of threads does not, so it is not here.
+/// Everything that decides a result, unless a time limit cuts it short. The number of threads does not, so it is not here.
 ///
 /// In serde data only `model` and `command` are required, and an unknown name is refused.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -106,6 +108,21 @@ pub enum Command {
     Fit(FitOptions),
     /// Sample the posterior.
     Sample(SampleOptions),
+}
+
+impl Command {
+    pub(crate) fn time_limit(&self) -> Result<Option<Duration>, Failure> {
+        let seconds = match self {
+            Self::Fit(options) => options.time_limit,
+            Self::Sample(options) => options.time_limit,
+            _ => None,
+        };
+        match seconds {
+            None => Ok(None),
+            Some(seconds) if seconds > 0.0 => Ok(Duration::try_from_secs_f64(seconds).ok()),
+            Some(_) => Err(Failure::usage("--time-limit must be a number of seconds above 0")),
+        }
+    }
 }
 
 /// The observations.

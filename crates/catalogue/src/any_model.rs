@@ -11,21 +11,11 @@ use crate::facts::Facts;
 use crate::plans::{FilterPlan, FitPlan, ParticleSmoother, SamplePlan};
 use crate::rows::{Row, Simulation};
 use crate::shape::Shape;
-use crate::streaming::{StepHealth, Stepper, StreamingRun, Tabulated};
+use crate::smoothing::{SmoothedRows, SmoothingObserver};
+use crate::streaming::{Stepper, StreamingRun, Tabulated};
 
-/// Takes each row's filtered belief. An error stops the run.
-pub type RowCallback<'a> = dyn FnMut(Vec<f64>, StepHealth) -> Result<()> + Send + 'a;
 /// Says whether the caller wants the work to end.
 pub(crate) type Stop<'a> = dyn Fn() -> bool + Sync + 'a;
-
-/// What a particle smoother found.
-#[derive(Debug)]
-pub struct SmoothedRows {
-    /// Each row's belief, given all the rows.
-    pub beliefs: Vec<Vec<f64>>,
-    /// The filter's log-likelihood.
-    pub log_likelihood: f64,
-}
 
 /// What needs the type of a model's state. [`AnyModel`] says what each does.
 pub(crate) trait Methods: Send + Sync {
@@ -58,7 +48,7 @@ pub(crate) trait Methods: Send + Sync {
         shape: &Shape,
         rows: &[Row],
         memory_limit: u64,
-        filtered: &mut RowCallback<'_>,
+        observer: &mut dyn SmoothingObserver,
     ) -> Result<SmoothedRows>;
 
     fn fit(
@@ -142,8 +132,8 @@ impl AnyModel {
     }
 
     /// One particle filter's estimate of the rows' log-likelihood.
-    pub fn log_likelihood(&self, plan: &FilterPlan, rows: &[Row]) -> Result<f64> {
-        self.methods.particle_filter(plan)?.run_all(rows)
+    pub fn log_likelihood(&self, plan: &FilterPlan, rows: &[Row], stop: &Stop<'_>) -> Result<f64> {
+        self.methods.particle_filter(plan)?.run_all(rows, stop)
     }
 
     /// A fixed-lag smoother. `most_rows` is the most that can come, if that is known.
@@ -170,16 +160,16 @@ impl AnyModel {
         self.methods.stateless().exact_smoother(rows, &self.facts.shape)
     }
 
-    /// Filters the rows, showing each to `filtered`, and then smooths them.
+    /// Filters the rows, and then smooths them.
     pub fn smooth(
         &self,
         plan: &FilterPlan,
         smoother: ParticleSmoother,
         rows: &[Row],
         memory_limit: u64,
-        filtered: &mut RowCallback<'_>,
+        observer: &mut dyn SmoothingObserver,
     ) -> Result<SmoothedRows> {
-        self.methods.smooth(plan, smoother, &self.facts.shape, rows, memory_limit, filtered)
+        self.methods.smooth(plan, smoother, &self.facts.shape, rows, memory_limit, observer)
     }
 
     /// Maximum likelihood, starting from this model and the plan's other starts.

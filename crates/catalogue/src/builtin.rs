@@ -114,6 +114,7 @@ fn ar1(_: &mut dyn StructuralValues) -> Result<AnyModel> {
     let facts = model.facts_mut();
     facts.shape.measured = Some(0);
     facts.follows_units = true;
+    facts.zero_mean = true;
     Ok(model)
 }
 
@@ -155,6 +156,7 @@ fn stochastic_volatility(_: &mut dyn StructuralValues) -> Result<AnyModel> {
     let mut model = Recipe::new(typed).continuous().guessed().with_em().finish();
     let facts = model.facts_mut();
     facts.centred = true;
+    facts.zero_mean = true;
     facts.follows_units = true;
     Ok(model)
 }
@@ -194,15 +196,18 @@ fn change_point(_: &mut dyn StructuralValues) -> Result<AnyModel> {
 }
 
 fn pulsated_ar1(_: &mut dyn StructuralValues) -> Result<AnyModel> {
-    let mut model = Recipe::new(PulsatedAr1::default()).linear().finish();
-    model.facts_mut().shape.measured = Some(0);
+    let mut model = Recipe::new(PulsatedAr1::default()).linear().guessed().finish();
+    let facts = model.facts_mut();
+    facts.shape.measured = Some(0);
+    facts.zero_mean = true;
     Ok(model)
 }
 
 fn sensor_walk(given: &mut dyn StructuralValues) -> Result<AnyModel> {
     let width = take_count(given, "sensors")?.map(|count| count as usize).or(given.data_width());
     let sensors = width.unwrap_or(4);
-    let mut model = Recipe::new(SensorWalk::<AnySize>::new(sensors, 1.0, 1.0)?).linear().finish();
+    let mut model =
+        Recipe::new(SensorWalk::<AnySize>::new(sensors, 1.0, 1.0)?).linear().guessed().finish();
     let facts = model.facts_mut();
     facts.structure.width = width;
     facts.structure.constants = vec![("sensors", sensors as u64)];
@@ -211,8 +216,10 @@ fn sensor_walk(given: &mut dyn StructuralValues) -> Result<AnyModel> {
 }
 
 fn switching_ar(_: &mut dyn StructuralValues) -> Result<AnyModel> {
-    let mut model = Recipe::new(SwitchingAr::default()).finite().finish();
-    model.facts_mut().shape.events = &[Event { name: "regime1", holds: |regime| regime == 1 }];
+    let mut model = Recipe::new(SwitchingAr::default()).finite().guessed().finish();
+    let facts = model.facts_mut();
+    facts.zero_mean = true;
+    facts.shape.events = &[Event { name: "regime1", holds: |regime| regime == 1 }];
     Ok(model)
 }
 

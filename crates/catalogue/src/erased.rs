@@ -21,6 +21,8 @@ use crate::streaming::Stepper;
 pub(crate) trait Stateless: Send + Sync {
     fn parameters(&self) -> Vec<Parameter>;
 
+    fn covariances(&self) -> Vec<Vec<usize>>;
+
     fn simulate(&self, seed: u64) -> Simulation<'_>;
 
     /// The values of some starts for a search, the likeliest first.
@@ -140,6 +142,10 @@ impl<X: State> TransitionDensity for Erased<X> {
 impl<X: State> Parametric for Erased<X> {
     fn parameters(&self) -> Vec<Parameter> {
         self.0.parameters()
+    }
+
+    fn covariances(&self) -> Vec<Vec<usize>> {
+        self.0.covariances()
     }
 
     fn with_values(&self, values: &[f64]) -> Result<Self> {

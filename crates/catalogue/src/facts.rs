@@ -14,8 +14,10 @@ pub struct Facts {
     pub row_format: RowFormat,
     /// How its state is tabulated.
     pub shape: Shape,
-    /// Whether the data should be centred on zero, as returns are.
+    /// Whether the data are returns, whose spread the state sets.
     pub centred: bool,
+    /// Whether it has no term for a mean other than zero.
+    pub zero_mean: bool,
     /// Whether its defaults are of no use in other units, so that even a filter needs guesses.
     pub follows_units: bool,
     /// Its values with the initial state set from the first observation, if it wants that.

@@ -15,6 +15,7 @@
 // Hidden, so that nothing here is taken for a promise by the API check or by a reader of the docs.
 #![doc(hidden)]
 
+mod accuracy;
 mod any_model;
 mod builtin;
 mod erased;
@@ -23,11 +24,13 @@ mod methods;
 mod plans;
 mod rows;
 mod shape;
+mod smoothing;
 mod state;
 mod streaming;
 mod typed;
 
-pub use any_model::{AnyModel, RowCallback, SmoothedRows};
+pub use accuracy::Support;
+pub use any_model::AnyModel;
 pub use builtin::{BUILTINS, Builtin, StructuralValues};
 pub use facts::{Abilities, ExactKind, Facts, Structure};
 pub use plans::{
@@ -36,4 +39,5 @@ pub use plans::{
 };
 pub use rows::{Row, RowFormat, SimulatedRow, Simulation};
 pub use shape::Shape;
+pub use smoothing::{SmoothedRow, SmoothedRows, SmoothingObserver};
 pub use streaming::{Estimates, Footprint, StepHealth, StreamingRun, inconsistent};

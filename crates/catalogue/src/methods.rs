@@ -6,20 +6,20 @@ use std::sync::Arc;
 
 use corpuscle::internal::state_bytes;
 use corpuscle::{
-    AncestryTree, Backward, Filter, FilterBuilder, Fit, Fitted, Generation, History, Iterate,
-    Laplace, Likelihood, Parametric, Particles, Pmmh, PointPrediction, Posterior, RecursiveFit,
-    RecursiveOptions, Result, Settings, Vector, backward_reweighting, backward_simulation,
+    FilterBuilder, Fit, Fitted, Iterate, Laplace, Likelihood, Parametric, Pmmh, PointPrediction,
+    Posterior, RecursiveFit, RecursiveOptions, Result, Settings, Vector,
 };
 
-use crate::any_model::{Methods, RowCallback, SmoothedRows, Stop};
+use crate::any_model::{Methods, Stop};
 use crate::erased::{Erased, Stateless, Steered, lacking};
 use crate::plans::{
     FilterPlan, FitPlan, LikelihoodPlan, ParticleSmoother, ProposalPlan, SamplePlan,
 };
 use crate::rows::Row;
 use crate::shape::Shape;
+use crate::smoothing::{SmoothedRows, SmoothingObserver, smooth};
 use crate::state::State;
-use crate::streaming::{Lagged, Recursive, StepHealth, Stepper, StreamingRun};
+use crate::streaming::{Lagged, Recursive, Stepper, StreamingRun};
 
 type Builder<X> = FilterBuilder<Erased<X>>;
 type AddParts<X> = fn(Builder<X>, &FilterPlan) -> Builder<X>;
@@ -89,14 +89,19 @@ impl<X: State> ByState<X> {
     fn likelihood(&self, plan: &LikelihoodPlan) -> Result<Likelihood<Erased<X>>> {
         let (likelihood, particles) = match *plan {
             LikelihoodPlan::Exact => {
-                let run = |model: Erased<X>, rows: &[Row]| model.0.exact_filter()?.run_all(rows);
-                (Likelihood::exact(run), None)
+                let run = |model: Erased<X>, rows: &[Row], _, _, stop: &Stop<'_>| {
+                    model.0.exact_filter()?.run_all(rows, stop)
+                };
+                (Likelihood::stoppable(run, true), None)
             }
             LikelihoodPlan::Mixture { particles } => {
-                let run = |model: Erased<X>, rows: &[Row], particles, seed| {
-                    model.0.mixture_filter(Settings::new(particles).seed(seed), 0)?.run_all(rows)
+                let run = |model: Erased<X>, rows: &[Row], particles, seed, stop: &Stop<'_>| {
+                    model
+                        .0
+                        .mixture_filter(Settings::new(particles).seed(seed), 0)?
+                        .run_all(rows, stop)
                 };
-                (Likelihood::estimated(run), particles)
+                (Likelihood::stoppable(run, false), particles)
             }
             LikelihoodPlan::Filter { plan, particles, may_use_laplace: true } => {
                 (Likelihood::best_of(self.builder(&plan)?), particles)
@@ -156,38 +161,10 @@ impl<X: State> Methods for ByState<X> {
         shape: &Shape,
         rows: &[Row],
         memory_limit: u64,
-        filtered: &mut RowCallback<'_>,
+        observer: &mut dyn SmoothingObserver,
     ) -> Result<SmoothedRows> {
-        let mut filter = self.builder(plan)?.build(self.model.clone())?;
-        let show = |generation: &Generation<'_, Erased<X>>| {
-            let weights = generation.particles.weights();
-            let health = StepHealth {
-                increment: generation.log_likelihood_increment,
-                weights: Some((weights.ess(), weights.count())),
-            };
-            filtered(shape.of_particles(generation.particles)?, health)
-        };
-        let beliefs = if smoother == ParticleSmoother::Ancestry {
-            let mut observers = (AncestryTree::with_limit(memory_limit), show);
-            filter.run_with(rows, &mut observers)?;
-            tabulate(&observers.0.marginals()?, shape)?
-        } else {
-            let mut observers = (History::with_limit(memory_limit), show);
-            filter.run_with(rows, &mut observers)?;
-            let history = &observers.0;
-            if smoother == ParticleSmoother::Reweight {
-                tabulate(&backward_reweighting(&self.model, history)?, shape)?
-            } else {
-                let count = plan.settings.particles;
-                let paths = backward_simulation(&self.model, history, count, Backward::default())?;
-                let mut beliefs = Vec::with_capacity(rows.len());
-                for row in 0..rows.len() {
-                    beliefs.push(shape.of_particles(&paths.marginal(row)?)?);
-                }
-                beliefs
-            }
-        };
-        Ok(SmoothedRows { beliefs, log_likelihood: filter.log_likelihood() })
+        let filter = self.builder(plan)?.build(self.model.clone())?;
+        smooth(filter, smoother, shape, rows, memory_limit, observer)
     }
 
     fn fit(
@@ -201,6 +178,7 @@ impl<X: State> Methods for ByState<X> {
             .fix(&plan.fixed)
             .likelihood(self.likelihood(&plan.likelihood)?)
             .method(plan.method)
+            .best_so_far()
             .seed(plan.seed);
         for values in &plan.other_starts {
             fit = fit.starts([self.model.with_values(values)?]);
@@ -226,19 +204,18 @@ impl<X: State> Methods for ByState<X> {
             .likelihood(self.likelihood(&plan.likelihood)?)
             .warm_up(plan.warm_up)
             .chains(plan.chains)
+            .draws_so_far()
             .seed(plan.seed);
+        if let Some((values, scale)) = &plan.typical {
+            sampler = sampler.typical(&self.model.with_values(values)?, *scale);
+        }
+        for (name, range) in &plan.ranges {
+            sampler = sampler.within(name, *range);
+        }
         for (name, prior) in &plan.priors {
             let prior = prior.clone();
             sampler = sampler.log_prior(name, move |value| prior(value));
         }
         sampler.run_until(rows, tick, stop)
     }
-}
-
-fn tabulate<X: State>(marginals: &[Particles<X>], shape: &Shape) -> Result<Vec<Vec<f64>>> {
-    let mut beliefs = Vec::with_capacity(marginals.len());
-    for particles in marginals {
-        beliefs.push(shape.of_particles(particles)?);
-    }
-    Ok(beliefs)
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle::{Ais, FitMethod, Pmc, Settings};
+use corpuscle::{Ais, FitMethod, Pmc, Range, Settings};
 
 /// A proposal that needs the model's own type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,6 +106,10 @@ pub struct SamplePlan {
     pub likelihood: LikelihoodPlan,
     /// Priors by name.
     pub priors: Vec<(String, LogPrior)>,
+    /// Narrower ranges for some parameters, outside which their priors are zero.
+    pub ranges: Vec<(String, Range)>,
+    /// The values and the scale that the other priors are placed by.
+    pub typical: Option<(Vec<f64>, f64)>,
     /// The draws kept from each chain.
     pub iterations: usize,
     /// The iterations before those.

@@ -45,6 +45,19 @@ impl Shape {
         columns
     }
 
+    /// The names of the columns for the Monte Carlo error of each mean and each probability.
+    pub fn error_columns(&self) -> Vec<String> {
+        let columns = self.columns();
+        let means = columns[..self.first_event()].iter().step_by(STATISTICS.len());
+        means.chain(&columns[self.first_event()..]).map(|name| format!("{name}_se")).collect()
+    }
+
+    /// What a particle smoother's table adds to the belief: those, and the effective number of
+    /// distinct particles.
+    pub fn smoothed_columns(&self) -> Vec<String> {
+        [self.error_columns(), vec!["ess".into()]].concat()
+    }
+
     /// Where the events' probabilities start.
     pub fn first_event(&self) -> usize {
         STATISTICS.len() * self.components.len()

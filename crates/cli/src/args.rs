@@ -201,7 +201,7 @@ pub struct FilterArgs {
     /// [default: bootstrap; guided with --proposal; mkf for models with regimes]
     #[arg(long, value_parser = words::<FilterMethod>())]
     pub method: Option<FilterMethod>,
-    /// Run R independent filters, for the log-likelihood's standard error; the table is the first's
+    /// Pool the log-likelihoods of R independent filters; the table is the first's
     #[arg(long, value_name = "R")]
     pub replicates: Option<usize>,
     /// mkf: judge each row's regime this many rows later [default: 0]
@@ -224,7 +224,7 @@ pub struct SmoothArgs {
     /// fixed-lag: how many later rows each estimate waits for [default: 20]
     #[arg(long, value_name = "ROWS")]
     pub lag: Option<usize>,
-    /// Also run R independent filters, for the log-likelihood's standard error
+    /// Pool the log-likelihoods of R independent filters
     #[arg(long, value_name = "R")]
     pub replicates: Option<usize>,
     #[command(flatten)]
@@ -244,6 +244,9 @@ pub struct FitArgs {
     /// recursive: how the gradient is estimated [default: fdsa]
     #[arg(long, value_parser = words::<GradientName>())]
     pub gradient: Option<GradientName>,
+    /// Stop after this long, and report what there is
+    #[arg(long, value_name = "SECONDS", value_parser = finite, allow_negative_numbers = true)]
+    pub time_limit: Option<f64>,
     #[command(flatten)]
     pub freedom: Freedom,
     #[command(flatten)]
@@ -266,6 +269,9 @@ pub struct SampleArgs {
     /// A prior: flat, uniform(a,b), normal(m,sd), lognormal(m,sd), exponential(rate), gamma(shape,rate) or beta(a,b)
     #[arg(long, value_name = "NAME=PRIOR")]
     pub prior: Vec<String>,
+    /// Stop after this long, and report what there is
+    #[arg(long, value_name = "SECONDS", value_parser = finite, allow_negative_numbers = true)]
+    pub time_limit: Option<f64>,
     #[command(flatten)]
     pub freedom: Freedom,
     #[command(flatten)]

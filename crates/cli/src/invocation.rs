@@ -55,6 +55,7 @@ impl Invocation {
         options.gradient = args.gradient;
         options.fix = args.freedom.fix;
         options.free = args.freedom.free;
+        options.time_limit = args.time_limit;
         Self::on_series(Command::Fit(options), args.series, args.checkpoints)
     }
 
@@ -66,6 +67,7 @@ impl Invocation {
         options.prior = args.prior;
         options.fix = args.freedom.fix;
         options.free = args.freedom.free;
+        options.time_limit = args.time_limit;
         Self::on_series(Command::Sample(options), args.series, Checkpoints::default())
     }
 

@@ -56,7 +56,8 @@ fn run(command: Command) -> Result<()> {
 fn analyse(invocation: &Invocation) -> Result<()> {
     let paths = &invocation.paths;
     paths.check()?;
-    let terminal = Terminal::new(paths.prints_table());
+    let terminal =
+        Terminal::new(paths.prints_table(), paths.data.as_deref().is_some_and(paths::is_dash));
     let outcome = Analysis::new(&invocation.request)
         .monitor(&terminal)
         .destination(&mut Files::new(paths))
@@ -67,7 +68,10 @@ fn analyse(invocation: &Invocation) -> Result<()> {
         if invocation.json { format!("{}\n", json!(outcome.summary)) } else { outcome.text };
     terminal.print_summary(&summary)?;
     if terminal::was_interrupted() {
-        say(&format!("note: interrupted after {} rows in all", outcome.summary.steps));
+        // An estimator on the whole series has said in a warning how far it came.
+        if outcome.last_line.is_some() || outcome.summary.steps == 0 {
+            say(&format!("note: interrupted after {} rows in all", outcome.summary.steps));
+        }
         return Err(Failure::Cancelled);
     }
     Ok(())

@@ -1,8 +1,9 @@
 //! Messages, progress bars and Ctrl-C.
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use corpuscle_analysis::{Failure, Message, Monitor, Progress, Result, Stage};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -10,54 +11,100 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 /// What a shell reports for a process that Ctrl-C ended.
 pub const INTERRUPTED_EXIT: u8 = 130;
 
+const REDRAW_EVERY: Duration = Duration::from_millis(200);
+
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// Shows a run on standard error.
 pub struct Terminal {
     /// Whether the table has standard output.
     prints_table: bool,
+    /// Whether the rows are being typed, so that a bar would be drawn among them.
+    reads_keyboard: bool,
     bar: Mutex<Option<ProgressBar>>,
 }
 
 impl Terminal {
-    pub fn new(prints_table: bool) -> Self {
-        Self { prints_table, bar: Mutex::new(None) }
+    pub fn new(prints_table: bool, reads_standard_input: bool) -> Self {
+        let reads_keyboard = reads_standard_input && io::stdin().is_terminal();
+        let terminal = Self { prints_table, reads_keyboard, bar: Mutex::new(None) };
+        *terminal.bar() = terminal.between_stages();
+        terminal
     }
 
     pub fn print_summary(&self, text: &str) -> Result<()> {
+        self.clear();
         if !self.prints_table {
             return print(text);
         }
         io::stderr().write_all(text.as_bytes()).map_err(|cause| cannot_write("the summary", cause))
     }
 
-    fn begin(&self, stage: Stage) -> Option<ProgressBar> {
-        if stage.resumable {
-            catch_interrupts();
-            // The rows themselves show the progress, and a bar would be drawn among them.
-            if self.prints_table {
-                return None;
-            }
+    fn bar(&self) -> MutexGuard<'_, Option<ProgressBar>> {
+        self.bar.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn clear(&self) {
+        *self.bar() = None;
+    }
+
+    /// Reading and writing a long file take time too, though no stage counts them.
+    fn between_stages(&self) -> Option<ProgressBar> {
+        let prints_here = self.prints_table && io::stdout().is_terminal();
+        if prints_here || self.reads_keyboard {
+            return None;
         }
-        Some(progress_bar(stage))
+        Some(show(ProgressBar::new_spinner(), "{spinner} working, {elapsed}"))
+    }
+
+    fn begin(&self, stage: Stage) -> Option<ProgressBar> {
+        if stage.keeps_work {
+            catch_interrupts();
+        }
+        // The rows themselves show the progress, and a bar would be drawn among them.
+        if stage.resumable && self.prints_table && io::stdout().is_terminal() {
+            return None;
+        }
+        let unit = stage.unit;
+        Some(match stage.total {
+            Some(total) => {
+                let template =
+                    format!("{{bar:30}} {{pos}}/{{len}} {unit}, {{elapsed}}, {{eta}} left");
+                show(ProgressBar::new(total as u64), &template)
+            }
+            None => {
+                let template = format!("{{spinner}} {{pos}} {unit}, {{elapsed}} {{msg}}");
+                show(ProgressBar::new_spinner(), &template)
+            }
+        })
     }
 }
 
 impl Monitor for Terminal {
     fn message(&self, message: &Message) {
-        say(&message.to_string());
+        match &*self.bar() {
+            Some(bar) => bar.suspend(|| say(&message.to_string())),
+            None => say(&message.to_string()),
+        }
     }
 
     fn progress(&self, progress: Progress<'_>) {
-        let mut bar = self.bar.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut bar = self.bar();
         match (progress, &*bar) {
-            (Progress::Begin(stage), _) => *bar = self.begin(stage),
+            (Progress::Begin(stage), _) => {
+                // The old bar must be cleared before the new one is drawn.
+                *bar = None;
+                *bar = self.begin(stage);
+            }
             (Progress::Step, Some(bar)) => bar.inc(1),
             (Progress::StepAt(place), Some(bar)) => {
                 bar.inc(1);
                 bar.set_message(place.to_owned());
             }
-            (Progress::End, _) => *bar = None,
+            (Progress::End, _) => {
+                *bar = None;
+                *bar = self.between_stages();
+            }
             _ => {}
         }
     }
@@ -67,7 +114,7 @@ impl Monitor for Terminal {
     }
 }
 
-/// From now on the first Ctrl-C lets the step finish, and a second ends the process.
+/// From now on the first Ctrl-C lets the run give what it has, and a second ends the process.
 fn catch_interrupts() {
     // Without a handler Ctrl-C still ends the process, so a failure here is not worth stopping for.
     let _ = ctrlc::set_handler(|| {
@@ -81,19 +128,16 @@ pub fn was_interrupted() -> bool {
     INTERRUPTED.load(Ordering::Relaxed)
 }
 
-/// A bar that shows only on a terminal, and is cleared when it is dropped.
-fn progress_bar(Stage { unit, total, .. }: Stage) -> ProgressBar {
-    let template = match total {
-        Some(_) => format!("{{bar:30}} {{pos}}/{{len}} {unit}, {{eta}} left"),
-        None => format!("{{spinner}} {{pos}} {unit}, {{elapsed}} {{msg}}"),
-    };
-    let bar = match total {
-        Some(total) => ProgressBar::new(total as u64),
-        None => ProgressBar::new_spinner(),
-    };
+/// A bar that shows only on a terminal, moves even while nothing is counted, and is cleared when
+/// it is dropped.
+fn show(bar: ProgressBar, template: &str) -> ProgressBar {
     let style =
-        ProgressStyle::with_template(&template).unwrap_or_else(|_| ProgressStyle::default_bar());
-    bar.with_style(style).with_finish(ProgressFinish::AndClear)
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = bar.with_style(style).with_finish(ProgressFinish::AndClear);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(REDRAW_EVERY);
+    }
+    bar
 }
 
 /// Writes to standard error. Unlike `eprintln!`, it does not panic if that is closed.

@@ -18,6 +18,7 @@
 //! # Ok::<(), corpuscle_core::Error>(())
 //! ```
 
+mod algebra;
 mod angles;
 mod atomic_file;
 mod blocks;
@@ -25,7 +26,6 @@ mod checkpoint;
 mod covariance;
 mod deviations;
 pub mod distributions;
-mod eigen;
 mod error;
 mod importance;
 pub mod math;
@@ -69,6 +69,7 @@ pub use {nalgebra, rand, rand_distr, statrs};
 /// Plumbing shared by Corpuscle's own crates. It is not part of the API, and may change.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::algebra::{EigenLimits, map_eigenvalues, product, symmetric_eigen};
     pub use crate::angles::{circular_mean, straddles_the_cut, turned_towards, unroll};
     pub use crate::atomic_file::AtomicFile;
     pub use crate::blocks::{Split, check_particles, for_each_block, in_pool, try_resize};
@@ -77,7 +78,6 @@ pub mod internal {
     };
     pub use crate::covariance::{check_dimension, cholesky};
     pub use crate::deviations::{Deviations, FamilySums};
-    pub use crate::eigen::{EigenLimits, map_eigenvalues, symmetric_eigen};
     pub use crate::model::advance_block;
     pub use crate::random::for_each_noise;
     pub use crate::resampling::{Ancestors, Resampler};

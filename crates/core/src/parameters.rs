@@ -123,6 +123,12 @@ pub trait Parametric: Sized {
     /// The same model with other values, in the order of [`parameters`](Self::parameters).
     fn with_values(&self, values: &[f64]) -> Result<Self>;
 
+    /// For each covariance matrix among the parameters, the positions of its lower triangle's
+    /// entries, by rows. A fit then searches its correlations, and so never leaves the valid ones.
+    fn covariances(&self) -> Vec<Vec<usize>> {
+        Vec::new()
+    }
+
     /// The parameters' values.
     fn values(&self) -> Vec<f64> {
         values_of(self.parameters())

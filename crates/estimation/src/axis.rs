@@ -81,6 +81,10 @@ impl Axis {
         }
     }
 
+    pub(crate) fn contains(&self, value: f64) -> bool {
+        self.range.contains(value)
+    }
+
     /// Whether the range has an end below and above.
     pub(crate) fn ends(&self) -> (bool, bool) {
         (self.range.lower().is_finite(), self.range.upper().is_finite())

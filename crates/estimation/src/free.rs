@@ -1,8 +1,9 @@
 //! The parameters that an estimator may change.
 
-use corpuscle_core::{Error, Parameter, Parametric, Result};
+use corpuscle_core::{Error, Parameter, Parametric, Range, Result};
 
 use crate::Axis;
+use crate::correlations::{off_diagonal, to_covariances, to_partial_correlations};
 
 /// A model's parameters, some of which are free.
 #[derive(Clone, Debug)]
@@ -10,6 +11,8 @@ pub(crate) struct Free {
     pub parameters: Vec<Parameter>,
     /// The positions of the free ones.
     pub indices: Vec<usize>,
+    /// The covariance matrices whose entries above stand for partial correlations.
+    correlated: Vec<Vec<usize>>,
 }
 
 impl Free {
@@ -27,7 +30,7 @@ impl Free {
         if indices.is_empty() {
             return Err(Error::Empty("free parameters"));
         }
-        let free = Self { parameters, indices };
+        let free = Self { parameters, indices, correlated: Vec::new() };
         for Parameter { name, value, range, .. } in free.iter() {
             if *value == range.lower() || *value == range.upper() {
                 let reason = "starts on its bound: fix it there, or start it inside";
@@ -35,6 +38,36 @@ impl Free {
             }
         }
         Ok(free)
+    }
+
+    /// Searches each of these covariance matrices by its partial correlations, if they are all free
+    /// and it does not start singular.
+    pub fn by_correlations(mut self, covariances: Vec<Vec<usize>>) -> Self {
+        for entries in covariances {
+            if entries.iter().any(|&index| index >= self.parameters.len()) {
+                continue;
+            }
+            let mut values: Vec<f64> = self.parameters.iter().map(|each| each.value).collect();
+            to_partial_correlations(&entries, &mut values);
+            let changed = off_diagonal(&entries);
+            let suits = |index: &usize| {
+                self.indices.contains(index) && Range::CORRELATION.contains(values[*index])
+            };
+            if changed.iter().all(suits) {
+                for index in changed {
+                    self.parameters[index].value = values[index];
+                    self.parameters[index].range = Range::CORRELATION;
+                }
+                self.correlated.push(entries);
+            }
+        }
+        self
+    }
+
+    /// The free parameters' own values, from those searched.
+    pub fn own_values(&self, free_values: &[f64]) -> Vec<f64> {
+        let values = self.all_values(free_values);
+        self.indices.iter().map(|&index| values[index]).collect()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Parameter> {
@@ -52,6 +85,10 @@ impl Free {
 
     /// Where the free ones among all these values lie on those axes.
     pub fn places(&self, values: &[f64]) -> Vec<f64> {
+        let mut values = values.to_vec();
+        for entries in &self.correlated {
+            to_partial_correlations(entries, &mut values);
+        }
         self.axes()
             .iter()
             .zip(&self.indices)
@@ -76,6 +113,9 @@ impl Free {
             self.parameters.iter().map(|parameter| parameter.value).collect();
         for (&index, &value) in self.indices.iter().zip(free_values) {
             values[index] = value;
+        }
+        for entries in &self.correlated {
+            to_covariances(entries, &mut values);
         }
         values
     }

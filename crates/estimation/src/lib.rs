@@ -33,6 +33,7 @@
 //! ```
 
 mod axis;
+mod correlations;
 mod em;
 mod fit;
 mod free;
@@ -47,7 +48,7 @@ pub use axis::Axis;
 pub use corpuscle_smoothers::*;
 pub use em::em_step;
 pub use fit::{Fit, FitMethod, Fitted, FittedParameter, Iterate};
-pub use likelihood::Likelihood;
+pub use likelihood::{Likelihood, run_in_parts};
 pub use online::{Cost, RecursiveFit, RecursiveOptions, SavedRecursiveFit, Tuner};
 pub use pmmh::{Diagnostics, Pmmh, Posterior};
 pub use search::{Gain, Gradient, Outcome, Probe, Search, SearchOptions, StopReason};

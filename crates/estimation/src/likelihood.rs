@@ -13,7 +13,35 @@ use corpuscle_filters::{
 use crate::objective::{Effort, Objective, Options, Stop};
 
 pub(crate) type Data<M> = [(Option<<M as BlockModel>::Observation>, <M as BlockModel>::Input)];
-type Evaluate<M> = dyn Fn(M, &Data<M>, usize, u64) -> Result<f64> + Send + Sync;
+type Evaluate<M> = dyn Fn(M, &Data<M>, usize, u64, Stop<'_>) -> Result<f64> + Send + Sync;
+
+/// The rows between two looks at whether to stop.
+const ROWS_AT_A_TIME: usize = 128;
+
+/// Hands the rows to `run` a few at a time, and returns what it gave for the last of them.
+#[doc(hidden)]
+pub fn run_in_parts<R>(
+    rows: &[R],
+    stop: &(dyn Fn() -> bool + Sync),
+    run: &mut dyn FnMut(&[R]) -> Result<f64>,
+) -> Result<f64> {
+    let mut log_likelihood = 0.0;
+    for (index, part) in rows.chunks(ROWS_AT_A_TIME).enumerate() {
+        if index > 0 && stop() {
+            return Err(Error::Cancelled);
+        }
+        log_likelihood = run(part)?;
+    }
+    Ok(log_likelihood)
+}
+
+fn run_filter<F: Filter>(
+    mut filter: F,
+    rows: &[impl Row<F::Observation, F::Input>],
+    stop: Stop<'_>,
+) -> Result<f64> {
+    run_in_parts(rows, stop, &mut |part| filter.run(part))
+}
 
 /// How an estimator computes the likelihood.
 ///
@@ -27,8 +55,10 @@ pub struct Likelihood<M: BlockModel> {
 }
 
 impl<M: BlockModel + 'static> Likelihood<M> {
-    fn new(
-        filter: impl Fn(M, &Data<M>, usize, u64) -> Result<f64> + Send + Sync + 'static,
+    /// From a model, its rows, a number of particles, a seed, and a way to ask whether to stop.
+    #[doc(hidden)]
+    pub fn stoppable(
+        filter: impl Fn(M, &Data<M>, usize, u64, Stop<'_>) -> Result<f64> + Send + Sync + 'static,
         exact: bool,
     ) -> Self {
         Self { filters: vec![Arc::new(filter)], particles: None, exact }
@@ -38,10 +68,10 @@ impl<M: BlockModel + 'static> Likelihood<M> {
     pub fn filter(builder: FilterBuilder<M>) -> Self {
         let builder = builder.without_error();
         let particles = builder.settings().particles;
-        let run = move |model, data: &Data<M>, particles, seed| {
-            builder.clone().particles(particles).seed(seed).build(model)?.run(data)
+        let run = move |model, data: &Data<M>, particles, seed, stop: Stop<'_>| {
+            run_filter(builder.clone().particles(particles).seed(seed).build(model)?, data, stop)
         };
-        Self::new(run, false).particles(particles)
+        Self::stoppable(run, false).particles(particles)
     }
 
     /// This filter with its own proposal or with Laplace's, whichever a pilot run finds to give
@@ -70,7 +100,7 @@ impl<M: BlockModel + 'static> Likelihood<M> {
         + Sync
         + 'static,
     ) -> Self {
-        Self::new(move |model, data, _, _| log_likelihood(model, data), true)
+        Self::stoppable(move |model, data, _, _, _| log_likelihood(model, data), true)
     }
 
     /// Your own random estimate, from a model, its rows, a number of particles and a seed. For a
@@ -81,7 +111,10 @@ impl<M: BlockModel + 'static> Likelihood<M> {
         + Sync
         + 'static,
     ) -> Self {
-        Self::new(log_likelihood, false)
+        Self::stoppable(
+            move |model, data, particles, seed, _| log_likelihood(model, data, particles, seed),
+            false,
+        )
     }
 
     /// The Kalman filter's exact likelihood.
@@ -92,7 +125,10 @@ impl<M: BlockModel + 'static> Likelihood<M> {
                 Input = <M as BlockModel>::Input,
             >,
     {
-        Self::exact(|model, data| KalmanFilter::new(model).run(data))
+        Self::stoppable(
+            |model, data, _, _, stop| run_filter(KalmanFilter::new(model), data, stop),
+            true,
+        )
     }
 
     /// The forward filter's exact likelihood.
@@ -101,7 +137,10 @@ impl<M: BlockModel + 'static> Likelihood<M> {
         M: FiniteState
             + Model<Observation = <M as BlockModel>::Observation, Input = <M as BlockModel>::Input>,
     {
-        Self::exact(|model, data| ForwardFilter::new(model)?.run(data))
+        Self::stoppable(
+            |model, data, _, _, stop| run_filter(ForwardFilter::new(model)?, data, stop),
+            true,
+        )
     }
 
     /// The mixture Kalman filter's likelihood.
@@ -112,9 +151,11 @@ impl<M: BlockModel + 'static> Likelihood<M> {
                 Input = <M as BlockModel>::Input,
             >,
     {
-        Self::estimated(|model, data, particles, seed| {
-            MixtureKalmanFilter::new(model, Settings::new(particles).seed(seed))?.run(data)
-        })
+        let run = |model, data: &Data<M>, particles, seed, stop: Stop<'_>| {
+            let settings = Settings::new(particles).seed(seed);
+            run_filter(MixtureKalmanFilter::new(model, settings)?, data, stop)
+        };
+        Self::stoppable(run, false)
     }
 
     /// Fixes the number of particles.
@@ -137,7 +178,7 @@ impl<M: BlockModel> Likelihood<M> {
         stop: Stop<'a>,
     ) -> Objective<'a> {
         let run = move |values: &[f64], effort: Effort, seed| match build(values) {
-            Ok(model) => self.filters[effort.filter](model, data, effort.particles, seed),
+            Ok(model) => self.filters[effort.filter](model, data, effort.particles, seed, stop),
             // The model's own constraints, beyond its ranges, mark a bad point like any other.
             Err(_) => Err(Error::Impossible { step: None }),
         };

@@ -1,6 +1,7 @@
 //! A log-likelihood with the model's type taken out, so that the estimators compile once.
 
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 use corpuscle_core::internal::parallel_map;
 use corpuscle_core::{Error, Estimate, Purpose, Result, Stream};
@@ -49,12 +50,20 @@ pub(crate) struct Objective<'a> {
     rows: usize,
     stop: Stop<'a>,
     particle_steps: AtomicU64,
+    /// The highest run so far, with its values.
+    best: Mutex<Option<(f64, Vec<f64>)>>,
 }
 
 impl<'a> Objective<'a> {
     pub fn new(run: Box<Run<'a>>, options: Options, rows: usize, stop: Stop<'a>) -> Self {
         let effort = Effort { filter: 0, particles: options.particles.unwrap_or(FEWEST_PARTICLES) };
-        Self { run, options, effort, rows, stop, particle_steps: AtomicU64::new(0) }
+        let particle_steps = AtomicU64::new(0);
+        Self { run, options, effort, rows, stop, particle_steps, best: Mutex::new(None) }
+    }
+
+    /// The highest log-likelihood that any run has given, and its values.
+    pub fn best(&self) -> Option<(f64, Vec<f64>)> {
+        self.best.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     pub fn is_exact(&self) -> bool {
@@ -74,7 +83,12 @@ impl<'a> Objective<'a> {
         if !self.is_exact() {
             self.count_run(self.effort.particles);
         }
-        (self.run)(values, self.effort, seed)
+        let height = (self.run)(values, self.effort, seed)?;
+        let mut best = self.best.lock().unwrap_or_else(PoisonError::into_inner);
+        if height > best.as_ref().map_or(f64::NEG_INFINITY, |best| best.0) {
+            *best = Some((height, values.to_vec()));
+        }
+        Ok(height)
     }
 
     /// Counts one run with this many particles.

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use corpuscle_core::internal::{self, EigenLimits};
+use corpuscle_core::internal::{self, EigenLimits, product};
 use nalgebra::{DMatrix, DVector};
 
 use crate::Axis;
 
 /// Nearly every digit, with far more iterations than any finite matrix needs.
-const EIGEN_LIMITS: EigenLimits = EigenLimits { tolerance: 1e-14, iterations: 10_000 };
+pub(crate) const EIGEN_LIMITS: EigenLimits = EigenLimits { tolerance: 1e-14, iterations: 10_000 };
 
 /// A symmetric matrix with `f` applied to its eigenvalues; `None` if it is not finite.
 pub(crate) fn map_eigenvalues(
@@ -33,10 +33,11 @@ pub(crate) fn stretches_within(matrix: &DMatrix<f64>, range: Range<f64>) -> bool
 
 /// Shortens a matrix of directions, one a column, so that none passes the axes' longest strides.
 pub(crate) fn rein_in(directions: DMatrix<f64>, axes: &[Axis], at: &[f64]) -> DMatrix<f64> {
-    let relative = DMatrix::from_diagonal(&strides(axes, at).map(f64::recip)) * &directions;
+    let relative =
+        product(&DMatrix::from_diagonal(&strides(axes, at).map(f64::recip)), &directions);
     let shrink =
         map_eigenvalues(&relative.tr_mul(&relative), &|square| 1.0 / square.max(1.0).sqrt());
-    shrink.map_or_else(|| directions.clone(), |shrink| &directions * shrink)
+    shrink.map_or_else(|| directions.clone(), |shrink| product(&directions, &shrink))
 }
 
 pub(crate) fn strides(axes: &[Axis], at: &[f64]) -> DVector<f64> {

@@ -39,6 +39,18 @@ impl CollapseCheck {
         Self::default()
     }
 
+    /// Whether this effective number of so many particles is next to none.
+    #[doc(hidden)]
+    pub fn is_collapse(effective: f64, particles: usize) -> bool {
+        effective < COLLAPSED.min(LEAST_SHARE * particles as f64)
+    }
+
+    /// Whether it is too few to measure an error by.
+    #[doc(hidden)]
+    pub fn is_thin(effective: f64, particles: usize) -> bool {
+        effective < THIN.min(LEAST_SHARE * particles as f64)
+    }
+
     /// Looks at a row. When it needs to, it asks `worths` how many independent draws each
     /// component's mean is worth, with `None` for one that is the same in every particle.
     #[doc(hidden)]
@@ -49,7 +61,7 @@ impl CollapseCheck {
         worths: &dyn Fn() -> Result<Vec<Option<f64>>>,
     ) -> Result<()> {
         let few = LEAST_SHARE * weights.count() as f64;
-        if weights.ess() < few.min(COLLAPSED) {
+        if Self::is_collapse(weights.ess(), weights.count()) {
             self.collapsed.get_or_insert((row, weights.ess()));
         }
         let is_watching = self.thin_since.iter().any(Option::is_some);
@@ -62,7 +74,9 @@ impl CollapseCheck {
         self.thin_since.resize(worths.len(), None);
         for (since, worth) in self.thin_since.iter_mut().zip(worths) {
             match worth {
-                Some(worth) if worth < few.min(THIN) => *since = since.or(Some(row)),
+                Some(worth) if Self::is_thin(worth, weights.count()) => {
+                    *since = since.or(Some(row))
+                }
                 Some(_) => *since = None,
                 // A known value is no fault, unless it is where a thin one has ended.
                 None => {}

@@ -110,3 +110,17 @@ impl Default for PulsatedAr1 {
         Self { phi: 0.99, sigma: 0.2, noise_low: 0.1, noise_high: 3.0, period: 100.0 }
     }
 }
+
+impl StartFromData for PulsatedAr1 {
+    /// This model, with its spreads scaled to give the data's mean square.
+    fn guesses(&self, series: &[Option<f64>]) -> Vec<Vec<f64>> {
+        let usual_noise = self.noise_low.midpoint(self.noise_high);
+        let usual = stationary_sd(self.phi, self.sigma).hypot(usual_noise);
+        let scale = lagged_product(series, 0).sqrt() / usual;
+        let guess = |phi: f64| {
+            let sigma = scale * stationary_sd(self.phi, self.sigma) * (1.0 - phi * phi).sqrt();
+            vec![phi, sigma, scale * self.noise_low, scale * self.noise_high, self.period]
+        };
+        [self.phi, 0.5].map(guess).into()
+    }
+}

@@ -125,6 +125,19 @@ impl<X: Vector, Y: Vector> Parametric for LinearGaussian<X, Y> {
         parameters
     }
 
+    fn covariances(&self) -> Vec<Vec<usize>> {
+        let mut covariances = Vec::new();
+        let mut first = 0;
+        for (_, matrix, symmetric) in self.matrices() {
+            let end = first + entries(matrix.shape(), symmetric).count();
+            if symmetric {
+                covariances.push((first..end).collect());
+            }
+            first = end;
+        }
+        covariances
+    }
+
     fn with_values(&self, values: &[f64]) -> Result<Self> {
         Parameter::check_all(&self.parameters(), values)?;
         let mut values = values.iter();

@@ -10,6 +10,9 @@ use corpuscle_core::{
 };
 use nalgebra::DMatrix;
 
+use crate::LocalLevel;
+use crate::starts::StartFromData;
+
 /// Kozierski's test case: xₜ = xₜ₋₁ + N(0, step_sd²), which each of several independent sensors
 /// reads with noise `sensor_sd`, from x₀ ~ N(initial_mean, initial_sd²).
 #[derive(Clone, Debug, PartialEq)]
@@ -101,5 +104,23 @@ impl<Y: Vector> LinearModel for SensorWalk<Y> {
 
     fn observation_map(&self, _: Step) -> Result<Cow<'_, LinearMap>> {
         Ok(Cow::Borrowed(&self.sensors))
+    }
+}
+
+impl<Y: Vector> StartFromData for SensorWalk<Y> {
+    /// The local level's guesses, from the first sensor. The initial state stays as it is, unless
+    /// the first reading is out of its reach.
+    fn guesses(&self, series: &[Option<f64>]) -> Vec<Vec<f64>> {
+        let mut guesses = Vec::new();
+        for level in LocalLevel::default().guesses(series) {
+            let [step_var, sensor_var, first, initial_var] = level[..] else { continue };
+            let mut guess = vec![step_var.sqrt(), sensor_var.sqrt(), first, initial_var.sqrt()];
+            if (first - self.initial_mean).abs() < 3.0 * self.initial_sd + initial_var.sqrt() {
+                guess[2] = self.initial_mean;
+                guess[3] = self.initial_sd;
+            }
+            guesses.push(guess);
+        }
+        guesses
     }
 }

@@ -3,6 +3,8 @@
 use corpuscle_core::distributions::{Categorical, Density, Normal};
 use corpuscle_core::{FiniteState, Model, Parametric, Range, Result, Step, parametric};
 
+use crate::starts::{StartFromData, lagged_product};
+
 /// The switching autoregression of Cappé's tutorial: yₜ = b(xₜ) yₜ₋₁ + N(0, σ²), where the regime
 /// xₜ, 0 or 1, stays as it is with probability `stay0` or `stay1`. Both are equally likely at row 0.
 ///
@@ -75,5 +77,20 @@ impl Model for SwitchingAr {
 impl FiniteState for SwitchingAr {
     fn states(&self) -> usize {
         2
+    }
+}
+
+impl StartFromData for SwitchingAr {
+    /// This model with the noise of one autoregression, and then pairs of coefficients about that
+    /// one's, with regimes that last and regimes that do not.
+    fn guesses(&self, series: &[Option<f64>]) -> Vec<Vec<f64>> {
+        let total = lagged_product(series, 0);
+        let slope = (lagged_product(series, 1) / total).clamp(-0.99, 0.99);
+        let sigma = (total * (1.0 - slope * slope)).sqrt();
+        let about =
+            |(apart, stay): (f64, f64)| vec![slope + apart, slope - apart, stay, stay, sigma];
+        let mut guesses = vec![Self { sigma, ..*self }.values()];
+        guesses.extend([(0.2, 0.9), (0.6, 0.9), (0.4, 0.4)].map(about));
+        guesses
     }
 }

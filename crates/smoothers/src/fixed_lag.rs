@@ -92,6 +92,9 @@ pub struct FixedLag<X> {
     has_angles: bool,
     #[serde(skip)]
     limit: u64,
+    /// Each current particle's ancestor in the row last released.
+    #[serde(skip)]
+    ancestors: Vec<u32>,
 }
 
 #[derive(Deserialize)]
@@ -114,7 +117,15 @@ impl<X> TryFrom<Unchecked<X>> for FixedLag<X> {
         {
             return Err(Error::invalid("the fixed-lag window", "is inconsistent"));
         }
-        Ok(Self { lag, window, weights, ready, has_angles, limit: DEFAULT_MEMORY_LIMIT })
+        Ok(Self {
+            lag,
+            window,
+            weights,
+            ready,
+            has_angles,
+            limit: DEFAULT_MEMORY_LIMIT,
+            ancestors: Vec::new(),
+        })
     }
 }
 
@@ -124,7 +135,15 @@ impl<X: Clone> FixedLag<X> {
         let window = Window::new();
         let weights = Weights::default();
         let ready = VecDeque::new();
-        Self { lag, window, weights, ready, has_angles: false, limit: DEFAULT_MEMORY_LIMIT }
+        Self {
+            lag,
+            window,
+            weights,
+            ready,
+            has_angles: false,
+            limit: DEFAULT_MEMORY_LIMIT,
+            ancestors: Vec::new(),
+        }
     }
 
     /// The same, refusing a window of more than `bytes`.
@@ -151,7 +170,19 @@ impl<X: Clone> FixedLag<X> {
 
     /// At the end of the data: every row not yet taken, the last ones with what lag there is.
     pub fn finish(mut self) -> impl Iterator<Item = Particles<X>> {
-        std::iter::from_fn(move || self.pop().or_else(|| self.release()))
+        std::iter::from_fn(move || self.pop_now())
+    }
+
+    /// The oldest row not yet taken, with what lag there is.
+    #[doc(hidden)]
+    pub fn pop_now(&mut self) -> Option<Particles<X>> {
+        self.pop().or_else(|| self.release())
+    }
+
+    /// Each particle's ancestor in the row whose lag passed last. Where few are distinct, the lag is
+    /// too long for the particles, and that row's spread is too small.
+    pub fn ancestors(&self) -> &[u32] {
+        &self.ancestors
     }
 
     pub(crate) fn push(
@@ -172,6 +203,7 @@ impl<X: Clone> FixedLag<X> {
     fn release(&mut self) -> Option<Particles<X>> {
         let (states, ancestors) = self.window.pop()?;
         let states = ancestors.iter().map(|&ancestor| states[ancestor as usize].clone()).collect();
+        self.ancestors = ancestors;
         Some(Particles::new(states, self.weights.clone()).ok()?.with_angles(self.has_angles))
     }
 

@@ -31,6 +31,14 @@ pub(crate) fn run(context: &mut Context<'_>, options: &FilterOptions) -> Result<
     let runs = replicate(&mut choices, seed, context.request.memory_limit, &|seed, choices| {
         build(context, &prepared.model, method, seed, choices)
     })?;
+    if matches!(method, FilterMethod::Ekf | FilterMethod::Ukf)
+        && context.abilities().exact.is_none()
+    {
+        context.messenger.doubt(format!(
+            "{method} only approximates a model that is not linear, by an amount that it cannot \
+             measure; check it against a particle filter"
+        ));
+    }
     let description = context.describe(method.name(), &prepared.model, seed);
     let answers = Answers::Filtered { forecast: options.forecast };
     Streaming { prepared, choices, saved, runs, description, answers }.run(context)

@@ -1,9 +1,10 @@
 //! Finding the parameters of maximum likelihood.
 
-use corpuscle::{Gradient, Iterate, Parametric, RecursiveOptions, SearchOptions};
+use corpuscle::{Error, Estimate, Gradient, Iterate, Parametric, RecursiveOptions, SearchOptions};
 use corpuscle_catalogue::{AnyModel, FitPlan, LikelihoodPlan, StreamingRun};
 use corpuscle_plot::Panel;
 
+use super::screening::screen;
 use super::whole_series::WholeSeries;
 use crate::charts::Traces;
 use crate::choices::Choices;
@@ -11,7 +12,6 @@ use crate::context::Context;
 use crate::failure::Result;
 use crate::methods::{self, check_offered};
 use crate::names::{FitMethod, GradientName, Named, ProposalName};
-use crate::parameters::fixed;
 use crate::planning::{self, Aim};
 use crate::preparation::{Need, Prepared, prepare};
 use crate::report::Report;
@@ -46,14 +46,15 @@ fn on_the_whole_series(
     seed: u64,
 ) -> Result<Report> {
     let messenger = context.messenger;
-    let Prepared { mut input, model, other_starts } =
-        prepare(context, Need::Starts, None, &mut choices)?;
-    let fixed = fixed(&model, &mut choices)?;
+    let mut prepared = prepare(context, Need::Starts, None, &mut choices)?;
+    prepared.input.read_ahead(&|_, _| false)?;
+    screen(&prepared, prepared.fixes_dynamics(), messenger)?;
+    let Prepared { mut input, model, other_starts, fixed, .. } = prepared;
     let likelihood = match method {
         FitMethod::Exact => LikelihoodPlan::Exact,
         _ => planning::particle_likelihood(context, &model, Aim::Smoothness, &mut choices)?,
     };
-    choices.warn_of_unused(method.name(), messenger);
+    choices.review(method.name(), messenger);
     let plan = FitPlan {
         other_starts: other_starts.iter().map(Parametric::values).collect(),
         fixed,
@@ -69,14 +70,18 @@ fn on_the_whole_series(
     };
     let series = WholeSeries::read(&mut input, &model, messenger)?;
 
-    let counter = messenger.count("iterates", None);
+    let counter = messenger.count_estimates("iterates", None);
     let mut iterates = Vec::new();
     let mut keep = |iterate: Iterate| {
         counter.step_at(&listed(iterate.values.iter().take(VALUES_SHOWN).map(|&x| number(x))));
         iterates.push(iterate);
     };
-    let fitted = model.fit(&plan, &series.rows, &mut keep, &|| messenger.cancelled())?;
+    let fitted = model.fit(&plan, &series.rows, &mut keep, &|| messenger.should_stop());
     drop(counter);
+    let fitted = match fitted {
+        Err(Error::Cancelled) => return series.nothing_yet(context, method.name(), &model, seed),
+        fitted => fitted?,
+    };
 
     let description = context.describe(method.name(), &fitted.model, seed);
     let names: Vec<String> =
@@ -86,10 +91,14 @@ fn on_the_whole_series(
     let mut report = series.into_report(description);
     report.particles(fitted.particles);
     report.summary.particle_steps = Some(fitted.particle_steps);
-    let standard_error = fitted.particles.is_some().then_some(fitted.log_likelihood.standard_error);
-    report.log_likelihood(fitted.log_likelihood.value, standard_error);
+    let Estimate { value, standard_error, .. } = fitted.log_likelihood;
+    let is_measured = fitted.particles.is_some() && standard_error.is_finite();
+    report.log_likelihood(value, is_measured.then_some(standard_error));
     report.estimates(&fitted.parameters, fitted.converged);
-    report.warn(fitted.warnings, messenger);
+    report.cancelled = messenger.cancelled();
+    for warning in fitted.warnings {
+        messenger.doubt(warning);
+    }
     Ok(report)
 }
 
@@ -121,9 +130,11 @@ fn on_a_stream(
 ) -> Result<Report> {
     let earlier = saved.as_ref().map(SavedRun::earlier);
     let prepared = prepare(context, Need::Start, earlier, &mut choices)?;
-    let fixed = fixed(&prepared.model, &mut choices)?;
+    if saved.is_none() {
+        screen(&prepared, prepared.fixes_dynamics(), context.messenger)?;
+    }
     let runs = replicate(&mut choices, seed, context.request.memory_limit, &|seed, choices| {
-        recursive_fit(context, &prepared.model, &fixed, seed, choices)
+        recursive_fit(context, &prepared.model, &prepared.fixed, seed, choices)
     })?;
     let description = context.describe(FitMethod::Recursive.name(), &prepared.model, seed);
     Streaming { prepared, choices, saved, runs, description, answers: Answers::Estimates }

@@ -1,17 +1,17 @@
 //! Sampling the parameters' posterior.
 
-use corpuscle::{Parameter, Parametric, Posterior};
+use corpuscle::{Error, Parameter, Parametric, Posterior};
 use corpuscle_catalogue::{AnyModel, LikelihoodPlan, SamplePlan};
 use corpuscle_plot::Panel;
 
-use super::priors;
+use super::priors::{Prior, start_inside};
+use super::screening::{screen, spread};
 use super::whole_series::WholeSeries;
 use crate::charts::Traces;
 use crate::choices::Choices;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::options::SampleOptions;
-use crate::parameters::fixed;
 use crate::planning::{self, Aim};
 use crate::preparation::{Need, Prepared, prepare};
 use crate::report::Report;
@@ -31,18 +31,26 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         options.iterations.ok_or_else(|| Failure::usage("--iterations must be given"))?;
     let mut choices = Choices::new(context.request, None);
     let seed = choices.seed()?;
-    let Prepared { mut input, model, .. } = prepare(context, Need::Starts, None, &mut choices)?;
-    let fixed = fixed(&model, &mut choices)?;
+    let given: Vec<Prior> =
+        options.prior.iter().map(|text| Prior::parse(text)).collect::<Result<_>>()?;
+    let mut prepared = prepare(context, Need::Starts, None, &mut choices)?;
+    prepared.input.read_ahead(&|_, _| false)?;
+    screen(&prepared, prepared.fixes_dynamics() || !given.is_empty(), messenger)?;
+    let ranges = start_inside(&given, &mut prepared)?;
+    let typical = typical_values(&prepared);
+    let Prepared { mut input, model, fixed, .. } = prepared;
     let likelihood = if planning::prefers_exact(context) {
         LikelihoodPlan::Exact
     } else {
         planning::particle_likelihood(context, &model, Aim::Accuracy, &mut choices)?
     };
-    choices.warn_of_unused(METHOD, messenger);
+    choices.review(METHOD, messenger);
     let plan = SamplePlan {
         fixed,
         likelihood,
-        priors: options.prior.iter().map(|text| priors::parse(text)).collect::<Result<_>>()?,
+        priors: given.iter().map(|prior| (prior.name.clone(), prior.log_density.clone())).collect(),
+        ranges,
+        typical,
         iterations,
         warm_up: options.warm_up.unwrap_or((iterations / 4).max(LEAST_WARM_UP)),
         chains: options.chains.unwrap_or(CHAINS),
@@ -51,18 +59,40 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
     let series = WholeSeries::read(&mut input, &model, messenger)?;
 
     let total = plan.iterations.saturating_add(plan.warm_up).saturating_mul(plan.chains);
-    let counter = messenger.count("iterations", Some(total));
+    let counter = messenger.count_estimates("iterations", Some(total));
     let posterior =
-        model.sample(&plan, &series.rows, &|| counter.step(), &|| messenger.cancelled())?;
+        model.sample(&plan, &series.rows, &|| counter.step(), &|| messenger.should_stop());
     drop(counter);
+    let mut posterior = match posterior {
+        Err(Error::Cancelled) => return series.nothing_yet(context, METHOD, &model, seed),
+        posterior => posterior?,
+    };
+    for (name, text) in posterior.names.iter().zip(&mut posterior.priors) {
+        if let Some(prior) = given.iter().rfind(|prior| prior.name == *name) {
+            text.clone_from(&prior.text);
+        }
+    }
 
     let description = context.describe(METHOD, &at_the_mean(&model, &posterior)?, seed);
     write_draws(context, &description.title(input.reader.name()), &posterior)?;
     let mut report = series.into_report(description);
     report.particles(posterior.particles);
     report.posterior(&posterior);
-    report.warn(posterior.warnings, messenger);
+    report.cancelled = messenger.cancelled();
+    for warning in posterior.warnings {
+        messenger.doubt(warning);
+    }
     Ok(report)
+}
+
+/// What the default priors are placed by: the guesses, and the least size of a parameter without
+/// bounds. Without guesses the priors are flat, which suits any units.
+fn typical_values(prepared: &Prepared<'_>) -> Option<(Vec<f64>, f64)> {
+    let facts = prepared.model.facts();
+    let data: Vec<f64> = prepared.input.first_column().into_iter().flatten().collect();
+    let in_units = facts.follows_units || facts.shape.measured.is_some();
+    let scale = Some(spread(&data)).filter(|spread| in_units && *spread > 0.0).unwrap_or(1.0);
+    facts.abilities.guesses.then(|| (prepared.typical.values(), scale))
 }
 
 fn at_the_mean(model: &AnyModel, posterior: &Posterior) -> Result<AnyModel> {

@@ -26,7 +26,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SimulateOptions) -> Resul
     }
     let mut choices = Choices::new(request, None);
     let seed = choices.seed()?;
-    choices.warn_of_unused(METHOD, context.messenger);
+    choices.review(METHOD, context.messenger);
     let model = context.template.build(&mut GivenParameters::new(None, &request.parameters)?)?;
 
     let shape = &model.facts().shape;

@@ -1,7 +1,11 @@
 //! Estimating each row's state from later rows too.
 
-use corpuscle::{Error, Replicates};
-use corpuscle_catalogue::{AnyModel, FilterPlan, ParticleSmoother, Row, StepHealth};
+use corpuscle::internal::Kinship;
+use corpuscle::{CollapseCheck, Error, Replicates};
+use corpuscle_catalogue::{
+    AnyModel, FilterPlan, ParticleSmoother, Row, SmoothedRow, SmoothingObserver, StepHealth,
+    Support,
+};
 
 use super::whole_series::WholeSeries;
 use crate::charts::{StateChart, Timeline};
@@ -11,6 +15,7 @@ use crate::failure::Result;
 use crate::input::{Input, label_of};
 use crate::memory::check_available;
 use crate::methods::{self, check_offered};
+use crate::monitor::{Counter, Messenger};
 use crate::names::{Named, ProposalName, SmoothMethod};
 use crate::options::SmoothOptions;
 use crate::planning::{self, Aim};
@@ -27,11 +32,48 @@ const LAG: usize = 20;
 struct Smoothed {
     /// Each row's belief given the rows so far, and how the filter took it.
     filtered: Vec<(Vec<f64>, StepHealth)>,
-    /// Each row's belief given all the rows.
-    beliefs: Vec<Vec<f64>>,
+    /// Each row's belief given all the rows, and for a particle method its errors and ESS.
+    rows: Vec<Vec<f64>>,
     /// One for each replicate.
     log_likelihoods: Vec<f64>,
-    particles: Option<usize>,
+    /// `None` for an exact method.
+    sampling: Option<Sampling>,
+}
+
+/// How well a particle smoother did.
+struct Sampling {
+    particles: usize,
+    log_likelihood_error: f64,
+    supports: Vec<Support>,
+    check: CollapseCheck,
+}
+
+/// Shows a particle smoother's two passes, and keeps the first one's rows.
+struct Passes<'a> {
+    messenger: &'a Messenger<'a>,
+    rows: usize,
+    counter: Option<Counter<'a>>,
+    filtered: Vec<(Vec<f64>, StepHealth)>,
+}
+
+impl SmoothingObserver for Passes<'_> {
+    fn filtered(&mut self, belief: Vec<f64>, health: StepHealth) -> corpuscle::Result<()> {
+        self.filtered.push((belief, health));
+        self.smoothed()?;
+        if self.filtered.len() == self.rows {
+            // One stage must end before the next begins.
+            self.counter = None;
+            self.counter = Some(self.messenger.count("rows smoothed", Some(self.rows)));
+        }
+        Ok(())
+    }
+
+    fn smoothed(&mut self) -> corpuscle::Result<()> {
+        if let Some(counter) = &self.counter {
+            counter.step();
+        }
+        if self.messenger.cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+    }
 }
 
 pub(crate) fn run(context: &mut Context<'_>, options: &SmoothOptions) -> Result<Report> {
@@ -106,18 +148,21 @@ impl WholeRun<'_, '_> {
         check_available(&what, bytes, context.request.memory_limit, "use --method fixed-lag")?;
 
         let mut filter = model.exact_filter()?;
-        choices.warn_of_unused(method.name(), context.messenger);
+        choices.review(method.name(), context.messenger);
         let mut filtered = Vec::with_capacity(rows.len());
+        let counter = context.messenger.count("rows filtered", Some(rows.len()));
         for row in rows {
             context.messenger.check_cancelled()?;
+            counter.step();
             let health = filter.step(row, false)?;
             filtered.push((filter.belief()?, health));
         }
+        drop(counter);
         Ok(Smoothed {
             filtered,
-            beliefs: model.smooth_exactly(rows)?,
+            rows: model.smooth_exactly(rows)?,
             log_likelihoods: vec![filter.log_likelihood()],
-            particles: None,
+            sampling: None,
         })
     }
 
@@ -131,34 +176,42 @@ impl WholeRun<'_, '_> {
         let messenger = context.messenger;
         let plan = plan(context, seed, choices)?;
         let replicates = choices.pick("replicates", 1)?;
-        choices.warn_of_unused(method.name(), messenger);
+        choices.review(method.name(), messenger);
         // Settings that no filter could have are refused before their memory is worked out.
         model.particle_filter(&plan)?;
         self.check_memory(smoother, plan.settings.particles)?;
 
-        let counter = messenger.count("rows filtered", Some(rows.len()));
-        let mut filtered = Vec::with_capacity(rows.len());
-        let limit = context.request.memory_limit;
-        let smoothed = model.smooth(&plan, smoother, rows, limit, &mut |belief, health| {
-            counter.step();
-            filtered.push((belief, health));
-            if messenger.cancelled() { Err(Error::Cancelled) } else { Ok(()) }
-        })?;
-        drop(counter);
+        let counter = Some(messenger.count("rows filtered", Some(rows.len())));
+        let mut passes = Passes { messenger, rows: rows.len(), counter, filtered: Vec::new() };
+        let smoothed =
+            model.smooth(&plan, smoother, rows, context.request.memory_limit, &mut passes)?;
+        passes.counter = None;
 
-        let mut log_likelihoods = vec![smoothed.log_likelihood];
+        let mut log_likelihoods = vec![smoothed.log_likelihood.value];
         if replicates != 1 {
+            let counter = messenger.count("replicates", Some(replicates));
             let run = |seed| {
                 if messenger.cancelled() {
                     return Err(Error::Cancelled);
                 }
-                let settings = plan.settings.seed(seed);
-                model.log_likelihood(&FilterPlan { settings, ..plan }, rows)
+                let plan = FilterPlan { settings: plan.settings.seed(seed), ..plan };
+                let log_likelihood =
+                    model.log_likelihood(&plan, rows, &|| messenger.cancelled())?;
+                counter.step();
+                Ok(log_likelihood)
             };
             log_likelihoods = Replicates::of(replicates, seed, run)?.log_likelihoods;
         }
-        let particles = Some(plan.settings.particles);
-        Ok(Smoothed { filtered, beliefs: smoothed.beliefs, log_likelihoods, particles })
+        let sampling = Sampling {
+            particles: plan.settings.particles,
+            log_likelihood_error: smoothed.log_likelihood.standard_error,
+            supports: smoothed.rows.iter().map(|row| row.support).collect(),
+            check: smoothed.check,
+        };
+        let values =
+            |row: SmoothedRow| [row.belief, row.errors, vec![row.support.effective]].concat();
+        let rows = smoothed.rows.into_iter().map(values).collect();
+        Ok(Smoothed { filtered: passes.filtered, rows, log_likelihoods, sampling: Some(sampling) })
     }
 
     fn check_memory(&self, smoother: ParticleSmoother, particles: usize) -> Result<()> {
@@ -167,14 +220,14 @@ impl WholeRun<'_, '_> {
         // A particle has 20 bytes of weights and ancestry, and the filter needs four rows' worth.
         let generations = (rows + 4) as f64;
         let bytes_each = match smoother {
-            // The history, and the paths.
-            ParticleSmoother::Backward => (2.0 * state + 20.0) * generations,
+            // The history, and the paths with their sources.
+            ParticleSmoother::Backward => (2.0 * state + 24.0) * generations,
             // The history, and each state again with new weights.
             ParticleSmoother::Reweight => (2.0 * state + 36.0) * generations,
             // Lines merge, so the tree holds a few generations' worth however long it is.
             ParticleSmoother::Ancestry => 30.0 * (state + 20.0),
         };
-        let summaries = 600.0 * rows as f64;
+        let summaries = (700.0 + Kinship::BYTES) * rows as f64;
         check_available(
             &format!("--method {} with {particles} particles over {rows} rows", self.method),
             bytes_each * particles as f64 + summaries,
@@ -193,12 +246,17 @@ fn conclude(
     description: RunDescription,
 ) -> Result<Report> {
     let shape = &model.facts().shape;
-    context.start_table(&[input.label_name()], &shape.columns())?;
+    let mut columns = shape.columns();
+    let belief_width = columns.len();
+    if smoothed.sampling.is_some() {
+        columns.extend(shape.smoothed_columns());
+    }
+    context.start_table(&[input.label_name()], &columns)?;
     let mut chart = StateChart::new(shape, input.reader.columns(), true);
     let mut timeline = Timeline::new(input.label_name(), input.reader.has_dates());
     for (step, record) in series.records.iter().enumerate() {
         let (filtered, health) = &smoothed.filtered[step];
-        let belief = &smoothed.beliefs[step];
+        let belief = &smoothed.rows[step];
         series.warnings.filtered(step, record, *health);
         context.write_row(&[label_of(record, step)], belief)?;
         let x = timeline.place(step, record);
@@ -210,11 +268,22 @@ fn conclude(
     let title = description.title(input.reader.name());
     context.draw(&|| chart.figure(&title, &timeline))?;
 
-    let mut report = series.into_report(description);
-    report.particles(smoothed.particles);
-    report.replicates(smoothed.log_likelihoods)?;
-    if let Some(last) = smoothed.beliefs.last() {
-        report.last_state(shape, last);
+    let sampling = smoothed.sampling.as_ref();
+    if let Some(Sampling { particles, supports, check, .. }) = sampling {
+        series.warnings.noticed.check = check.clone();
+        for &support in supports {
+            series.warnings.smoothed(support, *particles);
+        }
     }
+    let distinct_paths = series.warnings.noticed.distinct_paths;
+    let mut report = series.into_report(description);
+    report.particles(sampling.map(|sampling| sampling.particles));
+    let own_error = sampling.map(|sampling| sampling.log_likelihood_error);
+    report.replicates(smoothed.log_likelihoods, own_error, context.messenger)?;
+    if let Some(last) = smoothed.rows.last() {
+        let (belief, errors) = last.split_at(belief_width);
+        report.last_state(shape, belief, errors);
+    }
+    report.distinct_paths(distinct_paths);
     Ok(report)
 }

@@ -3,6 +3,7 @@
 use corpuscle_catalogue::{AnyModel, Row, RowFormat};
 use corpuscle_series::Record;
 
+use crate::context::Context;
 use crate::data_warnings::{DataWarnings, is_gap};
 use crate::failure::Result;
 use crate::input::Input;
@@ -35,11 +36,27 @@ impl<'a> WholeSeries<'a> {
         Ok(Self { records, rows, warnings })
     }
 
+    /// The end of an estimator that was stopped before it had anything to show.
+    pub fn nothing_yet(
+        self,
+        context: &Context<'_>,
+        method: &'static str,
+        start: &AnyModel,
+        seed: u64,
+    ) -> Result<Report> {
+        context.messenger.check_cancelled()?;
+        let warning = "--time-limit stopped the run before it had any result, so these parameters \
+                       are only its start; give it longer";
+        context.messenger.doubt(warning.into());
+        let mut report = self.into_report(context.describe(method, start, seed));
+        report.estimates(&[], false);
+        Ok(report)
+    }
+
     /// Starts the report, with the warnings about the data.
     pub fn into_report(self, description: RunDescription) -> Report {
         let missing = self.records.iter().filter(|record| is_gap(record)).count();
-        let mut report = Report::new(description, self.records.len(), missing);
-        self.warnings.finish(&mut report);
-        report
+        self.warnings.finish();
+        Report::new(description, self.records.len(), missing)
     }
 }

@@ -72,9 +72,10 @@ impl<'a> Streaming<'a> {
     pub fn run(self, context: &mut Context<'a>) -> Result<Report> {
         let Self { prepared, choices, saved, mut runs, description, answers } = self;
         let Prepared { input, model, .. } = prepared;
-        choices.warn_of_unused(description.method, context.messenger);
+        choices.review(description.method, context.messenger);
+        let mut warnings = DataWarnings::new(&model, context.messenger);
         let position = match saved {
-            Some(saved) => restore(&mut runs, saved)?,
+            Some(saved) => restore(&mut runs, &mut warnings, saved)?,
             None => DataPosition::start(),
         };
 
@@ -92,7 +93,7 @@ impl<'a> Streaming<'a> {
             }
         };
         let feed = Feed {
-            warnings: DataWarnings::new(&model, context.messenger),
+            warnings,
             timeline: Timeline::new(input.label_name(), input.reader.has_dates()),
             tabulate: outputs.table || outputs.figure || outputs.checkpoint,
             cancelled: false,
@@ -111,7 +112,11 @@ impl<'a> Streaming<'a> {
     }
 }
 
-fn restore(runs: &mut [Box<dyn StreamingRun>], saved: SavedRun) -> Result<DataPosition> {
+fn restore(
+    runs: &mut [Box<dyn StreamingRun>],
+    warnings: &mut DataWarnings<'_>,
+    saved: SavedRun,
+) -> Result<DataPosition> {
     let could_overflow = saved.position.steps.max(saved.position.missing) > usize::MAX / 2;
     if saved.runs.len() != runs.len() || could_overflow {
         return Err(inconsistent().into());
@@ -119,6 +124,7 @@ fn restore(runs: &mut [Box<dyn StreamingRun>], saved: SavedRun) -> Result<DataPo
     for (run, bytes) in runs.iter_mut().zip(&saved.runs) {
         run.restore(bytes)?;
     }
+    warnings.resume(saved.noticed);
     Ok(saved.position)
 }
 
@@ -155,7 +161,8 @@ impl Feed<'_, '_> {
             let title = self.description.title(self.input.reader.name());
             self.context.draw(&|| chart.figure(&title, &self.timeline))?;
         }
-        self.warnings.finish(&mut report);
+        self.warnings.finish();
+        report.distinct_paths(self.warnings.noticed.distinct_paths);
         report.cancelled = self.cancelled;
         report.last_line = self.last_line;
         Ok(report)
@@ -169,10 +176,17 @@ impl Feed<'_, '_> {
 
     fn take_all(&mut self) -> Result<()> {
         let total = self.input.reader.total_rows();
-        let counter = self.context.messenger.begin(Stage { unit: "rows", total, resumable: true });
+        let messenger = self.context.messenger;
+        let counter =
+            messenger.begin(Stage { unit: "rows", total, resumable: true, keeps_work: true });
         // The first look does not wait, so that the rows so far are passed on before any waiting.
         let mut patience = Duration::ZERO;
         while !self.is_cancelled() {
+            if messenger.is_out_of_time() {
+                let rows = self.position.steps;
+                messenger.doubt(format!("--time-limit stopped the fit after {rows} rows"));
+                break;
+            }
             match self.input.poll(patience)? {
                 Next::Ready(ReadRow { record, carry }) => {
                     if let Err(failure) = self.take(&record) {
@@ -202,6 +216,7 @@ impl Feed<'_, '_> {
         self.warnings.read(step, record);
         if self.answers != Answers::Estimates {
             self.warnings.filtered(step, record, health);
+            self.runs[0].show_to(&mut self.warnings.noticed.check)?;
         }
         if self.tabulate {
             let x = self.timeline.place(step, record);
@@ -227,6 +242,11 @@ impl Feed<'_, '_> {
         while let Some(values) = self.runs[0].pop(ended)? {
             let (label, x) = self.position.waiting.pop_front().ok_or_else(inconsistent)?;
             self.context.write_row(&[label], &values)?;
+            if let Some(support) = self.runs[0].support()
+                && let Some(footprint) = self.runs[0].footprint()
+            {
+                self.warnings.smoothed(support, footprint.particles);
+            }
             match &mut self.chart {
                 Some(Chart::State(chart)) => chart.estimated(x, &values),
                 Some(Chart::Estimates(traces)) => traces.push(0, x, &values),
@@ -261,16 +281,16 @@ impl Feed<'_, '_> {
 
         let mut report = Report::new(description, self.position.steps, self.position.missing);
         report.particles(first.footprint().map(|footprint| footprint.particles));
-        report.replicates(self.runs.iter().map(|run| run.log_likelihood()).collect())?;
+        let messenger = self.context.messenger;
+        let log_likelihoods = self.runs.iter().map(|run| run.log_likelihood()).collect();
+        report.replicates(log_likelihoods, first.log_likelihood_error(), messenger)?;
         if let Some(estimates) = estimates {
-            report.estimates(&estimates.parameters, estimates.settled);
-            if !estimates.settled {
-                let warning = "the estimates have not settled: give more rows, \
-                               or for a short series use the default method";
-                report.warn(vec![warning.into()], self.context.messenger);
+            report.estimates(&estimates.parameters, estimates.doubt.is_none());
+            if let Some(doubt) = estimates.doubt {
+                messenger.doubt(doubt);
             }
         } else if self.position.steps > 0 {
-            report.last_state(&self.model.facts().shape, &first.belief()?);
+            report.last_state(&self.model.facts().shape, &first.belief()?, &first.errors()?);
         }
         Ok(report)
     }
@@ -281,7 +301,8 @@ impl Feed<'_, '_> {
             runs.push(ByteBuf::from(run.save()?));
         }
         let parameters = self.description.parameters.clone();
-        let saved = SavedRun { parameters, position: self.position.clone(), runs };
+        let noticed = self.warnings.noticed.clone();
+        let saved = SavedRun { parameters, position: self.position.clone(), runs, noticed };
         let mut checkpoint = Checkpoint::new(saved);
         checkpoint.settings.clone_from(&self.choices.used);
         Ok(checkpoint.to_bytes()?)

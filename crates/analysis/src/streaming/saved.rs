@@ -11,6 +11,7 @@ use serde_json::{Map, Value};
 
 use crate::choices::Choices;
 use crate::context::Context;
+use crate::data_warnings::Noticed;
 use crate::failure::{Failure, Result};
 use crate::preparation::Earlier;
 use crate::request::Source;
@@ -22,6 +23,9 @@ pub(crate) struct SavedRun {
     pub(super) position: DataPosition,
     /// One for each replicate, each a checkpoint of its own.
     pub(super) runs: Vec<ByteBuf>,
+    /// Format 1 has none.
+    #[serde(default)]
+    pub(super) noticed: Noticed,
 }
 
 /// How far through the data a run has come.

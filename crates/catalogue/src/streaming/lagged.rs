@@ -1,10 +1,11 @@
 //! Fixed-lag smoothing as a [`StreamingRun`].
 
 use corpuscle::internal::{PartCount, PartReader, PartWriter, same_setting, state_bytes};
-use corpuscle::{BlockModel, Filter, FixedLag, ParticleFilter, Particles, Result};
+use corpuscle::{BlockModel, CollapseCheck, Filter, FixedLag, ParticleFilter, Result};
 
-use super::run::{Footprint, StepHealth, StreamingRun};
-use super::stepper::particle_footprint;
+use super::run::{Footprint, StepHealth, StreamingRun, inconsistent};
+use super::stepper::{Kind, particle_footprint, show_to};
+use crate::accuracy::{Relations, Support, errors};
 use crate::rows::{Input, Observed, Row};
 use crate::shape::Shape;
 use crate::state::State;
@@ -12,8 +13,8 @@ use crate::state::State;
 pub(crate) struct Lagged<M: BlockModel> {
     filter: ParticleFilter<M>,
     smoother: FixedLag<M::State>,
-    /// After the last row, those still within the lag.
-    remaining: Option<Box<dyn Iterator<Item = Particles<M::State>> + Send>>,
+    /// What the row last popped rests on.
+    support: Option<Support>,
     shape: Shape,
     /// The rows that the window may come to hold.
     depth: usize,
@@ -30,7 +31,7 @@ impl<M: BlockModel> Lagged<M> {
         // The caller checks the memory, by the footprint.
         let smoother = FixedLag::new(lag).limit(u64::MAX);
         let depth = lag.min(most_rows.unwrap_or(usize::MAX));
-        Self { filter, smoother, remaining: None, shape, depth }
+        Self { filter, smoother, support: None, shape, depth }
     }
 }
 
@@ -38,7 +39,7 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Streami
     for Lagged<M>
 {
     fn columns(&self) -> Vec<String> {
-        self.shape.columns()
+        [self.shape.columns(), self.shape.smoothed_columns()].concat()
     }
 
     fn step(&mut self, row: &Row, tabulate: bool) -> Result<StepHealth> {
@@ -51,16 +52,38 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Streami
     }
 
     fn pop(&mut self, ended: bool) -> Result<Option<Vec<f64>>> {
-        if ended && self.remaining.is_none() {
-            let smoother = std::mem::replace(&mut self.smoother, FixedLag::new(0));
-            self.remaining = Some(Box::new(smoother.finish()));
-        }
-        let smoothed = match &mut self.remaining {
-            Some(remaining) => remaining.next(),
-            None => self.smoother.pop(),
-        };
+        let smoothed = if ended { self.smoother.pop_now() } else { self.smoother.pop() };
         let Some(particles) = smoothed else { return Ok(None) };
-        Ok(Some(self.shape.of_particles(&particles)?))
+        // Only a forged checkpoint holds rows that are ready, or that are not its filter's.
+        let ancestors = self.smoother.ancestors();
+        if ancestors.len() != self.filter.settings().particles {
+            return Err(inconsistent());
+        }
+        let relations = Relations { kinship: &self.filter.kinship(), ancestors };
+        let accuracies = relations.of_all(&particles, &self.shape)?;
+        let (distinct, effective) = relations.count(particles.weights());
+        let means = &accuracies[..self.shape.components.len()];
+        self.support = Some(Support::new(Some(distinct), effective, means));
+        let mut values = self.shape.of_particles(&particles)?;
+        values.extend(errors(&accuracies));
+        values.push(effective);
+        Ok(Some(values))
+    }
+
+    fn support(&self) -> Option<Support> {
+        self.support
+    }
+
+    fn log_likelihood_error(&self) -> Option<f64> {
+        Kind::log_likelihood_error(&self.filter)
+    }
+
+    fn errors(&self) -> Result<Vec<f64>> {
+        Ok(errors(&self.filter.accuracies(&self.shape, Some(0))?))
+    }
+
+    fn show_to(&self, check: &mut CollapseCheck) -> Result<()> {
+        show_to(check, &self.filter, &self.shape)
     }
 
     fn belief(&self) -> Result<Vec<f64>> {

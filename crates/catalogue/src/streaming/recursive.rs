@@ -74,7 +74,7 @@ where
         Ok(Some(Estimates {
             values: self.fit.model()?.values(),
             parameters: self.fit.parameters(),
-            settled: self.fit.has_settled(),
+            doubt: self.fit.warning(),
         }))
     }
 }

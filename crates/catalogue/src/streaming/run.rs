@@ -1,7 +1,8 @@
 //! What a filter, a fixed-lag smoother and a recursive fit have in common.
 
-use corpuscle::{CheckpointError, Error, FittedParameter, Result};
+use corpuscle::{CheckpointError, CollapseCheck, Error, FittedParameter, Result};
 
+use crate::accuracy::Support;
 use crate::rows::Row;
 
 /// How one step went.
@@ -29,8 +30,8 @@ pub struct Estimates {
     pub values: Vec<f64>,
     /// The free ones, with their errors.
     pub parameters: Vec<FittedParameter>,
-    /// Whether they have stopped drifting.
-    pub settled: bool,
+    /// Why they have not settled, if they have not.
+    pub doubt: Option<String>,
 }
 
 /// A filter, a fixed-lag smoother or a recursive fit.
@@ -52,6 +53,27 @@ pub trait StreamingRun: Send {
 
     /// Their log-likelihood.
     fn log_likelihood(&self) -> f64;
+
+    /// The Monte Carlo error of that, if the run measures it.
+    fn log_likelihood_error(&self) -> Option<f64> {
+        None
+    }
+
+    /// The Monte Carlo error of each mean and probability in [`belief`](Self::belief). Empty for a
+    /// run without particles.
+    fn errors(&self) -> Result<Vec<f64>> {
+        Ok(Vec::new())
+    }
+
+    /// Shows the last row's particles to `check`, if it has any.
+    fn show_to(&self, _check: &mut CollapseCheck) -> Result<()> {
+        Ok(())
+    }
+
+    /// For a smoother, what the row last popped rests on.
+    fn support(&self) -> Option<Support> {
+        None
+    }
 
     /// `None` for a run without particles. Nothing is allocated before the first step.
     fn footprint(&self) -> Option<Footprint>;

@@ -2,22 +2,23 @@
 
 use corpuscle::internal::{PartReader, PartWriter, state_bytes};
 use corpuscle::{
-    BlockModel, Filter, FiniteState, ForwardFilter, GaussianFilter, GaussianObservation,
-    GaussianTransition, KalmanFilter, LinearModel, MixtureKalmanFilter, Model, Moments,
-    ParticleFilter, RegimeModel, Result, Step,
+    BlockModel, CollapseCheck, Component, Filter, FiniteState, ForwardFilter, GaussianFilter,
+    GaussianObservation, GaussianTransition, KalmanFilter, LinearModel, MixtureKalmanFilter, Model,
+    Moments, ParticleFilter, RegimeModel, Result, SavedParticles, Step, Weights, run_in_parts,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::run::{Footprint, inconsistent};
+use crate::accuracy::{Accuracy, Relations, worths};
 use crate::rows::{Input, ModelInput, Observation, Observed, Row, typed_row};
 use crate::shape::Shape;
 use crate::state::State;
 
 /// How a filter's particles stand after a step.
 #[derive(Clone, Copy)]
-pub(crate) struct WeightState {
-    pub ess: f64,
+pub(crate) struct WeightState<'a> {
+    pub weights: &'a Weights,
     pub resampled: bool,
 }
 
@@ -28,8 +29,18 @@ pub(crate) trait Kind: Send {
     fn tabulate(&self, shape: &Shape) -> Result<Vec<f64>>;
 
     /// `None` for a filter without particles.
-    fn weights(&self) -> Result<Option<WeightState>> {
+    fn weights(&self) -> Result<Option<WeightState<'_>>> {
         Ok(None)
+    }
+
+    /// The accuracy of each mean, and with a `regime_age` that of each event's probability so many
+    /// rows ago. Empty for a filter without particles.
+    fn accuracies(&self, _shape: &Shape, _regime_age: Option<usize>) -> Result<Vec<Accuracy>> {
+        Ok(Vec::new())
+    }
+
+    fn log_likelihood_error(&self) -> Option<f64> {
+        None
     }
 
     /// `None` for a filter without particles.
@@ -55,13 +66,55 @@ pub(crate) trait Stepper: Kind {
 }
 
 impl dyn Stepper {
-    /// Takes in all the rows, and returns their log-likelihood.
-    pub fn run_all(&mut self, rows: &[Row]) -> Result<f64> {
-        for row in rows {
-            self.step(row)?;
-        }
-        Ok(self.total())
+    /// Takes in all the rows, unless it is stopped, and returns their log-likelihood.
+    pub fn run_all(&mut self, rows: &[Row], stop: &(dyn Fn() -> bool + Sync)) -> Result<f64> {
+        run_in_parts(rows, stop, &mut |part| {
+            for row in part {
+                self.step(row)?;
+            }
+            Ok(self.total())
+        })
     }
+}
+
+/// Shows a filter's last row to `check`, if it has particles.
+pub(super) fn show_to(
+    check: &mut CollapseCheck,
+    filter: &dyn Stepper,
+    shape: &Shape,
+) -> Result<()> {
+    let Some(WeightState { weights, .. }) = filter.weights()? else { return Ok(()) };
+    check.look(filter.rows_taken() - 1, weights, &|| Ok(worths(&filter.accuracies(shape, None)?)))
+}
+
+/// Not generic, so that it is compiled once for all models with regimes.
+fn mixture_accuracies(
+    run: &SavedParticles<Component>,
+    whole: &Moments,
+    shape: &Shape,
+    regime_age: Option<usize>,
+) -> Result<Vec<Accuracy>> {
+    let particles = run.progress().belief()?;
+    let kinship = run.kinship();
+    let mut all = Vec::new();
+    for (k, summary) in whole.summaries().iter().enumerate() {
+        let error = kinship
+            .deviations_of(particles, |part| part.moments().mean()[k])?
+            .estimate()
+            .standard_error;
+        // Each particle is itself a distribution, so the spread is more than that of their means.
+        all.push(Accuracy {
+            error,
+            worth: Some((summary.sd / error).powi(2)).filter(|worth| worth.is_finite()),
+        });
+    }
+    let Some(age) = regime_age else { return Ok(all) };
+    for event in shape.events {
+        let holds = |part: &Component| f64::from(part.regime(age).is_some_and(event.holds));
+        let deviations = kinship.deviations_of(particles, holds)?;
+        all.push(Accuracy::of_probability(&deviations, particles.weights().ess()));
+    }
+    Ok(all)
 }
 
 impl<F: Kind + Filter<Saved: Serialize + DeserializeOwned>> Stepper for F {
@@ -141,8 +194,16 @@ impl<M: RegimeModel<Observation: Observation, Input: ModelInput>> Kind for Mixtu
         Ok(shape.of_summaries(&self.summaries()?, &self.regime_probabilities(0)?))
     }
 
-    fn weights(&self) -> Result<Option<WeightState>> {
-        Ok(Some(WeightState { ess: self.belief()?.weights().ess(), resampled: self.resampled() }))
+    fn weights(&self) -> Result<Option<WeightState<'_>>> {
+        Ok(Some(WeightState { weights: self.belief()?.weights(), resampled: self.resampled() }))
+    }
+
+    fn accuracies(&self, shape: &Shape, regime_age: Option<usize>) -> Result<Vec<Accuracy>> {
+        mixture_accuracies(self.saved(), &self.moments()?, shape, regime_age)
+    }
+
+    fn log_likelihood_error(&self) -> Option<f64> {
+        Some(self.log_likelihood_estimate().ok()?.standard_error)
     }
 
     /// Two generations of a mean and a covariance, with their allocations and weights.
@@ -170,8 +231,20 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Kind
         shape.of_particles(self.belief()?)
     }
 
-    fn weights(&self) -> Result<Option<WeightState>> {
-        Ok(Some(WeightState { ess: self.belief()?.weights().ess(), resampled: self.resampled() }))
+    fn weights(&self) -> Result<Option<WeightState<'_>>> {
+        Ok(Some(WeightState { weights: self.belief()?.weights(), resampled: self.resampled() }))
+    }
+
+    fn accuracies(&self, shape: &Shape, regime_age: Option<usize>) -> Result<Vec<Accuracy>> {
+        let kinship = self.kinship();
+        match regime_age {
+            Some(_) => Relations::of(&kinship).of_all(self.belief()?, shape),
+            None => Relations::of(&kinship).of_means(self.belief()?, shape),
+        }
+    }
+
+    fn log_likelihood_error(&self) -> Option<f64> {
+        Some(self.log_likelihood_estimate().ok()?.standard_error)
     }
 
     fn footprint(&self) -> Option<Footprint> {
@@ -179,10 +252,10 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Kind
     }
 }
 
-/// Two generations of states, and 56 bytes for their weights and the buffers of a summary.
+/// Two generations of states, and 72 bytes for their weights and the buffers of a summary.
 pub(super) fn particle_footprint<M: BlockModel<Input = Input>>(
     filter: &ParticleFilter<M>,
 ) -> Footprint {
-    let bytes_each = (2 * state_bytes(filter.model(), &None) + 56) as f64;
+    let bytes_each = (2 * state_bytes(filter.model(), &None) + 72) as f64;
     Footprint { particles: filter.settings().particles, bytes_each }
 }

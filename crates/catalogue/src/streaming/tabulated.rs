@@ -2,11 +2,12 @@
 
 use std::collections::VecDeque;
 
-use corpuscle::Result;
 use corpuscle::internal::{PartCount, PartReader, PartWriter};
+use corpuscle::{CollapseCheck, Result};
 
 use super::run::{Footprint, StepHealth, StreamingRun, inconsistent};
-use super::stepper::Stepper;
+use super::stepper::{Stepper, show_to};
+use crate::accuracy::errors;
 use crate::rows::Row;
 use crate::shape::Shape;
 
@@ -39,6 +40,9 @@ impl StreamingRun for Tabulated {
             columns.push("resampled".into());
         }
         columns.push("log_likelihood_increment".into());
+        if self.footprint.is_some() {
+            columns.extend(self.shape.error_columns());
+        }
         columns
     }
 
@@ -48,15 +52,13 @@ impl StreamingRun for Tabulated {
         if tabulate {
             let mut values = self.belief()?;
             if let Some(weights) = weights {
-                values.extend([weights.ess, f64::from(weights.resampled)]);
+                values.extend([weights.weights.ess(), f64::from(weights.resampled)]);
             }
             values.push(increment);
+            values.extend(self.errors()?);
             self.waiting.push_back(values);
         }
-        let weights = match (weights, self.footprint) {
-            (Some(weights), Some(footprint)) => Some((weights.ess, footprint.particles)),
-            _ => None,
-        };
+        let weights = weights.map(|state| (state.weights.ess(), state.weights.count()));
         Ok(StepHealth { increment, weights })
     }
 
@@ -74,6 +76,11 @@ impl StreamingRun for Tabulated {
             {
                 *value = in_hindsight;
             }
+            let errors = errors(&self.filter.accuracies(&self.shape, Some(rows_ago))?);
+            let of_events = errors.iter().rev().take(self.shape.events.len());
+            for (value, in_hindsight) in values.iter_mut().rev().zip(of_events) {
+                *value = *in_hindsight;
+            }
         }
         Ok(Some(values))
     }
@@ -88,6 +95,18 @@ impl StreamingRun for Tabulated {
 
     fn log_likelihood(&self) -> f64 {
         self.filter.total()
+    }
+
+    fn log_likelihood_error(&self) -> Option<f64> {
+        self.filter.log_likelihood_error()
+    }
+
+    fn errors(&self) -> Result<Vec<f64>> {
+        Ok(errors(&self.filter.accuracies(&self.shape, Some(0))?))
+    }
+
+    fn show_to(&self, check: &mut CollapseCheck) -> Result<()> {
+        show_to(check, &*self.filter, &self.shape)
     }
 
     fn footprint(&self) -> Option<Footprint> {
@@ -106,9 +125,28 @@ impl StreamingRun for Tabulated {
         self.filter.restore_from(&mut reader)?;
         self.waiting = reader.read()?;
         let width = self.columns().len();
+        for row in &mut self.waiting {
+            add_missing_errors(row, &self.shape, width);
+        }
         if self.waiting.iter().any(|row| row.len() != width) {
             return Err(inconsistent());
         }
         Ok(())
     }
+}
+
+/// A row that waits in a checkpoint of format 1 has no errors. Its means get those of so many
+/// independent draws; its probabilities, and their errors, are worked out when it is popped.
+fn add_missing_errors(row: &mut Vec<f64>, shape: &Shape, width: usize) {
+    let belief = shape.columns().len();
+    // The belief, the ESS, whether it resampled, and the increment.
+    if row.len() != belief + 3 || row.len() == width {
+        return;
+    }
+    let ess = row[belief];
+    for k in 0..shape.components.len() {
+        let [_, sd, ..] = Shape::statistics(row, k);
+        row.push(sd / ess.sqrt());
+    }
+    row.resize(width, 0.5 / ess.sqrt());
 }

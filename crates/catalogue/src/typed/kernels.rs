@@ -87,6 +87,10 @@ impl<M: Erasable> Stateless for Typed<M> {
         self.model.parameters()
     }
 
+    fn covariances(&self) -> Vec<Vec<usize>> {
+        self.model.covariances()
+    }
+
     fn simulate(&self, seed: u64) -> Simulation<'_> {
         (self.specialities.simulate)(&self.model, seed)
     }

@@ -164,6 +164,7 @@ fn plain_facts(abilities: Abilities, row_format: RowFormat, components: usize) -
         row_format,
         shape: Shape { components, ..Shape::default() },
         centred: false,
+        zero_mean: false,
         follows_units: false,
         anchor: None,
     })

@@ -4,7 +4,7 @@ use std::io;
 use std::path::PathBuf;
 
 /// The format that this release writes. It reads this and every earlier one.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 /// Why a checkpoint could not be written, or was refused.
 #[derive(Debug, thiserror::Error)]

@@ -3,7 +3,7 @@
 use corpuscle_core::Result;
 use nalgebra::DVector;
 
-use super::surface::{Frame, Local, Surface};
+use super::surface::{Extent, Frame, Local, Surface};
 use crate::search::Pace;
 use crate::{Axis, Gain, Gradient, Search, SearchOptions};
 
@@ -98,10 +98,14 @@ impl Climb<'_> {
     /// Climbs with one seed a round, until a round gains next to nothing.
     pub fn roughly(&self, frame: &mut Frame) -> Result<()> {
         let surface = self.surface;
+        // Stochastic approximation finds its own way, and needs only each direction's scale.
+        let approximates = matches!(self.mover, Mover::Search(_));
+        let extent = if approximates { Extent::Diagonal } else { Extent::Whole };
         let mut stalls = 0;
         for _ in 0..ROUGH_ROUNDS {
             let seed = surface.seeds.next();
-            let Some(locals) = surface.measure(frame, surface.tuning().rough_reach, &[seed])?
+            let Some(locals) =
+                surface.measure(frame, surface.tuning().rough_reach, extent, &[seed])?
             else {
                 frame.directions /= RETREAT;
                 continue;
@@ -110,7 +114,8 @@ impl Climb<'_> {
             let well_scaled = surface.reshape(frame, &locals[0]);
             let gain = self.advance(frame, &step, seed)?;
             stalls = if gain < ROUGH_GAIN { stalls + 1 } else { 0 };
-            let stalls_allowed = if well_scaled { 1 } else { STALLS_WHILE_RESHAPING };
+            let stalls_allowed =
+                if well_scaled || approximates { 1 } else { STALLS_WHILE_RESHAPING };
             if stalls >= stalls_allowed {
                 break;
             }
@@ -125,7 +130,9 @@ impl Climb<'_> {
         let surface = self.surface;
         for _ in 0..SHAPING_ROUNDS {
             let seeds = surface.seeds.take(surface.tuning().fewest_seeds);
-            let Some(locals) = surface.measure(frame, SHAPING_REACH, &seeds)? else { break };
+            let Some(locals) = surface.measure(frame, SHAPING_REACH, Extent::Whole, &seeds)? else {
+                break;
+            };
             let well_scaled = surface.reshape(frame, &Local::mean(&locals));
             if well_scaled {
                 break;
@@ -186,10 +193,14 @@ impl Climb<'_> {
     /// gain. `None` if the point is hemmed in by bad ones.
     pub fn precisely(&self, frame: &mut Frame) -> Result<Option<Summit>> {
         let surface = self.surface;
-        let exact_newton = surface.exact && matches!(self.mover, Mover::Newton);
+        let exact_newton = surface.exact && !matches!(self.mover, Mover::Em(_));
         let tolerance = if exact_newton { NEGLIGIBLE_IF_EXACT } else { NEGLIGIBLE };
         let mut reach = surface.tuning().precise_reach;
         let mut summit = None;
+        if let Mover::Search(gradient) = self.mover {
+            frame.at = self.approximate(frame, gradient)?;
+            (self.report)(frame.at.as_slice());
+        }
         for _ in 0..surface.tuning().precise_rounds {
             let Some(average) = self.average(frame, reach, tolerance)? else {
                 frame.directions /= RETREAT;
@@ -215,17 +226,17 @@ impl Climb<'_> {
             }
             let trust_the_step = !surface.exact && newton.gain < NEAR_THE_TOP;
             match self.mover {
-                Mover::Newton if trust_the_step => {
+                // The curvature has been paid for, so a search takes its last step from it too.
+                Mover::Newton | Mover::Search(_) if trust_the_step => {
                     frame.at += newton.step;
                     (self.report)(frame.at.as_slice());
                 }
                 _ if arrived => {}
-                Mover::Search(gradient) if trust_the_step => {
-                    frame.at = self.approximate(frame, gradient)?;
-                    (self.report)(frame.at.as_slice());
-                }
                 _ => {
-                    let gain = self.advance(frame, &newton.step, surface.seeds.next())?;
+                    let mover =
+                        if let Mover::Em(_) = self.mover { self.mover } else { Mover::Newton };
+                    let climb = Climb { mover, ..*self };
+                    let gain = climb.advance(frame, &newton.step, surface.seeds.next())?;
                     // Without noise, the next round would only repeat this one.
                     if gain == 0.0 && surface.exact && well_scaled {
                         break;
@@ -246,7 +257,9 @@ impl Climb<'_> {
         let mut locals = Vec::new();
         loop {
             let seeds = surface.seeds.take(locals.len().max(surface.tuning().fewest_seeds));
-            let Some(measured) = surface.measure(frame, reach, &seeds)? else { return Ok(None) };
+            let Some(measured) = surface.measure(frame, reach, Extent::Whole, &seeds)? else {
+                return Ok(None);
+            };
             locals.extend(measured);
 
             let average = Average::of(&locals, surface);

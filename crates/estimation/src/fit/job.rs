@@ -2,13 +2,15 @@
 
 use std::cell::RefCell;
 
-use corpuscle_core::{Estimate, Result};
+use corpuscle_core::{Error, Estimate, Result};
+use corpuscle_filters::Replicates;
 
+use super::bounds::{Standing, survey};
 use super::climb::{Climb, Mover};
 use super::ranking::rank;
 use super::surface::{Frame, Seeds, Surface};
 use super::tuning::tuning;
-use super::verdict::{Fitted, Verdict, judge};
+use super::verdict::{Findings, Fitted, FittedParameter, Verdict, judge};
 use crate::axis::values;
 use crate::free::Free;
 use crate::objective::Objective;
@@ -23,8 +25,11 @@ const ROUGH_VARIANCE: f64 = 8.0 * TARGET_VARIANCE;
 const ROUGH_PARTICLES: usize = 1024;
 /// Runs that are pooled for the log-likelihood at the estimates.
 const FINAL_RUNS: usize = 16;
-/// A standard error of that above this means that one run outweighs the rest.
-const TOO_NOISY: f64 = 0.8;
+/// The most times that a climb starts again from inside a bound.
+const MOST_RETRIES: usize = 8;
+/// A retry that ends within this distance of where it began, and as high as the bound, has found a
+/// ridge.
+const STAYED: f64 = 3.0;
 /// EM iterations between two looks at the likelihood.
 pub(super) const EM_ROUND: u64 = 10;
 
@@ -63,6 +68,8 @@ pub(super) struct Job<'a> {
     pub method: FitMethod,
     pub em_round: Option<&'a EmOnValues<'a>>,
     pub seed: u64,
+    /// Whether a cancelled fit gives the best point so far.
+    pub keeps_best: bool,
 }
 
 impl<'a> Job<'a> {
@@ -74,9 +81,10 @@ impl<'a> Job<'a> {
             observer: RefCell::new(observer),
             job: self,
         };
-        let (start, mut frame) = stages.climb_roughly()?;
-        let verdict = stages.climb_precisely(start, &mut frame)?;
-        stages.conclude(&frame, verdict)
+        match stages.run() {
+            Err(Error::Cancelled) if stages.job.keeps_best => stages.best_so_far(),
+            outcome => outcome,
+        }
     }
 }
 
@@ -88,6 +96,12 @@ struct Stages<'a> {
 }
 
 impl Stages<'_> {
+    fn run(&mut self) -> Result<Fitted<Vec<f64>>> {
+        let (start, mut frame) = self.climb_roughly()?;
+        let verdict = self.climb_precisely(start, &mut frame)?;
+        self.conclude(&frame, verdict)
+    }
+
     /// Follows the best few starts. Returns which of them came highest, and where.
     fn climb_roughly(&mut self) -> Result<(usize, Frame)> {
         let frame_at = |start: &Vec<f64>| Frame::new(&self.axes, self.job.free.places(start));
@@ -102,38 +116,97 @@ impl Stages<'_> {
         Ok((start, best))
     }
 
+    /// Climbs to a summit, and again whenever a look inside a bound finds higher ground.
     fn climb_precisely(&mut self, start: usize, frame: &mut Frame) -> Result<Verdict> {
-        self.calibrate(frame, TARGET_VARIANCE, usize::MAX)?;
-        self.with_climb(start, |climb| {
-            let summit = climb.precisely(frame)?;
-            (climb.report)(frame.at.as_slice());
-            judge(climb.surface, self.job.free.names(), &frame.at, summit)
-        })
+        let mut retries = 0;
+        loop {
+            self.calibrate(frame, TARGET_VARIANCE, usize::MAX)?;
+            let (mut verdict, higher) = self.with_climb(start, |climb| {
+                let surface = climb.surface;
+                let summit = climb.precisely(frame)?;
+                (climb.report)(frame.at.as_slice());
+                let seeds = surface.seeds.take(surface.tuning().fewest_seeds);
+                let standings = survey(surface, &frame.at, &seeds)?;
+                let findings =
+                    Findings { at: &frame.at, summit: summit.as_ref(), standings: &standings };
+                let verdict = judge(surface, self.job.free, findings);
+                Ok((verdict, retry_inside(climb, frame, &standings, &seeds)?))
+            })?;
+            let Some(higher) = higher else { return Ok(verdict) };
+            if retries == MOST_RETRIES {
+                verdict.converged = false;
+                let warning = "the search has not converged: it keeps finding ground as high inside a \
+                               bound; try another start, or fewer free parameters";
+                verdict.warnings.push(warning.into());
+                return Ok(verdict);
+            }
+            *frame = higher;
+            retries += 1;
+        }
     }
 
-    fn conclude(&self, frame: &Frame, verdict: Verdict) -> Result<Fitted<Vec<f64>>> {
-        let Verdict { parameters, converged, mut warnings } = verdict;
+    fn conclude(&self, frame: &Frame, mut verdict: Verdict) -> Result<Fitted<Vec<f64>>> {
         let objective = &self.job.objective;
         let estimates = values(&self.axes, frame.at.as_slice());
-        let log_likelihood = if objective.is_exact() {
-            Estimate::new(objective.strict(&estimates, 0)?, 0.0)
-        } else {
-            Estimate::log_mean(&objective.replicates(&estimates, FINAL_RUNS, self.seeds.next())?)?
-        };
-        if log_likelihood.standard_error > TOO_NOISY {
+        if objective.is_exact() {
+            let log_likelihood = Estimate::new(objective.strict(&estimates, 0)?, 0.0);
+            return Ok(self.fitted(estimates, log_likelihood, verdict));
+        }
+        let runs = objective.replicates(&estimates, FINAL_RUNS, self.seeds.next())?;
+        let failures = runs.iter().filter(|run| !run.is_finite()).count();
+        if failures == FINAL_RUNS {
+            return Err(Error::Impossible { step: None });
+        }
+        let replicates = Replicates::pool(runs)?;
+        if failures > 0 {
+            verdict.converged = false;
+            verdict.warnings.push(format!(
+                "{failures} of {FINAL_RUNS} runs at the estimate failed, with no particle near the \
+                 data; try a start that suits the data better, or more particles"
+            ));
+        } else if replicates.warning().is_some() {
+            verdict.converged = false;
             let warning =
                 "the likelihood is so noisy that the estimates may be biased; use more particles";
-            warnings.push(warning.into());
+            verdict.warnings.push(warning.into());
         }
-        Ok(Fitted {
-            model: estimates,
-            parameters,
+        Ok(self.fitted(estimates, replicates.pooled, verdict))
+    }
+
+    /// The highest run of a fit that was cut short.
+    fn best_so_far(&self) -> Result<Fitted<Vec<f64>>> {
+        let Job { objective, free, .. } = &self.job;
+        let (height, estimates) = objective.best().ok_or(Error::Cancelled)?;
+        let mut parameters = Vec::new();
+        for (name, value) in free.names().into_iter().zip(free.own_values(&estimates)) {
+            parameters.push(FittedParameter { name, value, standard_error: None, on_bound: false });
+        }
+        let mut warning =
+            "the fit was stopped early, so this is only the best point so far".to_owned();
+        if !objective.is_exact() {
+            warning += ", and its log-likelihood that of one lucky run";
+        }
+        let verdict = Verdict { parameters, converged: false, warnings: vec![warning] };
+        let error = if objective.is_exact() { 0.0 } else { f64::INFINITY };
+        Ok(self.fitted(estimates, Estimate::new(height, error), verdict))
+    }
+
+    fn fitted(
+        &self,
+        model: Vec<f64>,
+        log_likelihood: Estimate,
+        verdict: Verdict,
+    ) -> Fitted<Vec<f64>> {
+        let objective = &self.job.objective;
+        Fitted {
+            model,
+            parameters: verdict.parameters,
             log_likelihood,
-            converged,
-            warnings,
+            converged: verdict.converged,
+            warnings: verdict.warnings,
             particles: if objective.is_exact() { None } else { Some(objective.particles()) },
             particle_steps: objective.particle_steps(),
-        })
+        }
     }
 
     fn rank(&self, frames: Vec<Frame>) -> Result<Vec<Frame>> {
@@ -161,7 +234,8 @@ impl Stages<'_> {
             (None, FitMethod::Search(gradient)) => Mover::Search(gradient),
         };
         let report = |places: &[f64]| {
-            self.observer.borrow_mut()(Iterate { start, values: values(axes, places) })
+            let values = self.job.free.own_values(&values(axes, places));
+            self.observer.borrow_mut()(Iterate { start, values })
         };
         work(&Climb { surface: &surface, mover, report: &report })
     }
@@ -175,4 +249,33 @@ impl Stages<'_> {
         let reached = round(&start, &free.fixed_names(), particles, seed)?;
         Ok(free.places(&reached))
     }
+}
+
+/// Climbs again from inside each bound that the estimate lies on. Returns where the first such climb
+/// ended that came out higher, or that shows the bound to be only the end of a ridge.
+fn retry_inside(
+    climb: &Climb<'_>,
+    frame: &Frame,
+    standings: &[Standing],
+    seeds: &[u64],
+) -> Result<Option<Frame>> {
+    let surface = climb.surface;
+    let slack = surface.tuning().bound_slack;
+    let quietly = Climb { report: &|_| (), ..*climb };
+    for (axis, standing) in standings.iter().enumerate() {
+        let Standing::OnBound { retry } = standing else { continue };
+        let mut inside = Frame::new(surface.axes, retry.as_slice().to_vec());
+        quietly.roughly(&mut inside)?;
+        if surface.exact {
+            quietly.precisely(&mut inside)?;
+        }
+        let rise =
+            surface.mean_height(&inside.at, seeds)? - surface.mean_height(&frame.at, seeds)?;
+        let stayed = (inside.at[axis] - retry[axis]).abs() < STAYED
+            && (inside.at[axis] - frame.at[axis]).abs() > STAYED;
+        if rise > slack || (surface.exact && stayed && rise > -slack) {
+            return Ok(Some(inside));
+        }
+    }
+    Ok(None)
 }

@@ -1,5 +1,6 @@
 //! Maximum likelihood on a fixed series.
 
+mod bounds;
 pub(crate) mod climb;
 mod job;
 pub(crate) mod ranking;
@@ -35,6 +36,7 @@ pub struct Fit<M: BlockModel> {
     method: FitMethod,
     em: Option<EmStep<M>>,
     seed: u64,
+    keeps_best: bool,
 }
 
 impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
@@ -48,6 +50,7 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
             method: FitMethod::Newton,
             em: None,
             seed: 0,
+            keeps_best: false,
         }
     }
 
@@ -86,6 +89,12 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
         Self { seed, ..self }
     }
 
+    /// Makes a fit that is [stopped](Self::run_until) give the best point so far, as not converged.
+    /// A particle likelihood's error is then unknown, and given as infinite.
+    pub fn best_so_far(self) -> Self {
+        Self { keeps_best: true, ..self }
+    }
+
     /// Fits the rows.
     pub fn run(&self, rows: &[impl Row<M::Observation, M::Input>]) -> Result<Fitted<M>> {
         self.run_with(rows, |_| ())
@@ -100,8 +109,9 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
         self.run_until(rows, observer, || false)
     }
 
-    /// [`run_with`](Self::run_with), asking `stop` before each run of a filter. Once that says
-    /// yes, the fit ends with [`Error::Cancelled`].
+    /// [`run_with`](Self::run_with), asking `stop` before and during each run of a filter. Once
+    /// that says yes, the fit ends with [`Error::Cancelled`], or with the
+    /// [best so far](Self::best_so_far).
     pub fn run_until(
         &self,
         rows: &[impl Row<M::Observation, M::Input>],
@@ -110,7 +120,7 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
     ) -> Result<Fitted<M>> {
         let data = owned_rows(rows)?;
         let template = &self.starts[0];
-        let free = Free::new(template, &self.fixed)?;
+        let free = Free::new(template, &self.fixed)?.by_correlations(template.covariances());
         let build = |values: &[f64]| free.model(template, values);
         let em_round = self.em.map(|em| {
             let data = &data;
@@ -121,7 +131,9 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
                     if stop() {
                         return Err(Error::Cancelled);
                     }
-                    let filter = FilterBuilder::new(particles).seed(seed.wrapping_add(iteration));
+                    let filter = FilterBuilder::new(particles)
+                        .without_error()
+                        .seed(seed.wrapping_add(iteration));
                     model = em(&model, &filter.proposal(Laplace), data, fixed)?;
                 }
                 Ok(model.values())
@@ -134,6 +146,7 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
             method: self.method,
             em_round: em_round.as_ref().map(|round| round as _),
             seed: self.seed,
+            keeps_best: self.keeps_best,
         };
         let fitted = job.run(&mut observer)?;
         let model = build(&fitted.model)?;

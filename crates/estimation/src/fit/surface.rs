@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use corpuscle_core::internal::parallel_map;
+use corpuscle_core::internal::{parallel_map, product};
 use corpuscle_core::{Purpose, Result, Stream};
 use nalgebra::{DMatrix, DVector};
 
@@ -94,7 +94,7 @@ impl Local {
         let mut probe = size;
         for i in 0..size {
             curvature[(i, i)] = bend(i);
-            for j in 0..i {
+            for j in (0..i).filter(|_| heights.len() > 2 * size + 1) {
                 curvature[(i, j)] = (bend(i) + bend(j) - bend(probe) / (DIAGONAL * DIAGONAL)) / 2.0;
                 curvature[(j, i)] = curvature[(i, j)];
                 probe += 1;
@@ -104,12 +104,21 @@ impl Local {
     }
 }
 
+/// How much of the curvature a measurement takes.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Extent {
+    /// All of it, for about d² runs.
+    Whole,
+    /// Along each direction alone, for 2d runs. The rest is taken to be zero.
+    Diagonal,
+}
+
 /// Both ways along each direction, then both ways across each pair of them, then the centre.
-fn stencil(frame: &Frame, reach: f64) -> Vec<DVector<f64>> {
+fn stencil(frame: &Frame, reach: f64, extent: Extent) -> Vec<DVector<f64>> {
     let size = frame.at.len();
     let mut offsets: Vec<DVector<f64>> =
         (0..size).map(|i| frame.directions.column(i) * reach).collect();
-    for i in 0..size {
+    for i in (0..size).filter(|_| extent == Extent::Whole) {
         for j in 0..i {
             offsets.push((&offsets[i] - &offsets[j]) * DIAGONAL);
         }
@@ -143,10 +152,22 @@ impl Surface<'_> {
         })
     }
 
+    /// The mean height at a point under these seeds.
+    pub fn mean_height(&self, point: &DVector<f64>, seeds: &[u64]) -> Result<f64> {
+        let points: Vec<_> = seeds.iter().map(|&seed| (point.clone(), seed)).collect();
+        Ok(self.heights(&points)?.iter().sum::<f64>() / seeds.len() as f64)
+    }
+
     /// Central differences at `reach` directions' length, once for each seed. `None` if they meet
     /// a bad point.
-    pub fn measure(&self, frame: &Frame, reach: f64, seeds: &[u64]) -> Result<Option<Vec<Local>>> {
-        let stencil = stencil(frame, reach);
+    pub fn measure(
+        &self,
+        frame: &Frame,
+        reach: f64,
+        extent: Extent,
+        seeds: &[u64],
+    ) -> Result<Option<Vec<Local>>> {
+        let stencil = stencil(frame, reach, extent);
         let mut points = Vec::new();
         for &seed in seeds {
             points.extend(stencil.iter().map(|point| (point.clone(), seed)));
@@ -179,7 +200,8 @@ impl Surface<'_> {
         let length =
             |curvature: f64| 1.0 / curvature.abs().clamp(LEAST_CURVATURE, MOST_CURVATURE).sqrt();
         let Some(stretch) = map_eigenvalues(&local.curvature, &length) else { return false };
-        let directions = rein_in(&frame.directions * stretch, self.axes, frame.at.as_slice());
+        let directions =
+            rein_in(product(&frame.directions, &stretch), self.axes, frame.at.as_slice());
         let before = std::mem::replace(&mut frame.directions, directions);
         let Some(change) = before.lu().solve(&frame.directions) else { return false };
         stretches_within(&change, WELL_SCALED)

@@ -1,14 +1,19 @@
 //! What a fit found, and how far to trust it.
 
+use corpuscle_core::Estimate;
+use corpuscle_core::internal::{product, symmetric_eigen};
 use corpuscle_core::math::exp;
-use corpuscle_core::{Estimate, Result};
 use nalgebra::{DMatrix, DVector};
 
+use super::bounds::Standing;
 use super::climb::Summit;
 use super::surface::Surface;
+use crate::axis::values;
+use crate::free::Free;
+use crate::shape::EIGEN_LIMITS;
 
-/// How far a parameter is pushed towards a bound, on its log or logit scale: to e⁻⁸ of the gap.
-const PUSH: f64 = 8.0;
+/// A parameter takes part in a flat direction if it moves this much of what the most does.
+const TAKES_PART: f64 = 0.3;
 /// The least curvature, in a frame's units, that counts as positive without noise and with it.
 /// With noise it must also be two standard errors clear.
 const CLEAR_IF_EXACT: f64 = 1e-3;
@@ -24,7 +29,7 @@ pub struct FittedParameter {
     pub value: f64,
     /// From the likelihood's curvature. `None` on a bound, or where the data do not determine it.
     pub standard_error: Option<f64>,
-    /// Whether the likelihood is as high on a bound of its range as at the estimate.
+    /// Whether the likelihood is as high on a bound of its range as at the estimate, and lower inside.
     pub on_bound: bool,
 }
 
@@ -39,7 +44,8 @@ pub struct Fitted<M> {
     /// The log-likelihood at the estimates, with its Monte Carlo error.
     pub log_likelihood: Estimate,
     /// Whether the search ended at a maximum that the data determine, to within 0.15 in
-    /// log-likelihood. Like any search, it cannot rule out a higher maximum elsewhere.
+    /// log-likelihood, with every bound tried from the inside and no run failing. Like any search,
+    /// it cannot rule out a higher maximum elsewhere.
     pub converged: bool,
     /// In plain words, any reason to doubt the result.
     pub warnings: Vec<String>,
@@ -71,88 +77,143 @@ pub(super) struct Verdict {
     pub warnings: Vec<String>,
 }
 
-pub(super) fn judge(
-    surface: &Surface<'_>,
-    names: Vec<String>,
-    at: &DVector<f64>,
-    summit: Option<Summit>,
-) -> Result<Verdict> {
-    let on_bound = on_bounds(surface, at)?;
-    let variances = summit.as_ref().and_then(|summit| variances(surface, summit, &on_bound));
-    let mut parameters = Vec::new();
-    for (i, name) in names.into_iter().enumerate() {
-        let axis = surface.axes[i];
-        let standard_error = match &variances {
-            Some(variances) if !on_bound[i] => {
-                Some(variances[i].sqrt() * exp(axis.log_slope(at[i])))
-            }
-            _ => None,
-        };
-        let value = axis.value(at[i]);
-        parameters.push(FittedParameter { name, value, standard_error, on_bound: on_bound[i] });
-    }
-
-    let mut warnings = Vec::new();
-    for FittedParameter { name, .. } in parameters.iter().filter(|parameter| parameter.on_bound) {
-        warnings.push(format!("{name} sits on a bound of its range, so it has no standard error"));
-    }
-    match &summit {
-        None => warnings.push("the likelihood is zero or undefined all around the estimate".into()),
-        Some(Summit { converged: false, shortfall, .. }) => warnings.push(format!(
-            "the search has not converged: about {shortfall:.2} in log-likelihood may be left; \
-             try more particles or another start"
-        )),
-        Some(_) if variances.is_none() => warnings.push(
-            "the likelihood is flat or too rough in some direction, so the data may not determine \
-             every parameter; fix some, or use more particles"
-                .into(),
-        ),
-        Some(_) => {}
-    }
-    let converged = variances.is_some() && summit.is_some_and(|summit| summit.converged);
-    Ok(Verdict { parameters, converged, warnings })
+/// The end of a climb, and what was found around it.
+pub(super) struct Findings<'a> {
+    pub at: &'a DVector<f64>,
+    pub summit: Option<&'a Summit>,
+    pub standings: &'a [Standing],
 }
 
-/// Pushes each parameter most of the way to each of its bounds, and sees whether anything is lost.
-fn on_bounds(surface: &Surface<'_>, at: &DVector<f64>) -> Result<Vec<bool>> {
-    let tuning = surface.tuning();
-    let seeds = surface.seeds.take(tuning.fewest_seeds);
-    let mean_height = |point: &DVector<f64>| -> Result<f64> {
-        let points: Vec<_> = seeds.iter().map(|&seed| (point.clone(), seed)).collect();
-        Ok(surface.heights(&points)?.iter().sum::<f64>() / seeds.len() as f64)
+/// The curvature's verdict on the parameters that are inside their ranges.
+enum Shape {
+    /// Their covariance on the scale searched, with the others held still.
+    Peaked(DMatrix<f64>),
+    /// The positions of those that take part in a direction with no clear curvature.
+    Flat(Vec<usize>),
+}
+
+pub(super) fn judge(surface: &Surface<'_>, free: &Free, findings: Findings<'_>) -> Verdict {
+    let Findings { at, summit, standings } = findings;
+    let names = free.names();
+    let shape = summit.map(|summit| shape(surface, summit, standings));
+    let estimates = free.own_values(&values(surface.axes, at.as_slice()));
+    let errors = match &shape {
+        Some(Shape::Peaked(covariance)) => Some(standard_errors(surface, free, at, covariance)),
+        _ => None,
     };
-    let top = mean_height(at)?;
-    let mut on_bound = vec![false; at.len()];
-    for (i, axis) in surface.axes.iter().enumerate() {
-        let (has_lower, has_upper) = axis.ends();
-        for (has_bound, push) in [(has_lower, -PUSH), (has_upper, PUSH)] {
-            if has_bound {
-                let mut pushed = at.clone();
-                pushed[i] = axis.confine(at[i] + push);
-                on_bound[i] |= mean_height(&pushed)? >= top - tuning.bound_slack;
-            }
-        }
+
+    let mut parameters = Vec::new();
+    let mut warnings = Vec::new();
+    let mut converged = errors.is_some();
+    for (i, name) in names.iter().enumerate() {
+        let on_bound = matches!(standings[i], Standing::OnBound { .. } | Standing::Unbounded);
+        let is_inside = standings[i] == Standing::Inside;
+        let standard_error = errors.as_ref().filter(|_| is_inside).map(|errors| errors[i]);
+        let value = estimates[i];
+        parameters.push(FittedParameter { name: name.clone(), value, standard_error, on_bound });
+        converged &= !matches!(standings[i], Standing::Flat | Standing::Unbounded);
+        warnings.extend(standing_warning(name, &standings[i]));
     }
-    Ok(on_bound)
+
+    let more_particles = if surface.exact { "" } else { ", or more particles" };
+    match (summit, shape) {
+        (None, _) => warnings.push(format!(
+            "the search has not converged: runs fail all around the estimate, as the data are \
+             impossible there; try a start that suits the data better{more_particles}"
+        )),
+        (Some(&Summit { converged: false, shortfall, .. }), _) => {
+            converged = false;
+            warnings.push(format!(
+                "the search has not converged: about {shortfall:.2} in log-likelihood may be \
+                 left; try another start, or fewer free parameters{more_particles}"
+            ));
+        }
+        (_, Some(Shape::Flat(involved))) => {
+            let involved: Vec<&str> = involved.iter().map(|&i| names[i].as_str()).collect();
+            let or_rough = if surface.exact { "" } else { " or too rough" };
+            warnings.push(format!(
+                "the likelihood is flat{or_rough} in some direction, so {} may be not determined \
+                 by the data; try fixing one{more_particles}",
+                involved.join(", ")
+            ));
+        }
+        _ => {}
+    }
+    Verdict { parameters, converged, warnings }
 }
 
-/// The diagonal of the inverse curvature, with the parameters on bounds held still. `None` unless
-/// the curvature is clearly positive in every direction that is left.
-fn variances(surface: &Surface<'_>, summit: &Summit, on_bound: &[bool]) -> Option<DVector<f64>> {
-    let size = on_bound.len();
+fn standing_warning(name: &str, standing: &Standing) -> Option<String> {
+    Some(match standing {
+        Standing::Inside => return None,
+        Standing::OnBound { .. } => {
+            format!("{name} sits on a bound of its range, so it has no standard error")
+        }
+        Standing::Flat => {
+            format!("{name} is not determined by the data: the likelihood is flat in it")
+        }
+        Standing::Unbounded => format!(
+            "the likelihood keeps rising as {name} nears its bound, so it may have no maximum; \
+             look for constant or repeated values in the data, or fix {name}"
+        ),
+    })
+}
+
+fn shape(surface: &Surface<'_>, summit: &Summit, standings: &[Standing]) -> Shape {
+    let size = standings.len();
     let directions = &summit.frame.directions;
-    let inner: Vec<usize> = (0..size).filter(|&i| !on_bound[i]).collect();
+    let inner: Vec<usize> = (0..size).filter(|&i| standings[i] == Standing::Inside).collect();
     if inner.is_empty() {
-        return Some(DVector::zeros(size));
+        return Shape::Peaked(DMatrix::zeros(size, size));
     }
-    // An orthonormal basis, in the frame's units, of the moves that leave the bounds alone.
+    // An orthonormal basis, in the frame's units, of the moves that leave the others alone.
     let inner_axes = DMatrix::identity(size, size).select_columns(&inner);
-    let basis = directions.clone().lu().solve(&inner_axes)?.qr().q();
-    let curvature = basis.tr_mul(&summit.local.curvature) * &basis;
+    let Some(basis) = directions.clone().lu().solve(&inner_axes) else { return Shape::Flat(inner) };
+    let basis = basis.qr().q();
+    let curvature = product(&basis.tr_mul(&summit.local.curvature), &basis);
+    let is_finite = curvature.iter().all(|entry| entry.is_finite());
+    let Some(eigen) = is_finite.then(|| symmetric_eigen(curvature, EIGEN_LIMITS)).flatten() else {
+        return Shape::Flat(inner);
+    };
+
+    let moves = product(&product(directions, &basis), &eigen.eigenvectors);
     let doubt =
         if surface.exact { CLEAR_IF_EXACT } else { CLEAR_IF_NOISY + 2.0 * summit.curvature_noise };
-    // A factor exists only if every direction's curvature is above the doubt.
-    (&curvature - DMatrix::identity(inner.len(), inner.len()) * doubt).cholesky()?;
-    let moves = directions * basis;
-    Some((&moves * curvature.cholesky()?.inverse() * moves.transpose()).diagonal())
+    let (flattest, least) = eigen.eigenvalues.argmin();
+    if least <= doubt {
+        let share = |i: usize| moves[(i, flattest)].abs() / moves.row(i).norm();
+        let most = inner.iter().map(|&i| share(i)).fold(0.0, f64::max);
+        return Shape::Flat(inner.into_iter().filter(|&i| share(i) >= TAKES_PART * most).collect());
+    }
+    let scaled = product(&moves, &DMatrix::from_diagonal(&eigen.eigenvalues.map(f64::recip)));
+    Shape::Peaked(product(&scaled, &moves.transpose()))
+}
+
+/// From the covariance on the scale searched, through each parameter's slope along every axis.
+fn standard_errors(
+    surface: &Surface<'_>,
+    free: &Free,
+    at: &DVector<f64>,
+    covariance: &DMatrix<f64>,
+) -> Vec<f64> {
+    let searched = values(surface.axes, at.as_slice());
+    let own = free.own_values(&searched);
+    let mut slopes = DMatrix::zeros(at.len(), at.len());
+    for (k, axis) in surface.axes.iter().enumerate() {
+        // Only a covariance differs from what is searched, and so needs a difference.
+        const NUDGE: f64 = 1e-6;
+        let mut nudged = searched.clone();
+        nudged[k] = axis.value(at[k] + NUDGE);
+        for (i, moved) in free.own_values(&nudged).into_iter().enumerate() {
+            slopes[(i, k)] = (moved - own[i]) / NUDGE;
+        }
+        if free.own_values(&nudged)[k] == nudged[k] {
+            slopes[(k, k)] = exp(axis.log_slope(at[k]));
+        }
+    }
+    let error = |i: usize| {
+        let largest = slopes.row(i).amax();
+        let row = slopes.row(i).transpose() / largest;
+        largest * (covariance * &row).dot(&row).sqrt()
+    };
+    (0..at.len()).map(error).collect()
 }

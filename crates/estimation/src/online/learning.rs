@@ -1,10 +1,12 @@
 //! The recursive fit's automatic gains: what it learns of the likelihood as the blocks go by.
 
 use corpuscle_core::Result;
+use corpuscle_core::internal::product;
 use corpuscle_core::math::exp;
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
+use super::evidence::{Evidence, fading_weight};
 use crate::search::Pace;
 use crate::shape::{map_eigenvalues, rein_in};
 use crate::{FittedParameter, Gradient, Probe, Search};
@@ -15,18 +17,23 @@ const WIDEST_PROBE: f64 = 1.0;
 /// Blocks at the start that all measure the information; later, one in `MEASURE_EVERY` does.
 const WARM_UP: usize = 100;
 const MEASURE_EVERY: usize = 8;
+/// SPSA measures only two directions at a time, and so more often.
+const MEASURE_A_PAIR_EVERY: usize = 4;
 /// Blocks before the estimate can be said to have settled.
 const SETTLING: usize = 5 * WARM_UP;
 /// A score is cut to this many times its usual length, so that one outlier cannot bend the search.
 const LONGEST_SCORE: f64 = 5.0;
 /// The least weight of a new measurement, so that the information can follow the estimate.
 const LEAST_WEIGHT: f64 = 0.02;
-/// The blocks that the first directions count for, so that the first measurement cannot undo them.
-const START_WEIGHT: f64 = 20.0;
 /// A product of scores can be negative, so one measurement may lower the information only this far.
 const LEAST_INFORMATION: f64 = 0.5;
 /// The noise that one block is believed up to, so that an outlier cannot throw the probes wide.
 const LOUDEST_NOISE: f64 = 10.0;
+
+/// Stands for an information that was measured as zero or less.
+const NO_INFORMATION: f64 = 1e-12;
+/// Past this noise, the filters say more of their own seeds than of the parameters.
+const DROWNING_NOISE: f64 = 4.0;
 
 /// Runs the perturbed filters over the block.
 type Costs<'a> = dyn Fn(&[Probe]) -> Result<Vec<f64>> + 'a;
@@ -39,12 +46,16 @@ pub(super) struct Learning {
     probe_size: f64,
     /// The variance that the filters' randomness adds to each component of a score.
     noise: f64,
+    #[serde(default)]
+    evidence: Evidence,
 }
 
 impl Learning {
     pub fn new(search: Search) -> Self {
         let recent = search.position().to_vec();
-        let mut learning = Self { search, recent, probe_size: PACE.probe_size, noise: 0.0 };
+        let evidence = Evidence::default();
+        let mut learning =
+            Self { search, recent, probe_size: PACE.probe_size, noise: 0.0, evidence };
         if learning.is_automatic() {
             learning.precondition(learning.search.directions());
         }
@@ -55,27 +66,59 @@ impl Learning {
         self.search.options().step.is_automatic()
     }
 
-    /// Only finite differences show the information in every direction, so the others borrow them.
+    fn gradient(&self) -> Gradient {
+        self.search.options().gradient
+    }
+
     fn is_measuring(&self) -> bool {
         let block = self.search.iterations();
-        self.is_automatic() && (block < WARM_UP || block.is_multiple_of(MEASURE_EVERY))
+        let every =
+            if self.gradient() == Gradient::Fdsa { MEASURE_EVERY } else { MEASURE_A_PAIR_EVERY };
+        self.is_automatic() && (block < WARM_UP || block.is_multiple_of(every))
+    }
+
+    /// The directions that the next measurement covers. SPSA goes through the pairs in turn, so
+    /// that a block costs the same however many parameters there are.
+    fn measured_directions(&self) -> Vec<usize> {
+        let size = self.recent.len();
+        if self.gradient() == Gradient::Fdsa || size <= 2 {
+            return (0..size).collect();
+        }
+        let turn = self.evidence.measurements;
+        let first = turn % size;
+        vec![first, (first + 1 + turn / size % (size - 1)) % size]
     }
 
     /// Takes one step.
     pub fn learn(&mut self, costs: &Costs<'_>) -> Result<()> {
+        // With automatic gains, the second order comes from the information that is measured here.
+        let learns_its_own = self.is_automatic() && self.gradient() == Gradient::SecondOrder;
+        let stepping = if learns_its_own { Gradient::Spsa } else { self.gradient() };
+        let mut measurement = None;
+        let mut step_costs = Vec::new();
         if self.is_measuring() {
-            let probes = self.search.probes_for(Gradient::Fdsa);
+            let among = self.measured_directions();
+            let probes = self.search.probes_along(Gradient::Fdsa, Some(&among));
             let reseeded = |probe: &Probe| Probe { seed: !probe.seed, ..probe.clone() };
             let both = costs(&[probes.clone(), probes.iter().map(reseeded).collect()].concat())?;
             let (first, second) = both.split_at(probes.len());
-            let scores = [first, second].map(|costs| self.search.read(Gradient::Fdsa, costs));
-            let mean: Vec<f64> = first.iter().zip(second).map(|(a, b)| (a + b) / 2.0).collect();
-            // The step comes first, or a large score would shorten its own and bias the estimate.
-            if self.search.tell_for(Gradient::Fdsa, &mean)?.is_some() {
-                self.measure(scores);
+            if stepping == Gradient::Fdsa {
+                step_costs = first.iter().zip(second).map(|(a, b)| (a + b) / 2.0).collect();
             }
-        } else {
-            self.search.tell_for(self.search.options().gradient, &costs(&self.search.probes())?)?;
+            let scores = [first, second].map(|costs| self.search.read(Some(&among), costs));
+            if scores.iter().all(|score| score.norm_squared().is_finite()) {
+                measurement = Some((scores, among));
+            }
+        }
+        if step_costs.is_empty() {
+            step_costs = costs(&self.search.probes_for(stepping))?;
+        }
+        // The step comes first, or a large score would shorten its own and bias the estimate.
+        if let Some(gradient) = self.search.tell_for(stepping, &step_costs)? {
+            self.evidence.add_gradient(&gradient);
+            if let Some((scores, among)) = measurement {
+                self.measure(scores, &among);
+            }
         }
         // This average covers about the last tenth of the iterates.
         let share = 10.0 / (self.search.iterations() as f64 + 9.0);
@@ -88,28 +131,36 @@ impl Learning {
     /// The information is the mean product of one block's scores under two seeds. One score's
     /// square would count the filters' noise too, which does not shrink with the directions, and
     /// so would shrink them without end.
-    fn measure(&mut self, scores: [DVector<f64>; 2]) {
+    fn measure(&mut self, scores: [DVector<f64>; 2], among: &[usize]) {
         let size = self.recent.len();
-        let block = self.search.iterations() as f64;
+        let covered = among.len() as f64;
+        let share_covered = covered / size as f64;
         let [first, second] =
-            scores.map(|score| score.cap_magnitude(LONGEST_SCORE * (size as f64).sqrt()));
-        // About four times a plain mean's weight, since the early blocks saw other parameters.
-        let weight = (4.0 / (block + START_WEIGHT)).max(LEAST_WEIGHT);
-        self.adapt_probes((&first - &second).norm_squared() / (2 * size) as f64, weight);
+            scores.map(|score| score.cap_magnitude(LONGEST_SCORE * covered.sqrt()));
+        let blocks = self.search.iterations() as f64 * share_covered;
+        let weight = fading_weight(blocks).max(LEAST_WEIGHT);
+        self.adapt_probes((&first - &second).norm_squared() / (2.0 * covered), weight);
 
-        let product = &first * second.transpose();
-        let information = DMatrix::identity(size, size) * (1.0 - weight)
-            + (&product + product.transpose()) * (weight / 2.0);
-        if let Some(stretch) =
-            map_eigenvalues(&information, &|value| 1.0 / value.max(LEAST_INFORMATION).sqrt())
-        {
-            let search = &self.search;
-            self.precondition(rein_in(
-                search.directions() * stretch,
-                search.axes(),
-                search.position(),
-            ));
+        let one_way = &first * second.transpose();
+        let both_ways = &one_way + one_way.transpose();
+        let visits = self.evidence.measurements as f64 * share_covered;
+        self.evidence.add_information(&(&both_ways / 2.0), among, fading_weight(visits));
+        let mut information = DMatrix::identity(size, size);
+        for &i in among {
+            // First-order SPSA learns each direction's length, but does not turn them.
+            for &j in among.iter().filter(|&&j| j == i || self.gradient() != Gradient::Spsa) {
+                information[(i, j)] =
+                    information[(i, j)] * (1.0 - weight) + both_ways[(i, j)] * (weight / 2.0);
+            }
         }
+        let length = |value: f64| 1.0 / value.max(LEAST_INFORMATION).sqrt();
+        let Some(stretch) = map_eigenvalues(&information, &length) else { return };
+        let before = self.search.directions();
+        let after = rein_in(product(&before, &stretch), self.search.axes(), self.search.position());
+        if let Some(stretch) = before.lu().solve(&after) {
+            self.evidence.follow(&stretch);
+        }
+        self.precondition(after);
     }
 
     /// Probes widen until the filters' noise is no larger than the score, whose variance is 1.
@@ -127,23 +178,35 @@ impl Learning {
     }
 
     fn variance_factor(&self) -> f64 {
-        if self.search.options().gradient == Gradient::Fdsa {
-            1.0
-        } else {
-            self.recent.len() as f64
-        }
+        if self.gradient() == Gradient::Fdsa { 1.0 } else { self.recent.len() as f64 }
     }
 
-    /// Rough standard errors, on the scale searched.
+    /// Rough standard errors, on the scale searched. They are huge where the likelihood is flat.
     fn errors(&self) -> Option<DVector<f64>> {
         let search = &self.search;
         if !self.is_automatic() || search.iterations() < WARM_UP {
             return None;
         }
+        let size = self.recent.len();
+        let information = self.evidence.information(size);
+        let lengths = information.diagonal().map(|own| 1.0 / own.max(NO_INFORMATION).sqrt());
+        let lengths = DMatrix::from_diagonal(&lengths);
+        // Directions that are never turned leave a ridge's information within its own noise.
+        let least = match self.gradient() {
+            Gradient::Spsa => 1.0 / (1.0 + self.evidence.measurements as f64).sqrt(),
+            _ => NO_INFORMATION,
+        };
+        let scaled = product(&product(&lengths, &information), &lengths);
+        let root = map_eigenvalues(&scaled, &|value| 1.0 / value.max(least).sqrt())?;
+        let directions = product(&product(&search.directions(), &lengths), &root);
         let factor =
             (self.variance_factor() * (1.0 + self.noise) / search.averaged() as f64).sqrt();
-        let directions = search.unit_directions();
-        Some(DVector::from_fn(self.recent.len(), |i, _| directions.row(i).norm() * factor))
+        Some(DVector::from_fn(size, |i, _| directions.row(i).norm() * factor))
+    }
+
+    /// Whether the data say something of this parameter, given its standard error.
+    fn is_determined(&self, i: usize, errors: &DVector<f64>) -> bool {
+        errors[i] < self.search.axes()[i].longest_stride(self.search.places()[i]) / 2.0
     }
 
     /// The estimates, under these names.
@@ -159,6 +222,7 @@ impl Learning {
                 value: axis.value(place),
                 standard_error: errors
                     .as_ref()
+                    .filter(|errors| self.is_determined(i, errors))
                     .map(|errors| errors[i] * exp(axis.log_slope(place))),
                 on_bound: place <= lowest || place >= highest,
             });
@@ -166,9 +230,30 @@ impl Learning {
         parameters
     }
 
-    pub fn has_settled(&self) -> bool {
-        let Some(errors) = self.errors() else { return false };
-        let near = |i: usize| (self.recent[i] - self.search.places()[i]).abs() < 3.0 * errors[i];
-        self.search.iterations() >= SETTLING && (0..self.recent.len()).all(near)
+    /// Why the estimate cannot be relied on yet; `None` if it has settled.
+    pub fn doubt(&self, names: &[String]) -> Option<String> {
+        let too_few = "the estimates have not settled: give more rows, \
+                       or for a short series use the default method";
+        let Some(errors) = self.errors().filter(|_| self.search.iterations() >= SETTLING) else {
+            return Some(too_few.into());
+        };
+        let all = 0..names.len();
+        let vague = all.clone().filter(|&i| !self.is_determined(i, &errors));
+        let vague: Vec<&str> = vague.map(|i| names[i].as_str()).collect();
+        if !vague.is_empty() {
+            return Some(format!(
+                "the estimates have not settled: the likelihood is flat here in {}, which may have \
+                 stalled near a bound; start elsewhere, or use the default method",
+                vague.join(", ")
+            ));
+        }
+        if self.noise > DROWNING_NOISE {
+            let advice = "use more particles, or a better start";
+            return Some(format!(
+                "the estimates have not settled: the filters are too noisy; {advice}"
+            ));
+        }
+        let drifts = |i: usize| (self.recent[i] - self.search.places()[i]).abs() >= 3.0 * errors[i];
+        (self.evidence.shows_a_slope() || all.into_iter().any(drifts)).then(|| too_few.into())
     }
 }

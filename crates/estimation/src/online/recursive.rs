@@ -115,7 +115,7 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
         options: RecursiveOptions,
     ) -> Result<Self> {
         check_block(options.block)?;
-        let builder = filter.into();
+        let builder = filter.into().without_error();
         let free = Free::new(&model, &options.fixed)?;
         let learning = options.start(&free)?;
         let filter = builder.build(model)?;
@@ -123,8 +123,8 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
         Ok(Self { builder, free, options, filter, block_start, block: Vec::new(), learning })
     }
 
-    /// Takes in one row, and returns its log-likelihood under the current iterate. A row that
-    /// fails changes nothing.
+    /// Takes in one row, and returns its log-likelihood under the iterate that has not yet seen
+    /// it. A row that fails changes nothing.
     pub fn step(&mut self, row: &impl Row<M::Observation, M::Input>) -> Result<f64> {
         self.block.push((row.observation().cloned(), row.input().clone()));
         let increment = if self.block.len() < self.options.block {
@@ -152,8 +152,14 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
         Ok(self.filter.log_likelihood())
     }
 
-    /// Updates the parameters from the block, and filters its last row with the new ones.
+    /// Scores the block's last row, updates the parameters from the block, and filters its last row with the new ones.
     fn end_block(&mut self) -> Result<f64> {
+        let last_row = &self.block[self.block.len() - 1];
+        let current = self.filter.model();
+        let mut scoring = self.builder.build(current.with_values(&current.values())?)?;
+        scoring.adopt(self.filter.saved())?;
+        let increment = scoring.step(last_row)?;
+
         let mut learning = self.learning.clone();
 
         let build = |probe: &Probe| {
@@ -172,7 +178,8 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
         })?;
         let mut filter = self.builder.build(model)?;
         filter.adopt(self.filter.saved())?;
-        let increment = filter.step(&self.block[self.block.len() - 1])?;
+        filter.step(last_row)?;
+        filter.set_log_likelihood(scoring.log_likelihood());
         self.block_start.clone_from(filter.saved());
         self.block.clear();
         self.filter = filter;
@@ -205,10 +212,20 @@ impl<M: BlockModel + Parametric> RecursiveFit<M> {
         self.learning.parameters(self.free.names())
     }
 
-    /// Whether, after at least 500 blocks, the latest iterates lie within three standard errors
-    /// of the estimate.
+    /// Whether, after at least 500 blocks, the data determine every estimate, the gradients no
+    /// longer point one way, and the latest iterates lie within three standard errors.
     pub fn has_settled(&self) -> bool {
-        self.learning.has_settled()
+        self.warning().is_none()
+    }
+
+    /// In plain words, why the estimate has not settled; `None` if it has.
+    pub fn warning(&self) -> Option<String> {
+        if self.options.block == 1 && self.free.indices.len() > 1 {
+            let warning = "blocks of one row cannot tell the transition's noise from the \
+                           observation's, so the estimates may be far off; use longer ones";
+            return Some(warning.into());
+        }
+        self.learning.doubt(&self.free.names())
     }
 
     /// The state to put in a [`Checkpoint`](corpuscle_core::Checkpoint).

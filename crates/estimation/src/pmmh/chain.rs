@@ -1,5 +1,9 @@
-//! One random-walk Metropolis chain on a noisy density.
+//! Random-walk Metropolis chains on a noisy density.
 
+use std::collections::VecDeque;
+use std::sync::{Mutex, PoisonError};
+
+use corpuscle_core::internal::parallel_map;
 use corpuscle_core::math::{exp, ln};
 use corpuscle_core::{Error, Purpose, Result, Stream};
 use nalgebra::{DMatrix, DVector};
@@ -63,10 +67,27 @@ impl Walk {
     }
 }
 
+/// The warm-up's latest draws are kept, up to this many, in case it is cut short.
+const WARM_UP_KEPT: usize = 2000;
+/// Chains take turns, so that all have come about as far whenever they are stopped. A turn grows
+/// with the iterations so far, up to this many.
+const LONGEST_TURN: usize = 32;
+
 pub(super) struct Chain {
-    /// The draws after the warm-up, on the scale searched.
-    pub places: Vec<DVector<f64>>,
-    pub accepted: usize,
+    stream: Stream,
+    at: DVector<f64>,
+    height: f64,
+    walk: Walk,
+    iterations: usize,
+    /// The draws after the warm-up.
+    pub kept: Vec<Draw>,
+    pub warming: VecDeque<Draw>,
+}
+
+pub(super) struct Draw {
+    /// On the scale searched.
+    pub place: DVector<f64>,
+    pub accepted: bool,
 }
 
 pub(super) struct Plan<'a> {
@@ -79,31 +100,63 @@ pub(super) struct Plan<'a> {
 }
 
 impl Plan<'_> {
-    /// The proposal adapts during the warm-up only, so the draws kept come from one fixed kernel.
-    pub fn run(&self, chain: usize) -> Result<Chain> {
-        let mut stream = Stream::new(self.seed, Purpose::Chain, 0, chain);
-        let (mut at, mut height) = self.start(&mut stream)?;
-        let mut walk = Walk::new(at.len());
-        let aim = if self.surface.exact { &EXACT } else { &NOISY };
-        let mut result = Chain { places: Vec::with_capacity(self.iterations), accepted: 0 };
-        for iteration in 0..self.warm_up + self.iterations {
-            let proposed = walk.propose(&at, &mut stream);
-            // The current estimate is kept, never refreshed: that is what makes the chain exact.
-            let proposed_height = self.height(&proposed, stream.seed())?;
-            let accepted = ln(stream.uniform()) < proposed_height - height;
-            if accepted {
-                at = proposed;
-                height = proposed_height;
-            }
-            if iteration < self.warm_up {
-                walk.adapt(iteration, &at, accepted, aim);
-            } else {
-                result.places.push(self.place(&at));
-                result.accepted += usize::from(accepted);
-            }
-            (self.tick)();
+    /// Runs the chains to their end, or until one fails. What they have drawn stays in `chains`.
+    pub fn run(&self, count: usize, chains: &mut Vec<Chain>) -> Result<()> {
+        *chains = parallel_map(count, &|index| self.begin(index))?;
+        // Each lock is taken by the one thread that moves its chain.
+        let chains: Vec<_> = chains.iter_mut().map(Mutex::new).collect();
+        let total = self.warm_up + self.iterations;
+        let mut done = 0;
+        while done < total {
+            let turn = (done / 8).clamp(1, LONGEST_TURN).min(total - done);
+            parallel_map(count, &|index| {
+                let mut chain = chains[index].lock().unwrap_or_else(PoisonError::into_inner);
+                (0..turn).try_for_each(|_| self.iterate(&mut chain))
+            })?;
+            done += turn;
         }
-        Ok(result)
+        Ok(())
+    }
+
+    fn begin(&self, index: usize) -> Result<Chain> {
+        let mut stream = Stream::new(self.seed, Purpose::Chain, 0, index);
+        let (at, height) = self.start(&mut stream)?;
+        let walk = Walk::new(at.len());
+        Ok(Chain {
+            stream,
+            at,
+            height,
+            walk,
+            iterations: 0,
+            kept: Vec::new(),
+            warming: VecDeque::new(),
+        })
+    }
+
+    /// The proposal adapts during the warm-up only, so the draws kept come from one fixed kernel.
+    fn iterate(&self, chain: &mut Chain) -> Result<()> {
+        let proposed = chain.walk.propose(&chain.at, &mut chain.stream);
+        // The current estimate is kept, never refreshed: that is what makes the chain exact.
+        let proposed_height = self.height(&proposed, chain.stream.seed())?;
+        let accepted = ln(chain.stream.uniform()) < proposed_height - chain.height;
+        if accepted {
+            chain.at = proposed;
+            chain.height = proposed_height;
+        }
+        let draw = Draw { place: self.place(&chain.at), accepted };
+        if chain.iterations < self.warm_up {
+            let aim = if self.surface.exact { &EXACT } else { &NOISY };
+            chain.walk.adapt(chain.iterations, &chain.at, accepted, aim);
+            if chain.warming.len() == WARM_UP_KEPT {
+                chain.warming.pop_front();
+            }
+            chain.warming.push_back(draw);
+        } else {
+            chain.kept.push(draw);
+        }
+        chain.iterations += 1;
+        (self.tick)();
+        Ok(())
     }
 
     /// A point with some density, and its height.

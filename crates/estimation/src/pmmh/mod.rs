@@ -9,13 +9,14 @@ mod sampling;
 use std::sync::Arc;
 
 use corpuscle_core::distributions::Density;
-use corpuscle_core::{BlockModel, Parametric, Result, Row};
+use corpuscle_core::{BlockModel, Parametric, Range, Result, Row};
 use corpuscle_filters::FilterBuilder;
 
 use crate::Likelihood;
 use crate::free::{Free, owned};
 use crate::likelihood::owned_rows;
 pub use diagnostics::Diagnostics;
+use priors::Typical;
 pub use sampling::Posterior;
 use sampling::Settings;
 
@@ -24,9 +25,8 @@ use sampling::Settings;
 /// It first climbs to the mode, whose curvature shapes a random walk on log and logit scales; the
 /// warm-up then adapts that. Chains run in parallel.
 ///
-/// A parameter without a prior gets a wide, proper one: uniform between two bounds; with one
-/// bound, log-normal about its start with a factor of e^2.5; with none, normal about its start with
-/// ten times its size (at least 10).
+/// A parameter without a prior gets a flat one, or a wide one about a [typical](Self::typical)
+/// value. Neither depends on the start, and there is a warning if it shapes the posterior.
 #[derive(Clone)]
 #[must_use]
 pub struct Pmmh<M: BlockModel> {
@@ -55,6 +55,30 @@ impl<M: BlockModel + Parametric + 'static> Pmmh<M> {
         log_density: impl Fn(f64) -> f64 + Send + Sync + 'static,
     ) -> Self {
         self.settings.priors.push((name.to_owned(), Arc::new(log_density)));
+        self
+    }
+
+    /// Places the default priors about this model's values, such as
+    /// guesses from the data, and tries it as a start too.
+    ///
+    /// With two bounds a prior is still uniform. With one it is log-normal, with a factor of e^2.5.
+    /// With none it is normal, with ten times the value's size or ten times `scale`.
+    pub fn typical(mut self, model: &M, scale: f64) -> Self {
+        self.settings.typical = Some(Typical { values: model.values(), scale });
+        self
+    }
+
+    /// Keeps a parameter within a narrower range, outside which its prior is zero. Chains then mix
+    /// well even if the posterior leans on one of its ends.
+    pub fn within(mut self, name: &str, range: Range) -> Self {
+        self.settings.ranges.push((name.to_owned(), range));
+        self
+    }
+
+    /// Makes chains that are [stopped](Self::run_until) give their draws so far, with a warning,
+    /// if they have a few each.
+    pub fn draws_so_far(mut self) -> Self {
+        self.settings.keeps_draws = true;
         self
     }
 
@@ -107,8 +131,9 @@ impl<M: BlockModel + Parametric + 'static> Pmmh<M> {
         self.run_until(rows, tick, || false)
     }
 
-    /// [`run_with`](Self::run_with), asking `stop` before each run of a filter. Once that says
-    /// yes, the sampling ends with [`Error::Cancelled`](corpuscle_core::Error::Cancelled).
+    /// [`run_with`](Self::run_with), asking `stop` before and during each run of a filter. Once
+    /// that says yes, the sampling ends with [`Error::Cancelled`](corpuscle_core::Error::Cancelled),
+    /// or with the [draws so far](Self::draws_so_far).
     pub fn run_until(
         &self,
         rows: &[impl Row<M::Observation, M::Input>],

@@ -1,14 +1,13 @@
 //! The stages of sampling. They know the model only through its likelihood, so they are compiled
 //! once.
 
-use corpuscle_core::internal::parallel_map;
-use corpuscle_core::{Range, Result};
+use corpuscle_core::{Error, Parameter, Particles, Range, Result};
 use corpuscle_filters::DEFAULT_MEMORY_LIMIT;
 use corpuscle_filters::internal::check_memory;
 
-use super::chain::{Chain, Plan};
+use super::chain::{Chain, Draw, Plan};
 use super::diagnostics::Diagnostics;
-use super::priors::{LogPrior, complete, log_prior};
+use super::priors::{LogPrior, Prior, Typical, complete, log_prior};
 use crate::Axis;
 use crate::axis::values;
 use crate::fit::climb::{Climb, Mover};
@@ -27,6 +26,9 @@ const STICKY: f64 = 3.0;
 /// The most that the advice multiplies the particles by, since the variance may be infinite.
 const MOST_EXCESS: f64 = 1000.0;
 
+/// Each half of a chain needs two draws to have a spread.
+const FEWEST_DRAWS: usize = 4;
+
 /// Draws from the parameters' posterior.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -37,6 +39,8 @@ pub struct Posterior {
     pub draws: Vec<Vec<Vec<f64>>>,
     /// Each parameter's summary, effective sample size and R-hat.
     pub diagnostics: Vec<Diagnostics>,
+    /// Each parameter's prior in words, which for one of your own is "as given".
+    pub priors: Vec<String>,
     /// The share of proposals accepted after the warm-up.
     pub acceptance_rate: f64,
     /// The number of particles; `None` for an exact likelihood.
@@ -51,6 +55,11 @@ pub struct Posterior {
 pub(super) struct Settings {
     pub fixed: Vec<String>,
     pub priors: Vec<(String, LogPrior)>,
+    pub typical: Option<Typical>,
+    /// Narrower ranges to search some parameters in.
+    pub ranges: Vec<(String, Range)>,
+    /// Whether chains that are stopped give their draws so far.
+    pub keeps_draws: bool,
     pub iterations: usize,
     pub warm_up: usize,
     pub chains: usize,
@@ -60,7 +69,17 @@ pub(super) struct Settings {
 impl Settings {
     pub fn new(iterations: usize) -> Self {
         let warm_up = (iterations / 4).max(100);
-        Self { fixed: Vec::new(), priors: Vec::new(), iterations, warm_up, chains: 4, seed: 0 }
+        Self {
+            fixed: Vec::new(),
+            priors: Vec::new(),
+            typical: None,
+            ranges: Vec::new(),
+            keeps_draws: false,
+            iterations,
+            warm_up,
+            chains: 4,
+            seed: 0,
+        }
     }
 
     pub fn sample(
@@ -71,26 +90,54 @@ impl Settings {
     ) -> Result<Posterior> {
         self.check(free.indices.len())?;
         let mut target = Target {
-            axes: free.axes(),
-            priors: complete(&self.priors, free)?,
+            priors: complete(&self.priors, self.typical.as_ref(), free)?,
+            axes: self.axes(free)?,
             objective,
             seeds: Seeds::new(self.seed),
         };
-        let mode = target.find_mode()?;
-        let chains = target.with_surface(|surface| {
+        let typical = self.typical.as_ref().map(|typical| &typical.values);
+        let other_start = typical.filter(|values| values.len() == free.parameters.len());
+        let other_start = other_start.map(|all| free.indices.iter().map(|&i| all[i]).collect());
+        let mode = target.find_mode(other_start)?;
+
+        let mut chains = Vec::new();
+        let outcome = target.with_surface(|surface| {
             let Self { warm_up, iterations, seed, .. } = *self;
-            let plan = Plan { surface, mode: &mode, warm_up, iterations, seed, tick };
-            parallel_map(self.chains, &|chain| plan.run(chain))
-        })?;
-        let mut posterior = summarise(free.names(), &target.axes, &chains)?;
-        if !target.objective.is_exact() {
-            target.advise(&mut posterior)?;
+            Plan { surface, mode: &mode, warm_up, iterations, seed, tick }
+                .run(self.chains, &mut chains)
+        });
+        let mut warnings = Vec::new();
+        match outcome {
+            Err(Error::Cancelled) if self.keeps_draws => warnings.push(cut_short(&mut chains)?),
+            outcome => outcome?,
+        }
+        let is_complete = warnings.is_empty();
+        let mut posterior = target.summarise(free.names(), &chains, warnings)?;
+        if !target.objective.is_exact() && is_complete {
+            match target.advise(&mut posterior) {
+                Err(Error::Cancelled) if self.keeps_draws => {}
+                outcome => outcome?,
+            }
         }
         Ok(posterior)
     }
 
+    fn axes(&self, free: &Free) -> Result<Vec<Axis>> {
+        let mut axes = free.axes();
+        let parameters: Vec<Parameter> = free.iter().cloned().collect();
+        for (name, range) in &self.ranges {
+            let index = Parameter::find(&parameters, name)?;
+            let own = &parameters[index];
+            let lower = range.lower().max(own.range.lower());
+            let range = Range::open(lower, range.upper().min(own.range.upper()));
+            range.check(&format!("the start of {name}"), own.value)?;
+            axes[index] = Axis::inside(own.value, range);
+        }
+        Ok(axes)
+    }
+
     fn check(&self, parameters: usize) -> Result<()> {
-        Range::closed(4.0, 1e12).check("iterations", self.iterations as f64)?;
+        Range::closed(FEWEST_DRAWS as f64, 1e12).check("iterations", self.iterations as f64)?;
         Range::closed(0.0, 1e12).check("the warm-up", self.warm_up as f64)?;
         Range::closed(1.0, 1e4).check("chains", self.chains as f64)?;
         // Three copies of each number, and a vector for each draw.
@@ -103,7 +150,7 @@ impl Settings {
 /// The posterior's density, on the scale searched.
 struct Target<'a> {
     axes: Vec<Axis>,
-    priors: Vec<LogPrior>,
+    priors: Vec<Prior>,
     objective: Objective<'a>,
     seeds: Seeds,
 }
@@ -127,11 +174,21 @@ impl Target<'_> {
         })
     }
 
-    /// Climbs to the mode, and leaves the likelihood calibrated for it.
-    fn find_mode(&mut self) -> Result<Frame> {
-        let start = Frame::new(&self.axes, self.axes.iter().map(Axis::start).collect());
-        let mut mode =
-            rank(&self.objective, &self.axes, vec![start], self.seeds.next())?.swap_remove(0);
+    /// Climbs to the mode from the start, or from the other if that is likelier. It leaves the
+    /// likelihood calibrated for it.
+    fn find_mode(&mut self, other_start: Option<Vec<f64>>) -> Result<Frame> {
+        let mut starts = vec![Frame::new(&self.axes, self.axes.iter().map(Axis::start).collect())];
+        if let Some(other) = other_start
+            && self.axes.iter().zip(&other).all(|(axis, &value)| axis.contains(value))
+        {
+            let places = self.axes.iter().zip(other).map(|(axis, value)| axis.place(value));
+            let other = Frame::new(&self.axes, places.collect());
+            let has_density = log_prior(&self.priors, &self.axes, other.at.as_slice()).is_finite();
+            if has_density && other.at != starts[0].at {
+                starts.push(other);
+            }
+        }
+        let mut mode = rank(&self.objective, &self.axes, starts, self.seeds.next())?.swap_remove(0);
         self.calibrate(&mode, CLIMBING_VARIANCE, CLIMBING_PARTICLES)?;
         self.with_surface(|surface| {
             Climb { surface, mover: Mover::Newton, report: &|_| () }.roughly_shaped(&mut mode)
@@ -159,36 +216,69 @@ impl Target<'_> {
                 "the likelihood is noisy, which makes chains stick: use about {advised} particles"
             ));
         }
-        posterior.particles = Some(particles);
         posterior.advised_particles = Some(advised);
         Ok(())
     }
+
+    fn summarise(
+        &self,
+        names: Vec<String>,
+        chains: &[Chain],
+        mut warnings: Vec<String>,
+    ) -> Result<Posterior> {
+        let all_draws = || chains.iter().flat_map(|chain| &chain.kept);
+        let mut draws = Vec::new();
+        let mut diagnostics = Vec::new();
+        for (k, name) in names.iter().enumerate() {
+            let value_of = |draw: &Draw| self.axes[k].value(draw.place[k]);
+            let by_chain: Vec<Vec<f64>> =
+                chains.iter().map(|chain| chain.kept.iter().map(value_of).collect()).collect();
+            let found = Diagnostics::of(&by_chain)?;
+            if let Some(warning) = found.warning() {
+                warnings.push(format!("{name}: {warning}"));
+            }
+            let places = Particles::equal(all_draws().map(|draw| draw.place[k]).collect())?;
+            warnings.extend(self.priors[k].warning(name, &places.summary_of(|place| *place)?));
+            draws.push(by_chain);
+            diagnostics.push(found);
+        }
+        let accepted = all_draws().filter(|draw| draw.accepted).count();
+        Ok(Posterior {
+            names,
+            draws,
+            diagnostics,
+            priors: self.priors.iter().map(|prior| prior.text.clone()).collect(),
+            acceptance_rate: accepted as f64 / all_draws().count() as f64,
+            particles: (!self.objective.is_exact()).then(|| self.objective.particles()),
+            advised_particles: None,
+            warnings,
+        })
+    }
 }
 
-fn summarise(names: Vec<String>, axes: &[Axis], chains: &[Chain]) -> Result<Posterior> {
-    let mut draws = Vec::new();
-    let mut diagnostics = Vec::new();
-    let mut warnings = Vec::new();
-    for (k, name) in names.iter().enumerate() {
-        let values_in =
-            |chain: &Chain| chain.places.iter().map(|at| axes[k].value(at[k])).collect();
-        let by_chain: Vec<Vec<f64>> = chains.iter().map(values_in).collect();
-        let found = Diagnostics::of(&by_chain)?;
-        if let Some(warning) = found.warning() {
-            warnings.push(format!("{name}: {warning}"));
+/// Trims stopped chains to the same number of draws, and says what those are. It fails if there are
+/// too few to judge.
+fn cut_short(chains: &mut [Chain]) -> Result<String> {
+    let shortest =
+        |chains: &[Chain]| chains.iter().map(|chain| chain.kept.len()).min().unwrap_or(0);
+    let in_warm_up = shortest(chains) < FEWEST_DRAWS;
+    if in_warm_up {
+        for chain in chains.iter_mut() {
+            chain.kept = chain.warming.split_off(chain.warming.len() / 2).into();
         }
-        draws.push(by_chain);
-        diagnostics.push(found);
     }
-    let accepted: usize = chains.iter().map(|chain| chain.accepted).sum();
-    let proposed: usize = chains.iter().map(|chain| chain.places.len()).sum();
-    Ok(Posterior {
-        names,
-        draws,
-        diagnostics,
-        acceptance_rate: accepted as f64 / proposed as f64,
-        particles: None,
-        advised_particles: None,
-        warnings,
+    let length = shortest(chains);
+    if length < FEWEST_DRAWS {
+        return Err(Error::Cancelled);
+    }
+    for chain in chains {
+        chain.kept.truncate(length);
+    }
+    Ok(if in_warm_up {
+        format!(
+            "the chains were stopped in their warm-up, so these are only its last {length} draws"
+        )
+    } else {
+        format!("the chains were stopped early, after {length} draws each")
     })
 }

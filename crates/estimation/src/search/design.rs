@@ -15,6 +15,8 @@ pub(super) struct Standpoint<'a> {
     pub directions: DMatrix<f64>,
     pub probe_size: f64,
     pub iteration: usize,
+    /// The directions that finite differences are taken along, if not all.
+    pub only: Option<&'a [usize]>,
 }
 
 /// One iteration's points. Signs, gradients and Hessians are in units of the search's directions.
@@ -56,7 +58,9 @@ impl Design {
         for _ in 0..options.perturbations {
             let signs: Vec<DVector<f64>> = match gradient {
                 Gradient::Fdsa => {
-                    DMatrix::identity(dimension, dimension).column_iter().map(Into::into).collect()
+                    let taken = |k: &usize| search.only.is_none_or(|only| only.contains(k));
+                    let along = |k| DVector::from_fn(dimension, |i, _| f64::from(i == k));
+                    (0..dimension).filter(taken).map(along).collect()
                 }
                 _ => vec![coins()],
             };

@@ -3,6 +3,7 @@
 mod average;
 mod design;
 mod options;
+mod thaw;
 mod update;
 
 use std::ops::ControlFlow;
@@ -16,6 +17,8 @@ use crate::axis::{Axis, values};
 use crate::shape::first_directions;
 use average::TailAverage;
 use design::{Design, Standpoint};
+use thaw::Lately;
+
 pub use options::{Gain, Gradient, SearchOptions};
 
 /// Iterations between two checks for convergence, and without a finite value before giving up.
@@ -100,6 +103,9 @@ pub struct Search {
     usable: usize,
     evaluations: usize,
     bad_streak: usize,
+    /// The gradients since the last look at whether the steps have frozen.
+    #[serde(default)]
+    lately: Lately,
 }
 
 impl Search {
@@ -134,6 +140,7 @@ impl Search {
             usable: 0,
             evaluations: 0,
             bad_streak: 0,
+            lately: Lately::default(),
         })
     }
 
@@ -213,7 +220,8 @@ impl Search {
                 far.max((at - from).abs() / axis.first_step())
             });
             if self.iteration.is_multiple_of(PATIENCE) {
-                if distance < self.options.tolerance && self.bad_streak == 0 {
+                let is_healthy = self.bad_streak == 0 && !self.lately.in_doubt;
+                if distance < self.options.tolerance && is_healthy {
                     break StopReason::Converged;
                 }
                 landmark = self.places().to_vec();
@@ -269,11 +277,6 @@ impl Search {
         DMatrix::from_column_slice(self.axes.len(), self.axes.len(), &self.directions)
     }
 
-    /// Directions along which the Hessian is I, as far as it is known.
-    pub(crate) fn unit_directions(&self) -> DMatrix<f64> {
-        self.directions() / self.curvature.unwrap_or(1.0).sqrt()
-    }
-
     /// Takes Newton steps from now on, the Hessian being about I along `directions`.
     pub(crate) fn precondition(&mut self, directions: DMatrix<f64>, pace: Pace) {
         self.directions = directions.data.into();
@@ -286,6 +289,11 @@ impl Search {
 
     /// Where the next iteration evaluates the objective.
     fn design(&self, gradient: Gradient) -> Design {
+        self.design_along(gradient, None)
+    }
+
+    /// The same, with finite differences along only some of the directions if they are given.
+    fn design_along(&self, gradient: Gradient, only: Option<&[usize]>) -> Design {
         let standpoint = Standpoint {
             axes: &self.axes,
             options: &self.options,
@@ -294,12 +302,17 @@ impl Search {
             directions: self.directions(),
             probe_size: self.probe_size,
             iteration: self.iteration,
+            only,
         };
         Design::new(&standpoint, gradient)
     }
 
     pub(crate) fn probes_for(&self, gradient: Gradient) -> Vec<Probe> {
-        let points = self.design(gradient).points.into_iter();
+        self.probes_along(gradient, None)
+    }
+
+    pub(crate) fn probes_along(&self, gradient: Gradient, only: Option<&[usize]>) -> Vec<Probe> {
+        let points = self.design_along(gradient, only).points.into_iter();
         points
             .map(|(point, seed)| Probe { point: values(&self.axes, point.as_slice()), seed })
             .collect()

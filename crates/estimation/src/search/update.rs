@@ -1,10 +1,11 @@
 //! From one iteration's values to the next position.
 
+use corpuscle_core::internal::product;
 use corpuscle_core::math::{exp, ln};
 use nalgebra::{DMatrix, DVector};
 
 use super::design::{Bend, Design};
-use super::{Gradient, Search};
+use super::{Gradient, PATIENCE, Search};
 use crate::shape::map_eigenvalues;
 
 /// First-order iterations with which the second-order method learns the size of its Hessian.
@@ -25,9 +26,9 @@ const HESSIAN_RECENCY: f64 = 8.0;
 const MOST_CHANGE: f64 = 2.0;
 
 impl Search {
-    /// The gradient along the directions that these values show, without taking a step.
-    pub(crate) fn read(&self, gradient: Gradient, values: &[f64]) -> DVector<f64> {
-        self.design(gradient).read(values).0
+    /// The gradient that these finite differences show along the directions, without taking a step.
+    pub(crate) fn read(&self, only: Option<&[usize]>, values: &[f64]) -> DVector<f64> {
+        self.design_along(Gradient::Fdsa, only).read(values).0
     }
 
     /// Takes the step, and returns the gradient along the directions if the values were usable.
@@ -41,6 +42,7 @@ impl Search {
             let mean_square = gradient.norm_squared() / gradient.len() as f64;
             self.mean_square += (mean_square - self.mean_square) / self.usable as f64;
             self.adapt_boost(&gradient);
+            self.lately.add(&gradient);
             match values.last_chunk() {
                 Some([now, before]) if design.guarded && now - before > self.promised => {
                     self.retreat()
@@ -54,9 +56,24 @@ impl Search {
             self.escape(design, values);
         }
         self.iteration += 1;
+        if self.iteration.is_multiple_of(PATIENCE) {
+            self.thaw();
+        }
         self.evaluations += values.len();
         self.average.add(self.iteration, &self.position);
         usable.then_some(gradient)
+    }
+
+    /// Forgets the sizes that the steps are scaled by, if gradients long past have frozen them.
+    fn thaw(&mut self) {
+        let measured_its_scale = self.curvature.is_none() || self.bend_square > 0.0;
+        if self.lately.look(self.mean_square) && measured_its_scale {
+            self.usable = 0;
+            self.mean_square = 0.0;
+            self.bend_square = 0.0;
+            self.curvature = None;
+            self.boost = self.least_boost;
+        }
     }
 
     /// Gradients that keep agreeing mean that the minimum is far, so automatic steps lengthen.
@@ -162,7 +179,7 @@ impl Search {
         let Some(stretch) = map_eigenvalues(&change, &limited) else { return };
         // The directions keep their volume, and the curvature takes the mean stretch instead.
         let growth = exp(ln(stretch.determinant()) / dimension as f64);
-        let directions = self.directions() * stretch / growth;
+        let directions = product(&self.directions(), &stretch) / growth;
         let curvature = curvature / (growth * growth);
         let bounded = directions
             .row_iter()

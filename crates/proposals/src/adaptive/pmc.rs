@@ -1,6 +1,6 @@
 //! Population Monte Carlo.
 
-use corpuscle_core::internal::{EigenLimits, map_eigenvalues};
+use corpuscle_core::internal::{EigenLimits, map_eigenvalues, product};
 use corpuscle_core::nalgebra::DMatrix;
 use corpuscle_core::{
     Covariance, Error, Particles, Range, Result, Step, TransitionDensity, Vector, Weights,
@@ -94,7 +94,7 @@ impl Pmc {
         let least = self.shrink_limit.powi(-2);
         let limits = EigenLimits { tolerance: 1e-12, iterations: 1000 };
         let raised = map_eigenvalues(relative, limits, &|ratio| ratio.max(least))?;
-        Some(&factor * raised * factor.transpose())
+        Some(product(&product(&factor, &raised), &factor.transpose()))
     }
 }
 

@@ -1,5 +1,5 @@
-//! The eigendecomposition of a symmetric matrix. nalgebra's is generic and large, so it is compiled
-//! here once for the crates that need it.
+//! The eigendecomposition of a symmetric matrix, and the matrix product. nalgebra's are generic and
+//! large, so they are compiled here once for the crates that need them.
 
 use nalgebra::{DMatrix, Dyn, SymmetricEigen};
 
@@ -28,5 +28,16 @@ pub fn map_eigenvalues(
 ) -> Option<DMatrix<f64>> {
     let mut eigen = symmetric_eigen(matrix, limits)?;
     eigen.eigenvalues.apply(|value| *value = f(*value));
-    Some(eigen.recompose())
+    let scaled = product(&eigen.eigenvectors, &DMatrix::from_diagonal(&eigen.eigenvalues));
+    Some(product(&scaled, &eigen.eigenvectors.transpose()))
+}
+
+/// The matrix product. From six dimensions up, nalgebra's own picks a kernel by the processor, and
+/// so its last digits too.
+pub fn product(left: &DMatrix<f64>, right: &DMatrix<f64>) -> DMatrix<f64> {
+    let mut product = DMatrix::zeros(left.nrows(), right.ncols());
+    for (mut out, column) in product.column_iter_mut().zip(right.column_iter()) {
+        out.gemv(1.0, left, &column, 0.0);
+    }
+    product
 }

@@ -1,0 +1,138 @@
+//! Smoothing a whole series with particles.
+
+use corpuscle::internal::Kinship;
+use corpuscle::{
+    AncestryTree, Backward, CollapseCheck, Estimate, Generation, History, LaterErrors,
+    ParticleFilter, Particles, Result, backward_reweighting_with, backward_simulation_with,
+};
+
+use crate::accuracy::{Relations, Support, worths};
+use crate::erased::Erased;
+use crate::plans::ParticleSmoother;
+use crate::rows::Row;
+use crate::shape::Shape;
+use crate::state::State;
+use crate::streaming::StepHealth;
+
+/// Follows a smoother. An error from it stops the run.
+pub trait SmoothingObserver: Send {
+    /// The next row has been filtered.
+    fn filtered(&mut self, belief: Vec<f64>, health: StepHealth) -> Result<()>;
+
+    /// The backward pass has gone one row further.
+    fn smoothed(&mut self) -> Result<()>;
+}
+
+/// One row, given all the rows.
+#[derive(Debug)]
+pub struct SmoothedRow {
+    /// The belief.
+    pub belief: Vec<f64>,
+    /// The error of each mean and probability.
+    pub errors: Vec<f64>,
+    /// What it rests on.
+    pub support: Support,
+}
+
+/// What a particle smoother found.
+#[derive(Debug)]
+pub struct SmoothedRows {
+    /// The rows.
+    pub rows: Vec<SmoothedRow>,
+    /// The filter's log-likelihood.
+    pub log_likelihood: Estimate,
+    /// How the filter's particles held up.
+    pub check: CollapseCheck,
+}
+
+pub(crate) fn smooth<X: State>(
+    mut filter: ParticleFilter<Erased<X>>,
+    smoother: ParticleSmoother,
+    shape: &Shape,
+    rows: &[Row],
+    memory_limit: u64,
+    observer: &mut dyn SmoothingObserver,
+) -> Result<SmoothedRows> {
+    let mut check = CollapseCheck::new();
+    let show = |generation: &Generation<'_, Erased<X>>| {
+        let particles = generation.particles;
+        let weights = particles.weights();
+        check.look(generation.step.index, weights, &|| {
+            Ok(worths(&Relations::of(&generation.kinship()).of_means(particles, shape)?))
+        })?;
+        let health = StepHealth {
+            increment: generation.log_likelihood_increment,
+            weights: Some((weights.ess(), weights.count())),
+        };
+        observer.filtered(shape.of_particles(particles)?, health)
+    };
+
+    let mut table = Backwards::new(shape);
+    if smoother == ParticleSmoother::Ancestry {
+        let mut observers = (AncestryTree::with_limit(memory_limit), show);
+        filter.run_with(rows, &mut observers)?;
+        for ancestors in observers.0.marginals()?.iter().rev() {
+            table.add(ancestors, &Kinship::default(), true)?;
+            observer.smoothed()?;
+        }
+    } else {
+        let mut observers = (History::with_limit(memory_limit), show);
+        filter.run_with(rows, &mut observers)?;
+        let history = observers.0;
+        let model = filter.model();
+        let after_row = &mut || observer.smoothed();
+        if smoother == ParticleSmoother::Reweight {
+            let smoothed = backward_reweighting_with(model, &history, after_row)?;
+            for (row, particles) in smoothed.iter().enumerate().rev() {
+                table.add(particles, history.kinship(row)?, false)?;
+            }
+        } else {
+            let count = filter.settings().particles;
+            let paths =
+                backward_simulation_with(model, &history, count, Backward::default(), after_row)?;
+            for row in (0..rows.len()).rev() {
+                let particles = paths.reweighted(&history, row)?;
+                table.add(&particles, history.kinship(row)?, true)?;
+            }
+        }
+    }
+    table.rows.reverse();
+    Ok(SmoothedRows { rows: table.rows, log_likelihood: filter.log_likelihood_estimate()?, check })
+}
+
+/// The smoothed rows, gathered from the last to the first.
+struct Backwards<'a> {
+    shape: &'a Shape,
+    rows: Vec<SmoothedRow>,
+    later: Vec<LaterErrors>,
+}
+
+impl<'a> Backwards<'a> {
+    fn new(shape: &'a Shape) -> Self {
+        let later = vec![LaterErrors::default(); shape.error_columns().len()];
+        Self { shape, rows: Vec::new(), later }
+    }
+
+    #[inline(never)]
+    fn add<X: State>(
+        &mut self,
+        particles: &Particles<X>,
+        kinship: &Kinship,
+        has_paths: bool,
+    ) -> Result<()> {
+        let relations = Relations::of(kinship);
+        let accuracies = relations.of_all(particles, self.shape)?;
+        let (distinct, effective) = relations.count(particles.weights());
+        let means = &accuracies[..self.shape.components.len()];
+        let mut errors = Vec::new();
+        for (later, own) in self.later.iter_mut().zip(&accuracies) {
+            errors.push(later.add_to(own.error, own.worth));
+        }
+        self.rows.push(SmoothedRow {
+            belief: self.shape.of_particles(particles)?,
+            errors,
+            support: Support::new(has_paths.then_some(distinct), effective, means),
+        });
+        Ok(())
+    }
+}
