@@ -8,7 +8,15 @@ use corpuscle::prelude::*;
 pub struct Grid {
     points: Vec<f64>,
     spacing: f64,
+    /// Whether the transition differs from row to row.
+    varying: bool,
 }
+
+/// For each point, the first point that it can reach and the chances from there on.
+type Moves = Vec<(usize, Vec<f64>)>;
+
+/// Less likely points are left out of a varying transition, which is worked out at every row.
+const NEGLIGIBLE: f64 = 1e-20;
 
 /// The results for a series. Each distribution is the probability of each point.
 #[derive(Clone, Debug)]
@@ -23,14 +31,35 @@ impl Grid {
     /// `count` points from `low` to `high`.
     pub fn new(low: f64, high: f64, count: usize) -> Self {
         let spacing = (high - low) / (count - 1) as f64;
-        Self { points: (0..count).map(|k| low + k as f64 * spacing).collect(), spacing }
+        Self {
+            points: (0..count).map(|k| low + k as f64 * spacing).collect(),
+            spacing,
+            varying: false,
+        }
     }
 
-    /// For each point, the first point that it can reach and the chances from there on. The
-    /// transition must be the same at every step.
-    fn moves<M: Model<State = f64, Input = ()>>(&self, model: &M) -> Vec<(usize, Vec<f64>)> {
-        let from = |x: &f64| {
-            let transition = model.transition(Step::new(1, &()), x);
+    /// The same, for a model whose transition differs from row to row.
+    #[must_use]
+    pub fn varying(self) -> Self {
+        Self { varying: true, ..self }
+    }
+
+    /// Brings `moves` up to date for the step from `belief` into this row.
+    fn prepare<M: Model<State = f64, Input = ()>>(
+        &self,
+        moves: &mut Moves,
+        model: &M,
+        row: usize,
+        belief: &[f64],
+    ) {
+        if !moves.is_empty() && !self.varying {
+            return;
+        }
+        let from = |(x, &share): (&f64, &f64)| {
+            if self.varying && share < NEGLIGIBLE {
+                return (0, Vec::new());
+            }
+            let transition = model.transition(Step::new(row, &()), x);
             let chances: Vec<f64> = self
                 .points
                 .iter()
@@ -40,7 +69,7 @@ impl Grid {
             let last = chances.iter().rposition(|chance| *chance > 1e-30).unwrap_or(0);
             (first, chances[first..=last].to_vec())
         };
-        self.points.iter().map(from).collect()
+        *moves = self.points.iter().zip(belief).map(from).collect();
     }
 
     /// Filters a series.
@@ -49,7 +78,7 @@ impl Grid {
         model: &M,
         rows: &[impl corpuscle::Row<M::Observation>],
     ) -> Solution {
-        let moves = self.moves(model);
+        let mut moves = Moves::new();
         let initial = model.initial(Step::new(0, &()));
         let mut belief: Vec<f64> =
             self.points.iter().map(|x| initial.log_density(x).exp() * self.spacing).collect();
@@ -65,6 +94,7 @@ impl Grid {
             for share in belief.iter_mut() {
                 *share /= total;
             }
+            self.prepare(&mut moves, model, index + 1, &belief);
             let next = predict(&moves, &belief);
             solution.filtered.push(std::mem::replace(&mut belief, next));
         }
@@ -77,9 +107,10 @@ impl Grid {
         model: &M,
         solution: &Solution,
     ) -> Vec<Vec<f64>> {
-        let moves = self.moves(model);
+        let mut moves = Moves::new();
         let mut smoothed = solution.filtered.clone();
         for row in (1..smoothed.len()).rev() {
+            self.prepare(&mut moves, model, row, &smoothed[row - 1]);
             let predicted = predict(&moves, &smoothed[row - 1]);
             let ratios: Vec<f64> =
                 smoothed[row].iter().zip(predicted).map(|(a, b)| a / b.max(1e-300)).collect();

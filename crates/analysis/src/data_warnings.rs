@@ -62,7 +62,15 @@ impl<'a> DataWarnings<'a> {
     }
 
     /// Carries on from what was noticed before a checkpoint, and says it again.
-    pub fn resume(&mut self, noticed: Noticed) {
+    pub fn resume(&mut self, noticed: Option<Noticed>, has_particles: bool) {
+        let Some(noticed) = noticed else {
+            if has_particles {
+                let note = "this checkpoint has format 1, without the particles' ancestry, so the \
+                            log-likelihood's error is scaled up from that of the new rows";
+                self.messenger.note(note.into());
+            }
+            return;
+        };
         for warning in &noticed.said {
             self.messenger.doubt(warning.clone());
         }

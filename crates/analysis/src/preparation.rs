@@ -38,6 +38,8 @@ pub(crate) struct Prepared<'a> {
     pub model: AnyModel,
     /// Less likely guesses, for a search to try too.
     pub other_starts: Vec<AnyModel>,
+    /// The guesses without the start that was given, so that a poor one costs only time.
+    pub fallbacks: Vec<AnyModel>,
     /// The parameters that an estimator must leave alone.
     pub fixed: Vec<String>,
     /// The model as the data alone suggest it, whatever start was given; its defaults if it cannot
@@ -75,6 +77,7 @@ pub(crate) fn prepare<'a>(
         input,
         model,
         other_starts: Vec::new(),
+        fallbacks: Vec::new(),
         fixed,
         typical,
         missing: missing.clone(),
@@ -155,14 +158,16 @@ impl Prepared<'_> {
         }
         self.typical = held.apply(&guesses[0])?;
 
-        // A poor start should cost only time, so the guesses are tried without it too.
         let mut starts: Vec<AnyModel> = Vec::new();
-        for values in [given, held] {
-            for guess in &guesses {
-                let start = values.apply(guess)?;
-                if starts.iter().all(|other| other.values() != start.values()) {
-                    starts.push(start);
-                }
+        for guess in &guesses {
+            let start = given.apply(guess)?;
+            let fallback = held.apply(guess)?;
+            if fallback.values() != start.values() {
+                self.fallbacks.push(fallback);
+            }
+            // Guesses that differed only in what was given are now the same.
+            if starts.last().is_none_or(|last| last.values() != start.values()) {
+                starts.push(start);
             }
         }
         self.model = starts.remove(0);

@@ -183,6 +183,9 @@ impl<X: State> Methods for ByState<X> {
         for values in &plan.other_starts {
             fit = fit.starts([self.model.with_values(values)?]);
         }
+        for values in &plan.fallbacks {
+            fit = fit.fallbacks([self.model.with_values(values)?]);
+        }
         if plan.em {
             let use_em = self.extras.em.ok_or_else(lacking)?;
             fit = use_em(fit);

@@ -82,6 +82,8 @@ pub enum LikelihoodPlan {
 pub struct FitPlan {
     /// The values of starts other than the model itself.
     pub other_starts: Vec<Vec<f64>>,
+    /// Those of starts that count only if they lead higher.
+    pub fallbacks: Vec<Vec<f64>>,
     /// The parameters to leave alone.
     pub fixed: Vec<String>,
     /// The likelihood.

@@ -46,7 +46,7 @@ pub(crate) struct Effort {
 pub(crate) struct Objective<'a> {
     run: Box<Run<'a>>,
     options: Options,
-    effort: Effort,
+    pub effort: Effort,
     rows: usize,
     stop: Stop<'a>,
     particle_steps: AtomicU64,

@@ -3,7 +3,10 @@
 mod filters;
 mod fits;
 mod searches;
+mod single_run;
+mod streams;
 mod sums;
+mod sweep;
 
 use crate::suite::Suite;
 
@@ -17,5 +20,8 @@ pub const SUITE: Suite = Suite {
         searches::EXPERIMENT,
         fits::SIMULATED,
         fits::REAL,
+        single_run::EXPERIMENT,
+        streams::EXPERIMENT,
+        sweep::EXPERIMENT,
     ],
 };

@@ -49,7 +49,7 @@ fn on_the_whole_series(
     let mut prepared = prepare(context, Need::Starts, None, &mut choices)?;
     prepared.input.read_ahead(&|_, _| false)?;
     screen(&prepared, prepared.fixes_dynamics(), messenger)?;
-    let Prepared { mut input, model, other_starts, fixed, .. } = prepared;
+    let Prepared { mut input, model, other_starts, fallbacks, fixed, .. } = prepared;
     let likelihood = match method {
         FitMethod::Exact => LikelihoodPlan::Exact,
         _ => planning::particle_likelihood(context, &model, Aim::Smoothness, &mut choices)?,
@@ -57,6 +57,7 @@ fn on_the_whole_series(
     choices.review(method.name(), messenger);
     let plan = FitPlan {
         other_starts: other_starts.iter().map(Parametric::values).collect(),
+        fallbacks: fallbacks.iter().map(Parametric::values).collect(),
         fixed,
         likelihood,
         method: match method {

@@ -124,7 +124,7 @@ fn restore(
     for (run, bytes) in runs.iter_mut().zip(&saved.runs) {
         run.restore(bytes)?;
     }
-    warnings.resume(saved.noticed);
+    warnings.resume(saved.noticed, runs[0].footprint().is_some());
     Ok(saved.position)
 }
 
@@ -301,7 +301,7 @@ impl Feed<'_, '_> {
             runs.push(ByteBuf::from(run.save()?));
         }
         let parameters = self.description.parameters.clone();
-        let noticed = self.warnings.noticed.clone();
+        let noticed = Some(self.warnings.noticed.clone());
         let saved = SavedRun { parameters, position: self.position.clone(), runs, noticed };
         let mut checkpoint = Checkpoint::new(saved);
         checkpoint.settings.clone_from(&self.choices.used);

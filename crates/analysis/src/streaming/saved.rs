@@ -25,7 +25,7 @@ pub(crate) struct SavedRun {
     pub(super) runs: Vec<ByteBuf>,
     /// Format 1 has none.
     #[serde(default)]
-    pub(super) noticed: Noticed,
+    pub(super) noticed: Option<Noticed>,
 }
 
 /// How far through the data a run has come.

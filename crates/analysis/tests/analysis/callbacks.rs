@@ -4,7 +4,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use corpuscle_analysis::{
-    Analysis, Destination, Failure, Message, Monitor, Outcome, Progress, Result, Source,
+    Analysis, Command, Destination, Failure, Message, Monitor, Outcome, Progress, Result, Source,
     TransformName, run,
 };
 use serde_json::json;
@@ -95,7 +95,16 @@ fn other_work_can_be_cancelled_from_start_to_end() {
         for cancel_at in [0, questions * 3 / 4, questions - 1] {
             let listener = Listener { cancel_at: Some(cancel_at), ..Listener::default() };
             let outcome = Analysis::new(&request).monitor(&listener).run();
-            assert_eq!(outcome, Err(Failure::Cancelled), "{:?}", request.command);
+            let is_estimator = matches!(request.command, Command::Fit(_) | Command::Sample(_));
+            if is_estimator && cancel_at > 0 {
+                let outcome = outcome.unwrap();
+                assert!(outcome.cancelled, "{:?}", request.command);
+                // The last question comes when the work is done.
+                let says_so = outcome.summary.warnings.iter().any(|text| text.contains("stopped"));
+                assert_eq!(says_so, cancel_at < questions - 1, "{:?}", request.command);
+            } else {
+                assert_eq!(outcome, Err(Failure::Cancelled), "{:?}", request.command);
+            }
             let stages = listener.stages.into_inner().unwrap();
             assert_eq!(stages.matches('(').count(), stages.matches(')').count());
         }

@@ -24,7 +24,7 @@ fn the_filter_table_adds_up_to_the_likelihood() {
     let sandbox = Sandbox::new();
     let line = format!("filter local-level nile.csv {NILE}");
     let table = sandbox.table(&line);
-    let header = "year,mean,sd,q05,q50,q95,ess,resampled,log_likelihood_increment\n1871,";
+    let header = "year,mean,sd,q05,q50,q95,ess,resampled,log_likelihood_increment,mean_se\n1871,";
     assert!(table.starts_with(header), "{table}");
     let total = column(&table, "log_likelihood_increment").iter().sum();
     near(&sandbox.json(&line)["log_likelihood"], total, 1e-9);

@@ -1,6 +1,7 @@
 //! The `corpuscle` command, run as a user runs it.
 
 mod commands;
+mod doubts;
 mod errors;
 mod manual;
 mod options;

@@ -1,5 +1,7 @@
 //! Checkpoints.
 
+use serde_json::Value;
+
 use crate::sandbox::*;
 
 const RUNS: [(&str, &str); 5] = [
@@ -32,17 +34,43 @@ fn a_resumed_run_equals_the_unbroken_one() {
     }
 }
 
-/// The fixtures hold the Nile's first 37 rows, with 30 particles. They must never be rewritten.
-#[test]
-fn version_1_checkpoints_open() {
+/// A fixture's run resumed, and the same run unbroken. The fixtures hold the Nile's first 37 rows,
+/// with 30 particles, and must never be rewritten.
+fn resumed_and_whole(version: u32, name: &str, run: &str) -> (Value, Value) {
     let sandbox = Sandbox::new();
     sandbox.split("nile.csv", 37);
+    let fixture = root().join(format!("crates/cli/tests/fixtures/v{version}-{name}.checkpoint"));
+    std::fs::copy(fixture, sandbox.path("state")).unwrap();
+    let resumed = sandbox.json(&format!("{run} rest.csv --resume state --out rest.out"));
+    assert!(!sandbox.read("rest.out").contains("NaN"));
+    let settings = format!("{} --particles 30 --out whole.out", parameters(name));
+    (resumed, sandbox.json(&format!("{run} nile.csv {settings}")))
+}
+
+#[test]
+fn version_2_checkpoints_open() {
     for (name, run) in RUNS {
-        let fixture = root().join(format!("crates/cli/tests/fixtures/v1-{name}.checkpoint"));
-        std::fs::copy(fixture, sandbox.path("state")).unwrap();
-        let resumed = sandbox.json(&format!("{run} rest.csv --resume state"));
-        let whole = sandbox.json(&format!("{run} nile.csv {} --particles 30", parameters(name)));
+        let (resumed, whole) = resumed_and_whole(2, name, run);
         assert_eq!(resumed, whole, "{run}");
+    }
+}
+
+#[test]
+fn version_1_checkpoints_open() {
+    for (name, run) in RUNS {
+        let (resumed, whole) = resumed_and_whole(1, name, run);
+        assert_eq!(resumed["parameters"], whole["parameters"], "{run}");
+        // Format 1's recursive fit scored three of its rows after it had learnt from them.
+        let rounding = if name == "recursive" { 0.5 } else { 1e-9 };
+        near(&resumed["log_likelihood"], whole["log_likelihood"].as_f64().unwrap(), rounding);
+        // It has no ancestry, so the errors are only like the unbroken run's.
+        for (column, value) in whole["last_state"].as_object().into_iter().flatten() {
+            let value = value.as_f64().unwrap();
+            let slack = if column.ends_with("_se") { value } else { 1e-9 };
+            near(&resumed["last_state"][column], value, slack);
+        }
+        let has_error = |summary: &Value| summary["log_likelihood_standard_error"].is_number();
+        assert_eq!(has_error(&resumed), has_error(&whole), "{run}");
     }
 }
 
@@ -63,7 +91,7 @@ fn unfit_checkpoints_are_refused_with_the_reason() {
     let bytes = std::fs::read(sandbox.path("state")).unwrap();
     let changed = |at: usize| {
         let mut bytes = bytes.clone();
-        bytes[at] ^= 2;
+        bytes[at] ^= 64;
         bytes
     };
     for (bytes, word) in [

@@ -34,7 +34,7 @@ impl<'a, M: Simulator> Simulation<'a, M> {
         });
         let failure = |what| Err(Error::NotFinite { step: Some(self.index), what });
         if !valid {
-            return failure("a draw from a distribution with invalid or overflowing parameters");
+            return failure("a draw, whose distribution has invalid or overflowing parameters,");
         }
         if !self.model.observe(step, &state).log_density(&observation).is_finite() {
             return failure("the simulated series");

@@ -44,6 +44,12 @@ fn densities_and_draws_match_statrs() {
     let exponential =
         Custom::new(rand_distr::Exp::new(2.0).unwrap(), |x: &f64| 2f64.ln() - 2.0 * x);
     same_continuous(exponential, reference::Exp::new(2.0).unwrap());
+    same_continuous(Gamma::with_rate(3.0, 2.0), gamma);
+    same_continuous(Gamma::with_scale(0.7, 4.0), reference::Gamma::new(0.7, 0.25).unwrap());
+    same_continuous(Beta::new(2.0, 3.5), reference::Beta::new(2.0, 3.5).unwrap());
+    same_continuous(Uniform::new(-1.0, 3.0), reference::Uniform::new(-1.0, 3.0).unwrap());
+    let overdispersed = reference::NegativeBinomial::new(2.5, 2.5 / 7.5).unwrap();
+    same_discrete(NegativeBinomial::new(5.0, 2.5), overdispersed);
     let poisson = reference::Poisson::new(4.5).unwrap();
     let binomial = reference::Binomial::new(0.1, 50).unwrap();
     same_discrete(Poisson::new(4.5), poisson);
@@ -152,4 +158,75 @@ fn a_singular_covariance_works_and_a_negative_one_does_not() {
     assert!(refusal(&[1.0, 2.0, 2.0, 1.0]).contains("not positive semi-definite"));
     assert!(refusal(&[-1.0, 0.0, 0.0, 1.0]).contains("not positive semi-definite"));
     assert!(refusal(&[1.0, 0.5, 0.0, 1.0]).contains("not symmetric"));
+}
+
+/// The values are from 50-digit arithmetic.
+#[test]
+fn extreme_arguments_keep_their_digits() {
+    let huge = 1_000_000_000_000_000;
+    close(Poisson::new(1e15).log_density(&huge), -18.188_326_730_660_017, 1e-9);
+    close(Poisson::new(1e15).log_density(&(huge + 100_000_000)), -23.188_326_613_993_357, 1e-6);
+    close(Binomial::new(huge, 1e-15).log_density(&1), -1.0, 1e-9);
+    close(Binomial::new(huge, 0.5).log_density(&(huge / 2)), -17.495_179_550_100_07, 1e-6);
+    close(Binomial::with_logit(huge, 34.538_776_394_910_684).log_density(&(huge - 1)), -1.0, 1e-9);
+    assert_eq!(Binomial::new(huge, 0.0).log_density(&0), 0.0);
+    assert_eq!(Binomial::with_logit(5, f64::INFINITY).log_density(&5), 0.0);
+    assert_eq!(Binomial::with_logit(5, f64::NEG_INFINITY).log_density(&1), f64::NEG_INFINITY);
+    for freedom in [1e15, f64::INFINITY] {
+        close(StudentT::new(0.0, 1.0, freedom).log_density(&2.0), -2.918_938_533_204_673, 1e-9);
+        close(
+            NegativeBinomial::new(4.5, freedom).log_density(&3),
+            Poisson::new(4.5).log_density(&3),
+            1e-9,
+        );
+    }
+    assert_eq!(StudentT::new(0.0, 0.0, 4.0).log_density(&1.0), f64::NEG_INFINITY);
+    assert_eq!(NegativeBinomial::new(0.0, 2.0).log_density(&0), 0.0);
+    assert_eq!(NegativeBinomial::new(0.0, 2.0).log_density(&1), f64::NEG_INFINITY);
+    close(Gamma::with_scale(1e14, 1e-14).log_density(&1.0), 15.199_157_117_753_647, 1e-6);
+    close(corpuscle_core::math::ln_gamma(5.0), 24f64.ln(), 1e-13);
+}
+
+#[test]
+fn a_mass_is_never_added_to_a_density() {
+    let inflated = Mixture::new(0.3, Fixed(0.0), Normal::new(0.0, 0.1));
+    close(inflated.log_density(&0.0).exp(), 0.3, 1e-15);
+    close(inflated.log_density(&0.1), 0.7f64.ln() + Normal::new(0.0, 0.1).log_density(&0.1), 1e-14);
+    let nested = Mixture::new(0.5, Statrs(reference::Exp::new(9.0).unwrap()), inflated);
+    close(nested.log_density(&0.0).exp(), 0.15, 1e-15);
+    // Counts are masses too, and do add.
+    close(
+        Mixture::new(0.3, Fixed(0), Poisson::new(1.0)).log_density(&0).exp(),
+        0.3 + 0.7 / 1f64.exp(),
+        1e-15,
+    );
+}
+
+#[test]
+fn arrays_and_vectors_hold_any_distribution() {
+    let parts = [Poisson::new(1.0), Poisson::new(30.0)];
+    let joint = parts[0].log_density(&2) + parts[1].log_density(&25);
+    assert_eq!(parts.log_density(&[2, 25]), joint);
+    assert_eq!(parts.to_vec().log_density(&vec![2, 25]), joint);
+    assert!(parts.to_vec().log_density(&vec![2]).is_nan());
+    assert_eq!(
+        parts.draw(&mut stream().noise()).to_vec(),
+        parts.to_vec().draw(&mut stream().noise())
+    );
+}
+
+#[test]
+fn a_large_diagonal_covariance_is_its_independent_parts() {
+    for first in [2.0, 0.0] {
+        let mut variances: Vec<f64> = (1..=40).map(f64::from).collect();
+        variances[0] = first;
+        let covariance = Covariance::diagonal(&variances).unwrap();
+        let whole = MultivariateNormal::new(vec![1.0; 40], &covariance);
+        let parts: Vec<Normal> = variances.iter().map(|v| Normal::new(1.0, v.sqrt())).collect();
+        let mut value = whole.draw(&mut stream().noise());
+        assert_eq!(value, parts.draw(&mut stream().noise()));
+        close(whole.log_density(&value), parts.log_density(&value), 1e-11);
+        value[5] = f64::NAN;
+        close(whole.log_density(&value), parts.log_density(&value), 1e-11);
+    }
 }

@@ -1,16 +1,22 @@
 //! The algorithms against exact answers. Seeds are fixed, and tolerances come from the Monte
 //! Carlo error over replicates.
 
+mod angles;
 mod checkpoints;
+mod defences;
+mod doubts;
+mod earned;
 mod engine;
 mod exact_filters;
 mod fitting;
+mod invalid_draws;
 mod mixture;
 mod online;
 mod pitfalls;
 mod posterior;
 mod proposals;
 mod reference;
+mod rounding;
 mod search;
 mod smoothers;
 mod sums;

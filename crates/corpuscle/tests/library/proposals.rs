@@ -49,7 +49,7 @@ fn check<M>(
                 |power| filter.belief()?.mean_of(|x| ratio * x.components()[0].powi(power));
             Ok(vec![ratio, moment(1)?, moment(2)?])
         };
-        for (particles, runs) in [(8, 1500), (600, 48)] {
+        for (particles, runs) in [(8, 5000), (600, 48)] {
             agrees(
                 &format!("{builder:?}, N = {particles}"),
                 &[1.0, moments[0], moments[1]],
@@ -208,7 +208,10 @@ fn linearising_raises_the_ess_on_the_growth_model() {
     let ess = |builder| mean_ess(builder, model, &series(&model, 20_000));
     // Independently computed to two decimals. The standard error here is about 0.003.
     close(ess(base.clone()), 0.37, 0.017);
-    close(ess(base.clone().proposal(Linearised)), 0.62, 0.017);
+    let undefended = ess(base.clone().proposal(ChanGrowth::new(25.0, 10.0).unwrap()));
+    close(undefended, 0.62, 0.017);
+    // The defence takes at most a quarter of the particles.
+    assert!((0.75 * undefended..undefended).contains(&ess(base.clone().proposal(Linearised))));
     close(ess(base.clone().proposal(ChanGrowth::as_printed(25.0, 10.0).unwrap())), 0.16, 0.017);
     let wrong = model.with("theta2", 20.0).unwrap().with("sigma_v", 4.0).unwrap();
     close(

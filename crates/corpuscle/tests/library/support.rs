@@ -15,6 +15,9 @@ pub fn close(found: f64, expected: f64, tolerance: f64) {
     );
 }
 
+/// A comparison with a larger standard error, relative to the value or to 1, could hardly fail.
+const LARGEST_ERROR: f64 = 0.05;
+
 /// Runs `runs` replicates, each giving a list of estimates, and requires their means to be within
 /// 4.5 standard errors of `exact`. The suite makes a few thousand such comparisons, and at that
 /// width a right algorithm passes them all more than nine times in ten.
@@ -27,6 +30,11 @@ pub fn agrees(what: &str, exact: &[f64], runs: u64, replicate: impl Fn(u64) -> R
             Estimate::mean(&results.iter().map(|run| run[k]).collect::<Vec<_>>()).unwrap();
         let within = (value - exact).abs() <= 4.5 * standard_error + 1e-9 * exact.abs();
         assert!(within, "{what}, estimate {k}: {value} ± {standard_error} is not {exact}");
+        let ceiling = LARGEST_ERROR * exact.abs().max(1.0);
+        assert!(
+            standard_error < ceiling,
+            "{what}, estimate {k}: ± {standard_error} says too little"
+        );
     }
 }
 
@@ -209,3 +217,45 @@ pub fn seeded(cases: u32) -> proptest::test_runner::Config {
         ..Default::default()
     }
 }
+
+/// The log-likelihoods of `runs` filters with different seeds.
+pub fn log_likelihoods<M: corpuscle::BlockModel + Clone>(
+    builder: &FilterBuilder<M>,
+    model: &M,
+    rows: &[impl corpuscle::Row<M::Observation, M::Input>],
+    runs: usize,
+) -> Vec<f64> {
+    builder.replicate(model, rows, runs).unwrap().log_likelihoods
+}
+
+pub fn root_mean_square(values: &[f64], centre: f64) -> f64 {
+    (values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / values.len() as f64).sqrt()
+}
+
+/// States a model without inputs by its three distributions.
+macro_rules! model {
+    ($name:ident: $state:ty => $observation:ty, $initial:expr, |$x:pat_param| $transition:expr, |$z:pat_param| $seen:expr) => {
+        #[derive(Clone, Copy, Debug)]
+        struct $name;
+
+        impl Model for $name {
+            type State = $state;
+            type Observation = $observation;
+            type Input = ();
+
+            fn initial(&self, _: Step) -> impl Density<$state> {
+                $initial
+            }
+
+            fn transition(&self, _: Step, $x: &$state) -> impl Density<$state> {
+                $transition
+            }
+
+            fn observation(&self, _: Step, $z: &$state) -> impl Density<$observation> {
+                $seen
+            }
+        }
+    };
+}
+
+pub(crate) use model;

@@ -19,6 +19,8 @@ const CONVERGED: f64 = 5.0 * NEGLIGIBLE;
 const ROUGH_ROUNDS: usize = 40;
 /// A rough round that gains less than this has stalled. The precise climb does the rest.
 const ROUGH_GAIN: f64 = 0.2;
+/// After two rough climbs, a difference of this much is no accident of where they stopped.
+pub(crate) const FAR_HIGHER: f64 = 3.0;
 /// Stalls in a row that end a rough climb whose frame is still changing, and may yet free it.
 const STALLS_WHILE_RESHAPING: usize = 4;
 /// Directions are divided by this when a measurement meets a bad point.

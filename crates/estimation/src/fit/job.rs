@@ -6,7 +6,7 @@ use corpuscle_core::{Error, Estimate, Result};
 use corpuscle_filters::Replicates;
 
 use super::bounds::{Standing, survey};
-use super::climb::{Climb, Mover};
+use super::climb::{Climb, FAR_HIGHER, Mover};
 use super::ranking::rank;
 use super::surface::{Frame, Seeds, Surface};
 use super::tuning::tuning;
@@ -65,6 +65,8 @@ pub(super) struct Job<'a> {
     pub free: &'a Free,
     /// Each start's values, of all the parameters.
     pub starts: Vec<Vec<f64>>,
+    /// Further starts, which count only if they lead clearly higher.
+    pub fallbacks: Vec<Vec<f64>>,
     pub method: FitMethod,
     pub em_round: Option<&'a EmOnValues<'a>>,
     pub seed: u64,
@@ -78,6 +80,7 @@ impl<'a> Job<'a> {
         let mut stages = Stages {
             axes: self.free.axes(),
             seeds: Seeds::new(self.seed),
+            starts_followed: 0,
             observer: RefCell::new(observer),
             job: self,
         };
@@ -92,28 +95,81 @@ struct Stages<'a> {
     job: Job<'a>,
     axes: Vec<Axis>,
     seeds: Seeds,
+    starts_followed: usize,
     observer: RefCell<&'a mut dyn FnMut(Iterate)>,
 }
 
 impl Stages<'_> {
     fn run(&mut self) -> Result<Fitted<Vec<f64>>> {
-        let (start, mut frame) = self.climb_roughly()?;
-        let verdict = self.climb_precisely(start, &mut frame)?;
+        let fallbacks = std::mem::take(&mut self.job.fallbacks);
+        let starts = std::mem::take(&mut self.job.starts);
+        let mut best = match self.climb_roughly(&starts, 0) {
+            Err(error) if error.is_numerical() && !fallbacks.is_empty() => None,
+            outcome => Some(outcome?),
+        };
+        let mut rival = None;
+        if !fallbacks.is_empty() {
+            rival = self.aside(|stages| stages.challenge(&mut best, &fallbacks))?;
+        }
+        let (start, mut frame) = best.ok_or(Error::Impossible { step: None })?;
+        let mut verdict = self.climb_precisely(start, &mut frame)?;
+        let slack = tuning(self.job.objective.is_exact()).bound_slack;
+        if let Some((start, mut rival)) = rival
+            && self.aside(|stages| stages.rise(&frame, &rival))? > slack
+        {
+            verdict = self.climb_precisely(start, &mut rival)?;
+            frame = rival;
+        }
         self.conclude(&frame, verdict)
     }
 
-    /// Follows the best few starts. Returns which of them came highest, and where.
-    fn climb_roughly(&mut self) -> Result<(usize, Frame)> {
+    /// Does some work with seeds and particles of its own, so that the rest goes as it would without.
+    fn aside<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let seeds = std::mem::replace(&mut self.seeds, Seeds::new(!self.job.seed));
+        let effort = self.job.objective.effort;
+        let outcome = work(self);
+        self.seeds = seeds;
+        self.job.objective.effort = effort;
+        outcome
+    }
+
+    /// Climbs from the fallbacks. If that ends far higher it becomes `best`, and else it is returned.
+    fn challenge(
+        &mut self,
+        best: &mut Option<(usize, Frame)>,
+        fallbacks: &[Vec<f64>],
+    ) -> Result<Option<(usize, Frame)>> {
+        let rival = match self.climb_roughly(fallbacks, self.starts_followed) {
+            Err(error) if error.is_numerical() && best.is_some() => return Ok(None),
+            outcome => outcome?,
+        };
+        if let Some((_, frame)) = best
+            && self.rise(frame, &rival.1)? < FAR_HIGHER
+        {
+            return Ok(Some(rival));
+        }
+        *best = Some(rival);
+        Ok(None)
+    }
+
+    /// How much higher one frame's point is than another's.
+    fn rise(&self, from: &Frame, to: &Frame) -> Result<f64> {
+        self.with_climb(0, |climb| climb.surface.rise(&from.at, &to.at))
+    }
+
+    /// Follows the best few starts, numbered from `first`. Returns which came highest, and where.
+    fn climb_roughly(&mut self, starts: &[Vec<f64>], first: usize) -> Result<(usize, Frame)> {
         let frame_at = |start: &Vec<f64>| Frame::new(&self.axes, self.job.free.places(start));
-        let mut frames = self.rank(self.job.starts.iter().map(frame_at).collect())?;
+        let mut frames = self.rank(starts.iter().map(frame_at).collect())?;
         frames.truncate(tuning(self.job.objective.is_exact()).starts_followed);
         self.calibrate(&frames[0], ROUGH_VARIANCE, ROUGH_PARTICLES)?;
-        for (start, frame) in frames.iter_mut().enumerate() {
+        self.starts_followed = first + frames.len();
+        for (start, frame) in (first..).zip(&mut frames) {
             self.with_climb(start, |climb| climb.roughly(frame))?;
         }
         let best = self.rank(frames.clone())?.swap_remove(0);
         let start = frames.iter().position(|frame| frame.at == best.at).unwrap_or(0);
-        Ok((start, best))
+        Ok((first + start, best))
     }
 
     /// Climbs to a summit, and again whenever a look inside a bound finds higher ground.
@@ -129,8 +185,8 @@ impl Stages<'_> {
                 let standings = survey(surface, &frame.at, &seeds)?;
                 let findings =
                     Findings { at: &frame.at, summit: summit.as_ref(), standings: &standings };
-                let verdict = judge(surface, self.job.free, findings);
-                Ok((verdict, retry_inside(climb, frame, &standings, &seeds)?))
+                let verdict = judge(surface, self.job.free, findings)?;
+                Ok((verdict, retry_inside(climb, frame, &standings)?))
             })?;
             let Some(higher) = higher else { return Ok(verdict) };
             if retries == MOST_RETRIES {
@@ -253,12 +309,7 @@ impl Stages<'_> {
 
 /// Climbs again from inside each bound that the estimate lies on. Returns where the first such climb
 /// ended that came out higher, or that shows the bound to be only the end of a ridge.
-fn retry_inside(
-    climb: &Climb<'_>,
-    frame: &Frame,
-    standings: &[Standing],
-    seeds: &[u64],
-) -> Result<Option<Frame>> {
+fn retry_inside(climb: &Climb<'_>, frame: &Frame, standings: &[Standing]) -> Result<Option<Frame>> {
     let surface = climb.surface;
     let slack = surface.tuning().bound_slack;
     let quietly = Climb { report: &|_| (), ..*climb };
@@ -269,8 +320,7 @@ fn retry_inside(
         if surface.exact {
             quietly.precisely(&mut inside)?;
         }
-        let rise =
-            surface.mean_height(&inside.at, seeds)? - surface.mean_height(&frame.at, seeds)?;
+        let rise = surface.rise(&frame.at, &inside.at)?;
         let stayed = (inside.at[axis] - retry[axis]).abs() < STAYED
             && (inside.at[axis] - frame.at[axis]).abs() > STAYED;
         if rise > slack || (surface.exact && stayed && rise > -slack) {

@@ -31,6 +31,7 @@ type EmStep<M> = fn(&M, &FilterBuilder<M>, &Data<M>, &[&str]) -> Result<M>;
 #[must_use]
 pub struct Fit<M: BlockModel> {
     starts: Vec<M>,
+    fallbacks: Vec<M>,
     fixed: Vec<String>,
     likelihood: Likelihood<M>,
     method: FitMethod,
@@ -45,6 +46,7 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
         let likelihood = Likelihood::best_of(Likelihood::smoothed(FilterBuilder::new(1)));
         Self {
             starts: vec![model],
+            fallbacks: Vec::new(),
             fixed: Vec::new(),
             likelihood,
             method: FitMethod::Newton,
@@ -57,6 +59,12 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
     /// Adds other starts. Their fixed parameters are ignored.
     pub fn starts(mut self, starts: impl IntoIterator<Item = M>) -> Self {
         self.starts.extend(starts);
+        self
+    }
+
+    /// Adds starts that are followed apart from the others, and count only if they lead higher.
+    pub fn fallbacks(mut self, starts: impl IntoIterator<Item = M>) -> Self {
+        self.fallbacks.extend(starts);
         self
     }
 
@@ -143,6 +151,7 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
             objective: self.likelihood.over(&data, build, &stop),
             free: &free,
             starts: self.starts.iter().map(Parametric::values).collect(),
+            fallbacks: self.fallbacks.iter().map(Parametric::values).collect(),
             method: self.method,
             em_round: em_round.as_ref().map(|round| round as _),
             seed: self.seed,

@@ -158,6 +158,12 @@ impl Surface<'_> {
         Ok(self.heights(&points)?.iter().sum::<f64>() / seeds.len() as f64)
     }
 
+    /// How much higher `to` is than `from`, under fresh seeds that they share.
+    pub fn rise(&self, from: &DVector<f64>, to: &DVector<f64>) -> Result<f64> {
+        let seeds = self.seeds.take(self.tuning().fewest_seeds);
+        Ok(self.mean_height(to, &seeds)? - self.mean_height(from, &seeds)?)
+    }
+
     /// Central differences at `reach` directions' length, once for each seed. `None` if they meet
     /// a bad point.
     pub fn measure(

@@ -1,8 +1,8 @@
 //! What a fit found, and how far to trust it.
 
-use corpuscle_core::Estimate;
 use corpuscle_core::internal::{product, symmetric_eigen};
 use corpuscle_core::math::exp;
+use corpuscle_core::{Estimate, Result};
 use nalgebra::{DMatrix, DVector};
 
 use super::bounds::Standing;
@@ -10,10 +10,14 @@ use super::climb::Summit;
 use super::surface::Surface;
 use crate::axis::values;
 use crate::free::Free;
-use crate::shape::EIGEN_LIMITS;
+use crate::shape::{EIGEN_LIMITS, strides};
 
 /// A parameter takes part in a flat direction if it moves this much of what the most does.
 const TAKES_PART: f64 = 0.3;
+/// A parameter moves far along a direction that takes it this share of its longest stride.
+const MOVES_FAR: f64 = 0.05;
+/// Less curvature than this is a standard error of seven strides.
+const SLIGHT: f64 = 0.02;
 /// The least curvature, in a frame's units, that counts as positive without noise and with it.
 /// With noise it must also be two standard errors clear.
 const CLEAR_IF_EXACT: f64 = 1e-3;
@@ -92,10 +96,10 @@ enum Shape {
     Flat(Vec<usize>),
 }
 
-pub(super) fn judge(surface: &Surface<'_>, free: &Free, findings: Findings<'_>) -> Verdict {
+pub(super) fn judge(surface: &Surface<'_>, free: &Free, findings: Findings<'_>) -> Result<Verdict> {
     let Findings { at, summit, standings } = findings;
     let names = free.names();
-    let shape = summit.map(|summit| shape(surface, summit, standings));
+    let shape = summit.map(|summit| shape(surface, summit, standings)).transpose()?;
     let estimates = free.own_values(&values(surface.axes, at.as_slice()));
     let errors = match &shape {
         Some(Shape::Peaked(covariance)) => Some(standard_errors(surface, free, at, covariance)),
@@ -132,14 +136,14 @@ pub(super) fn judge(surface: &Surface<'_>, free: &Free, findings: Findings<'_>) 
             let involved: Vec<&str> = involved.iter().map(|&i| names[i].as_str()).collect();
             let or_rough = if surface.exact { "" } else { " or too rough" };
             warnings.push(format!(
-                "the likelihood is flat{or_rough} in some direction, so {} may be not determined \
-                 by the data; try fixing one{more_particles}",
+                "the likelihood is flat{or_rough} in some direction, so this is not determined \
+                 by the data: {}; try fixing one{more_particles}",
                 involved.join(", ")
             ));
         }
         _ => {}
     }
-    Verdict { parameters, converged, warnings }
+    Ok(Verdict { parameters, converged, warnings })
 }
 
 fn standing_warning(name: &str, standing: &Standing) -> Option<String> {
@@ -158,34 +162,60 @@ fn standing_warning(name: &str, standing: &Standing) -> Option<String> {
     })
 }
 
-fn shape(surface: &Surface<'_>, summit: &Summit, standings: &[Standing]) -> Shape {
+fn shape(surface: &Surface<'_>, summit: &Summit, standings: &[Standing]) -> Result<Shape> {
     let size = standings.len();
     let directions = &summit.frame.directions;
     let inner: Vec<usize> = (0..size).filter(|&i| standings[i] == Standing::Inside).collect();
     if inner.is_empty() {
-        return Shape::Peaked(DMatrix::zeros(size, size));
+        return Ok(Shape::Peaked(DMatrix::zeros(size, size)));
     }
     // An orthonormal basis, in the frame's units, of the moves that leave the others alone.
     let inner_axes = DMatrix::identity(size, size).select_columns(&inner);
-    let Some(basis) = directions.clone().lu().solve(&inner_axes) else { return Shape::Flat(inner) };
+    let Some(basis) = directions.clone().lu().solve(&inner_axes) else {
+        return Ok(Shape::Flat(inner));
+    };
     let basis = basis.qr().q();
     let curvature = product(&basis.tr_mul(&summit.local.curvature), &basis);
     let is_finite = curvature.iter().all(|entry| entry.is_finite());
     let Some(eigen) = is_finite.then(|| symmetric_eigen(curvature, EIGEN_LIMITS)).flatten() else {
-        return Shape::Flat(inner);
+        return Ok(Shape::Flat(inner));
     };
 
     let moves = product(&product(directions, &basis), &eigen.eigenvectors);
     let doubt =
         if surface.exact { CLEAR_IF_EXACT } else { CLEAR_IF_NOISY + 2.0 * summit.curvature_noise };
     let (flattest, least) = eigen.eigenvalues.argmin();
-    if least <= doubt {
-        let share = |i: usize| moves[(i, flattest)].abs() / moves.row(i).norm();
+    let along = moves.column(flattest).into_owned();
+    if least <= doubt
+        || (surface.exact && is_a_bent_ridge(surface, &summit.frame.at, &along, least)?)
+    {
+        let share = |i: usize| along[i].abs() / moves.row(i).norm();
         let most = inner.iter().map(|&i| share(i)).fold(0.0, f64::max);
-        return Shape::Flat(inner.into_iter().filter(|&i| share(i) >= TAKES_PART * most).collect());
+        return Ok(Shape::Flat(
+            inner.into_iter().filter(|&i| share(i) >= TAKES_PART * most).collect(),
+        ));
     }
     let scaled = product(&moves, &DMatrix::from_diagonal(&eigen.eigenvalues.map(f64::recip)));
-    Shape::Peaked(product(&scaled, &moves.transpose()))
+    Ok(Shape::Peaked(product(&scaled, &moves.transpose())))
+}
+
+/// A straight line leaves a ridge that bends, and so shows some curvature where the ridge has none.
+/// That is slight and shared among parameters, or else it vanishes over a shorter distance.
+fn is_a_bent_ridge(
+    surface: &Surface<'_>,
+    at: &DVector<f64>,
+    along: &DVector<f64>,
+    curvature: f64,
+) -> Result<bool> {
+    let in_strides = along.component_div(&strides(surface.axes, at.as_slice()));
+    let movers = in_strides.iter().filter(|stride| stride.abs() > MOVES_FAR).count();
+    if movers < 2 {
+        return Ok(false);
+    }
+    let reach = surface.tuning().precise_reach / 4.0;
+    let heights = surface.heights(&[-reach, 0.0, reach].map(|step| (at + along * step, 0)))?;
+    let near_by = (2.0 * heights[1] - heights[0] - heights[2]) / (reach * reach);
+    Ok(near_by < SLIGHT.max(curvature / 3.0))
 }
 
 /// From the covariance on the scale searched, through each parameter's slope along every axis.

@@ -32,6 +32,8 @@ const LOUDEST_NOISE: f64 = 10.0;
 
 /// Stands for an information that was measured as zero or less.
 const NO_INFORMATION: f64 = 1e-12;
+/// About the error of the information along a ridge, times the root of the measurements.
+const INFORMATION_NOISE: f64 = 3.0;
 /// Past this noise, the filters say more of their own seeds than of the parameters.
 const DROWNING_NOISE: f64 = 4.0;
 
@@ -193,11 +195,11 @@ impl Learning {
         let lengths = DMatrix::from_diagonal(&lengths);
         // Directions that are never turned leave a ridge's information within its own noise.
         let least = match self.gradient() {
-            Gradient::Spsa => 1.0 / (1.0 + self.evidence.measurements as f64).sqrt(),
+            Gradient::Spsa => INFORMATION_NOISE / (1.0 + self.evidence.measurements as f64).sqrt(),
             _ => NO_INFORMATION,
         };
         let scaled = product(&product(&lengths, &information), &lengths);
-        let root = map_eigenvalues(&scaled, &|value| 1.0 / value.max(least).sqrt())?;
+        let root = map_eigenvalues(&scaled, &|value| 1.0 / value.max(0.0).hypot(least).sqrt())?;
         let directions = product(&product(&search.directions(), &lengths), &root);
         let factor =
             (self.variance_factor() * (1.0 + self.noise) / search.averaged() as f64).sqrt();

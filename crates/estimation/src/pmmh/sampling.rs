@@ -10,7 +10,7 @@ use super::diagnostics::Diagnostics;
 use super::priors::{LogPrior, Prior, Typical, complete, log_prior};
 use crate::Axis;
 use crate::axis::values;
-use crate::fit::climb::{Climb, Mover};
+use crate::fit::climb::{Climb, FAR_HIGHER, Mover};
 use crate::fit::ranking::rank;
 use crate::fit::surface::{Frame, Seeds, Surface};
 use crate::free::Free;
@@ -95,10 +95,9 @@ impl Settings {
             objective,
             seeds: Seeds::new(self.seed),
         };
-        let typical = self.typical.as_ref().map(|typical| &typical.values);
-        let other_start = typical.filter(|values| values.len() == free.parameters.len());
-        let other_start = other_start.map(|all| free.indices.iter().map(|&i| all[i]).collect());
-        let mode = target.find_mode(other_start)?;
+        let fallback =
+            self.typical.as_ref().and_then(|typical| target.frame_at(free, &typical.values));
+        let mode = target.find_mode(fallback, self.seed)?;
 
         let mut chains = Vec::new();
         let outcome = target.with_surface(|surface| {
@@ -174,27 +173,55 @@ impl Target<'_> {
         })
     }
 
-    /// Climbs to the mode from the start, or from the other if that is likelier. It leaves the
-    /// likelihood calibrated for it.
-    fn find_mode(&mut self, other_start: Option<Vec<f64>>) -> Result<Frame> {
-        let mut starts = vec![Frame::new(&self.axes, self.axes.iter().map(Axis::start).collect())];
-        if let Some(other) = other_start
-            && self.axes.iter().zip(&other).all(|(axis, &value)| axis.contains(value))
-        {
-            let places = self.axes.iter().zip(other).map(|(axis, value)| axis.place(value));
-            let other = Frame::new(&self.axes, places.collect());
-            let has_density = log_prior(&self.priors, &self.axes, other.at.as_slice()).is_finite();
-            if has_density && other.at != starts[0].at {
-                starts.push(other);
+    /// Climbs to the mode, and leaves the likelihood calibrated for it. `fallback` is another start,
+    /// which counts only if it leads far higher.
+    fn find_mode(&mut self, fallback: Option<Frame>, seed: u64) -> Result<Frame> {
+        let start = Frame::new(&self.axes, self.axes.iter().map(Axis::start).collect());
+        let mode = match (self.climb_from(start), fallback) {
+            (Err(error), Some(fallback)) if error.is_numerical() => self.climb_from(fallback)?,
+            (Ok(mode), Some(fallback)) => {
+                // With seeds and particles of its own, it leaves a good start's draws as they are.
+                let seeds = std::mem::replace(&mut self.seeds, Seeds::new(!seed));
+                let effort = self.objective.effort;
+                let higher = self.higher_of(mode, fallback);
+                self.seeds = seeds;
+                self.objective.effort = effort;
+                higher?
             }
-        }
-        let mut mode = rank(&self.objective, &self.axes, starts, self.seeds.next())?.swap_remove(0);
+            (outcome, _) => outcome?,
+        };
+        self.calibrate(&mode, TARGET_VARIANCE, usize::MAX)?;
+        Ok(mode)
+    }
+
+    fn climb_from(&mut self, start: Frame) -> Result<Frame> {
+        let mut mode =
+            rank(&self.objective, &self.axes, vec![start], self.seeds.next())?.swap_remove(0);
         self.calibrate(&mode, CLIMBING_VARIANCE, CLIMBING_PARTICLES)?;
         self.with_surface(|surface| {
             Climb { surface, mover: Mover::Newton, report: &|_| () }.roughly_shaped(&mut mode)
         })?;
-        self.calibrate(&mode, TARGET_VARIANCE, usize::MAX)?;
         Ok(mode)
+    }
+
+    fn higher_of(&mut self, mode: Frame, fallback: Frame) -> Result<Frame> {
+        let rival = match self.climb_from(fallback) {
+            Err(error) if error.is_numerical() => return Ok(mode),
+            outcome => outcome?,
+        };
+        let rise = self.with_surface(|surface| surface.rise(&mode.at, &rival.at))?;
+        Ok(if rise > FAR_HIGHER { rival } else { mode })
+    }
+
+    /// The frame at these values of all the parameters, unless it is the start or has no density.
+    fn frame_at(&self, free: &Free, values: &[f64]) -> Option<Frame> {
+        let mut places = Vec::new();
+        for (axis, &index) in self.axes.iter().zip(&free.indices) {
+            places.push(axis.place(*values.get(index).filter(|value| axis.contains(**value))?));
+        }
+        let is_the_start = places.iter().copied().eq(self.axes.iter().map(Axis::start));
+        let has_density = log_prior(&self.priors, &self.axes, &places).is_finite();
+        (has_density && !is_the_start).then(|| Frame::new(&self.axes, places))
     }
 
     fn calibrate(&mut self, frame: &Frame, variance: f64, most_particles: usize) -> Result<()> {
