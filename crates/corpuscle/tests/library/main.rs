@@ -15,4 +15,5 @@ mod search;
 mod smoothers;
 mod sums;
 mod support;
+mod tuner;
 mod unknown;

@@ -12,16 +12,37 @@ use crate::{Axis, Probe, Search, SearchOptions};
 type Score<X> = dyn Fn(&Particles<X>, Option<&X>) -> Result<f64> + Send + Sync;
 type Family<M> = dyn Fn(&[f64]) -> Result<FilterBuilder<M>> + Send + Sync;
 
+/// A lost track shows in the rows that follow, so a noisy cost is judged over this many.
+const NOISY_BLOCK: usize = 10;
+/// Two probes differ by the same jump however close they are, so close ones measure only noise.
+/// A noisy cost's perturbations are this many first steps, and its steps lengthen with them.
+const NOISY_PERTURBATION_SIZE: f64 = 4.0;
+/// With fewer gradients to average, one jump can throw those longer steps into another valley.
+const NOISY_PERTURBATIONS: usize = 4;
+
 /// What a [`Tuner`] minimises, on average over the rows.
 #[derive(Clone)]
-pub struct Cost<X>(Arc<Score<X>>);
+pub struct Cost<X> {
+    score: Arc<Score<X>>,
+    noisy: bool,
+}
 
 impl<X: 'static> Cost<X> {
     /// Your own cost, from a row's particles and, in training, its true state.
     pub fn new(
         cost: impl Fn(&Particles<X>, Option<&X>) -> Result<f64> + Send + Sync + 'static,
     ) -> Self {
-        Self(Arc::new(cost))
+        Self { score: Arc::new(cost), noisy: false }
+    }
+
+    /// Marks a cost that comes mostly from rare rows, such as those where the filter loses track.
+    ///
+    /// A [`Tuner`] then works in blocks of 10 rows and averages at least 4 perturbations. Unless
+    /// their sizes are given, they start at 4 of each axis's first steps, not half of one.
+    /// With SPSA, a row takes 9 filter steps instead of 3.
+    #[must_use]
+    pub fn noisy(self) -> Self {
+        Self { noisy: true, ..self }
     }
 
     /// Minus the effective sample size, as a share of the particles.
@@ -35,6 +56,7 @@ impl<X: 'static> Cost<X> {
     }
 
     /// The squared error of the particles' mean. It needs the true state, so simulated data.
+    /// It is [`noisy`](Self::noisy).
     pub fn squared_error() -> Self
     where
         X: Vector,
@@ -49,6 +71,7 @@ impl<X: 'static> Cost<X> {
             let mean = particles.mean()?;
             Ok(mean.components().iter().zip(truth.components()).map(|(a, b)| (a - b).powi(2)).sum())
         })
+        .noisy()
     }
 }
 
@@ -79,7 +102,8 @@ pub struct Tuner<M: BlockModel> {
 }
 
 impl<M: BlockModel + Clone> Tuner<M> {
-    /// Starts at the axes' starts, with one iteration for each row, as in the paper.
+    /// Starts at the axes' starts, with one iteration for each row, as in the paper, unless the
+    /// cost is [`noisy`](Cost::noisy).
     pub fn new(
         model: M,
         family: impl Fn(&[f64]) -> Result<FilterBuilder<M>> + Send + Sync + 'static,
@@ -87,11 +111,13 @@ impl<M: BlockModel + Clone> Tuner<M> {
         cost: Cost<M::State>,
         options: SearchOptions,
     ) -> Result<Self> {
+        let options = if cost.noisy { for_noisy_cost(options, axes) } else { options };
         let search = Search::new(axes, options.guard(false))?.for_single_rows();
+        let block_length = if cost.noisy { NOISY_BLOCK } else { 1 };
         let filter = family(&search.iterate())?.build(model)?;
         let family = Arc::new(family);
         let block_start = filter.saved().clone();
-        Ok(Self { family, cost, search, block_length: 1, filter, block_start, block: Vec::new() })
+        Ok(Self { family, cost, search, block_length, filter, block_start, block: Vec::new() })
     }
 
     /// Judges each perturbation over this many rows, which also sees its delayed effects.
@@ -117,7 +143,7 @@ impl<M: BlockModel + Clone> Tuner<M> {
     fn advance(&mut self) -> Result<f64> {
         let score = |filter: &mut ParticleFilter<M>, (row, truth): &Example<M>| {
             filter.step(row)?;
-            self.cost.0(filter.belief()?, truth.as_ref())
+            (self.cost.score)(filter.belief()?, truth.as_ref())
         };
         let model = || self.filter.model().clone();
         let mut filter = (self.family)(&self.search.iterate())?.build(model())?;
@@ -180,6 +206,17 @@ impl<M: BlockModel + Clone> Tuner<M> {
     pub fn search(&self) -> &Search {
         &self.search
     }
+}
+
+/// The options with wider perturbations, and more of them.
+fn for_noisy_cost(mut options: SearchOptions, axes: &[Axis]) -> SearchOptions {
+    options.perturbations = options.perturbations.max(NOISY_PERTURBATIONS);
+    if options.perturbation.is_automatic() {
+        let size = |axis: &Axis| NOISY_PERTURBATION_SIZE * axis.first_step();
+        let sizes: Vec<f64> = axes.iter().map(size).collect();
+        options.perturbation = options.perturbation.sizes(&sizes);
+    }
+    options
 }
 
 impl<M: BlockModel> std::fmt::Debug for Tuner<M> {
