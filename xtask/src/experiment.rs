@@ -71,12 +71,13 @@ impl Findings {
     pub fn claim(
         &mut self,
         kind: Kind,
-        id: &'static str,
+        id: &str,
         statement: &str,
         finding: String,
         verdict: Verdict,
     ) {
-        self.claims.push(Claim { id, kind, statement: statement.into(), finding, verdict });
+        let statement = statement.into();
+        self.claims.push(Claim { id: id.into(), kind, statement, finding, verdict });
     }
 
     pub fn figure(&mut self, name: &'static str, figure: Figure) {

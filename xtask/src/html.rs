@@ -30,7 +30,8 @@ pub fn report(
     writeln!(
         page,
         "<p>A {} run with seed {}. Each ± is one standard error over independent replicates, and error bars are two. A claim is \
-         reproduced, or not, only when our figure is three standard errors clear of the line that it draws.</p>",
+         reproduced, or not, only when our figure is clear of the line that it draws: by three standard errors, or more \
+         when the replicates are few (Student's t).</p>",
         context.size("full", "quick"),
         context.seed
     )?;

@@ -111,7 +111,7 @@ impl Suite {
                 if claim.kind == Kind::Exact && claim.verdict == Verdict::NotReproduced {
                     faults.push(format!("{id} fails against the exact answer"));
                 } else if recorded != claim.verdict.to_string()
-                    && !(claim.kind == Kind::Timed && options.quick)
+                    && !(claim.kind.is_timed() && options.quick)
                 {
                     faults.push(format!(
                         "{id} is {}, and {recorded} in {}",

@@ -60,7 +60,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.claim(
         Paper,
         "variance",
-        "The variance grows with k.",
+        "The variance grows with k (we compare 500 with 20).",
         finding,
         Verdict::above(growth, 1.0),
     );

@@ -6,7 +6,7 @@ use corpuscle::{Filter, FilterBuilder, KalmanFilter, Summary, Trigger, simulate}
 use corpuscle_plot::{Figure, Panel};
 
 use crate::claim::Kind::{Exact, Paper};
-use crate::claim::{Verdict, average, mean, paired_ratio, pm};
+use crate::claim::{Verdict, average, mean, paired_ratio, pm, pms};
 use crate::experiment::{Context, Experiment, Findings, indexed};
 
 pub const EXPERIMENT: Experiment = Experiment {
@@ -27,6 +27,8 @@ const POLICIES: [(&str, usize, Trigger); 4] = [
 struct Run {
     exact: Vec<Summary>,
     policies: Vec<Vec<Summary>>,
+    /// By policy, the rows before the outlier whose particles are then resampled.
+    resampled: Vec<Vec<usize>>,
     /// The largest filter's likelihood over the exact one, before the outlier.
     likelihood_ratio: f64,
 }
@@ -45,18 +47,33 @@ impl Run {
                 .map(|moments| exact.extend(moments.summaries()))
         })?;
         let mut policies = Vec::new();
+        let mut resampled = Vec::new();
         let mut early = 0.0;
         for (_, particles, trigger) in POLICIES {
             let mut filter =
                 FilterBuilder::new(particles).trigger(trigger).seed(seed).build(model)?;
             let mut summaries = Vec::<Summary>::new();
-            early = filter.run_with(&rows[..OUTLIER], &mut summaries)?;
+            let mut due = Vec::new();
+            early = 0.0;
+            for (row, y) in rows[..OUTLIER].iter().enumerate() {
+                early += filter.step_with(y, &mut summaries)?;
+                let ess_share = filter.belief()?.weights().ess() / particles as f64;
+                let is_due = match trigger {
+                    Trigger::Ess(least_share) => ess_share < least_share,
+                    other => other == Trigger::Always,
+                };
+                if is_due {
+                    due.push(row);
+                }
+            }
+            resampled.push(due);
             filter.run_with(&rows[OUTLIER..], &mut summaries)?;
             policies.push(summaries);
         }
         Ok(Self {
             exact,
             policies,
+            resampled,
             likelihood_ratio: (early - KalmanFilter::new(model).run(&rows[..OUTLIER])?).exp(),
         })
     }
@@ -67,11 +84,27 @@ impl Run {
             (self.policies[policy][row].mean - self.exact[row].mean).abs() / self.exact[row].sd
         }))
     }
+
+    /// The variance that resampling adds to the particles' mean, and the squared error that the
+    /// mean had just before. Both are in Kalman variances, summed over the policy's resamplings.
+    fn resampling_noise(&self, policy: usize) -> (f64, f64) {
+        let particles = POLICIES[policy].1 as f64;
+        let mut added = 0.0;
+        let mut before = 0.0;
+        for &row in &self.resampled[policy] {
+            let found = self.policies[policy][row];
+            let exact = self.exact[row];
+            // The tutorial's resampling is multinomial, which adds exactly this.
+            added += (found.sd / exact.sd).powi(2) / particles;
+            before += ((found.mean - exact.mean) / exact.sd).powi(2);
+        }
+        (added, before)
+    }
 }
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.paper("φ = 0.99 and σ = 0.2; noise from 0.1 to 3; an outlier at row 460; the prior as the proposal.");
-    let runs = context.replicates(context.size(200, 24), Run::new)?;
+    let runs = context.replicates(context.size(600, 24), Run::new)?;
     findings.ours(format!("a cosine of period 100; an outlier of +60; {} series. Errors are from the Kalman mean, in Kalman standard deviations.", runs.len()));
     let compare = |a: (usize, std::ops::Range<usize>), b: (usize, std::ops::Range<usize>)| {
         paired_ratio(
@@ -100,20 +133,21 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         finding,
         Verdict::below(drift, 1.25),
     );
-    let cost = compare((2, late.clone()), (1, late.clone()));
-    let finding = format!("always resampling has {} times the error of ESS < 10", pm(cost));
+    let added =
+        [1, 2].map(|policy| paired_ratio(runs.iter().map(|run| run.resampling_noise(policy))));
     findings.claim(
         Paper,
         "moderate",
-        "Resampling adds little noise, even at every step (we allow 50%).",
-        finding,
-        Verdict::below(cost, 1.5),
+        "One multinomial resampling adds little to the squared error of the particles' mean (we allow 50%).",
+        format!("it adds shares of {} when done at ESS < 10 and at every step", pms(added)),
+        Verdict::all(added.map(|share| Verdict::below(share, 0.5))),
     );
+    let cost = compare((2, late.clone()), (1, late.clone()));
     findings.claim(
         Paper,
         "when-needed",
-        "It adds the least when done only as needed.",
-        format!("the same ratio, {}", pm(cost)),
+        "Resampling only when needed (ESS < 10) leaves less error than resampling always.",
+        format!("always resampling has {} times the error", pm(cost)),
         Verdict::above(cost, 1.0),
     );
     let upset = compare((3, shock), (3, late));

@@ -99,6 +99,18 @@ fn share_near(points: &[f64], others: &[f64]) -> f64 {
     )
 }
 
+fn judge_tails(findings: &mut Findings, residuals: &[f64]) {
+    let deviation = average(residuals.iter().map(|residual| residual * residual)).sqrt();
+    let far = residuals.iter().filter(|residual| residual.abs() > 5.0 * deviation).count();
+    let expected = 2.0 * Normal::standard().cdf(-5.0) * residuals.len() as f64;
+    let finding = format!(
+        "{far} of {} are past 5 of their standard deviations, where a normal would put {expected:.3}",
+        residuals.len()
+    );
+    let statement = "The residuals' tails are not normal.";
+    findings.claim(Paper, "tails", statement, finding, Verdict::of(far > 2));
+}
+
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings
         .paper("a level that jumps, with clustered outliers; 100 particles; delays of 0 and 5.");
@@ -114,38 +126,31 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     let residuals: Vec<f64> =
         log.iter().zip(&smooth).map(|(y, level)| (y - level) / NOISE).collect();
     let spikes: Vec<usize> = (0..log.len() - 5).filter(|&row| residuals[row] < -8.0).collect();
-    let far = residuals.iter().filter(|residual| residual.abs() > 5.0).count();
-    let finding =
-        format!("{far} of {} are past 5 deviations, where a normal would put 0.002", log.len());
-    findings.claim(
-        Paper,
-        "tails",
-        "The residuals' tails are not normal.",
-        finding,
-        Verdict::of(far > 2),
-    );
+    // A simulated log has heavy tails because we drew it so.
+    if !findings.stand_in {
+        judge_tails(findings, &residuals);
+    }
 
     let runs = context.replicates(context.size(32, 8), |seed| {
         Ok([probabilities(&log, 0, seed)?, probabilities(&log, 5, seed)?])
     })?;
-    let recall = |delay: usize| {
-        mean(runs.iter().map(|run| share_near(&agreed, &detections(&run[delay][0]))))
-    };
-    let precision =
-        |marks: &[f64]| pm(mean(runs.iter().map(|run| share_near(&detections(&run[1][0]), marks))));
+    // The tutorial shows its results only as figures, so the claims about them are ours.
+    let detected: Vec<Vec<f64>> = runs.iter().map(|run| detections(&run[1][0])).collect();
+    let recall = mean(detected.iter().map(|found| share_near(&agreed, found)));
+    let precision = |marks: &[f64]| mean(detected.iter().map(|found| share_near(found, marks)));
     let finding = format!(
         "recall {} of {}; precision {} against any mark, {} against agreed ones",
-        pm(recall(1)),
+        pm(recall),
         agreed.len(),
-        precision(&marks),
-        precision(&agreed)
+        pm(precision(&marks)),
+        pm(precision(&agreed))
     );
     findings.claim(
         Ours,
         "changes",
-        "With delay 5 it finds the agreed changes (we ask 85%).",
+        "With delay 5 it finds the agreed changes, and what it finds was marked (we ask 85% of each).",
         finding,
-        Verdict::above(recall(1), 0.85),
+        Verdict::all([recall, precision(&marks)].map(|share| Verdict::above(share, 0.85))),
     );
     let clear = |jumps: &[f64]| {
         average(agreed.iter().map(|at| {
@@ -157,23 +162,33 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     let gain = mean(runs.iter().map(|run| clear(&run[1][0]) - clear(&run[0][0])));
     let finding = format!("the peak probability at an agreed change rises by {}", pm(gain));
     findings.claim(
-        Paper,
+        Ours,
         "delay",
-        "A delay of 5 makes the jumps stand out more clearly.",
+        "A delay of 5 raises the jump probability's peak at the agreed changes.",
         finding,
         Verdict::above(gain, 0.0),
     );
-    let caught = mean(
-        runs.iter().map(|run| average(spikes.iter().map(|&row| f64::from(run[1][1][row] > 0.5)))),
+    let flagged = |rows: &[usize]| {
+        let share =
+            |outliers: &[f64]| average(rows.iter().map(|&row| f64::from(outliers[row] > 0.5)));
+        mean(runs.iter().map(|run| share(&run[1][1])))
+    };
+    let ordinary: Vec<usize> =
+        (0..log.len() - 5).filter(|&row| residuals[row].abs() < 2.0).collect();
+    let caught = flagged(&spikes);
+    let false_alarms = flagged(&ordinary);
+    let finding = format!(
+        "{} of the {} rows 8 deviations below the median, and {} of those within 2",
+        pm(caught),
+        spikes.len(),
+        pm(false_alarms)
     );
-    let finding =
-        format!("{} of the {} rows 8 deviations below the median", pm(caught), spikes.len());
     findings.claim(
-        Paper,
+        Ours,
         "spikes",
-        "The spikes are reported as outliers (we ask 85%).",
+        "The spikes are reported as outliers, and ordinary rows are not (we ask 85%, and under 1%).",
         finding,
-        Verdict::above(caught, 0.85),
+        Verdict::all([Verdict::above(caught, 0.85), Verdict::below(false_alarms, 0.01)]),
     );
 
     let mut sorted = residuals.clone();

@@ -3,12 +3,12 @@
 use anyhow::Result;
 use corpuscle::models::Growth;
 use corpuscle::{
-    Axis, ChanGrowth, Cost, Estimate, Filter, FilterBuilder, SearchOptions, Simulation, Trigger,
-    Tuner, simulate,
+    Axis, ChanGrowth, Cost, Filter, FilterBuilder, SearchOptions, Simulation, Trigger, Tuner,
+    simulate,
 };
 use corpuscle_plot::{Figure, Panel};
 
-use crate::claim::{average, mean, paired_ratio};
+use crate::claim::{Measurement, average, mean, paired_ratio};
 use crate::experiment::{Context, Findings};
 
 pub const UNTUNED: [f64; 2] = [25.0, 10.0];
@@ -33,6 +33,36 @@ pub struct Score {
     pub mse: f64,
 }
 
+/// What a filter is tuned for, and the rows that it takes to do that and to measure it.
+#[derive(Clone, Copy, Debug)]
+pub struct Goal {
+    pub cost: fn() -> Cost<f64>,
+    /// The same cost, from a score.
+    pub loss: fn(Score) -> f64,
+    pub training_rows: usize,
+    pub test_rows: usize,
+}
+
+impl Goal {
+    pub fn ess(context: &Context) -> Self {
+        Self {
+            cost: Cost::ess,
+            loss: |score| -score.ess,
+            training_rows: context.size(30_000, 6000),
+            test_rows: context.size(10_000, 1000),
+        }
+    }
+
+    pub fn squared_error(context: &Context) -> Self {
+        Self {
+            cost: Cost::squared_error,
+            loss: |score| score.mse,
+            training_rows: context.size(100_000, 10_000),
+            test_rows: context.size(40_000, 2000),
+        }
+    }
+}
+
 fn family(printed: bool, theta: &[f64]) -> corpuscle::Result<FilterBuilder<Growth>> {
     let proposal =
         if printed { ChanGrowth::as_printed } else { ChanGrowth::new }(theta[0], theta[1])?;
@@ -40,8 +70,8 @@ fn family(printed: bool, theta: &[f64]) -> corpuscle::Result<FilterBuilder<Growt
 }
 
 /// On a series that the tuner did not see, the same for every θ.
-pub fn score(context: &Context, printed: bool, theta: &[f64], seed: u64) -> Result<Score> {
-    let series = simulate(&Growth::default(), context.size(10_000, 1000), !seed)?;
+pub fn score(goal: Goal, printed: bool, theta: &[f64], seed: u64) -> Result<Score> {
+    let series = simulate(&Growth::default(), goal.test_rows, !seed)?;
     let mut filter = family(printed, theta)?.seed(seed).build(Growth::default())?;
     let mut scores = Vec::new();
     for (x, y) in series.states.iter().zip(&series.observations) {
@@ -61,7 +91,7 @@ pub fn score(context: &Context, printed: bool, theta: &[f64], seed: u64) -> Resu
 pub struct Run {
     /// The iterate and the mean cost, window by window.
     trace: Vec<[f64; 3]>,
-    tuned: Vec<f64>,
+    pub tuned: Vec<f64>,
     pub before: Score,
     pub after: Score,
 }
@@ -72,16 +102,16 @@ pub struct Runs {
     pub all: Vec<Run>,
 }
 
-pub fn tune(context: &Context, case: Case, cost: fn() -> Cost<f64>) -> Result<Runs> {
+pub fn tune(context: &Context, case: Case, goal: Goal) -> Result<Runs> {
     let all = context.replicates(replicates(context), |seed| {
         let model = Growth::default();
         let axes = [Axis::free(case.start[0]), Axis::log(case.start[1])];
         let members = move |theta: &[f64]| Ok(family(case.printed, theta)?.seed(seed));
         let mut tuner =
-            Tuner::new(model, members, &axes, cost(), SearchOptions::default().seed(seed))?;
+            Tuner::new(model, members, &axes, (goal.cost)(), SearchOptions::default().seed(seed))?;
         let mut simulation = Simulation::new(&model, seed);
         let mut trace = Vec::new();
-        for _ in 0..steps(context) / WINDOW {
+        for _ in 0..goal.training_rows / WINDOW {
             let theta = tuner.search().iterate();
             let costs = (0..WINDOW)
                 .map(|_| simulation.step(&()).and_then(|(x, y)| tuner.step(&y, Some(&x))));
@@ -94,8 +124,8 @@ pub fn tune(context: &Context, case: Case, cost: fn() -> Cost<f64>) -> Result<Ru
         let tuned = tuner.search().estimate();
         Ok(Run {
             trace,
-            before: score(context, case.printed, &case.start, seed)?,
-            after: score(context, case.printed, &tuned, seed)?,
+            before: score(goal, case.printed, &case.start, seed)?,
+            after: score(goal, case.printed, &tuned, seed)?,
             tuned,
         })
     })?;
@@ -106,18 +136,39 @@ pub fn replicates(context: &Context) -> usize {
     context.size(16, 6)
 }
 
-fn steps(context: &Context) -> usize {
-    context.size(30_000, 6000)
+/// The best point of a grid with the correct formula, and its score in each replicate.
+pub fn grid_search(context: &Context, goal: Goal) -> Result<([f64; 2], Vec<Score>)> {
+    let mut least_loss = f64::INFINITY;
+    let mut best = (UNTUNED, Vec::new());
+    for first in [15.0, 20.0, 23.0, 25.0, 27.0, 30.0] {
+        for second in [4.0, 7.0, 10.0, 13.0, 18.0, 30.0] {
+            let theta = [first, second];
+            let scores =
+                context.replicates(replicates(context), |seed| score(goal, false, &theta, seed))?;
+            let loss = average(scores.iter().copied().map(goal.loss));
+            if loss < least_loss {
+                least_loss = loss;
+                best = (theta, scores);
+            }
+        }
+    }
+    Ok(best)
 }
 
 impl Runs {
-    pub fn theta(&self) -> [Estimate; 2] {
+    pub fn theta(&self) -> [Measurement; 2] {
         [0, 1].map(|k| mean(self.all.iter().map(|run| run.tuned[k])))
     }
 
     /// Tuned over untuned, on the same data.
-    pub fn change(&self, measure: fn(Score) -> f64) -> Estimate {
+    pub fn change(&self, measure: fn(Score) -> f64) -> Measurement {
         paired_ratio(self.all.iter().map(|run| (measure(run.after), measure(run.before))))
+    }
+
+    /// Tuned over `others`, which are scores on the same data.
+    pub fn relative_to(&self, others: &[Score], measure: fn(Score) -> f64) -> Measurement {
+        let pairs = self.all.iter().zip(others);
+        paired_ratio(pairs.map(|(run, other)| (measure(run.after), measure(*other))))
     }
 
     pub fn describe(&self, measure: fn(Score) -> f64) -> String {
@@ -133,9 +184,9 @@ impl Runs {
     }
 }
 
-pub fn settings(context: &Context, findings: &mut Findings) {
+pub fn settings(context: &Context, goal: Goal, findings: &mut Findings) {
     findings.paper("the growth model; the start θ = (25, 10); SPSA with common random numbers; systematic resampling.");
-    let steps = steps(context);
+    let steps = goal.training_rows;
     let count = replicates(context);
     findings.ours(format!("100 particles, {steps} rows, automatic gains, θ₂ on a log scale, {count} replicates, and the poor start (10, 60)."));
 }

@@ -1,19 +1,19 @@
 //! Section 4.1, figures 1 and 2.
 
 use anyhow::Result;
-use corpuscle::Cost;
 
-use super::chan::{self, CORRECT, POOR, PRINTED};
+use super::chan::{self, CORRECT, Goal, POOR, PRINTED};
 use crate::claim::Kind::{Ours, Paper};
-use crate::claim::{Verdict, average, paired_ratio, pm};
+use crate::claim::{Verdict, pm};
 use crate::experiment::{Context, Experiment, Findings};
 
 pub const EXPERIMENT: Experiment =
     Experiment { name: "chan-ess", title: "Chan: tuning for the effective sample size", run };
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
-    chan::settings(context, findings);
-    let tune = |case| chan::tune(context, case, Cost::ess);
+    let goal = Goal::ess(context);
+    chan::settings(context, goal, findings);
+    let tune = |case| chan::tune(context, case, goal);
     let correct = tune(CORRECT)?;
     let printed = tune(PRINTED)?;
     let poor = tune(POOR)?;
@@ -33,24 +33,11 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         );
     }
 
-    let mut best = (vec![0.0], [0.0; 2]);
-    let grid = [15.0, 20.0, 23.0, 25.0, 27.0, 30.0]
-        .into_iter()
-        .flat_map(|first| [4.0, 7.0, 10.0, 13.0, 18.0, 30.0].map(|second| [first, second]));
-    for theta in grid {
-        let scores = context.replicates(chan::replicates(context), |seed| {
-            Ok(chan::score(context, false, &theta, seed)?.ess)
-        })?;
-        if average(scores.iter().copied()) > average(best.0.iter().copied()) {
-            best = (scores, theta);
-        }
-    }
-    let share =
-        paired_ratio(poor.all.iter().zip(&best.0).map(|(run, best)| (run.after.ess, *best)));
+    let (best_theta, best_scores) = chan::grid_search(context, goal)?;
+    let share = poor.relative_to(&best_scores, |score| score.ess);
     let finding = format!(
-        "{} of the grid's best, which is at {:?}; ESS / N {}",
+        "{} of the grid's best, which is at {best_theta:?}; ESS / N {}",
         pm(share),
-        best.1,
         poor.describe(|score| score.ess)
     );
     findings.claim(

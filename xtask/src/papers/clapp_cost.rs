@@ -5,7 +5,7 @@ use std::time::Instant;
 use anyhow::Result;
 use corpuscle_plot::{Figure, Panel};
 
-use super::clapp::{IMPUTATIONS, LAGGED_PRINTED, SETTINGS, SMOOTHING, Transmission};
+use super::clapp::{IMPUTATIONS, LAGGED_PRINTED, SETTINGS, SMOOTHING_PRINTED, Transmission};
 use crate::claim::Kind::Timed;
 use crate::claim::{Verdict, paired_ratio, pm};
 use crate::experiment::{Context, Experiment, Findings};
@@ -15,10 +15,10 @@ pub const EXPERIMENT: Experiment =
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.paper(SETTINGS);
-    let rounds = context.size(6, 3);
+    let rounds = context.size(16, 4);
     let bits = context.size(600, 300);
-    let methods = [IMPUTATIONS, SMOOTHING, LAGGED_PRINTED];
-    findings.ours(format!("8 dB; {rounds} rounds of {bits} bits, the methods in turn on one thread, the Gibbs start included."));
+    let methods = [IMPUTATIONS, SMOOTHING_PRINTED, LAGGED_PRINTED];
+    findings.ours(format!("the printed weights; 8 dB; {rounds} rounds of {bits} bits, the methods in turn on one thread, the Gibbs start included."));
     let signal = Transmission::new(8.0, bits, context.seed)?;
     let time = |method| {
         let start = Instant::now();
@@ -30,13 +30,17 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         (0..rounds).map(|_| methods.into_iter().map(time).collect()).collect::<Result<_>>()
     })??;
     let versus = |a: usize, b: usize| paired_ratio(times.iter().map(|round| (round[a], round[b])));
-    let finding = format!("the smoothing density takes {} times as long", pm(versus(1, 0)));
+    let finding = format!(
+        "the smoothing density takes {} times as long, and the lagged-time filtering density {}",
+        pm(versus(1, 0)),
+        pm(versus(2, 0))
+    );
     findings.claim(
         Timed,
         "fastest",
         "Sequential imputations are by far the fastest (we ask twice).",
         finding,
-        Verdict::above(versus(1, 0), 2.0),
+        Verdict::all([1, 2].map(|other| Verdict::above(versus(other, 0), 2.0))),
     );
     let finding =
         format!("{} times the smoothing density's time; the paper has almost 2", pm(versus(2, 1)));
@@ -45,7 +49,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         "slowest",
         "The lagged-time filtering density is the slowest.",
         finding,
-        Verdict::above(versus(2, 1), 1.0),
+        Verdict::all([0, 1].map(|other| Verdict::above(versus(2, other), 1.0))),
     );
     let panel = Panel::new("method", "microseconds a bit").include_y(0.0, 1.0).x_ticks(
         (0..).map(f64::from).zip(["imputations", "smoothing", "lagged"].map(String::from)),

@@ -1,13 +1,15 @@
 //! Figure 1, and the rows between resamplings.
 
+use std::collections::HashMap;
+
 use anyhow::Result;
 use corpuscle::models::Channel;
-use corpuscle::{Estimate, forward_backward, viterbi};
+use corpuscle::{forward_backward, viterbi};
 use corpuscle_plot::{Figure, Panel};
 
 use super::clapp::*;
 use crate::claim::Kind::{Exact, Ours, Paper};
-use crate::claim::{Verdict, average, mean, paired_ratio, pm, pms};
+use crate::claim::{Measurement, Verdict, average, mean, paired_ratio, pm, pms};
 use crate::experiment::{Context, Experiment, Findings};
 
 pub const EXPERIMENT: Experiment =
@@ -24,8 +26,41 @@ const METHODS: [Method; 8] = [
     DELAYED,
     DELAYED_PRINTED,
 ];
-const VITERBI: usize = 8;
-const LIMIT: usize = 9;
+const VITERBI: &str = "Viterbi, 20 training symbols";
+const LIMIT: &str = "channel known";
+/// The methods that the paper ran, with its weights.
+const PAPERS_METHODS: [Method; 5] =
+    [IMPUTATIONS, AT_END, SMOOTHING_PRINTED, LAGGED_PRINTED, DELAYED_PRINTED];
+/// The places in `DECIBELS` of the strongest noise, the weakest, and those that ratios pool.
+const NOISIEST: usize = 0;
+const CLEAREST: usize = 4;
+const POOLED: [usize; 3] = [1, 2, 3];
+
+/// One stream's error rate, and rows between resamplings, by the method's name.
+type Stream = HashMap<&'static str, (f64, f64)>;
+
+/// The streams at each SNR.
+struct Results(Vec<Vec<Stream>>);
+
+impl Results {
+    fn rate(&self, level: usize, method: &str) -> Measurement {
+        mean(self.0[level].iter().map(|stream| stream[method].0))
+    }
+
+    fn gap(&self, level: usize, method: &str) -> Measurement {
+        mean(self.0[level].iter().map(|stream| stream[method].1))
+    }
+
+    /// Each stream's error rate, over the pooled levels.
+    fn pooled(&self, method: &str) -> Vec<f64> {
+        let of_stream = |k: usize| average(POOLED.map(|level| self.0[level][k][method].0));
+        (0..self.0[0].len()).map(of_stream).collect()
+    }
+
+    fn versus(&self, a: &str, b: &str) -> Measurement {
+        paired_ratio(self.pooled(a).into_iter().zip(self.pooled(b)))
+    }
+}
 
 /// Each frame's first 20 symbols train the channel, and are not counted.
 fn trained_viterbi(signal: &Transmission) -> Result<f64> {
@@ -63,166 +98,197 @@ fn known_channel(signal: &Transmission) -> Result<f64> {
     ))
 }
 
-/// Errors are rare at 10 dB, so this takes many more bits, and the method that is fastest.
+/// Errors are rare at 10 dB, so this takes many more bits.
 fn near_the_limit(context: &Context, findings: &mut Findings) -> Result<()> {
     let (streams, bits) = context.size((16, 8000), (6, 1000));
-    let mut ratios = Vec::new();
-    let mut rates = Vec::new();
-    for decibels in [6.0, 8.0, 10.0] {
-        let pairs = context.replicates(streams, |seed| {
-            let signal = Transmission::new(decibels, bits, seed)?;
-            Ok((signal.equalise(IMPUTATIONS, seed)?.0, known_channel(&signal)?))
-        })?;
-        ratios.push(paired_ratio(pairs.iter().copied()));
-        rates.push(mean(pairs.iter().map(|pair| pair.0)));
+    for (id, subject, method) in [
+        ("limit", "our default, the smoothing density, is", SMOOTHING),
+        ("limit-imputations", "imputations deciding after the lag are", IMPUTATIONS),
+    ] {
+        let mut ratios = Vec::new();
+        let mut rates = Vec::new();
+        for level in POOLED {
+            let pairs = context.replicates(streams, |seed| {
+                let signal = Transmission::new(DECIBELS[level], bits, seed)?;
+                Ok((signal.equalise(method, seed)?.0, known_channel(&signal)?))
+            })?;
+            ratios.push(paired_ratio(pairs.iter().copied()));
+            rates.push(mean(pairs.iter().map(|pair| pair.0)));
+        }
+        let statement = format!(
+            "Started blind, {subject} within 1.3 times the known-channel limit at 6, 8 and 10 dB."
+        );
+        let verdict = Verdict::all(ratios.iter().map(|ratio| Verdict::below(*ratio, 1.3)));
+        let finding = format!(
+            "{} times; rates {}; {streams} streams of {bits} bits",
+            pms(ratios),
+            pms(rates)
+        );
+        findings.claim(Ours, id, &statement, finding, verdict);
     }
-    let statement = "Started blind, imputations deciding after the lag are within 1.3 times the known-channel limit at 6, 8 and 10 dB.";
-    let finding = format!(
-        "{} times; rates {}; {streams} streams of {bits} bits",
-        pms(ratios.clone()),
-        pms(rates)
-    );
-    findings.claim(
-        Ours,
-        "limit",
-        statement,
-        finding,
-        Verdict::all(ratios.into_iter().map(|ratio| Verdict::below(ratio, 1.3))),
-    );
     Ok(())
 }
 
-fn run(context: &Context, findings: &mut Findings) -> Result<()> {
-    findings.paper(SETTINGS);
-    let (streams, bits, chains) = context.size((8, 600, 32), (4, 200, 8));
-    findings.ours(format!(
-        "SNR = Σ h² / σ², the noise known, taps N(0, 1) beforehand, the best of {chains} Gibbs chains, and {streams} streams of {bits} bits \
-         after the first frame. Ratios between methods pool 6, 8 and 10 dB."
-    ));
-    // By SNR, stream and method: the error rate, and the rows between resamplings.
-    let mut results: Vec<Vec<Vec<(f64, f64)>>> = Vec::new();
-    for decibels in DECIBELS {
-        results.push(context.replicates(streams, |seed| {
-            let mut signal = Transmission::new(decibels, bits, seed)?;
-            signal.gibbs = signal.gibbs.chains(chains);
-            let baselines =
-                [trained_viterbi(&signal), known_channel(&signal)].map(|rate| Ok((rate?, 0.0)));
-            METHODS.iter().map(|&method| signal.equalise(method, seed)).chain(baselines).collect()
-        })?);
-    }
-    let rate =
-        |level: usize, method: usize| mean(results[level].iter().map(|stream| stream[method].0));
-    let pooled = |stream: usize, method: usize| {
-        (1..4).map(|level| results[level][stream][method].0).sum::<f64>()
-    };
-    let versus = |a: usize, b: usize| {
-        paired_ratio((0..streams).map(|stream| (pooled(stream, a), pooled(stream, b))))
-    };
-    let times = |ratio: Estimate| format!("{} times the errors", pm(ratio));
-
-    near_the_limit(context, findings)?;
-    for (id, statement, ratio) in [
+fn judge_orderings(findings: &mut Findings, results: &Results) {
+    let mut ranked = PAPERS_METHODS.map(|method| method.name);
+    ranked.sort_by(|a, b| average(results.pooled(a)).total_cmp(&average(results.pooled(b))));
+    let [best, .., worst] = ranked;
+    for (kind, id, statement, worse, better) in [
         (
+            Paper,
             "lagged-poor",
-            "The lagged-time filtering density does worse than the smoothing density.",
-            versus(5, 2),
+            "The lagged-time filtering density does worse than the smoothing density, both as printed.",
+            LAGGED_PRINTED.name,
+            SMOOTHING_PRINTED.name,
         ),
-        ("delay-helps", "It does worse than itself with a delayed decision.", versus(5, 7)),
         (
+            Ours,
+            "lagged-poor-corrected",
+            "The lagged-time filtering density does worse than the smoothing density, both corrected.",
+            LAGGED.name,
+            SMOOTHING.name,
+        ),
+        (
+            Paper,
+            "delay-helps",
+            "The printed lagged-time filtering density does worse without a delayed decision.",
+            LAGGED_PRINTED.name,
+            DELAYED_PRINTED.name,
+        ),
+        (
+            Paper,
             "decision-step",
             "Imputations do worse deciding at the end than after the lag.",
-            versus(1, 0),
+            AT_END.name,
+            IMPUTATIONS.name,
         ),
         (
+            Paper,
             "viterbi-worse",
-            "Viterbi with 20 training symbols does worse than the best blind method.",
-            versus(VITERBI, 2),
+            "Viterbi with 20 training symbols does worse than the best of the printed methods.",
+            VITERBI,
+            best,
         ),
-        ("viterbi-better", "The worst blind method does worse than Viterbi.", versus(5, VITERBI)),
+        (
+            Ours,
+            "viterbi-worse-corrected",
+            "Viterbi with 20 training symbols does worse than the corrected smoothing density.",
+            VITERBI,
+            SMOOTHING.name,
+        ),
+        (
+            Paper,
+            "viterbi-better",
+            "The worst of the printed methods does worse than Viterbi.",
+            worst,
+            VITERBI,
+        ),
+        (
+            Ours,
+            "printed",
+            "The smoothing density does worse with equation 13, as we read it, than properly weighted.",
+            SMOOTHING_PRINTED.name,
+            SMOOTHING.name,
+        ),
     ] {
-        findings.claim(Paper, id, statement, times(ratio), Verdict::above(ratio, 1.0));
+        let ratio = results.versus(worse, better);
+        let finding = format!("{} times the errors ({worse} / {better})", pm(ratio));
+        findings.claim(kind, id, statement, finding, Verdict::above(ratio, 1.0));
+    }
+}
+
+fn judge_gaps(findings: &mut Findings, results: &Results) {
+    let gaps = |method: Method| [NOISIEST, CLEAREST].map(|level| results.gap(level, method.name));
+
+    let [noisy, clear] = gaps(IMPUTATIONS);
+    let statement = "Imputations resample at most rows in strong noise, and about every 10 in weak (we ask under 2, and 5 to 20).";
+    let finding = format!("every {} rows at 4 and 12 dB", pms([noisy, clear]));
+    let verdict = Verdict::all([Verdict::below(noisy, 2.0), Verdict::within(clear, 5.0, 20.0)]);
+    findings.claim(Paper, "gaps-imputations", statement, finding, verdict);
+
+    let printed = gaps(SMOOTHING_PRINTED);
+    let statement = "The smoothing density, as printed, resamples every 150 to 700 rows.";
+    let finding =
+        format!("every {} rows at 4 and 12 dB; corrected, {}", pms(printed), pms(gaps(SMOOTHING)));
+    let verdict = Verdict::all(printed.map(|gap| Verdict::within(gap, 150.0, 700.0)));
+    findings.claim(Paper, "gaps-smoothing", statement, finding, verdict);
+}
+
+fn check_known_channel(context: &Context, findings: &mut Findings) -> Result<()> {
+    let mut rates = Vec::new();
+    let mut verdicts = Vec::new();
+    for (decibels, expected, last_digit) in
+        [(6.0, 0.059, 1e-3), (8.0, 0.021, 1e-3), (10.0, 0.0038, 1e-4)]
+    {
+        let stream = |seed| known_channel(&Transmission::new(decibels, 4000, seed)?);
+        let rate = mean(context.replicates(500, stream)?);
+        // The expected value is rounded, which is a uniform error as wide as its last digit.
+        let standard_error = rate.standard_error.hypot(last_digit / 12f64.sqrt());
+        verdicts.push(Verdict::matches(Measurement { standard_error, ..rate }, expected));
+        rates.push(rate);
     }
     let statement =
-        "The smoothing density does worse with equation 13, as we read it, than properly weighted.";
-    findings.claim(
-        Ours,
-        "printed",
-        statement,
-        times(versus(3, 2)),
-        Verdict::above(versus(3, 2), 1.0),
-    );
-    let gap =
-        |level: usize, method: usize| mean(results[level].iter().map(|stream| stream[method].1));
-    let statement = "Imputations resample at most rows in strong noise, and about every 10 in weak (we ask under 2, and 5 to 20).";
-    let verdict = Verdict::below(gap(0, 0), 2.0).min(Verdict::within(gap(4, 0), 5.0, 20.0));
-    findings.claim(
-        Paper,
-        "gaps-imputations",
-        statement,
-        format!("every {} rows at 4 and 12 dB", pms([gap(0, 0), gap(4, 0)])),
-        verdict,
-    );
-    let finding = format!(
-        "every {} rows at 4 and 12 dB; with equation 13, {}",
-        pms([gap(0, 2), gap(4, 2)]),
-        pms([gap(0, 3), gap(4, 3)])
-    );
-    let verdict = Verdict::all([0, 4].map(|level| Verdict::within(gap(level, 2), 150.0, 700.0)));
-    findings.claim(
-        Paper,
-        "gaps-smoothing",
-        "The smoothing density resamples every 150 to 700 rows.",
-        finding,
-        verdict,
-    );
-    let long = |level: usize| {
-        context
-            .replicates(32, |seed| known_channel(&Transmission::new(DECIBELS[level], 4000, seed)?))
-            .map(mean)
-    };
-    let found = [long(1)?, long(2)?, long(3)?];
-    let expected = [0.059, 0.021, 0.0038];
-    // The expected values have two digits.
-    let verdict = Verdict::all(found.iter().zip(expected).map(|(rate, exact)| {
-        Verdict::matches(Estimate::new(rate.value, rate.standard_error + 0.005 * exact), exact)
-    }));
-    findings.claim(
-        Exact,
-        "known-channel",
-        "The limits at 6, 8 and 10 dB are 0.059, 0.021 and 0.0038, computed separately.",
-        pms(found),
-        verdict,
-    );
+        "The limits at 6, 8 and 10 dB are 0.059, 0.021 and 0.0038, computed separately.";
+    findings.claim(Exact, "known-channel", statement, pms(rates), Verdict::all(verdicts));
+    Ok(())
+}
 
-    let curve = |of: &dyn Fn(usize) -> Estimate| {
-        (0..5)
+fn draw(findings: &mut Findings, results: &Results) {
+    let curve = |of: &dyn Fn(usize) -> Measurement| {
+        (0..DECIBELS.len())
             .map(|level| (DECIBELS[level], of(level).value, 2.0 * of(level).standard_error))
             .collect::<Vec<_>>()
     };
-    let rates = |methods: std::ops::Range<usize>| {
-        let panel = methods.fold(Panel::new("SNR, dB", "bit error rate").log_y(), |panel, k| {
-            panel.estimates(METHODS[k].name, curve(&|level| rate(level, k)))
-        });
-        let limit = (0..5).map(|level| (DECIBELS[level], rate(level, LIMIT).value));
-        panel
-            .estimates("Viterbi, 20 training symbols", curve(&|level| rate(level, VITERBI)))
-            .reference("channel known", limit)
-            .include_y(1e-4, 0.3)
+    let rates = |methods: &[Method]| {
+        let mut panel = Panel::new("SNR, dB", "bit error rate").log_y();
+        for name in methods.iter().map(|method| method.name).chain([VITERBI]) {
+            panel = panel.estimates(name, curve(&|level| results.rate(level, name)));
+        }
+        let limit = curve(&|level| results.rate(level, LIMIT));
+        panel.reference(LIMIT, limit.iter().map(|point| (point.0, point.1))).include_y(1e-4, 0.3)
     };
     findings.figure(
         "rates",
-        Figure::new("Bit error rate against SNR", [rates(0..4), rates(4..8)])
+        Figure::new("Bit error rate against SNR", [rates(&METHODS[..4]), rates(&METHODS[4..])])
             .columns(2)
             .panel_height(520),
     );
-    let gaps = [0, 2, 3]
-        .into_iter()
-        .fold(Panel::new("SNR, dB", "rows between resamplings").log_y(), |panel, k| {
-            panel.estimates(METHODS[k].name, curve(&|level| gap(level, k)))
-        });
+    let mut gaps = Panel::new("SNR, dB", "rows between resamplings").log_y();
+    for Method { name, .. } in [IMPUTATIONS, SMOOTHING, SMOOTHING_PRINTED] {
+        gaps = gaps.estimates(name, curve(&|level| results.gap(level, name)));
+    }
     findings.figure(
         "resampling",
         Figure::new("How often the particles are resampled", [gaps]).panel_height(330),
     );
+}
+
+fn run(context: &Context, findings: &mut Findings) -> Result<()> {
+    findings.paper(SETTINGS);
+    let (streams, bits, chains) = context.size((16, 600, 32), (4, 200, 8));
+    findings.ours(format!(
+        "SNR = Σ h² / σ², the noise known, taps N(0, 1) beforehand, the best of {chains} Gibbs chains, and {streams} streams of {bits} bits \
+         after the first frame. Ratios between methods pool 6, 8 and 10 dB."
+    ));
+    let mut results = Results(Vec::new());
+    for decibels in DECIBELS {
+        results.0.push(context.replicates(streams, |seed| {
+            let mut signal = Transmission::new(decibels, bits, seed)?;
+            signal.gibbs = signal.gibbs.chains(chains);
+            let mut stream = Stream::new();
+            for method in METHODS {
+                stream.insert(method.name, signal.equalise(method, seed)?);
+            }
+            // These two never resample.
+            stream.insert(VITERBI, (trained_viterbi(&signal)?, f64::INFINITY));
+            stream.insert(LIMIT, (known_channel(&signal)?, f64::INFINITY));
+            Ok(stream)
+        })?);
+    }
+    near_the_limit(context, findings)?;
+    judge_orderings(findings, &results);
+    judge_gaps(findings, &results);
+    check_known_channel(context, findings)?;
+    draw(findings, &results);
     Ok(())
 }

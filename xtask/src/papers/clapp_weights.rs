@@ -63,7 +63,7 @@ fn distance(method: LagMethod, particles: usize, seed: u64) -> Result<f64> {
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     let counts = context.size([100, 1000, 10_000], [30, 300, 3000]);
-    let series = context.size(32, 8);
+    let series = context.size(32, 16);
     findings.ours(format!(
         "the paper's channel, known, with noise 0.6; lag 2; {series} series of 30 rows."
     ));

@@ -2,20 +2,26 @@
 
 use anyhow::Result;
 use corpuscle::models::LinearGaussian;
-use corpuscle::{Ais, Estimate, Filter, FilterBuilder, KalmanFilter, Pmc, Trigger, simulate};
+use corpuscle::{Ais, Filter, FilterBuilder, KalmanFilter, Pmc, Trigger, simulate};
 use corpuscle_plot::Panel;
 
-use crate::claim::{Verdict, average, mean, pm};
+use crate::claim::{Measurement, Verdict, average, mean, pm};
 use crate::experiment::{Context, Findings};
 
 pub type Walk = LinearGaussian<Vec<f64>, Vec<f64>>;
+
+/// The Kalman filter is cheap, and its check needs a small standard error.
+const KALMAN_REPLICATES: usize = 64;
 
 pub fn bootstrap() -> FilterBuilder<Walk> {
     FilterBuilder::new(1).trigger(Trigger::Always)
 }
 
-/// The paper's PMC, but with every parent used.
 pub fn pmc(populations: usize, shrink_limit: f64) -> Pmc {
+    pmc_with_every_parent(populations, shrink_limit).parents_as_printed()
+}
+
+pub fn pmc_with_every_parent(populations: usize, shrink_limit: f64) -> Pmc {
     Pmc::new().populations(populations).shrink_limit(shrink_limit).starting_sd(1.0).defensive(0.0)
 }
 
@@ -56,23 +62,24 @@ impl<'a> Trial<'a> {
             steps,
         };
         findings.ours(format!(
-            "the values compared, {steps} rows, {} replicates, resampling at every step, a spread of 1 for PMC's first population, \
-             and every parent used. Differences are averaged over the numbers of particles.",
+            "the values compared, {steps} rows, {} replicates, resampling at every step, and a spread of 1 for PMC's first population. \
+             Differences are averaged over the numbers of particles, unless one is named.",
             trial.replicates()
         ));
         Ok(trial)
     }
 
     pub fn replicates(&self) -> usize {
-        self.context.size(16, 6)
+        self.context.size(32, 12)
     }
 
     fn errors<F: Filter<Observation = Vec<f64>, Input = ()>>(
         &self,
+        replicates: usize,
         make: impl Fn(u64) -> corpuscle::Result<F> + Sync,
         estimate: fn(&F::Belief) -> corpuscle::Result<Vec<f64>>,
     ) -> Result<Vec<f64>> {
-        self.context.replicates(self.replicates(), |seed| {
+        self.context.replicates(replicates, |seed| {
             let series = simulate(&self.truth, self.steps, seed)?;
             let mut filter = make(seed)?;
             let mut squares = vec![0.0; series.states[0].len()];
@@ -88,8 +95,9 @@ impl<'a> Trial<'a> {
         })
     }
 
-    pub fn kalman(&self, model: &Walk) -> Result<Estimate> {
+    pub fn kalman(&self, model: &Walk) -> Result<Measurement> {
         Ok(mean(self.errors(
+            KALMAN_REPLICATES,
             |_| Ok(KalmanFilter::new(model.clone())),
             |belief| Ok(belief.mean().to_vec()),
         )?))
@@ -98,6 +106,7 @@ impl<'a> Trial<'a> {
     pub fn curve(&self, name: impl ToString, builder: FilterBuilder<Walk>) -> Result<Curve> {
         let at = |&count: &usize| {
             self.errors(
+                self.replicates(),
                 |seed| builder.clone().particles(count).seed(seed).build(self.assumed.clone()),
                 |belief| belief.mean(),
             )
@@ -131,8 +140,13 @@ impl<'a> Trial<'a> {
 }
 
 impl Curve {
+    /// One of its points alone.
+    pub fn at(&self, point: usize) -> Self {
+        Self { name: self.name.clone(), errors: vec![self.errors[point].clone()] }
+    }
+
     /// How much more error this has than `other`, on the same data.
-    pub fn excess(&self, other: &Self) -> Estimate {
+    pub fn excess(&self, other: &Self) -> Measurement {
         let replicate = |k: usize| {
             average(self.errors.iter().zip(&other.errors).map(|(ours, other)| ours[k] - other[k]))
         };
@@ -154,6 +168,13 @@ impl Curve {
     }
 }
 
+/// The finding and verdict for a claim that each curve beats the next.
+pub fn in_order(curves: &[Curve]) -> (String, Verdict) {
+    let (texts, verdicts): (Vec<_>, Vec<_>) =
+        curves.windows(2).map(|pair| pair[0].beats([&pair[1]])).unzip();
+    (texts.join("; "), Verdict::all(verdicts))
+}
+
 /// The steady error of the Kalman filter for a unit walk, if it assumes one noise and meets another.
 pub fn steady_error(assumed_variance: f64, true_variance: f64) -> f64 {
     let predicted = 0.5 + (0.25 + assumed_variance).sqrt();
@@ -161,7 +182,7 @@ pub fn steady_error(assumed_variance: f64, true_variance: f64) -> f64 {
     (((1.0 - gain).powi(2) + gain * gain * true_variance) / (1.0 - (1.0 - gain).powi(2))).sqrt()
 }
 
-pub fn check_limit(findings: &mut Findings, found: Estimate, exact: f64) {
+pub fn check_limit(findings: &mut Findings, found: Measurement, exact: f64) {
     let statement = "The Kalman filter's error is its steady value.";
     let finding = format!("{} against {exact:.3}", pm(found));
     findings.claim(

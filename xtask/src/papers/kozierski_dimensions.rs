@@ -1,12 +1,13 @@
-//! The case that the paper leaves for later: several state variables.
+//! The case that the paper leaves for later: several state variables. It expects PMC and AIS to be
+//! useful there but measures nothing, so these claims are ours.
 
 use anyhow::Result;
 use corpuscle::{Ais, Optimal, Pmc};
 use corpuscle_plot::{Figure, Panel};
 
 use super::kozierski::{Curve, Trial, Walk, ais, bootstrap, pmc, steady_error};
-use crate::claim::Kind::{Ours, Paper};
-use crate::claim::mean;
+use crate::claim::Kind::Ours;
+use crate::claim::{Verdict, mean, pms};
 use crate::experiment::{Context, Experiment, Findings};
 
 pub const EXPERIMENT: Experiment =
@@ -18,7 +19,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     let steps = context.size(100, 25);
     findings.ours(format!(
         "independent unit walks, each seen in unit noise; {particles} particles and {steps} rows; the paper's best settings, \
-         and our defaults. Differences are averaged over dimensions 5 to 20."
+         and our defaults."
     ));
     let methods = [
         ("bootstrap", bootstrap()),
@@ -55,13 +56,17 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         );
         curves.push(Curve { name: name.into(), errors: errors[1..].to_vec() });
     }
-    for (kind, id, statement, method) in [
-        (Paper, "pmc", "With several state variables PMC will beat the bootstrap filter.", 1),
-        (Paper, "ais", "So will AIS.", 2),
-        (Ours, "optimal", "The optimal proposal, which follows each parent, does.", 5),
+    for (id, subject, method) in [
+        ("pmc", "the paper's PMC", 1),
+        ("ais", "the paper's AIS", 2),
+        ("optimal", "the optimal proposal", 5),
     ] {
-        let (finding, verdict) = curves[method].beats(&curves[..1]);
-        findings.claim(kind, id, statement, finding, verdict);
+        let gains = [0, 1, 2].map(|point| curves[0].at(point).excess(&curves[method].at(point)));
+        let statement =
+            format!("In each of 5, 10 and 20 dimensions, {subject} beats the bootstrap filter.");
+        let finding = format!("the bootstrap filter's aRMSE is higher by {}", pms(gains));
+        let verdict = Verdict::all(gains.map(|gain| Verdict::above(gain, 0.0)));
+        findings.claim(Ours, id, &statement, finding, verdict);
     }
     findings.figure(
         "error",

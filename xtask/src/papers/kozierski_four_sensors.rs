@@ -3,7 +3,7 @@
 use anyhow::Result;
 use corpuscle_plot::Figure;
 
-use super::kozierski::{Curve, Trial, ais, bootstrap, check_limit, pmc, steady_error};
+use super::kozierski::{Curve, Trial, ais, bootstrap, check_limit, in_order, pmc, steady_error};
 use crate::claim::Kind::Paper;
 use crate::experiment::{Context, Experiment, Findings};
 
@@ -27,19 +27,17 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     let populations = Result::<Vec<_>>::from_iter(populations)?;
     let factors = Result::<Vec<_>>::from_iter(factors)?;
 
-    let last = |curve: &Curve| Curve {
-        name: curve.name.clone(),
-        errors: curve.errors[curve.errors.len() - 1..].to_vec(),
-    };
+    let last = |curve: &Curve| curve.at(trial.counts.len() - 1);
+    let populations_at_last: Vec<Curve> = populations.iter().map(last).collect();
     for (id, statement, (finding, verdict)) in [
         (
             "populations",
             "With the most particles, more populations give PMC less error.",
-            last(&populations[0]).beats([&last(&populations[2])]),
+            in_order(&populations_at_last),
         ),
         (
             "forgetting",
-            "A forgetting factor of 0.97 is the best for AIS.",
+            "Of the forgetting factors 0.9, 0.97 and 1, the best for AIS is 0.97.",
             factors[0].beats(&factors[1..]),
         ),
         (

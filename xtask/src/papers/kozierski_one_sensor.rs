@@ -4,7 +4,9 @@ use anyhow::Result;
 use corpuscle::{Ais, Pmc};
 use corpuscle_plot::Figure;
 
-use super::kozierski::{Trial, ais, bootstrap, check_limit, pmc, steady_error};
+use super::kozierski::{
+    Trial, ais, bootstrap, check_limit, in_order, pmc, pmc_with_every_parent, steady_error,
+};
 use crate::claim::Kind::{Ours, Paper};
 use crate::experiment::{Context, Experiment, Findings};
 
@@ -26,26 +28,16 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     });
     let limits = Result::<Vec<_>>::from_iter(limits)?;
     let warm_ups = Result::<Vec<_>>::from_iter(warm_ups)?;
-    let printed =
-        trial.curve("printed parents", bootstrap().proposal(pmc(5, 1.1).parents_as_printed()))?;
+    let every_parent =
+        trial.curve("every parent", bootstrap().proposal(pmc_with_every_parent(5, 1.1)))?;
     let safe = [
         trial.curve("our PMC", bootstrap().proposal(Pmc::new()))?,
         trial.curve("our AIS", bootstrap().proposal(Ais::new()))?,
     ];
 
     for (kind, id, statement, (finding, verdict)) in [
-        (
-            Paper,
-            "shrink-limit",
-            "A lower shrink limit gives PMC less error.",
-            limits[0].beats(&limits[1..]),
-        ),
-        (
-            Paper,
-            "warm-up",
-            "A longer warm-up gives AIS less error.",
-            warm_ups[0].beats(&warm_ups[1..]),
-        ),
+        (Paper, "shrink-limit", "A lower shrink limit gives PMC less error.", in_order(&limits)),
+        (Paper, "warm-up", "A longer warm-up gives AIS less error.", in_order(&warm_ups)),
         (
             Paper,
             "bootstrap",
@@ -56,7 +48,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
             Ours,
             "parents",
             "Using every parent beats reusing the first N / P, as printed.",
-            limits[0].beats([&printed]),
+            every_parent.beats([&limits[0]]),
         ),
         (Ours, "defaults", "Our default AIS beats the paper's.", safe[1].beats(&warm_ups[..1])),
     ] {
@@ -67,7 +59,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     let panels = [
         trial.panel(
             "PMC",
-            [&plain].into_iter().chain(&limits).chain([&printed, &safe[0]]),
+            [&plain].into_iter().chain(&limits).chain([&every_parent, &safe[0]]),
             limit.value,
         ),
         trial.panel("AIS", [&plain].into_iter().chain(&warm_ups).chain([&safe[1]]), limit.value),

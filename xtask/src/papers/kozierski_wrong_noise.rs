@@ -3,13 +3,35 @@
 use anyhow::Result;
 use corpuscle_plot::Figure;
 
-use super::kozierski::{Trial, ais, bootstrap, check_limit, pmc, steady_error};
+use super::kozierski::{Curve, Trial, ais, bootstrap, check_limit, pmc, steady_error};
 use crate::claim::Kind::Paper;
 use crate::claim::{Verdict, pm};
 use crate::experiment::{Context, Experiment, Findings};
 
 pub const EXPERIMENT: Experiment =
     Experiment { name: "kozierski-wrong-noise", title: "Kozierski: the wrong noise level", run };
+
+/// To say that a method can win takes one case where it does. To deny it takes a loss in all.
+fn can_beat(trial: &Trial<'_>, settings: &[Curve], plain: &Curve) -> (String, Verdict) {
+    let mut excesses = Vec::new();
+    let mut least_excess = f64::INFINITY;
+    let mut finding = String::new();
+    for curve in settings {
+        for (point, count) in trial.counts.iter().enumerate() {
+            let excess = curve.at(point).excess(&plain.at(point));
+            excesses.push(excess);
+            if excess.value < least_excess {
+                least_excess = excess.value;
+                finding = format!(
+                    "at best ({}, {count} particles) its aRMSE is {} above the bootstrap filter's",
+                    curve.name,
+                    pm(excess)
+                );
+            }
+        }
+    }
+    (finding, Verdict::any_below(&excesses, 0.0))
+}
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.paper("four sensors with noise 3, taken to be 1; PMC with 10 populations; AIS with a warm-up of 10 and a starting spread of 0.1.");
@@ -27,10 +49,10 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     for (id, statement, (finding, verdict)) in [
         (
             "pmc",
-            "Under the wrong model PMC can beat the bootstrap filter.",
-            limits[0].beats([&plain]),
+            "Under the wrong model PMC can beat the bootstrap filter, at some setting and number of particles.",
+            can_beat(&trial, &limits, &plain),
         ),
-        ("ais", "So can AIS.", fresh.beats([&plain])),
+        ("ais", "So can AIS.", can_beat(&trial, &[fresh.clone(), carried.clone()], &plain)),
         (
             "shrink-limit",
             "Here the highest shrink limit is the best.",

@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 use corpuscle::{
-    BlockModel, Estimate, FilterBuilder, Gain, Gradient, Likelihood, Parametric, RecursiveFit,
+    BlockModel, FilterBuilder, Gain, Gradient, Likelihood, Parametric, RecursiveFit,
     RecursiveOptions, SearchOptions, Simulator, Trigger, simulate,
 };
 use corpuscle_plot::{Figure, Panel};
 
-use crate::claim::{Verdict, mean, pms};
+use crate::claim::{Measurement, Verdict, mean, pms};
 use crate::experiment::Context;
 
 pub trait Example:
@@ -125,11 +125,11 @@ impl<M: Example> Problem<M> {
         Ok(Runs { name: recipe.name.into(), trace: traces.swap_remove(0), ends })
     }
 
-    /// Whether the estimates end within `allowed(true value)` of the truth.
+    /// Whether the mean estimate ends within `allowed(true value)` of the truth.
     pub fn judge(&self, runs: &Runs, allowed: impl Fn(f64) -> f64) -> (String, Verdict) {
         let truth = self.truth.values();
         let free = 0..self.free;
-        let ends: Vec<Estimate> =
+        let ends: Vec<Measurement> =
             free.clone().map(|k| mean(runs.ends.iter().map(|end| end[k]))).collect();
         let near =
             |end: &&Vec<f64>| free.clone().all(|k| (end[k] - truth[k]).abs() <= allowed(truth[k]));
@@ -180,7 +180,7 @@ impl<M: Example> Problem<M> {
             all.push(self.solve(context, &recipe)?);
             let (finding, verdict) = self.judge(&all[all.len() - 1], |truth| 0.05 * truth);
             let statement = format!(
-                "With {} the estimates end near {:?} (we ask 5%).",
+                "With {} the mean estimate ends near {:?} (we ask 5%).",
                 recipe.name,
                 &self.truth.values()[..self.free]
             );

@@ -17,7 +17,7 @@ pub const EXPERIMENT: Experiment = Experiment {
 };
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
-    let (steps, replicates) = context.size((100_000, 4), (4000, 4));
+    let (steps, replicates) = context.size((100_000, 4), (4000, 8));
     findings.ours(format!(
         "example 1 from three starts, with FDSA, 200 particles, {steps} rows and {replicates} replicates. Perturbed filters that run one \
          row from a shared cloud see only σᵥ² + σ_w², so the ratio of the two cannot move. {OURS}"
@@ -53,7 +53,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
             Ours,
             id,
             &format!(
-                "With blocks of 10, {}, the estimates end within 0.02 of (0.9, 0.2, 0.3).",
+                "With blocks of 10, {}, the mean estimate ends within 0.02 of (0.9, 0.2, 0.3).",
                 blocks.name
             ),
             finding,

@@ -3,12 +3,12 @@
 use anyhow::Result;
 use corpuscle::models::StochasticVolatility;
 use corpuscle::{
-    Axis, Estimate, Filter, FilterBuilder, Gradient, Likelihood, Parametric, Purpose, Search,
-    SearchOptions, Stream, simulate,
+    Axis, Filter, FilterBuilder, Gradient, Likelihood, Parametric, Purpose, Search, SearchOptions,
+    Stream, simulate,
 };
 
 use crate::claim::Kind::Ours;
-use crate::claim::{Verdict, mean, pm, ratio, variance};
+use crate::claim::{Measurement, Verdict, mean, pm, ratio, variance};
 use crate::experiment::{Context, Experiment, Findings};
 
 pub const EXPERIMENT: Experiment =
@@ -22,7 +22,7 @@ fn loss(
     budget: usize,
     noise: f64,
     loss: fn(&[f64]) -> f64,
-) -> Result<Estimate> {
+) -> Result<Measurement> {
     let losses = context.replicates(context.size(100, 20), |seed| {
         let mut search = Search::new(
             &vec![Axis::free(1.0); size],

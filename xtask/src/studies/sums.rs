@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 use corpuscle::models::StochasticVolatility;
-use corpuscle::{Estimate, FilterBuilder, SufficientStatistics, Sums, simulate};
+use corpuscle::{FilterBuilder, SufficientStatistics, Sums, simulate};
 use corpuscle_plot::{Figure, Panel};
 
 use crate::claim::Kind::Ours;
-use crate::claim::{Verdict, pm, ratio, variance};
+use crate::claim::{Verdict, difference, pm, ratio, variance};
 use crate::experiment::{Context, Experiment, Findings};
 
 pub const EXPERIMENT: Experiment =
@@ -36,10 +36,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     };
     let power = |method: usize| {
         let growth = ratio(spread(method, 4), spread(method, 0));
-        Estimate::new(
-            growth.value.ln() / 16f64.ln(),
-            growth.standard_error / growth.value / 16f64.ln(),
-        )
+        growth.ln().times(1.0 / 16f64.ln())
     };
     let paths = power(0);
     let paris = power(1);
@@ -56,8 +53,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         pm(paths),
         pm(ratio(spread(0, 4), spread(1, 4)))
     );
-    let faster =
-        Estimate::new(paths.value - paris.value, paths.standard_error.hypot(paris.standard_error));
+    let faster = difference(paths, paris);
     findings.claim(
         Ours,
         "paths",
