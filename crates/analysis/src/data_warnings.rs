@@ -134,7 +134,7 @@ impl<'a> DataWarnings<'a> {
     /// Looks at what the next smoothed row rests on.
     pub fn smoothed(&mut self, support: Support, particles: usize) {
         let noticed = &mut self.noticed;
-        if CollapseCheck::is_thin(support.worth, particles) {
+        if CollapseCheck::is_too_few_paths(support.worth, particles) {
             noticed.thin_rows = noticed.thin_rows.saturating_add(1);
             noticed.first_thin_row.get_or_insert(noticed.smoothed);
         }

@@ -11,6 +11,9 @@ use crate::{Error, Estimate, Result};
 /// Resampling keeps relatives side by side, so stretches of particles serve as families too. This
 /// many measure a standard error to within a tenth.
 const STRETCHES: usize = 64;
+/// A mean that is worth this many draws has its variance doubled. So few have seldom met the tails,
+/// and they leave a bias, neither of which their own spread shows.
+const FEW: f64 = 10.0;
 
 /// Some weighted values, about their mean.
 #[derive(Debug)]
@@ -132,7 +135,8 @@ impl Deviations {
 
     /// The mean, with its standard error.
     pub fn estimate(&self) -> Estimate {
-        Estimate::new(self.mean, self.variance.sqrt())
+        let doubt = self.worth().map_or(0.0, |worth| FEW / worth);
+        Estimate::new(self.mean, (self.variance * (1.0 + doubt)).sqrt())
     }
 
     /// How many independent draws the mean is worth; `None` if all the values are the same.

@@ -27,6 +27,7 @@ mod covariance;
 mod deviations;
 pub mod distributions;
 mod error;
+mod estimate;
 mod importance;
 pub mod math;
 mod model;
@@ -47,7 +48,8 @@ pub use blocks::{BLOCK, MAX_PARTICLES};
 pub use checkpoint::{Checkpoint, CheckpointError, FORMAT_VERSION};
 pub use covariance::{Covariance, MAX_DIMENSION};
 pub use error::{Error, Result};
-pub use importance::{Estimate, ImportanceSample};
+pub use estimate::Estimate;
+pub use importance::ImportanceSample;
 pub use model::{
     Additive, BlockModel, FiniteState, GaussianObservation, GaussianTransition, LinearMap,
     LinearModel, LinearObservation, Marginalised, Model, RegimeModel, Simulated, Simulation,

@@ -9,7 +9,9 @@ use crate::{Generation, Observer};
 const COLLAPSED: f64 = 3.0;
 /// A mean is thin if it is worth fewer independent draws than this.
 const THIN: f64 = 10.0;
-/// Both must also be below this share of the particles, or a filter with very few would always warn.
+/// A smoothed row's errors allow for its few paths, down to this many.
+const FEW_PATHS: f64 = 4.0;
+/// Each must also be below this share of the particles, or a filter with very few would always warn.
 const LEAST_SHARE: f64 = 0.15;
 /// A state that moves recovers from a thin row within this many.
 const RECOVERY: usize = 6;
@@ -45,9 +47,13 @@ impl CollapseCheck {
         effective < COLLAPSED.min(LEAST_SHARE * particles as f64)
     }
 
-    /// Whether it is too few to measure an error by.
+    /// Whether it is too few for a smoothed row.
     #[doc(hidden)]
-    pub fn is_thin(effective: f64, particles: usize) -> bool {
+    pub fn is_too_few_paths(effective: f64, particles: usize) -> bool {
+        effective < FEW_PATHS.min(LEAST_SHARE * particles as f64)
+    }
+
+    fn is_thin(effective: f64, particles: usize) -> bool {
         effective < THIN.min(LEAST_SHARE * particles as f64)
     }
 

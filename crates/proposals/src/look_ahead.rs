@@ -5,8 +5,8 @@ use corpuscle_core::{BlockModel, BlockNoise, Scratch, Step, Stream};
 /// A guess at how well each parent will explain the next observation.
 ///
 /// The auxiliary filter resamples by weight × guess and divides the guess out afterwards. It first
-/// raises each guess to a third of the average one, so a poor guess, even one of 0, costs at most a
-/// fourfold variance and never a bias. The Gaussian proposals and
+/// raises each guess to the average one, so a poor guess, even one of 0, costs at most twice
+/// the variance and never a bias. The Gaussian proposals and
 /// [`FiniteOptimal`](crate::FiniteOptimal) are look-aheads too, and the optimal ones are exact.
 pub trait LookAhead<M: BlockModel>: Send + Sync {
     /// Writes the logarithm of the guess for each of a block's parents.

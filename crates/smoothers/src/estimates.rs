@@ -5,7 +5,7 @@ use corpuscle_filters::History;
 
 /// What is left, one row earlier, of a row's error. It is about what a slowly moving state keeps;
 /// for a quick one the errors come out up to half too large.
-const KEPT: f64 = 0.9;
+const KEPT: f64 = 0.85;
 
 /// The mean of `f` at each row, with its Monte Carlo error, from a history's particles as
 /// [`backward_reweighting`](crate::backward_reweighting) or [`Paths`](crate::Paths::reweighted)

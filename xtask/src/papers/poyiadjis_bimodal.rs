@@ -14,7 +14,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.paper(
         "θ = (0.5, 25, 8), from (0.2, 20, 5); SPSA with 1,000 particles, perturbations (0.02, 2.5, 1) × 10⁻⁴ and constant steps (0.004, 6, 15) × 10⁻⁴.",
     );
-    let (steps, replicates) = context.size((50_000, 4), (4000, 8));
+    let (steps, replicates) = context.size((50_000, 8), (4000, 8));
     findings.ours(format!("the prior proposal, {steps} rows and {replicates} replicates. {OURS} They have 2,000 particles, as fewer bias θ₂ upwards."));
     let model = |theta| Growth::new(theta, 10f64.sqrt(), 0.05, 1.0, 2.0);
     let problem = Problem {

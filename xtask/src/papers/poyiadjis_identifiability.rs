@@ -17,7 +17,7 @@ pub const EXPERIMENT: Experiment = Experiment {
 };
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
-    let (steps, replicates) = context.size((100_000, 4), (4000, 8));
+    let (steps, replicates) = context.size((100_000, 8), (4000, 8));
     findings.ours(format!(
         "example 1 from three starts, with FDSA, 200 particles, {steps} rows and {replicates} replicates. Perturbed filters that run one \
          row from a shared cloud see only σᵥ² + σ_w², so the ratio of the two cannot move. {OURS}"

@@ -25,7 +25,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.paper(
         "(φ, σᵥ, σ_w) = (0.9, 0.2, 0.3), from (0.4, 0.5, 0.5); 1,000 particles; FDSA and SPSA.",
     );
-    let (steps, replicates) = context.size((100_000, 4), (4000, 8));
+    let (steps, replicates) = context.size((100_000, 8), (4000, 8));
     findings.ours(format!(
         "the optimal proposal, {steps} rows and {replicates} replicates; for the paper's runs, perturbations of 0.02 and steps of 0.002, \
          halved ten times or fewer. {OURS} They have 200 particles."

@@ -12,7 +12,7 @@ pub const EXPERIMENT: Experiment =
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.paper("(φ, σ, β) = (0.9, 0.6, 0.7); SPSA with 1,000 particles, perturbations (0.01, 0.02, 0.02), and steps of 0.005 that are halved.");
-    let (steps, replicates, period) = context.size((100_000, 4, 8000), (4000, 8, 1000));
+    let (steps, replicates, period) = context.size((100_000, 8, 8000), (4000, 8, 1000));
     findings.ours(format!("the start (0.5, 0.3, 1.2), the prior proposal, halving every {period} of {steps} rows, and {replicates} replicates. {OURS} They have 500 particles."));
     let problem = Problem {
         truth: StochasticVolatility::new(0.9, 0.6, 0.7)?,

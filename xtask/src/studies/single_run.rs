@@ -8,7 +8,7 @@ use corpuscle::{
 };
 
 use crate::claim::Kind::Ours;
-use crate::claim::{Verdict, average, mean, pm, ratio, variance};
+use crate::claim::{Measurement, Verdict, average, mean, pm, ratio, variance};
 use crate::experiment::{Context, Experiment, Findings};
 
 pub const EXPERIMENT: Experiment =
@@ -22,18 +22,22 @@ type Builder = FilterBuilder<StochasticVolatility>;
 
 /// The root mean square of the runs' own errors, over their spread. Each run gives the same
 /// quantities, and their variances are summed.
-fn claimed_over_true(runs: &[Vec<Estimate>]) -> Estimate {
+fn claimed_over_true(runs: &[Vec<Estimate>]) -> Measurement {
     let claimed =
         mean(runs.iter().map(|run| average(run.iter().map(|one| one.standard_error.powi(2)))));
-    let spreads: Vec<Estimate> = (0..runs[0].len())
+    let spreads: Vec<Measurement> = (0..runs[0].len())
         .map(|k| variance(&runs.iter().map(|run| run[k].value).collect::<Vec<_>>()))
         .collect();
-    let spread = Estimate::new(
-        average(spreads.iter().map(|one| one.value)),
-        average(spreads.iter().map(|one| one.standard_error)) / (spreads.len() as f64).sqrt(),
-    );
+    // The rows are far enough apart to count as independent.
+    let error = average(spreads.iter().map(|one| one.standard_error));
+    let spread = Measurement {
+        value: average(spreads.iter().map(|one| one.value)),
+        standard_error: error / (spreads.len() as f64).sqrt(),
+        ..spreads[0]
+    };
     let squared = ratio(claimed, spread);
-    Estimate::new(squared.value.sqrt(), squared.standard_error / (2.0 * squared.value.sqrt()))
+    let value = squared.value.sqrt();
+    Measurement { value, standard_error: squared.standard_error / (2.0 * value), ..squared }
 }
 
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {

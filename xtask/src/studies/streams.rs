@@ -6,12 +6,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use anyhow::Result;
 use corpuscle::distributions::{Density, Normal};
 use corpuscle::{
-    Estimate, Gradient, Model, Parameter, Parametric, Purpose, Range, RecursiveFit,
-    RecursiveOptions, SearchOptions, Step, Stream,
+    Gradient, Model, Parameter, Parametric, Purpose, Range, RecursiveFit, RecursiveOptions,
+    SearchOptions, Step, Stream,
 };
 
 use crate::claim::Kind::Ours;
-use crate::claim::{Verdict, average, paired_ratio, pm};
+use crate::claim::{Measurement, Verdict, average, paired_ratio, pm};
 use crate::experiment::{Context, Experiment, Findings};
 
 pub const EXPERIMENT: Experiment =
@@ -97,7 +97,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         "a regression on inputs with a common correlation; {streams} streams of {BLOCKS} blocks, automatic \
          gains. The loss is the expected log-likelihood that the estimate gives away."
     ));
-    let second_over_first = |correlation: f64| -> Result<Estimate> {
+    let second_over_first = |correlation: f64| -> Result<Measurement> {
         let pairs = context.replicates(streams, |seed| {
             let loss = |gradient| Ok::<_, anyhow::Error>(fit(gradient, 4, correlation, seed)?.loss);
             Ok((loss(Gradient::SecondOrder)?, loss(Gradient::Spsa)?))
@@ -115,13 +115,14 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
         Verdict::below(ridge, 1.0),
     );
     let round = second_over_first(0.0)?;
-    let statement = "With uncorrelated ones it gains little (we ask at least 0.7 times the loss).";
+    let statement =
+        "With uncorrelated ones it neither gains nor costs much (we ask 0.7 to 2 times the loss).";
     findings.claim(
         Ours,
         "round",
         statement,
         format!("{} times the loss", pm(round)),
-        Verdict::above(round, 0.7),
+        Verdict::within(round, 0.7, 2.0),
     );
 
     let cost = |gradient, size| -> Result<f64> {

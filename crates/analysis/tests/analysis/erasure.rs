@@ -52,7 +52,8 @@ fn each_estimator_equals_the_typed_one() {
         assert_eq!(outcome.summary.log_likelihood, Some(expected.log_likelihood.value), "{method}");
     }
 
-    let outcome = run(&request(json!({ "sample": { "iterations": 30 } }))).unwrap();
+    let flat = ["sigma_v=flat", "sigma_w=flat"];
+    let outcome = run(&request(json!({ "sample": { "iterations": 30, "prior": flat } }))).unwrap();
     let typed = Pmmh::new(Ar1::default(), 30).likelihood(Likelihood::kalman());
     let expected = typed.run(&series()).unwrap().draws[0].concat();
     assert_eq!(outcome.table.unwrap().column("phi").unwrap(), expected);

@@ -148,6 +148,9 @@ pub(super) fn payload(bytes: &[u8]) -> Result<&[u8], CheckpointError> {
     };
     let (version, rest) = rest.split_first_chunk().ok_or(Truncated)?;
     let version = u32::from_le_bytes(*version);
+    if version == 0 {
+        return Err(NotACheckpoint);
+    }
     if version > FORMAT_VERSION {
         return Err(Newer(version));
     }

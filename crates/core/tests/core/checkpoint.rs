@@ -20,8 +20,8 @@ fn every_truncation_and_alteration_is_refused() {
         assert!(at < 20 || matches!(why, CheckpointError::Altered), "{at}: {why}");
     }
     assert!(matches!(
-        refusal(&[&bytes[..8], &[2], &bytes[9..]].concat()),
-        CheckpointError::Newer(2)
+        refusal(&[&bytes[..8], &[3], &bytes[9..]].concat()),
+        CheckpointError::Newer(3)
     ));
     assert!(matches!(refusal(b"year,volume\n"), CheckpointError::NotACheckpoint));
     assert!(matches!(

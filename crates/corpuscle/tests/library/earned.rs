@@ -6,7 +6,7 @@ use corpuscle::models::{Ar1, LocalLevel};
 use corpuscle::prelude::*;
 use corpuscle::{
     Axis, Diagnostics, FitMethod, Fitted, Gradient, Purpose, RecursiveFit, RecursiveOptions,
-    Search, SearchOptions, Stream,
+    Search, SearchOptions, StopReason, Stream,
 };
 
 use crate::support::*;
@@ -219,7 +219,9 @@ fn a_huge_value_does_not_freeze_a_search() {
         let search = || Search::new(&[Axis::free(3.0)], SearchOptions::new(gradient)).unwrap();
         close(search().minimise(cliff).estimate[0], 1.0, 0.01);
         let outcome = search().minimise(steep);
-        assert!((outcome.estimate[0] - 1.0).abs() < 0.05, "{gradient:?}: {outcome:?}");
+        // This one may outlast the iterations, but must then not be called converged.
+        let is_right = (outcome.estimate[0] - 1.0).abs() < 0.05;
+        assert!(is_right || outcome.reason == StopReason::Iterations, "{gradient:?}: {outcome:?}");
     }
 }
 

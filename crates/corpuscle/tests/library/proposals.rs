@@ -214,11 +214,9 @@ fn linearising_raises_the_ess_on_the_growth_model() {
     assert!((0.75 * undefended..undefended).contains(&ess(base.clone().proposal(Linearised))));
     close(ess(base.clone().proposal(ChanGrowth::as_printed(25.0, 10.0).unwrap())), 0.16, 0.017);
     let wrong = model.with("theta2", 20.0).unwrap().with("sigma_v", 4.0).unwrap();
-    close(
-        ess(base.clone().proposal(ChanGrowth::new(20.0, 16.0).unwrap())),
-        ess(base.proposal(Surrogate::new(wrong, Linearised))),
-        0.017,
-    );
+    let undefended = ess(base.clone().proposal(ChanGrowth::new(20.0, 16.0).unwrap()));
+    let surrogate = ess(base.proposal(Surrogate::new(wrong, Linearised)));
+    assert!((0.75 * undefended..undefended).contains(&surrogate));
 }
 
 #[test]

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 
 use corpuscle_core::{Error, Estimate, Result};
 use corpuscle_filters::Replicates;
+use nalgebra::DVector;
 
 use super::bounds::{Standing, survey};
 use super::climb::{Climb, FAR_HIGHER, Mover};
@@ -30,6 +31,8 @@ const MOST_RETRIES: usize = 8;
 /// A retry that ends within this distance of where it began, and as high as the bound, has found a
 /// ridge.
 const STAYED: f64 = 3.0;
+/// More than a converged search may have left.
+const CLEARLY_HIGHER: f64 = 0.2;
 /// EM iterations between two looks at the likelihood.
 pub(super) const EM_ROUND: u64 = 10;
 
@@ -111,14 +114,19 @@ impl Stages<'_> {
         if !fallbacks.is_empty() {
             rival = self.aside(|stages| stages.challenge(&mut best, &fallbacks))?;
         }
-        let (start, mut frame) = best.ok_or(Error::Impossible { step: None })?;
+        let (mut start, mut frame) = best.ok_or(Error::Impossible { step: None })?;
         let mut verdict = self.climb_precisely(start, &mut frame)?;
         let slack = tuning(self.job.objective.is_exact()).bound_slack;
-        if let Some((start, mut rival)) = rival
+        if let Some((rivals_start, mut rival)) = rival
             && self.aside(|stages| stages.rise(&frame, &rival))? > slack
         {
+            start = rivals_start;
             verdict = self.climb_precisely(start, &mut rival)?;
             frame = rival;
+        }
+        if let Some(mut higher) = self.aside(|stages| stages.scout(&frame, &verdict.outskirts))? {
+            verdict = self.climb_precisely(start, &mut higher)?;
+            frame = higher;
         }
         self.conclude(&frame, verdict)
     }
@@ -150,6 +158,20 @@ impl Stages<'_> {
         }
         *best = Some(rival);
         Ok(None)
+    }
+
+    /// Climbs from each of these points, and returns the first end that is clearly above `summit`.
+    fn scout(&self, summit: &Frame, points: &[DVector<f64>]) -> Result<Option<Frame>> {
+        self.with_climb(0, |climb| {
+            let scout = Climb { mover: Mover::Newton, report: &|_| (), ..*climb };
+            for point in points {
+                let end = climb_briefly(&scout, point)?;
+                if climb.surface.rise(&summit.at, &end.at)? > CLEARLY_HIGHER {
+                    return Ok(Some(end));
+                }
+            }
+            Ok(None)
+        })
     }
 
     /// How much higher one frame's point is than another's.
@@ -242,7 +264,12 @@ impl Stages<'_> {
         if !objective.is_exact() {
             warning += ", and its log-likelihood that of one lucky run";
         }
-        let verdict = Verdict { parameters, converged: false, warnings: vec![warning] };
+        let verdict = Verdict {
+            parameters,
+            converged: false,
+            warnings: vec![warning],
+            outskirts: Vec::new(),
+        };
         let error = if objective.is_exact() { 0.0 } else { f64::INFINITY };
         Ok(self.fitted(estimates, Estimate::new(height, error), verdict))
     }
@@ -307,6 +334,16 @@ impl Stages<'_> {
     }
 }
 
+/// Climbs from a point as far as is cheap.
+fn climb_briefly(climb: &Climb<'_>, from: &DVector<f64>) -> Result<Frame> {
+    let mut frame = Frame::new(climb.surface.axes, from.as_slice().to_vec());
+    climb.roughly(&mut frame)?;
+    if climb.surface.exact {
+        climb.precisely(&mut frame)?;
+    }
+    Ok(frame)
+}
+
 /// Climbs again from inside each bound that the estimate lies on. Returns where the first such climb
 /// ended that came out higher, or that shows the bound to be only the end of a ridge.
 fn retry_inside(climb: &Climb<'_>, frame: &Frame, standings: &[Standing]) -> Result<Option<Frame>> {
@@ -315,11 +352,7 @@ fn retry_inside(climb: &Climb<'_>, frame: &Frame, standings: &[Standing]) -> Res
     let quietly = Climb { report: &|_| (), ..*climb };
     for (axis, standing) in standings.iter().enumerate() {
         let Standing::OnBound { retry } = standing else { continue };
-        let mut inside = Frame::new(surface.axes, retry.as_slice().to_vec());
-        quietly.roughly(&mut inside)?;
-        if surface.exact {
-            quietly.precisely(&mut inside)?;
-        }
+        let inside = climb_briefly(&quietly, retry)?;
         let rise = surface.rise(&frame.at, &inside.at)?;
         let stayed = (inside.at[axis] - retry[axis]).abs() < STAYED
             && (inside.at[axis] - frame.at[axis]).abs() > STAYED;

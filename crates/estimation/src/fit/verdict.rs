@@ -22,6 +22,9 @@ const SLIGHT: f64 = 0.02;
 /// With noise it must also be two standard errors clear.
 const CLEAR_IF_EXACT: f64 = 1e-3;
 const CLEAR_IF_NOISY: f64 = 0.02;
+/// The standard errors to the end of an interval, and the most strides that it is followed for.
+const INTERVAL: f64 = 2.0;
+const FARTHEST_OUTSKIRT: f64 = 2.0;
 
 /// One free parameter's estimate.
 #[derive(Clone, Debug, PartialEq)]
@@ -79,6 +82,8 @@ pub(super) struct Verdict {
     pub parameters: Vec<FittedParameter>,
     pub converged: bool,
     pub warnings: Vec<String>,
+    /// Points so far along a shallow direction that the curvature here cannot speak for them.
+    pub outskirts: Vec<DVector<f64>>,
 }
 
 /// The end of a climb, and what was found around it.
@@ -101,9 +106,12 @@ pub(super) fn judge(surface: &Surface<'_>, free: &Free, findings: Findings<'_>) 
     let names = free.names();
     let shape = summit.map(|summit| shape(surface, summit, standings)).transpose()?;
     let estimates = free.own_values(&values(surface.axes, at.as_slice()));
-    let errors = match &shape {
-        Some(Shape::Peaked(covariance)) => Some(standard_errors(surface, free, at, covariance)),
-        _ => None,
+    let (errors, outskirts) = match &shape {
+        Some(Shape::Peaked(covariance)) => (
+            Some(standard_errors(surface, free, at, covariance)),
+            outskirts(surface, at, covariance),
+        ),
+        _ => (None, Vec::new()),
     };
 
     let mut parameters = Vec::new();
@@ -143,7 +151,24 @@ pub(super) fn judge(surface: &Surface<'_>, free: &Free, findings: Findings<'_>) 
         }
         _ => {}
     }
-    Ok(Verdict { parameters, converged, warnings })
+    Ok(Verdict { parameters, converged, warnings, outskirts })
+}
+
+/// The two ends of the least certain parameter's interval, with the others following it, if they lie
+/// more than a stride away.
+fn outskirts(
+    surface: &Surface<'_>,
+    at: &DVector<f64>,
+    covariance: &DMatrix<f64>,
+) -> Vec<DVector<f64>> {
+    let errors = covariance.diagonal().map(f64::sqrt);
+    let (vaguest, error) = errors.component_div(&strides(surface.axes, at.as_slice())).argmax();
+    if !(INTERVAL * error > 1.0) {
+        return Vec::new();
+    }
+    let reach = INTERVAL.min(FARTHEST_OUTSKIRT / error);
+    let step = covariance.column(vaguest) * (reach / errors[vaguest]);
+    vec![at + &step, at - &step]
 }
 
 fn standing_warning(name: &str, standing: &Standing) -> Option<String> {

@@ -25,6 +25,7 @@ const SETTLING: usize = 5 * WARM_UP;
 const LONGEST_SCORE: f64 = 5.0;
 /// The least weight of a new measurement, so that the information can follow the estimate.
 const LEAST_WEIGHT: f64 = 0.02;
+const LEAST_WEIGHT_OF_A_PAIR: f64 = 0.06;
 /// A product of scores can be negative, so one measurement may lower the information only this far.
 const LEAST_INFORMATION: f64 = 0.5;
 /// The noise that one block is believed up to, so that an outlier cannot throw the probes wide.
@@ -91,6 +92,17 @@ impl Learning {
         vec![first, (first + 1 + turn / size % (size - 1)) % size]
     }
 
+    /// Whether the directions are turned to follow a ridge, or only their lengths are learnt.
+    fn turns_directions(&self) -> bool {
+        match self.gradient() {
+            Gradient::Spsa => false,
+            // From a far start the scores all point one way, and would shrink the one direction
+            // that leads home. Pairs are measured too seldom to undo that.
+            Gradient::SecondOrder => self.search.iterations() >= WARM_UP / 2,
+            _ => true,
+        }
+    }
+
     /// Takes one step.
     pub fn learn(&mut self, costs: &Costs<'_>) -> Result<()> {
         // With automatic gains, the second order comes from the information that is measured here.
@@ -140,7 +152,9 @@ impl Learning {
         let [first, second] =
             scores.map(|score| score.cap_magnitude(LONGEST_SCORE * covered.sqrt()));
         let blocks = self.search.iterations() as f64 * share_covered;
-        let weight = fading_weight(blocks).max(LEAST_WEIGHT);
+        let is_second_order = self.gradient() == Gradient::SecondOrder;
+        let least_weight = if is_second_order { LEAST_WEIGHT_OF_A_PAIR } else { LEAST_WEIGHT };
+        let weight = fading_weight(blocks).max(least_weight);
         self.adapt_probes((&first - &second).norm_squared() / (2.0 * covered), weight);
 
         let one_way = &first * second.transpose();
@@ -149,8 +163,7 @@ impl Learning {
         self.evidence.add_information(&(&both_ways / 2.0), among, fading_weight(visits));
         let mut information = DMatrix::identity(size, size);
         for &i in among {
-            // First-order SPSA learns each direction's length, but does not turn them.
-            for &j in among.iter().filter(|&&j| j == i || self.gradient() != Gradient::Spsa) {
+            for &j in among.iter().filter(|&&j| j == i || self.turns_directions()) {
                 information[(i, j)] =
                     information[(i, j)] * (1.0 - weight) + both_ways[(i, j)] * (weight / 2.0);
             }

@@ -12,10 +12,6 @@ use crate::lineage::{Descent, Lineage};
 /// The bits of a sort entry that hold the particle's index.
 const INDEX_BITS: u64 = MAX_PARTICLES as u64 - 1;
 
-/// Each guess is raised to this share of the average one. That leaves every parent at least a
-/// quarter of the chance that its weight alone would give it.
-const LEAST_GUESS: f64 = 1.0 / 3.0;
-
 /// From a block's number, writes its parents' log-guesses at the next observation.
 type Guess<'a> = dyn Fn(usize, &mut [f64]) + Sync + 'a;
 /// Writes the bits of every parent's sort key.
@@ -79,7 +75,9 @@ impl Selector {
             Err(Error::Impossible { .. }) => return Ok(false),
             Err(error) => return Err(error),
         }
-        let floor = self.first_stage.log_total() - parents.log_total() + ln(LEAST_GUESS);
+        // Each guess is raised to the average one. That leaves every parent at least half of the
+        // chance that its weight alone would give it.
+        let floor = self.first_stage.log_total() - parents.log_total();
         let pairs = self.first_stage.log().iter().zip(parents.log());
         if is_exact
             || !vectorise!(pairs.fold(false, |any, (tilted, log)| any | (*tilted < log + floor)))

@@ -23,7 +23,7 @@ pub const SHORTFALL: f64 = 0.5;
 const ROUNDING: f64 = 1e-3;
 /// The lag of a fixed-lag smoother.
 const LAG: usize = 10;
-
+/// The rows of a filter that are picked at random to be judged.
 const RANDOM_ROWS: usize = 5;
 
 /// A request, and how to judge what comes of it.
@@ -110,21 +110,6 @@ fn judge_states(problem: &Problem, lag: Option<usize>, stream: &mut Stream) -> B
                 if seen == length { whole.means[row] } else { problem.answer(seen)?.means[row] };
             let error = table.column(&format!("{name}_se")).map_or(0.0, |errors| errors[row]);
             let rounding = ROUNDING * problem.scale(kind).0;
-            if std::env::var_os("SWEEP_LOG").is_some() && error > 0.0 {
-                eprintln!(
-                    "ROW {} {} {} {} {:.2} {:.1} {:.1} {}",
-                    outcome.summary.method,
-                    outcome.summary.model,
-                    outcome.summary.seed,
-                    row,
-                    ((means[row] - exact).abs() - rounding).max(0.0) / error,
-                    sizes[row],
-                    table
-                        .column(&name.replace("mean", "sd"))
-                        .map_or(0.0, |sd| (sd[row] / error).powi(2)),
-                    outcome.summary.warnings.len()
-                );
-            }
             fault =
                 fault.or(miss(format!("row {row}'s {name}"), means[row], error, exact, rounding));
         }
