@@ -54,6 +54,8 @@ pub struct Findings {
     pub settings: Vec<String>,
     pub claims: Vec<Claim>,
     pub figures: Vec<(&'static str, Figure)>,
+    /// Tables of text, each with its header first.
+    pub lists: Vec<(&'static str, Vec<Vec<String>>)>,
     /// Whether simulated data stood in for a real series.
     pub stand_in: bool,
 }
@@ -82,6 +84,10 @@ impl Findings {
 
     pub fn figure(&mut self, name: &'static str, figure: Figure) {
         self.figures.push((name, figure));
+    }
+
+    pub fn list(&mut self, name: &'static str, rows: Vec<Vec<String>>) {
+        self.lists.push((name, rows));
     }
 }
 

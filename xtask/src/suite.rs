@@ -122,6 +122,9 @@ impl Suite {
             for (name, figure) in &findings.figures {
                 write_figure(&folder.join(format!("{}-{name}", experiment.name)), figure)?;
             }
+            for (name, rows) in &findings.lists {
+                write_list(&folder.join(format!("{}-{name}.csv", experiment.name)), rows)?;
+            }
             results.push((*experiment, findings));
         }
         let report = folder.join("report.html");
@@ -156,6 +159,15 @@ fn write_figure(stem: &Path, figure: &Figure) -> Result<()> {
                 &[],
             )?;
         }
+    }
+    Ok(table.flush()?)
+}
+
+fn write_list(path: &Path, rows: &[Vec<String>]) -> Result<()> {
+    let (header, rows) = rows.split_first().context("a list needs a header")?;
+    let mut table = TableWriter::new(fs::File::create(path)?, header)?;
+    for row in rows {
+        table.row(row, &[])?;
     }
     Ok(table.flush()?)
 }

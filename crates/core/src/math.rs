@@ -143,8 +143,11 @@ pub fn ln_gamma(x: f64) -> f64 {
         product *= x + f64::from(step);
     }
     let product = if x < 0.0 { f64::NAN } else { product };
+    // Rounding would leave 0! and 1! a little off 1, and so a certain count a little off certain.
+    let is_root = (x == 1.0) | (x == 2.0);
     let (x, product) = if x < STIRLING_FROM { (x + STIRLING_FROM, product) } else { (x, 1.0) };
     let value = (x - 0.5) * ln(x) - x + LN_SQRT_2PI + stirling_remainder(x) - ln(product);
+    let value = if is_root { 0.0 } else { value };
     if x == f64::INFINITY { x } else { value }
 }
 

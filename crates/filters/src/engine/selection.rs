@@ -12,6 +12,9 @@ use crate::lineage::{Descent, Lineage};
 /// The bits of a sort entry that hold the particle's index.
 const INDEX_BITS: u64 = MAX_PARTICLES as u64 - 1;
 
+/// A look-ahead is defended if it gives some parent less than this share of the average guess.
+const LEAST_GUESS: f64 = 1.0 / 3.0;
+
 /// From a block's number, writes its parents' log-guesses at the next observation.
 type Guess<'a> = dyn Fn(usize, &mut [f64]) + Sync + 'a;
 /// Writes the bits of every parent's sort key.
@@ -75,21 +78,22 @@ impl Selector {
             Err(Error::Impossible { .. }) => return Ok(false),
             Err(error) => return Err(error),
         }
-        // Each guess is raised to the average one. That leaves every parent at least half of the
-        // chance that its weight alone would give it.
-        let floor = self.first_stage.log_total() - parents.log_total();
+        let average = self.first_stage.log_total() - parents.log_total();
+        let least = average + ln(LEAST_GUESS);
         let pairs = self.first_stage.log().iter().zip(parents.log());
         if is_exact
-            || !vectorise!(pairs.fold(false, |any, (tilted, log)| any | (*tilted < log + floor)))
+            || !vectorise!(pairs.fold(false, |any, (tilted, log)| any | (*tilted < log + least)))
         {
             return Ok(true);
         }
+        // Each guess is raised to the average one. That leaves every parent at least half of the
+        // chance that its weight alone would give it.
         let tilted = self.first_stage.log();
         self.rearranged.refill(parents.count(), (), &|block, out, ()| {
             let pairs = tilted[block * BLOCK..].iter().zip(&parents.log()[block * BLOCK..]);
             vectorise!(out => {
                 for (out, (tilted, log)) in out.iter_mut().zip(pairs) {
-                    *out = tilted.max(log + floor);
+                    *out = tilted.max(log + average);
                 }
             });
             Ok(())

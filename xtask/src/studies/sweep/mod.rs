@@ -12,7 +12,7 @@ use anyhow::{Context as _, Result};
 use corpuscle::{Purpose, Stream};
 use corpuscle_analysis::list_models;
 
-use crate::claim::Kind::{Exact, Ours};
+use crate::claim::Kind::Ours;
 use crate::claim::Verdict;
 use crate::experiment::{Context, Experiment, Findings};
 use cases::{SHORTFALL, STANDARD_ERRORS, one_of};
@@ -41,11 +41,6 @@ fn trial(seed: u64) -> Result<Trial> {
         ..0.95 => ("fit", cases::fit, family.longest.1),
         _ => ("sample", cases::sample, family.longest.1),
     };
-    if std::env::var("SWEEP_ONLY")
-        .is_ok_and(|only| !only.contains(command) && !only.contains(&seed.to_string()))
-    {
-        return Ok(Trial { command, description: String::new(), fault: None, warning: None });
-    }
     let problem = Problem::draw(family, longest, stream)?;
     let listings = list_models(Some(&family.model.into()))?;
     let mut case = make(&problem, &listings[0], stream);
@@ -58,7 +53,6 @@ fn trial(seed: u64) -> Result<Trial> {
         problem.unit,
         problem.offset
     );
-    let started = std::time::Instant::now();
     let (fault, warning) = match corpuscle_analysis::run(&case.request) {
         Ok(outcome) => {
             let fault = (case.judge)(&problem, &outcome).with_context(|| description.clone())?;
@@ -66,13 +60,6 @@ fn trial(seed: u64) -> Result<Trial> {
         }
         Err(refusal) => (Some("no answer".into()), Some(refusal.to_string())),
     };
-    if std::env::var_os("SWEEP_LOG").is_some() {
-        eprintln!(
-            "{:.1}\t{description}\t{fault:?}\t{warning:?}\t{:?}",
-            started.elapsed().as_secs_f64(),
-            problem.truth
-        );
-    }
     Ok(Trial { command, description, fault, warning })
 }
 
@@ -98,6 +85,18 @@ impl Counts {
     }
 }
 
+/// Every trial that was wrong or had a warning, under a header.
+fn doubts(trials: &[Trial]) -> Vec<Vec<String>> {
+    let mut rows = vec![["case", "fault", "warning"].map(String::from).to_vec()];
+    for Trial { description, fault, warning, .. } in trials {
+        if fault.is_some() || warning.is_some() {
+            let [fault, warning] = [fault, warning].map(|text| text.clone().unwrap_or_default());
+            rows.push(vec![description.clone(), fault, warning]);
+        }
+    }
+    rows
+}
+
 fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.ours(format!(
         "{} models with an exact or a grid answer; random parameters, units from 1e-6 to 1e6, offsets up \
@@ -119,6 +118,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
             println!("  without a warning: {}: {fault}", trial.description);
         }
     }
+    findings.list("doubts", doubts(&trials));
     let each = |pick: fn(&Counts) -> (usize, usize)| {
         let part =
             |(command, counts)| format!("{command} {} of {}", pick(counts).0, pick(counts).1);
@@ -126,7 +126,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
     };
 
     findings.claim(
-        Exact,
+        Ours,
         "silent",
         "No answer is wrong without a warning.",
         format!(
