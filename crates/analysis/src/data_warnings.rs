@@ -162,6 +162,13 @@ impl<'a> DataWarnings<'a> {
                  an exact --method if the model has one"
             ));
         }
+        if let Some(step) = self.noticed.check.left_behind() {
+            doubt(format!(
+                "by step {step} the data favoured paths that few particles had reached, so the \
+                 results may be off by more than their errors; look for a shift or a trend that \
+                 the model lacks, or use more --particles, or an exact --method if it has one"
+            ));
+        }
         if let Some(step) = self.noticed.first_thin_row {
             doubt(format!(
                 "{thin_rows} smoothed rows, the first at step {step}, rest on only a few distinct \

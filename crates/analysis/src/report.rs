@@ -164,6 +164,12 @@ impl Report {
         self.summary.converged = Some(converged);
     }
 
+    /// For chains that were stopped before their first draws.
+    pub fn no_posterior(&mut self) {
+        self.summary.posterior = Some(IndexMap::new());
+        self.summary.priors = Some(IndexMap::new());
+    }
+
     pub fn posterior(&mut self, posterior: &Posterior) {
         self.summary.acceptance_rate = Some(posterior.acceptance_rate);
         self.line("acceptance rate", &format!("{:.3}", posterior.acceptance_rate));

@@ -57,7 +57,7 @@ pub(crate) fn smooth<X: State>(
     let show = |generation: &Generation<'_, Erased<X>>| {
         let particles = generation.particles;
         let weights = particles.weights();
-        check.look(generation.step.index, weights, &|| {
+        check.look(generation.step.index, weights, generation.left_behind(), &|| {
             Ok(worths(&Relations::of(&generation.kinship()).of_means(particles, shape)?))
         })?;
         let health = StepHealth {

@@ -72,7 +72,7 @@ pub use {nalgebra, rand, rand_distr, statrs};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::algebra::{EigenLimits, map_eigenvalues, product, symmetric_eigen};
-    pub use crate::angles::{circular_mean, straddles_the_cut, turned_towards, unroll};
+    pub use crate::angles::{Angles, circular_mean, straddles_the_cut, turned_towards, unroll};
     pub use crate::atomic_file::AtomicFile;
     pub use crate::blocks::{Split, check_particles, for_each_block, in_pool, try_resize};
     pub use crate::checkpoint::{

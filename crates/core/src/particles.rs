@@ -3,38 +3,38 @@
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use crate::angles::{straddles_the_cut, unroll};
+use crate::angles::{Angles, may_be_cut, unroll};
 use crate::deviations::Deviations;
 use crate::summary::{self, Summary};
 use crate::{Error, Estimate, Range, Resampling, Result, Vector, Weights};
 
 /// States with weights: an approximation to a distribution.
 ///
-/// A summary that would be NaN or infinite is an error. If the model
-/// [draws angles](crate::Noise::angle), a quantity that ±π has cut in two is summarised round the
-/// circle, as by [`angle_summary_of`](Self::angle_summary_of).
+/// A summary that would be NaN or infinite is an error. A quantity that the model
+/// [draws as an angle](crate::Noise::angle) is summarised round the circle, as by
+/// [`angle_summary_of`](Self::angle_summary_of).
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(try_from = "Unchecked<X>")]
 pub struct Particles<X> {
     states: Vec<X>,
     weights: Weights,
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    has_angles: bool,
+    #[serde(skip_serializing_if = "Angles::is_empty")]
+    angles: Angles<X>,
 }
 
 #[derive(Deserialize)]
 struct Unchecked<X> {
     states: Vec<X>,
     weights: Weights,
-    #[serde(default)]
-    has_angles: bool,
+    #[serde(default = "Angles::default")]
+    angles: Angles<X>,
 }
 
 impl<X> TryFrom<Unchecked<X>> for Particles<X> {
     type Error = Error;
 
     fn try_from(parts: Unchecked<X>) -> Result<Self> {
-        Ok(Self::new(parts.states, parts.weights)?.with_angles(parts.has_angles))
+        Ok(Self::new(parts.states, parts.weights)?.with_angles(parts.angles))
     }
 }
 
@@ -49,12 +49,12 @@ impl<X> Particles<X> {
             let reason = format!("number {}, and the weights {}", states.len(), weights.count());
             return Err(Error::invalid("the states", reason));
         }
-        Ok(Self { states, weights, has_angles: false })
+        Ok(Self { states, weights, angles: Angles::default() })
     }
 
     /// Gives every state the same weight.
     pub fn equal(states: Vec<X>) -> Result<Self> {
-        Ok(Self { weights: Weights::equal(states.len())?, states, has_angles: false })
+        Ok(Self { weights: Weights::equal(states.len())?, states, angles: Angles::default() })
     }
 
     /// The states.
@@ -72,26 +72,27 @@ impl<X> Particles<X> {
         (self.states, self.weights)
     }
 
-    /// Whether some part of the state is an angle.
+    /// Which quantities are angles.
     #[doc(hidden)]
-    pub fn has_angles(&self) -> bool {
-        self.has_angles
+    pub fn angles(&self) -> &Angles<X> {
+        &self.angles
     }
 
-    /// Says whether some part of the state is an angle.
+    /// Says which quantities are angles.
     #[doc(hidden)]
     #[must_use]
-    pub fn with_angles(self, has_angles: bool) -> Self {
-        Self { has_angles, ..self }
+    pub fn with_angles(self, angles: Angles<X>) -> Self {
+        Self { angles, ..self }
     }
 
     fn column(&self, f: impl Fn(&X) -> f64) -> Column {
-        Column::new(self.states.iter().map(f).collect(), &self.weights, self.has_angles)
+        let is_angle = self.angles.include(&f);
+        Column::new(self.states.iter().map(f).collect(), &self.weights, is_angle)
     }
 
     /// The weighted mean of `f`.
     pub fn mean_of(&self, f: impl Fn(&X) -> f64) -> Result<f64> {
-        if self.has_angles {
+        if self.angles.include(&f) {
             let values = self.column(f).values;
             return finite(self.weights.mean_of(|i| values[i]), "the particles' mean");
         }
@@ -106,7 +107,7 @@ impl<X> Particles<X> {
 
     /// The weighted variance of `f`.
     pub fn variance_of(&self, f: impl Fn(&X) -> f64) -> Result<f64> {
-        if self.has_angles {
+        if self.angles.include(&f) {
             return Ok(self.summary_of(f)?.sd.powi(2));
         }
         let mean = self.mean_of(&f)?;
@@ -162,9 +163,9 @@ struct Column {
 }
 
 impl Column {
-    fn new(mut values: Vec<f64>, weights: &Weights, may_be_angles: bool) -> Self {
+    fn new(mut values: Vec<f64>, weights: &Weights, is_angle: bool) -> Self {
         let weights = weights.normalised();
-        if may_be_angles && straddles_the_cut(&values, &weights) {
+        if is_angle && may_be_cut(&values, &weights) {
             unroll(&mut values, &weights);
         }
         Self { values, weights }
@@ -194,7 +195,7 @@ impl<X: Clone> Particles<X> {
         let left: Vec<f64> =
             ancestors.iter().map(|&a| (1.0 - exponent) * log[a as usize]).collect();
         let states = ancestors.iter().map(|&a| self.states[a as usize].clone()).collect();
-        Ok(Self::new(states, Weights::from_log(&left)?)?.with_angles(self.has_angles))
+        Ok(Self::new(states, Weights::from_log(&left)?)?.with_angles(self.angles.clone()))
     }
 }
 

@@ -20,11 +20,12 @@ const RECOVERY: usize = 6;
 const EVERY: usize = 16;
 const SUSPECT: f64 = 4.0 * THIN;
 
-/// Watches a particle filter for the two ways in which its answers, and their errors, go wrong.
+/// Watches a particle filter for the three ways in which its answers, and their errors, go wrong.
 ///
-/// The weights may fall on a few particles at one row. Or a state that hardly moves may lose its
-/// variety a little at each resampling, while the effective sample size stays high. Attach it as an
-/// [`Observer`]. It is serde data, to be saved beside its filter.
+/// The weights may fall on a few particles at one row. While the effective sample size stays high,
+/// a state that hardly moves may lose its variety a little at each resampling, or the data may move
+/// faster than the particles can follow. Attach it as an [`Observer`].
+/// It is serde data, to be saved beside its filter.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct CollapseCheck {
     /// The first row whose weights collapsed, and its effective sample size.
@@ -33,6 +34,7 @@ pub struct CollapseCheck {
     thin_since: Vec<Option<usize>>,
     /// The first row from which a component stayed thin.
     stuck: Option<usize>,
+    left_behind: Option<usize>,
 }
 
 impl CollapseCheck {
@@ -64,8 +66,10 @@ impl CollapseCheck {
         &mut self,
         row: usize,
         weights: &Weights,
+        left_behind: Option<usize>,
         worths: &dyn Fn() -> Result<Vec<Option<f64>>>,
     ) -> Result<()> {
+        self.left_behind = self.left_behind.or(left_behind);
         let few = LEAST_SHARE * weights.count() as f64;
         if Self::is_collapse(weights.ess(), weights.count()) {
             self.collapsed.get_or_insert((row, weights.ess()));
@@ -104,6 +108,11 @@ impl CollapseCheck {
         self.stuck.or(self.thin_since.iter().flatten().copied().min())
     }
 
+    /// The first row by which the data had moved beyond the particles' reach.
+    pub fn left_behind(&self) -> Option<usize> {
+        self.left_behind
+    }
+
     /// In plain words, any reason to doubt the run so far.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
@@ -119,6 +128,13 @@ impl CollapseCheck {
                  spread and the errors are too small; use more particles, or give it more noise"
             ));
         }
+        if let Some(row) = self.left_behind {
+            warnings.push(format!(
+                "by step {row} the data favoured paths that few particles had reached, so the \
+                 results may be off by more than their errors; look for a shift or a trend that \
+                 the model lacks, give the state more noise, or use more particles"
+            ));
+        }
         warnings
     }
 }
@@ -126,7 +142,7 @@ impl CollapseCheck {
 impl<M: BlockModel<State: Vector>> Observer<M> for CollapseCheck {
     fn observe(&mut self, generation: &Generation<'_, M>) -> Result<()> {
         let particles = generation.particles;
-        self.look(generation.step.index, particles.weights(), &|| {
+        self.look(generation.step.index, particles.weights(), generation.left_behind(), &|| {
             let kinship = generation.kinship();
             let worth = |k: usize| {
                 let component = |x: &M::State| x.components().get(k).copied().unwrap_or(f64::NAN);

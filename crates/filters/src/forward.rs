@@ -5,6 +5,7 @@ use corpuscle_core::internal::max;
 use corpuscle_core::math::{exp, ln, log_add, log_sum_exp};
 use corpuscle_core::{Error, FiniteState, MAX_PARTICLES, Result, Scratch, Step, vectorise};
 
+use crate::masses::keep_sharpest;
 use crate::{Filter, Progress};
 
 /// The forward filter of a hidden Markov model. Its belief is each state's probability.
@@ -67,12 +68,31 @@ pub fn forward_step<M: FiniteState>(
     }
     let Some(observation) = observation else { return 0.0 };
     let mut likelihoods = Scratch::new(out.len(), &0.0);
-    for ((state, likelihood), &prior) in likelihoods.iter_mut().enumerate().zip(&*out) {
-        // Only reachable states set the scale, or they could all underflow beside another.
-        let log_density = model.observation(step, &state).log_density(observation);
-        *likelihood = if prior != 0.0 { log_density } else { f64::NEG_INFINITY };
+    // Only reachable states set the scale, or they could all underflow beside another.
+    for (likelihood, &prior) in likelihoods.iter_mut().zip(&*out) {
+        *likelihood = if prior != 0.0 { 0.0 } else { f64::NEG_INFINITY };
     }
+    add_log_likelihoods(model, step, observation, &mut likelihoods);
     weigh(out, &mut likelihoods)
+}
+
+/// Adds the observation's log-density to the score of each state that has one above −∞.
+pub fn add_log_likelihoods<M: FiniteState>(
+    model: &M,
+    step: Step<'_, M::Input>,
+    observation: &M::Observation,
+    scores: &mut [f64],
+) {
+    let mut any_singular = false;
+    for (state, score) in scores.iter_mut().enumerate() {
+        let density = model.observation(step, &state);
+        let weighed = *score + density.log_density(observation);
+        *score = if *score > f64::NEG_INFINITY { weighed } else { *score };
+        any_singular |= density.is_singular();
+    }
+    if any_singular {
+        keep_sharpest(scores, &|state| model.observation(step, &state).dimension_at(observation));
+    }
 }
 
 /// Writes the predicted shares, and says whether they make sense.

@@ -33,6 +33,7 @@ mod forward;
 mod history;
 mod kalman;
 mod lineage;
+mod masses;
 mod mixture;
 mod observer;
 mod particle;
@@ -56,7 +57,7 @@ pub mod internal {
     pub use corpuscle_core::internal::*;
 
     pub use crate::engine::{Engine, Parts};
-    pub use crate::forward::{forward_step, log_of_share};
+    pub use crate::forward::{add_log_likelihoods, forward_step, log_of_share};
     pub use crate::history::{check_memory, state_bytes};
     pub use crate::kalman::{Sensor, SmoothedParts};
     pub use crate::lineage::Kinship;

@@ -39,6 +39,12 @@ impl<'a, M: BlockModel> Generation<'a, M> {
         Ok(self.kinship().deviations_of(self.particles, f)?.estimate())
     }
 
+    /// The first row by which the data had left the particles behind.
+    #[doc(hidden)]
+    pub fn left_behind(&self) -> Option<usize> {
+        self.lineage?.left_behind()
+    }
+
     /// The particles' families.
     #[doc(hidden)]
     pub fn kinship(&self) -> Kinship {

@@ -14,11 +14,14 @@ use corpuscle_core::{Purpose, Scratch, Stream};
 /// The parents in a block that are tried.
 pub(crate) const TRIED: usize = 32;
 
-/// Which particles of a block are drawn from the prior: one in every `period`.
+/// Which particles of a block are drawn from the prior: one at random from every `period`.
+///
+/// A fixed stride would line up with the weights that the last row's defence left, and move the
+/// whole block's likelihood together.
 #[derive(Clone, Copy)]
 pub(crate) struct Defence {
     period: usize,
-    first: usize,
+    seed: u64,
 }
 
 impl Defence {
@@ -32,13 +35,15 @@ impl Defence {
         max(log_weights_of_prior) > max(log_weights_of_guide) + ln(Self::USUAL as f64)
     }
 
-    /// The random start gives every particle the same chance.
     pub fn new(period: usize, stream: &mut Stream) -> Self {
-        Self { period, first: (stream.uniform() * period as f64) as usize }
+        Self { period, seed: stream.seed() }
     }
 
+    /// In ascending order.
     pub fn members(self, particles: usize) -> impl Iterator<Item = usize> {
-        (self.first..particles).step_by(self.period)
+        let mut stream = Stream::new(self.seed, Purpose::Move, 0, 0);
+        let pick = move |first: usize| first + (stream.uniform() * self.period as f64) as usize;
+        (0..particles).step_by(self.period).map(pick).filter(move |&member| member < particles)
     }
 
     /// The mixture's log-density from the prior's and the guide's.

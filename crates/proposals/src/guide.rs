@@ -118,6 +118,13 @@ impl<'a, M: Model, G: Guide<M>> Moves<'a, M, G> {
         })
     }
 
+    fn is_unwrapped(&self, parent: &M::State, child: &M::State) -> bool {
+        match self.step.index {
+            0 => self.model.initial(self.step).is_unwrapped(child),
+            _ => self.model.transition(self.step, parent).is_unwrapped(child),
+        }
+    }
+
     fn log_weight(&self, parent: &M::State, child: &M::State, defence: Option<Defence>) -> f64 {
         let (mut prior, prior_dimension) = match self.step.index {
             0 => measure(&self.model.initial(self.step), child),
@@ -131,6 +138,13 @@ impl<'a, M: Model, G: Guide<M>> Moves<'a, M, G> {
             prior = f64::NEG_INFINITY;
         }
         if let Some(defence) = defence {
+            // An angle counts on one turn only, or the guide's draws would add to the prior's.
+            if self.is_unwrapped(parent, child) {
+                return f64::NEG_INFINITY;
+            }
+            if self.guide(Some(parent)).is_unwrapped(child) {
+                proposed = f64::NEG_INFINITY;
+            }
             proposed = defence.log_density(prior, proposed);
         }
         weight(prior, self.model.observation(self.step, child).log_density(self.y), proposed)
@@ -142,9 +156,15 @@ impl<'a, M: Model, G: Guide<M>> Moves<'a, M, G> {
         let mut of_guide = [0.0; TRIED];
         for (k, parent) in spread_among(parents, TRIED).iter().enumerate() {
             let (child, _) = self.draw_from_prior(parent, &mut stream);
+            let prior_wraps = stream.take_marks().any_angle();
             of_prior[k] = self.log_weight(parent, &child, None);
             let (child, _) = stream.checked_draw(|noise| self.guide(Some(parent)).draw(noise));
+            let guide_wraps = stream.take_marks().any_angle();
             of_guide[k] = self.log_weight(parent, &child, None);
+            // A guide that takes an angle for a plain number cannot reach across ±π.
+            if (prior_wraps && !guide_wraps) || self.is_unwrapped(parent, &child) {
+                return true;
+            }
         }
         Defence::is_needed(&of_prior, &of_guide)
     }

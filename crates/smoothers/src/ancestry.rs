@@ -1,5 +1,6 @@
 //! The particles' family tree.
 
+use corpuscle_core::internal::Angles;
 use corpuscle_core::{BlockModel, Error, Particles, Result, Weights};
 use corpuscle_filters::internal::check_memory;
 use corpuscle_filters::{DEFAULT_MEMORY_LIMIT, Generation, Observer};
@@ -16,7 +17,7 @@ pub struct AncestryTree<X> {
     /// The size after the last pruning.
     pruned: usize,
     limit: u64,
-    has_angles: bool,
+    angles: Angles<X>,
 }
 
 #[derive(Clone, Debug)]
@@ -40,7 +41,14 @@ impl<X> AncestryTree<X> {
     /// An empty tree that refuses to grow past `bytes`.
     pub fn with_limit(bytes: u64) -> Self {
         let weights = Weights::default();
-        Self { rows: Vec::new(), weights, nodes: 0, pruned: 0, limit: bytes, has_angles: false }
+        Self {
+            rows: Vec::new(),
+            weights,
+            nodes: 0,
+            pruned: 0,
+            limit: bytes,
+            angles: Angles::default(),
+        }
     }
 
     /// The number of states held, some of which may await pruning.
@@ -138,7 +146,7 @@ impl<X: Clone> AncestryTree<X> {
                 }
             }
             let ancestors = Particles::new(states, Weights::new(&shares)?)?;
-            marginals.push(ancestors.with_angles(self.has_angles));
+            marginals.push(ancestors.with_angles(self.angles.clone()));
             if row > 0 {
                 weights = pass_up(&weights, &level.parents, self.rows[row - 1].states.len());
             }
@@ -162,7 +170,7 @@ impl<X: Clone> AncestryTree<X> {
 impl<M: BlockModel> Observer<M> for AncestryTree<M::State> {
     fn observe(&mut self, generation: &Generation<'_, M>) -> Result<()> {
         let particles = generation.particles;
-        self.has_angles = particles.has_angles();
+        self.angles = particles.angles().clone();
         self.push(particles.states().to_vec(), generation.ancestors()?, particles.weights())
     }
 

@@ -92,8 +92,8 @@ pub fn backward_simulation_with<M: TransitionDensity>(
     }
     rows.reverse();
     sources.reverse();
-    let has_angles = history.particles(last)?.has_angles();
-    Ok(Paths { rows, sources, weights: Weights::equal(count)?, has_angles })
+    let angles = history.particles(last)?.angles().clone();
+    Ok(Paths { rows, sources, weights: Weights::equal(count)?, angles })
 }
 
 fn shuffled(count: usize, stream: &mut Stream) -> Vec<usize> {

@@ -1,9 +1,12 @@
 //! Exact smoothing for finitely many states.
 
 use corpuscle_core::distributions::{Categorical, Density};
+use corpuscle_core::internal::Angles;
 use corpuscle_core::math::{exp, ln};
 use corpuscle_core::{Error, FiniteState, Purpose, Result, Row, Scratch, Step, Stream};
-use corpuscle_filters::internal::{check_particles, forward_step, log_of_share, max};
+use corpuscle_filters::internal::{
+    add_log_likelihoods, check_particles, forward_step, log_of_share, max,
+};
 
 use crate::Paths;
 
@@ -152,7 +155,7 @@ pub fn sample_states<M: FiniteState>(
         }
     }
     let weights = corpuscle_core::Weights::equal(count)?;
-    Ok(Paths { rows: states, sources: Vec::new(), weights, has_angles: false })
+    Ok(Paths { rows: states, sources: Vec::new(), weights, angles: Angles::default() })
 }
 
 /// The single most probable path, by Viterbi's algorithm.
@@ -180,10 +183,7 @@ pub fn viterbi<M: FiniteState>(
             }
         }
         if let Some(y) = row.observation() {
-            for (state, score) in best.iter_mut().enumerate().filter(|(_, score)| score.is_finite())
-            {
-                *score += model.observation(step, &state).log_density(y);
-            }
+            add_log_likelihoods(model, step, y, &mut best);
         }
     }
     let mut path =

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use corpuscle_core::internal::Angles;
 use corpuscle_core::{BlockModel, Error, Particles, Result, Weights};
 use corpuscle_filters::internal::{check_memory, state_bytes};
 use corpuscle_filters::{DEFAULT_MEMORY_LIMIT, Generation, Observer};
@@ -89,7 +90,7 @@ pub struct FixedLag<X> {
     window: Window<Vec<X>>,
     weights: Weights,
     ready: VecDeque<Particles<X>>,
-    has_angles: bool,
+    angles: Angles<X>,
     #[serde(skip)]
     limit: u64,
     /// Each current particle's ancestor in the row last released.
@@ -103,15 +104,15 @@ struct Unchecked<X> {
     window: Window<Vec<X>>,
     weights: Weights,
     ready: VecDeque<Particles<X>>,
-    #[serde(default)]
-    has_angles: bool,
+    #[serde(default = "Angles::default")]
+    angles: Angles<X>,
 }
 
 impl<X> TryFrom<Unchecked<X>> for FixedLag<X> {
     type Error = Error;
 
     fn try_from(unchecked: Unchecked<X>) -> Result<Self> {
-        let Unchecked { lag, window, weights, ready, has_angles } = unchecked;
+        let Unchecked { lag, window, weights, ready, angles } = unchecked;
         if window.len() > lag
             || !window.is_sound(weights.count(), |row| row.len() == weights.count())
         {
@@ -122,7 +123,7 @@ impl<X> TryFrom<Unchecked<X>> for FixedLag<X> {
             window,
             weights,
             ready,
-            has_angles,
+            angles,
             limit: DEFAULT_MEMORY_LIMIT,
             ancestors: Vec::new(),
         })
@@ -140,7 +141,7 @@ impl<X: Clone> FixedLag<X> {
             window,
             weights,
             ready,
-            has_angles: false,
+            angles: Angles::default(),
             limit: DEFAULT_MEMORY_LIMIT,
             ancestors: Vec::new(),
         }
@@ -204,7 +205,7 @@ impl<X: Clone> FixedLag<X> {
         let (states, ancestors) = self.window.pop()?;
         let states = ancestors.iter().map(|&ancestor| states[ancestor as usize].clone()).collect();
         self.ancestors = ancestors;
-        Some(Particles::new(states, self.weights.clone()).ok()?.with_angles(self.has_angles))
+        Some(Particles::new(states, self.weights.clone()).ok()?.with_angles(self.angles.clone()))
     }
 
     fn check(&self, state_bytes: usize, particles: usize, rows: usize) -> Result<()> {
@@ -218,7 +219,7 @@ impl<M: BlockModel> Observer<M> for FixedLag<M::State> {
     fn observe(&mut self, generation: &Generation<'_, M>) -> Result<()> {
         let Generation { model, step, particles, .. } = *generation;
         self.check(state_bytes(model, step.input), particles.states().len(), self.window.len())?;
-        self.has_angles = particles.has_angles();
+        self.angles = particles.angles().clone();
         self.push(particles.states().to_vec(), generation.ancestors()?, particles.weights())
     }
 

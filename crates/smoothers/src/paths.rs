@@ -1,5 +1,6 @@
 //! Whole hidden paths, with weights.
 
+use corpuscle_core::internal::Angles;
 use corpuscle_core::{Error, Particles, Result, Weights};
 use corpuscle_filters::History;
 
@@ -12,7 +13,7 @@ pub struct Paths<X> {
     /// Empty for exact draws.
     pub(crate) sources: Vec<Vec<u32>>,
     pub(crate) weights: Weights,
-    pub(crate) has_angles: bool,
+    pub(crate) angles: Angles<X>,
 }
 
 impl<X: Clone> Paths<X> {
@@ -32,7 +33,7 @@ impl<X: Clone> Paths<X> {
             .rows
             .get(row)
             .ok_or_else(|| Error::invalid(format!("row {row}"), "is past the end"))?;
-        Ok(Particles::new(states.clone(), self.weights.clone())?.with_angles(self.has_angles))
+        Ok(Particles::new(states.clone(), self.weights.clone())?.with_angles(self.angles.clone()))
     }
 
     /// How many of the filter's particles the paths pass through at a row. Where that is few, the
@@ -57,7 +58,7 @@ impl<X: Clone> Paths<X> {
             *counts.get_mut(source as usize).ok_or_else(foreign)? += 1.0;
         }
         let reweighted = Particles::new(filtered.states().to_vec(), Weights::new(&counts)?)?;
-        Ok(reweighted.with_angles(self.has_angles))
+        Ok(reweighted.with_angles(self.angles.clone()))
     }
 
     /// One path, from row 0 on; `None` if there are not that many.

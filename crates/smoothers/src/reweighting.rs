@@ -38,7 +38,7 @@ pub fn backward_reweighting_with<M: TransitionDensity>(
         let shares = |child: usize, out: &mut [f64]| kernel.shares(&children.states()[child], out);
         let weights = hand_back(&shares, children.weights(), kernel.parents.states().len())?;
         let parents = Particles::new(kernel.parents.states().to_vec(), weights)?;
-        smoothed.push(parents.with_angles(kernel.parents.has_angles()));
+        smoothed.push(parents.with_angles(kernel.parents.angles().clone()));
         after_row()?;
     }
     smoothed.reverse();

@@ -80,7 +80,11 @@ fn on_the_whole_series(
     let fitted = model.fit(&plan, &series.rows, &mut keep, &|| messenger.should_stop());
     drop(counter);
     let fitted = match fitted {
-        Err(Error::Cancelled) => return series.nothing_yet(context, method.name(), &model, seed),
+        Err(Error::Cancelled) => {
+            let mut report = series.nothing_yet(context, method.name(), &model, seed)?;
+            report.estimates(&[], false);
+            return Ok(report);
+        }
         fitted => fitted?,
     };
 

@@ -64,7 +64,11 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         model.sample(&plan, &series.rows, &|| counter.step(), &|| messenger.should_stop());
     drop(counter);
     let mut posterior = match posterior {
-        Err(Error::Cancelled) => return series.nothing_yet(context, METHOD, &model, seed),
+        Err(Error::Cancelled) => {
+            let mut report = series.nothing_yet(context, METHOD, &model, seed)?;
+            report.no_posterior();
+            return Ok(report);
+        }
         posterior => posterior?,
     };
     for (name, text) in posterior.names.iter().zip(&mut posterior.priors) {

@@ -48,9 +48,7 @@ impl<'a> WholeSeries<'a> {
         let warning = "--time-limit stopped the run before it had any result, so these parameters \
                        are only its start; give it longer";
         context.messenger.doubt(warning.into());
-        let mut report = self.into_report(context.describe(method, start, seed));
-        report.estimates(&[], false);
-        Ok(report)
+        Ok(self.into_report(context.describe(method, start, seed)))
     }
 
     /// Starts the report, with the warnings about the data.

@@ -20,6 +20,7 @@ use crate::state::State;
 pub(crate) struct WeightState<'a> {
     pub weights: &'a Weights,
     pub resampled: bool,
+    pub left_behind: Option<usize>,
 }
 
 /// What differs between the kinds of filter.
@@ -83,8 +84,10 @@ pub(super) fn show_to(
     filter: &dyn Stepper,
     shape: &Shape,
 ) -> Result<()> {
-    let Some(WeightState { weights, .. }) = filter.weights()? else { return Ok(()) };
-    check.look(filter.rows_taken() - 1, weights, &|| Ok(worths(&filter.accuracies(shape, None)?)))
+    let Some(WeightState { weights, left_behind, .. }) = filter.weights()? else { return Ok(()) };
+    check.look(filter.rows_taken() - 1, weights, left_behind, &|| {
+        Ok(worths(&filter.accuracies(shape, None)?))
+    })
 }
 
 /// Not generic, so that it is compiled once for all models with regimes.
@@ -195,7 +198,11 @@ impl<M: RegimeModel<Observation: Observation, Input: ModelInput>> Kind for Mixtu
     }
 
     fn weights(&self) -> Result<Option<WeightState<'_>>> {
-        Ok(Some(WeightState { weights: self.belief()?.weights(), resampled: self.resampled() }))
+        Ok(Some(WeightState {
+            weights: self.belief()?.weights(),
+            resampled: self.resampled(),
+            left_behind: self.saved().left_behind(),
+        }))
     }
 
     fn accuracies(&self, shape: &Shape, regime_age: Option<usize>) -> Result<Vec<Accuracy>> {
@@ -232,7 +239,11 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Kind
     }
 
     fn weights(&self) -> Result<Option<WeightState<'_>>> {
-        Ok(Some(WeightState { weights: self.belief()?.weights(), resampled: self.resampled() }))
+        Ok(Some(WeightState {
+            weights: self.belief()?.weights(),
+            resampled: self.resampled(),
+            left_behind: self.left_behind(),
+        }))
     }
 
     fn accuracies(&self, shape: &Shape, regime_age: Option<usize>) -> Result<Vec<Accuracy>> {

@@ -1,9 +1,11 @@
 //! Distributions over positive numbers, and over an interval.
 
+use std::f64::consts::PI;
+
 use rand_distr::Distribution;
 
 use super::Density;
-use super::poisson_terms::{log_poisson, times};
+use super::poisson_terms::{LARGE_COUNT, log_poisson, of_many_trials, times};
 use crate::Noise;
 use crate::math::{ln, ln_1p, ln_gamma, ln_gamma_ratio};
 
@@ -99,14 +101,20 @@ impl Density<f64> for Beta {
 
     #[inline(always)]
     fn log_density(&self, value: &f64) -> f64 {
-        let smaller = self.a.min(self.b);
-        let constant = ln_gamma_ratio(self.a.max(self.b), smaller) - ln_gamma(smaller);
-        let kernel = times(self.a - 1.0, ln(*value)) + times(self.b - 1.0, ln_1p(-value));
-        within_support(constant + kernel, (*value < 0.0) | (*value > 1.0), self.is_valid())
+        let Self { a, b } = *self;
+        let (log_value, log_rest) = (ln(*value), ln_1p(-value));
+        let smaller = a.min(b);
+        let density = if smaller > LARGE_COUNT {
+            ln(a + b - 1.0) + of_many_trials((a - 1.0, log_value), (b - 1.0, log_rest))
+        } else {
+            let constant = ln_gamma_ratio(a.max(b), smaller) - ln_gamma(smaller);
+            constant + times(a - 1.0, log_value) + times(b - 1.0, log_rest)
+        };
+        within_support(density, (*value < 0.0) | (*value > 1.0), self.is_valid())
     }
 }
 
-/// The uniform distribution on an interval.
+/// The uniform distribution on an interval. From exactly −π to π, it draws [angles](Noise::angle).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Uniform {
     low: f64,
@@ -130,6 +138,9 @@ impl Density<f64> for Uniform {
     #[inline(always)]
     fn draw(&self, noise: &mut Noise<'_>) -> f64 {
         let value = (self.low + (self.high - self.low) * noise.uniform()).min(self.high);
+        if self.low == -PI && self.high == PI {
+            return noise.angle(value);
+        }
         noise.checked(if self.is_valid() { value } else { f64::NAN })
     }
 

@@ -98,6 +98,10 @@ impl<T, A: Density<T>, B: Density<T>> Density<T> for Mixture<A, B> {
         self.terms(value).1
     }
 
+    fn is_unwrapped(&self, value: &T) -> bool {
+        self.first.is_unwrapped(value) || self.second.is_unwrapped(value)
+    }
+
     fn wrong_size(&self, value: &T) -> Option<(usize, usize)> {
         self.first.wrong_size(value).or_else(|| self.second.wrong_size(value))
     }

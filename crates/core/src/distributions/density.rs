@@ -36,6 +36,11 @@ pub trait Density<T> {
         if matches!(std::any::type_name::<T>(), "f64" | "f32") { 1 } else { self.normals() }
     }
 
+    /// Whether `value` has an angle outside [−π, π]. That has a density, but is never drawn.
+    fn is_unwrapped(&self, _value: &T) -> bool {
+        false
+    }
+
     /// If `value` has the wrong number of components: how many it has, and how many it should.
     fn wrong_size(&self, _value: &T) -> Option<(usize, usize)> {
         None
@@ -108,6 +113,10 @@ impl<T, U, D: Density<T>, F: Fn(T) -> U, G: Fn(&U) -> T> Density<U> for Converte
         self.inner.dimension_at(&(self.from)(value))
     }
 
+    fn is_unwrapped(&self, value: &U) -> bool {
+        self.inner.is_unwrapped(&(self.from)(value))
+    }
+
     fn wrong_size(&self, value: &U) -> Option<(usize, usize)> {
         self.inner.wrong_size(&(self.from)(value))
     }
@@ -155,6 +164,10 @@ impl<T, U, D: Density<T>, E: Density<U>, F: Fn(&T) -> E> Density<(T, U)> for The
     #[inline(always)]
     fn dimension_at(&self, (first, second): &(T, U)) -> usize {
         self.first.dimension_at(first) + (self.next)(first).dimension_at(second)
+    }
+
+    fn is_unwrapped(&self, (first, second): &(T, U)) -> bool {
+        self.first.is_unwrapped(first) || (self.next)(first).is_unwrapped(second)
     }
 
     fn wrong_size(&self, (first, second): &(T, U)) -> Option<(usize, usize)> {

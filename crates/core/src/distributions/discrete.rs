@@ -3,7 +3,7 @@
 use rand_distr::Distribution;
 
 use super::Density;
-use super::poisson_terms::{LARGE_COUNT, about_the_peak, log_poisson, times};
+use super::poisson_terms::{LARGE_COUNT, log_poisson, of_many_trials, times};
 use crate::Noise;
 use crate::math::{exp, ln, ln_1p, ln_gamma, ln_gamma_ratio};
 
@@ -92,13 +92,19 @@ impl Density<u64> for NegativeBinomial {
     fn log_density(&self, count: &u64) -> f64 {
         let Self { mean, size } = *self;
         let count = *count as f64;
-        // The larger of the two goes under the ratio, where its digits are kept.
-        let ways = if size > count {
-            ln_gamma_ratio(size, count) - ln_gamma(count + 1.0)
+        let log_of_size = -ln_1p(mean / size);
+        let log_of_count = -ln_1p(size / mean);
+        let density = if count >= LARGE_COUNT && size >= LARGE_COUNT {
+            of_many_trials((size, log_of_size), (count, log_of_count)) - ln_1p(count / size)
         } else {
-            ln_gamma_ratio(count + 1.0, size - 1.0) - ln_gamma(size)
+            // The larger of the two goes under the ratio, where its digits are kept.
+            let ways = if size > count {
+                ln_gamma_ratio(size, count) - ln_gamma(count + 1.0)
+            } else {
+                ln_gamma_ratio(count + 1.0, size - 1.0) - ln_gamma(size)
+            };
+            ways + size * log_of_size + times(count, log_of_count)
         };
-        let density = ways - size * ln_1p(mean / size) - times(count, ln_1p(size / mean));
         if self.is_valid() { density } else { f64::NAN }
     }
 }
@@ -147,25 +153,11 @@ impl Density<u64> for Binomial {
             let ways =
                 ln_gamma(hits + misses + 1.0) - ln_gamma(hits + 1.0) - ln_gamma(misses + 1.0);
             ways + times(hits, log_success) + times(misses, log_failure)
-        } else if hits < misses {
-            of_many_trials(hits, misses, log_success, log_failure)
         } else {
-            of_many_trials(misses, hits, log_failure, log_success)
+            of_many_trials((hits, log_success), (misses, log_failure))
         };
         if (*count > self.trials) & !density.is_nan() { f64::NEG_INFINITY } else { density }
     }
-}
-
-/// A binomial probability as two Poisson counts given their total, whose large terms are small
-/// enough to add.
-#[inline(always)]
-fn of_many_trials(fewer: f64, more: f64, log_of_fewer: f64, log_of_more: f64) -> f64 {
-    let trials = fewer + more;
-    let log_trials = ln(trials);
-    let expected = trials * exp(log_of_fewer);
-    log_poisson(fewer, expected, log_trials + log_of_fewer)
-        + about_the_peak(more, fewer - expected, log_trials + log_of_more)
-        - about_the_peak(trials, 0.0, log_trials)
 }
 
 /// A choice among `usize` categories, in proportion to an array or slice of weights.

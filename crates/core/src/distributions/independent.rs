@@ -42,6 +42,10 @@ macro_rules! componentwise {
             self.iter().zip(values).map(|(part, value)| part.dimension_at(value)).sum()
         }
 
+        fn is_unwrapped(&self, values: &$values) -> bool {
+            self.iter().zip(values).any(|(part, value)| part.is_unwrapped(value))
+        }
+
         fn wrong_size(&self, values: &$values) -> Option<(usize, usize)> {
             if values.len() != self.len() {
                 return Some((values.len(), self.len()));
@@ -135,6 +139,10 @@ macro_rules! independent_tuple {
             #[inline(always)]
             fn dimension_at(&self, value: &($($value,)+)) -> usize {
                 0 $(+ self.$index.dimension_at(&value.$index))+
+            }
+
+            fn is_unwrapped(&self, value: &($($value,)+)) -> bool {
+                false $(|| self.$index.is_unwrapped(&value.$index))+
             }
 
             fn wrong_size(&self, value: &($($value,)+)) -> Option<(usize, usize)> {

@@ -54,7 +54,8 @@ impl Normal {
         }
         // A point mass is the limit with a huge precision and no constant.
         let point = self.spread == 0.0;
-        let precision = if point { f64::MAX } else { 1.0 / self.spread };
+        let precision =
+            if self.spread.abs() < f64::MIN_POSITIVE { f64::MAX } else { 1.0 / self.spread };
         let constant = if point { 0.0 } else { ln(self.spread) + LN_SQRT_2PI };
         let z = residual * precision;
         -0.5 * z * z - constant
@@ -163,6 +164,10 @@ impl Density<f64> for WrappedNormal {
     fn dimension_at(&self, value: &f64) -> usize {
         self.0.dimension_at(value)
     }
+
+    fn is_unwrapped(&self, value: &f64) -> bool {
+        value.abs() > PI
+    }
 }
 
 impl Gaussian<f64> for WrappedNormal {
@@ -196,7 +201,8 @@ impl LogNormal {
 impl Density<f64> for LogNormal {
     #[inline(always)]
     fn draw(&self, noise: &mut Noise<'_>) -> f64 {
-        exp(self.0.draw(noise))
+        let value = exp(self.0.draw(noise));
+        noise.checked(value)
     }
 
     #[inline(always)]
@@ -257,7 +263,11 @@ impl Density<f64> for StudentT {
         let constant = ln_gamma_ratio(half, 0.5) - 0.5 * ln(PI * freedom);
         let residual = value - self.location;
         let z = residual / self.scale;
-        let density = constant - ln(self.scale) - (half + 0.5) * ln_1p(z * z / freedom);
+        // Far out the square would overflow, and its logarithm is twice the root's.
+        let square = z * z / freedom;
+        let (power, base) =
+            if square > 1e200 { (2.0, z.abs() / freedom.sqrt()) } else { (1.0, square) };
+        let density = constant - ln(self.scale) - (half + 0.5) * power * ln_1p(base);
         let as_a_point = Normal::new(0.0, 0.0).log_density_at(residual) + 0.0 * constant;
         if self.scale == 0.0 { as_a_point } else { density }
     }

@@ -55,6 +55,22 @@ pub trait BlockModel: Send + Sync {
     ) -> Result<()> {
         Ok(())
     }
+
+    /// Whether this state gives some observations a point mass.
+    fn observes_singularly(&self, _step: Step<'_, Self::Input>, _state: &Self::State) -> bool {
+        false
+    }
+
+    /// The [dimension](Density::dimension_at) of the observation's density. Where some states
+    /// observe singularly, only those with the least keep their weight.
+    fn observation_dimension(
+        &self,
+        _step: Step<'_, Self::Input>,
+        _state: &Self::State,
+        _observation: &Self::Observation,
+    ) -> usize {
+        0
+    }
 }
 
 fn check_size(step: usize, wrong_size: Option<(usize, usize)>) -> Result<()> {
@@ -126,6 +142,19 @@ impl<M: Simulator> BlockModel for M {
         observation: &M::Observation,
     ) -> Result<()> {
         check_size(step.index, self.observe(step, state).wrong_size(observation))
+    }
+
+    fn observes_singularly(&self, step: Step<'_, M::Input>, state: &M::State) -> bool {
+        self.observe(step, state).is_singular()
+    }
+
+    fn observation_dimension(
+        &self,
+        step: Step<'_, M::Input>,
+        state: &M::State,
+        observation: &M::Observation,
+    ) -> usize {
+        self.observe(step, state).dimension_at(observation)
     }
 }
 

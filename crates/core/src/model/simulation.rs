@@ -25,6 +25,7 @@ impl<'a, M: Simulator> Simulation<'a, M> {
         let step = Step::new(self.index, input);
         let mut stream = Stream::new(self.seed, Purpose::Simulate, self.index, 0);
         let ((state, observation), valid) = stream.checked_draw(|noise| {
+            noise.is_strict = true;
             let state = match &self.state {
                 Some(previous) => self.model.draw_transition(step, previous, noise),
                 None => self.model.draw_initial(step, noise),

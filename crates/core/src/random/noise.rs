@@ -8,7 +8,16 @@ use crate::math::wrap_angle;
 impl Stream {
     /// Noise for single draws from distributions.
     pub fn noise(&mut self) -> Noise<'_> {
-        Noise { normals: &[], next: 0, stride: 0, left: 0, marks: None, stream: self }
+        Noise {
+            normals: &[],
+            next: 0,
+            stride: 0,
+            left: 0,
+            marks: None,
+            is_strict: false,
+            forced_angle: self.forced_angle,
+            stream: self,
+        }
     }
 
     /// Makes one particle's draws, and says whether their arguments were valid.
@@ -34,6 +43,9 @@ pub struct Noise<'a> {
     left: usize,
     /// In a loop over particles, this one's marks. A local byte lets the loop stay vectorised.
     marks: Option<u8>,
+    /// Whether an infinite draw is invalid. In a filter it is only a particle that will not fit.
+    pub(crate) is_strict: bool,
+    forced_angle: f64,
     stream: &'a mut Stream,
 }
 
@@ -67,7 +79,7 @@ impl Noise<'_> {
     /// A real draw, which is NaN if its arguments were invalid.
     #[inline(always)]
     pub(crate) fn checked(&mut self, value: f64) -> f64 {
-        self.require(!value.is_nan());
+        self.require(if self.is_strict { value.is_finite() } else { !value.is_nan() });
         value
     }
 
@@ -76,7 +88,7 @@ impl Noise<'_> {
     #[inline(always)]
     pub fn angle(&mut self, radians: f64) -> f64 {
         self.mark(ANGLE);
-        wrap_angle(radians)
+        if self.forced_angle.is_nan() { wrap_angle(radians) } else { self.forced_angle }
     }
 
     /// Whether a filter or a simulation will hear of an invalid draw.
@@ -135,6 +147,7 @@ pub fn for_each_noise<X>(
 ) {
     let stride = states.len();
     let stream = noise.stream;
+    let forced_angle = stream.forced_angle;
     let spare;
     let normals = match noise.normals.get(..stride * count) {
         Some(normals) => normals,
@@ -149,7 +162,16 @@ pub fn for_each_noise<X>(
         let mut marks = [0; BLOCK];
         for (offset, (state, mark)) in states.iter_mut().zip(&mut marks).enumerate() {
             let next = first + offset;
-            let mut noise = Noise { normals, next, stride, left: count, marks: Some(0), stream };
+            let mut noise = Noise {
+                normals,
+                next,
+                stride,
+                left: count,
+                marks: Some(0),
+                is_strict: false,
+                forced_angle,
+                stream,
+            };
             draw(state, &mut noise);
             *mark = noise.marks.unwrap_or(0);
         }

@@ -46,6 +46,8 @@ pub enum Purpose {
 pub struct Stream {
     generator: ChaCha8Rng,
     pub(super) marks: Marks,
+    /// What every angle is replaced by; NaN for nothing.
+    pub(super) forced_angle: f64,
 }
 
 impl Stream {
@@ -56,7 +58,15 @@ impl Stream {
         for (bytes, word) in key.chunks_exact_mut(8).zip(words) {
             bytes.copy_from_slice(&word.to_le_bytes());
         }
-        Self { generator: ChaCha8Rng::from_seed(key), marks: Marks::default() }
+        Self {
+            generator: ChaCha8Rng::from_seed(key),
+            marks: Marks::default(),
+            forced_angle: f64::NAN,
+        }
+    }
+
+    pub(crate) fn with_angles_at(self, forced_angle: f64) -> Self {
+        Self { forced_angle, ..self }
     }
 
     /// A seed for an independent run.

@@ -169,6 +169,14 @@ fn extreme_arguments_keep_their_digits() {
     close(Binomial::new(huge, 1e-15).log_density(&1), -1.0, 1e-9);
     close(Binomial::new(huge, 0.5).log_density(&(huge / 2)), -17.495_179_550_100_07, 1e-6);
     close(Binomial::with_logit(huge, 34.538_776_394_910_684).log_density(&(huge - 1)), -1.0, 1e-9);
+    close(Beta::new(1e15, 1e15).log_density(&0.5), 17.390_170_435_1, 1e-6);
+    close(
+        NegativeBinomial::new(1e12, 1e12).log_density(&1_000_000_000_000),
+        -15.081_022_681_4,
+        1e-6,
+    );
+    close(StudentT::new(0.0, 1.0, 3.0).log_density(&1e200), -1840.871_738_667_5, 1e-9);
+    close(Normal::new(0.0, 1e-310).log_density(&0.0), 712.882_440_294_9, 1e-9);
     assert_eq!(Binomial::new(huge, 0.0).log_density(&0), 0.0);
     close(Binomial::with_logit(5, f64::INFINITY).log_density(&5), 0.0, 1e-12);
     assert_eq!(Binomial::with_logit(5, f64::NEG_INFINITY).log_density(&1), f64::NEG_INFINITY);

@@ -187,3 +187,57 @@ fn forecasts_feed_on_their_own_observations() {
         Ok(vec![ahead[0].mean_of(y)?, ahead[1].mean_of(y)?, ahead[1].variance_of(y)?])
     });
 }
+
+#[test]
+fn a_defended_guide_knows_its_error() {
+    model!(Counted: f64 => u64, Normal::new(0.0, 1.0), |x| Normal::new(0.8 * x, 1.0), |x| Binomial::with_logit(50, *x));
+    let rows = series(&Counted, 60);
+    claims_its_spread("Laplace", 0.75..1.25, |seed| {
+        let mut filter = FilterBuilder::new(500).proposal(Laplace).seed(seed).build(Counted)?;
+        filter.run(&rows)?;
+        filter.log_likelihood_estimate()
+    });
+}
+
+#[test]
+fn a_filter_that_lags_the_data_says_so() {
+    let model = LocalLevel::new(0.01, 1.0, 0.0, 10.0).unwrap();
+    let steady = series(&model, 150);
+    let shift = |(row, y): (usize, &f64)| if row < 70 { *y } else { y + 4.0 };
+    let shifted: Vec<f64> = steady.iter().enumerate().map(shift).collect();
+    for seed in 0..10 {
+        let left_behind = |rows: &[f64]| {
+            let mut check = CollapseCheck::new();
+            let mut filter = FilterBuilder::new(5000).seed(seed).build(model).unwrap();
+            filter.run_with(rows, &mut check).unwrap();
+            assert_eq!(check.warnings().is_empty(), check.left_behind().is_none());
+            check.left_behind()
+        };
+        assert_eq!(left_behind(&steady), None);
+        assert!((70..100).contains(&left_behind(&shifted).unwrap()));
+    }
+}
+
+#[test]
+fn a_mass_rules_out_the_states_that_give_only_a_density() {
+    // The observation is exactly 0 whenever the state is negative.
+    model!(Rain: f64 => f64, Normal::new(0.0, 1.0), |_| Normal::new(0.0, 1.0), |x| Normal::new(0.0, if *x < 0.0 { 0.0 } else { 0.01 }));
+    let mut filter = ParticleFilter::new(Rain, 10_000).unwrap();
+    close(filter.step(&0.0).unwrap(), 0.5f64.ln(), 0.05);
+    assert_eq!(filter.belief().unwrap().probability(|x| *x >= 0.0), 0.0);
+    close(
+        filter.step(&0.01).unwrap(),
+        0.5f64.ln() + Normal::new(0.0, 0.01).log_density(&0.01),
+        0.05,
+    );
+
+    model!(Wet: usize => f64, Categorical::new([0.5, 0.5]), |_| Categorical::new([0.5, 0.5]), |x| Mixture::new(1.0 - *x as f64, Fixed(0.0), Normal::new(0.0, 0.01)));
+    impl corpuscle::FiniteState for Wet {
+        fn states(&self) -> usize {
+            2
+        }
+    }
+    let mut exact = corpuscle::ForwardFilter::new(Wet).unwrap();
+    close(exact.step(&0.0).unwrap(), 0.5f64.ln(), 1e-12);
+    assert_eq!(corpuscle::viterbi(&Wet, &[0.0, 0.01]).unwrap(), [0, 1]);
+}

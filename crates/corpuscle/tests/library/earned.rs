@@ -260,3 +260,38 @@ fn ranks_see_chains_that_heavy_tails_would_hide() {
         assert!(found.rhat > 1.05 && found.warning().is_some(), "{found:?}");
     }
 }
+
+#[test]
+fn an_offset_leaves_the_standard_errors_as_they_are() {
+    let rows = series(&level(0.1, 1.0), 300);
+    let plain = exact_fit(level(1.0, 1.0), &rows);
+    for offset in [1e9, 1e10, 1e11, 1e12] {
+        let moved: Vec<f64> = rows.iter().map(|y| y + offset).collect();
+        let fitted = exact_fit(LocalLevel::new(1.0, 1.0, offset, 10.0).unwrap(), &moved);
+        assert!(fitted.converged, "{fitted:?}");
+        for (found, wanted) in fitted.parameters.iter().zip(&plain.parameters) {
+            close(found.standard_error.unwrap() / wanted.standard_error.unwrap(), 1.0, 0.05);
+        }
+    }
+}
+
+#[test]
+fn white_noise_does_not_determine_a_memory() {
+    let mut refused = 0;
+    for seed in 0..12 {
+        let rows = Stream::new(seed, Purpose::User, 0, 0).normals(200).to_vec();
+        let fit = |phi, fixed: &[&str]| {
+            let start = Ar1::new(phi, 0.1, 1.0).unwrap();
+            Fit::new(start).fix(fixed).likelihood(Likelihood::kalman()).run(&rows).unwrap()
+        };
+        let fitted = fit(0.9, &[]);
+        let phi = &fitted.parameters[0];
+        refused += usize::from(mentions(&fitted.warnings, "standard errors away"));
+        if fitted.converged && phi.standard_error.is_some_and(|error| phi.value.abs() > 4.0 * error)
+        {
+            let without = fit(0.0, &["phi"]).log_likelihood.value;
+            assert!(without < fitted.log_likelihood.value - 0.5, "{fitted:?}");
+        }
+    }
+    assert!(refused > 0);
+}

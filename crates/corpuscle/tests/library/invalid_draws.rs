@@ -166,3 +166,9 @@ fn an_observation_of_the_wrong_length_is_named() {
     let error = filter.step(&vec![0.1, 0.2]).unwrap_err();
     assert_eq!(error.to_string(), "step 1: the observation has 2 components, not 3");
 }
+
+#[test]
+fn a_simulation_refuses_an_infinite_state_that_the_sensor_ignores() {
+    model!(Endless: f64 => f64, Fixed(0.0), |_| Normal::new(0.0, f64::INFINITY), |_| Normal::new(0.0, 1.0));
+    assert!(matches!(simulate(&Endless, 3, 0), Err(Error::NotFinite { step: Some(1), .. })));
+}

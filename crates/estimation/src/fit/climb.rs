@@ -74,6 +74,8 @@ pub(crate) struct Summit {
     /// The frame that `local` was measured in.
     pub frame: Frame,
     pub local: Local,
+    /// The width of its differences.
+    pub reach: f64,
     /// The standard error of an entry of the curvature.
     pub curvature_noise: f64,
     /// The log-likelihood that may be left, for want of steps or through Monte Carlo error.
@@ -143,6 +145,16 @@ impl Climb<'_> {
         Ok(())
     }
 
+    /// Climbs from a point as far as is cheap.
+    pub fn briefly(&self, from: &DVector<f64>) -> Result<Frame> {
+        let mut frame = Frame::new(self.surface.axes, from.as_slice().to_vec());
+        self.roughly(&mut frame)?;
+        if self.surface.exact {
+            self.precisely(&mut frame)?;
+        }
+        Ok(frame)
+    }
+
     /// Moves the frame, and returns the gain under `seed`.
     fn advance(&self, frame: &mut Frame, newton: &DVector<f64>, seed: u64) -> Result<f64> {
         let surface = self.surface;
@@ -197,7 +209,7 @@ impl Climb<'_> {
         let surface = self.surface;
         let exact_newton = surface.exact && !matches!(self.mover, Mover::Em(_));
         let tolerance = if exact_newton { NEGLIGIBLE_IF_EXACT } else { NEGLIGIBLE };
-        let mut reach = surface.tuning().precise_reach;
+        let mut reach = surface.reach_above_rounding(frame)?;
         let mut summit = None;
         if let Mover::Search(gradient) = self.mover {
             frame.at = self.approximate(frame, gradient)?;
@@ -217,6 +229,7 @@ impl Climb<'_> {
             summit = Some(Summit {
                 frame: measured_in,
                 local,
+                reach,
                 curvature_noise,
                 shortfall,
                 converged: shortfall < CONVERGED,

@@ -133,7 +133,8 @@ impl Stages<'_> {
 
     /// Does some work with seeds and particles of its own, so that the rest goes as it would without.
     fn aside<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let seeds = std::mem::replace(&mut self.seeds, Seeds::new(!self.job.seed));
+        let apart = self.seeds.apart();
+        let seeds = std::mem::replace(&mut self.seeds, apart);
         let effort = self.job.objective.effort;
         let outcome = work(self);
         self.seeds = seeds;
@@ -165,7 +166,7 @@ impl Stages<'_> {
         self.with_climb(0, |climb| {
             let scout = Climb { mover: Mover::Newton, report: &|_| (), ..*climb };
             for point in points {
-                let end = climb_briefly(&scout, point)?;
+                let end = scout.briefly(point)?;
                 if climb.surface.rise(&summit.at, &end.at)? > CLEARLY_HIGHER {
                     return Ok(Some(end));
                 }
@@ -334,16 +335,6 @@ impl Stages<'_> {
     }
 }
 
-/// Climbs from a point as far as is cheap.
-fn climb_briefly(climb: &Climb<'_>, from: &DVector<f64>) -> Result<Frame> {
-    let mut frame = Frame::new(climb.surface.axes, from.as_slice().to_vec());
-    climb.roughly(&mut frame)?;
-    if climb.surface.exact {
-        climb.precisely(&mut frame)?;
-    }
-    Ok(frame)
-}
-
 /// Climbs again from inside each bound that the estimate lies on. Returns where the first such climb
 /// ended that came out higher, or that shows the bound to be only the end of a ridge.
 fn retry_inside(climb: &Climb<'_>, frame: &Frame, standings: &[Standing]) -> Result<Option<Frame>> {
@@ -352,7 +343,7 @@ fn retry_inside(climb: &Climb<'_>, frame: &Frame, standings: &[Standing]) -> Res
     let quietly = Climb { report: &|_| (), ..*climb };
     for (axis, standing) in standings.iter().enumerate() {
         let Standing::OnBound { retry } = standing else { continue };
-        let inside = climb_briefly(&quietly, retry)?;
+        let inside = quietly.briefly(retry)?;
         let rise = surface.rise(&frame.at, &inside.at)?;
         let stayed = (inside.at[axis] - retry[axis]).abs() < STAYED
             && (inside.at[axis] - frame.at[axis]).abs() > STAYED;

@@ -2,6 +2,7 @@
 
 mod bounds;
 pub(crate) mod climb;
+mod intervals;
 mod job;
 pub(crate) mod ranking;
 pub(crate) mod surface;

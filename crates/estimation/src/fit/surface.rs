@@ -19,6 +19,9 @@ const LEAST_CURVATURE: f64 = 0.1;
 const MOST_CURVATURE: f64 = 1e4;
 /// Directions that a measurement stretches by a factor within this range were about right.
 const WELL_SCALED: std::ops::Range<f64> = 0.55..1.8;
+/// Rounding may move a curvature this much before the differences are widened, by the next factor.
+const ROUNDED_CURVATURE: f64 = 0.01;
+const WIDENING: f64 = 4.0;
 
 type Height<'a> = dyn Fn(&[f64], u64) -> Result<f64> + Sync + 'a;
 
@@ -39,6 +42,11 @@ pub(crate) struct Seeds {
 impl Seeds {
     pub fn new(seed: u64) -> Self {
         Self { seed, used: AtomicU64::new(0) }
+    }
+
+    /// Another series, for work that must not disturb this one.
+    pub fn apart(&self) -> Self {
+        Self::new(!self.seed)
     }
 
     /// To be called from one thread only, or the order would vary.
@@ -184,6 +192,32 @@ impl Surface<'_> {
         }
         let local = |heights| Local::from_heights(heights, frame.at.len(), reach);
         Ok(Some(heights.chunks(stencil.len()).map(local).collect()))
+    }
+
+    /// The width for precise differences. Data with a large offset round even an exact likelihood,
+    /// and narrow differences then measure only that.
+    pub fn reach_above_rounding(&self, frame: &Frame) -> Result<f64> {
+        let mut reach = self.tuning().precise_reach;
+        if !self.exact {
+            return Ok(reach);
+        }
+        let roughness = |reach: f64| -> Result<f64> {
+            let narrow = self.measure(frame, reach, Extent::Diagonal, &[0])?;
+            let wide = self.measure(frame, 2.0 * reach, Extent::Diagonal, &[0])?;
+            let Some((narrow, wide)) = narrow.zip(wide) else { return Ok(f64::INFINITY) };
+            Ok((&narrow[0].curvature - &wide[0].curvature).amax())
+        };
+        let mut rough = roughness(reach)?;
+        while rough > ROUNDED_CURVATURE && WIDENING * reach < 1.0 {
+            // Rounding matters less to wider differences, and a true change of shape more.
+            let wider = roughness(WIDENING * reach)?;
+            if wider >= rough {
+                break;
+            }
+            reach *= WIDENING;
+            rough = wider;
+        }
+        Ok(reach)
     }
 
     /// The curvature made positive definite and inverted.

@@ -7,6 +7,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::bounds::Standing;
 use super::climb::Summit;
+use super::intervals::{FAR_AWAY, is_understated, outskirts};
 use super::surface::Surface;
 use crate::axis::values;
 use crate::free::Free;
@@ -22,9 +23,6 @@ const SLIGHT: f64 = 0.02;
 /// With noise it must also be two standard errors clear.
 const CLEAR_IF_EXACT: f64 = 1e-3;
 const CLEAR_IF_NOISY: f64 = 0.02;
-/// The standard errors to the end of an interval, and the most strides that it is followed for.
-const INTERVAL: f64 = 2.0;
-const FARTHEST_OUTSKIRT: f64 = 2.0;
 
 /// One free parameter's estimate.
 #[derive(Clone, Debug, PartialEq)]
@@ -114,13 +112,27 @@ pub(super) fn judge(surface: &Surface<'_>, free: &Free, findings: Findings<'_>) 
         _ => (None, Vec::new()),
     };
 
+    // With seeds of its own, a look along the intervals leaves the fit's draws as they are.
+    let seeds = surface.seeds.apart();
+    let apart = &Surface { seeds: &seeds, ..*surface };
     let mut parameters = Vec::new();
     let mut warnings = Vec::new();
     let mut converged = errors.is_some();
     for (i, name) in names.iter().enumerate() {
         let on_bound = matches!(standings[i], Standing::OnBound { .. } | Standing::Unbounded);
         let is_inside = standings[i] == Standing::Inside;
-        let standard_error = errors.as_ref().filter(|_| is_inside).map(|errors| errors[i]);
+        let mut standard_error = errors.as_ref().filter(|_| is_inside).map(|errors| errors[i]);
+        if is_inside
+            && let Some(Shape::Peaked(covariance)) = &shape
+            && is_understated(apart, at, i, covariance[(i, i)].sqrt())?
+        {
+            standard_error = None;
+            converged = false;
+            warnings.push(format!(
+                "{name} is not determined by the data: the likelihood is nearly as high \
+                 {FAR_AWAY} standard errors away; try fixing it"
+            ));
+        }
         let value = estimates[i];
         parameters.push(FittedParameter { name: name.clone(), value, standard_error, on_bound });
         converged &= !matches!(standings[i], Standing::Flat | Standing::Unbounded);
@@ -152,23 +164,6 @@ pub(super) fn judge(surface: &Surface<'_>, free: &Free, findings: Findings<'_>) 
         _ => {}
     }
     Ok(Verdict { parameters, converged, warnings, outskirts })
-}
-
-/// The two ends of the least certain parameter's interval, with the others following it, if they lie
-/// more than a stride away.
-fn outskirts(
-    surface: &Surface<'_>,
-    at: &DVector<f64>,
-    covariance: &DMatrix<f64>,
-) -> Vec<DVector<f64>> {
-    let errors = covariance.diagonal().map(f64::sqrt);
-    let (vaguest, error) = errors.component_div(&strides(surface.axes, at.as_slice())).argmax();
-    if !(INTERVAL * error > 1.0) {
-        return Vec::new();
-    }
-    let reach = INTERVAL.min(FARTHEST_OUTSKIRT / error);
-    let step = covariance.column(vaguest) * (reach / errors[vaguest]);
-    vec![at + &step, at - &step]
 }
 
 fn standing_warning(name: &str, standing: &Standing) -> Option<String> {
@@ -211,9 +206,7 @@ fn shape(surface: &Surface<'_>, summit: &Summit, standings: &[Standing]) -> Resu
         if surface.exact { CLEAR_IF_EXACT } else { CLEAR_IF_NOISY + 2.0 * summit.curvature_noise };
     let (flattest, least) = eigen.eigenvalues.argmin();
     let along = moves.column(flattest).into_owned();
-    if least <= doubt
-        || (surface.exact && is_a_bent_ridge(surface, &summit.frame.at, &along, least)?)
-    {
+    if least <= doubt || (surface.exact && is_a_bent_ridge(surface, summit, &along, least)?) {
         let share = |i: usize| along[i].abs() / moves.row(i).norm();
         let most = inner.iter().map(|&i| share(i)).fold(0.0, f64::max);
         return Ok(Shape::Flat(
@@ -228,16 +221,17 @@ fn shape(surface: &Surface<'_>, summit: &Summit, standings: &[Standing]) -> Resu
 /// That is slight and shared among parameters, or else it vanishes over a shorter distance.
 fn is_a_bent_ridge(
     surface: &Surface<'_>,
-    at: &DVector<f64>,
+    summit: &Summit,
     along: &DVector<f64>,
     curvature: f64,
 ) -> Result<bool> {
+    let at = &summit.frame.at;
     let in_strides = along.component_div(&strides(surface.axes, at.as_slice()));
     let movers = in_strides.iter().filter(|stride| stride.abs() > MOVES_FAR).count();
     if movers < 2 {
         return Ok(false);
     }
-    let reach = surface.tuning().precise_reach / 4.0;
+    let reach = summit.reach / 4.0;
     let heights = surface.heights(&[-reach, 0.0, reach].map(|step| (at + along * step, 0)))?;
     let near_by = (2.0 * heights[1] - heights[0] - heights[2]) / (reach * reach);
     Ok(near_by < SLIGHT.max(curvature / 3.0))

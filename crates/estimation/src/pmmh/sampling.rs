@@ -97,7 +97,7 @@ impl Settings {
         };
         let fallback =
             self.typical.as_ref().and_then(|typical| target.frame_at(free, &typical.values));
-        let mode = target.find_mode(fallback, self.seed)?;
+        let mode = target.find_mode(fallback)?;
 
         let mut chains = Vec::new();
         let outcome = target.with_surface(|surface| {
@@ -175,13 +175,14 @@ impl Target<'_> {
 
     /// Climbs to the mode, and leaves the likelihood calibrated for it. `fallback` is another start,
     /// which counts only if it leads far higher.
-    fn find_mode(&mut self, fallback: Option<Frame>, seed: u64) -> Result<Frame> {
+    fn find_mode(&mut self, fallback: Option<Frame>) -> Result<Frame> {
         let start = Frame::new(&self.axes, self.axes.iter().map(Axis::start).collect());
         let mode = match (self.climb_from(start), fallback) {
             (Err(error), Some(fallback)) if error.is_numerical() => self.climb_from(fallback)?,
             (Ok(mode), Some(fallback)) => {
                 // With seeds and particles of its own, it leaves a good start's draws as they are.
-                let seeds = std::mem::replace(&mut self.seeds, Seeds::new(!seed));
+                let apart = self.seeds.apart();
+                let seeds = std::mem::replace(&mut self.seeds, apart);
                 let effort = self.objective.effort;
                 let higher = self.higher_of(mode, fallback);
                 self.seeds = seeds;
@@ -260,7 +261,10 @@ impl Target<'_> {
             let value_of = |draw: &Draw| self.axes[k].value(draw.place[k]);
             let by_chain: Vec<Vec<f64>> =
                 chains.iter().map(|chain| chain.kept.iter().map(value_of).collect()).collect();
-            let found = Diagnostics::of(&by_chain)?;
+            let found = match Diagnostics::of(&by_chain) {
+                Err(Error::NotFinite { .. }) => return Err(improper(name)),
+                found => found?,
+            };
             if let Some(warning) = found.warning() {
                 warnings.push(format!("{name}: {warning}"));
             }
@@ -281,6 +285,12 @@ impl Target<'_> {
             warnings,
         })
     }
+}
+
+fn improper(name: &str) -> Error {
+    let reason =
+        "lets the chains run off without end, as the data do not bound it; give a proper one";
+    Error::invalid(format!("the prior of {name}"), reason)
 }
 
 /// Trims stopped chains to the same number of draws, and says what those are. It fails if there are

@@ -11,7 +11,7 @@ mod selection;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use corpuscle_core::internal::{for_each_block, try_resize};
+use corpuscle_core::internal::{Angles, for_each_block, try_resize};
 use corpuscle_core::math::ln;
 use corpuscle_core::{BLOCK, Particles, Purpose, Result, Scratch, Stream, Weights};
 use corpuscle_proposals::Block;
@@ -89,9 +89,12 @@ impl<X: Clone + Send + Sync> Engine<X> {
         } else {
             move_by_blocks(run, &parts, &inheritance, offspring, &mut weights)?;
         }
+        if let Some(review) = parts.review {
+            review(&states, &mut weights)?;
+        }
         let increment = log_likelihood_increment(&selection, &weights, parts.observed);
-        let children =
-            Particles::new(states, weights)?.with_angles(inheritance.has_angles.into_inner());
+        let angles = known_angles(&run.progress, &parts, inheritance.drew_angles.into_inner());
+        let children = Particles::new(states, weights)?.with_angles(angles);
         run.progress.total_with(increment)?;
 
         // Nothing can fail from here on.
@@ -101,7 +104,7 @@ impl<X: Clone + Send + Sync> Engine<X> {
             let lineage =
                 run.lineage.get_or_insert_with(|| Lineage::new(count, run.progress.steps));
             if let Selection::Resampled(resample) = &selection {
-                resample.pass_on(lineage, &self.ancestors);
+                resample.pass_on(lineage, run.progress.steps, &self.ancestors);
             }
         }
         run.resampled = selection.resampled();
@@ -145,8 +148,7 @@ struct Inheritance<'a, X> {
     parents: &'a [X],
     selection: &'a Selection<'a>,
     rejuvenate: Option<&'a Rejuvenate<'a, X>>,
-    /// Whether any draw so far was an angle.
-    has_angles: AtomicBool,
+    drew_angles: AtomicBool,
 }
 
 impl<'a, X: Clone> Inheritance<'a, X> {
@@ -160,7 +162,7 @@ impl<'a, X: Clone> Inheritance<'a, X> {
             parents: parents.map_or(&[][..], Particles::states),
             selection,
             rejuvenate: if selection.resampled() { parts.rejuvenate } else { None },
-            has_angles: parents.is_some_and(Particles::has_angles).into(),
+            drew_angles: false.into(),
         }
     }
 
@@ -188,7 +190,7 @@ impl<'a, X: Clone> Inheritance<'a, X> {
         let marks = stream.take_marks();
         marks.spoil(log_weights);
         if marks.any_angle() {
-            self.has_angles.store(true, Ordering::Relaxed);
+            self.drew_angles.store(true, Ordering::Relaxed);
         }
         add(log_weights, inherited);
         // After a resampling, every parent counts.
@@ -247,6 +249,27 @@ fn move_all_at_once<X: Clone + Send + Sync>(
     (parts.mutate)(all)?;
     inheritance.conclude(0, Block::new(states, &mut log_weights, &mut stream), &inherited);
     Weights::from_log(&log_weights)
+}
+
+/// The parents' angles, and any that this step has drawn.
+fn known_angles<X: Clone>(
+    progress: &Progress<Particles<X>>,
+    parts: &Parts<'_, X>,
+    drew_angles: bool,
+) -> Angles<X> {
+    let parents = progress.belief.as_ref();
+    let mut angles = parents.map(|parents| parents.angles().clone()).unwrap_or_default();
+    if drew_angles && let Some(advance) = parts.advance {
+        angles.learn(progress.steps, &|trial, stream| {
+            let mut state = match parents.map(Particles::states) {
+                Some(parents) => parents[trial % parents.len()].clone(),
+                None => (parts.blank)(),
+            };
+            advance(&mut state, stream);
+            state
+        });
+    }
+    angles
 }
 
 fn log_likelihood_increment(selection: &Selection<'_>, weights: &Weights, observed: bool) -> f64 {

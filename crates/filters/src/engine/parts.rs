@@ -1,6 +1,6 @@
 //! What a particle method hands to the engine for one step.
 
-use corpuscle_core::Result;
+use corpuscle_core::{Result, Stream, Weights};
 use corpuscle_proposals::Block;
 
 /// From a block's number and its parents, writes their log-guesses at the next observation.
@@ -9,6 +9,10 @@ type LookAhead<'a, X> = dyn Fn(usize, &[X], &mut [f64]) + Sync + 'a;
 pub(super) type Rejuvenate<'a, X> = dyn Fn(usize, &[u32], &mut [X]) -> Result<()> + Sync + 'a;
 /// Moves a block into the new row, and weighs it.
 type Mutate<'a, X> = dyn Fn(Block<'_, X>) -> Result<()> + Sync + 'a;
+/// Moves one state by the model's own dynamics.
+type Advance<'a, X> = dyn Fn(&mut X, &mut Stream) + Sync + 'a;
+/// Corrects the weights of a whole generation.
+type Review<'a, X> = dyn Fn(&[X], &mut Weights) -> Result<()> + Sync + 'a;
 
 /// What makes the loop one method and not another, for one step.
 #[allow(missing_debug_implementations, reason = "closures only")]
@@ -25,6 +29,9 @@ pub struct Parts<'a, X> {
     pub(crate) measures_error: bool,
     pub(crate) sort_key: Option<&'a (dyn Fn(&X) -> f64 + Send + Sync)>,
     pub(crate) rejuvenate: Option<&'a Rejuvenate<'a, X>>,
+    /// For finding out which quantities are angles.
+    pub(crate) advance: Option<&'a Advance<'a, X>>,
+    pub(crate) review: Option<&'a Review<'a, X>>,
     /// Receives each particle's parent as it was just before the move.
     pub(crate) kept_parents: Option<&'a mut Vec<X>>,
 }
@@ -42,6 +49,8 @@ impl<'a, X> Parts<'a, X> {
             measures_error: true,
             sort_key: None,
             rejuvenate: None,
+            advance: None,
+            review: None,
             kept_parents: None,
         }
     }

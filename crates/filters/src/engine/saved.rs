@@ -49,6 +49,12 @@ impl<X> SavedParticles<X> {
         self.resampled
     }
 
+    /// The first row by which the data had left the particles behind.
+    #[doc(hidden)]
+    pub fn left_behind(&self) -> Option<usize> {
+        self.lineage.as_ref()?.left_behind()
+    }
+
     /// The particles' families.
     #[doc(hidden)]
     pub fn kinship(&self) -> Kinship {

@@ -208,14 +208,17 @@ impl Selection<'_> {
 
 impl Resample<'_> {
     /// Tells the families of it, once every block has chosen its ancestors.
-    pub fn pass_on(&self, lineage: &mut Lineage, ancestors: &[u32]) {
+    pub fn pass_on(&self, lineage: &mut Lineage, row: usize, ancestors: &[u32]) {
         let parent_at = |position: usize| parent_at(self.order, position);
-        lineage.inherit(Descent {
-            ancestors,
-            chances: self.drawn_from,
-            parent_at: if self.order.is_some() { Some(&parent_at) } else { None },
-            ascending: self.ascending,
-        });
+        lineage.inherit(
+            row,
+            Descent {
+                ancestors,
+                chances: self.drawn_from,
+                parent_at: if self.order.is_some() { Some(&parent_at) } else { None },
+                ascending: self.ascending,
+            },
+        );
     }
 
     fn choose(&self, block: usize, ancestors: &mut [u32], inherited: &mut [f64]) {

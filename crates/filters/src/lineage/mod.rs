@@ -9,6 +9,7 @@
 
 mod families;
 mod kinship;
+mod takeover;
 
 use corpuscle_core::Weights;
 use serde::{Deserialize, Serialize};
@@ -16,6 +17,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use families::Descent;
 use families::Families;
 pub use kinship::Kinship;
+use takeover::Takeover;
 
 /// New families are formed when the effective number of the last has fallen by this factor.
 const DWINDLED: f64 = 4.0;
@@ -33,6 +35,7 @@ pub(crate) struct Lineage {
     settled: f64,
     /// The first row that it saw, which is not 0 after a checkpoint of format 1.
     first_row: usize,
+    takeover: Takeover,
 }
 
 impl Lineage {
@@ -43,18 +46,21 @@ impl Lineage {
             oldest: Families::new(particles),
             settled: 0.0,
             first_row,
+            takeover: Takeover::default(),
         }
     }
 
-    pub(crate) fn inherit(&mut self, descent: Descent<'_>) {
+    pub(crate) fn inherit(&mut self, row: usize, descent: Descent<'_>) {
         for families in [&mut self.recent, &mut self.earlier, &mut self.oldest] {
             families.inherit(descent);
         }
+        let variance = self.settled + self.earlier.variance(None);
+        self.takeover.look(row, variance, descent.chances.ess());
         let dwindled = (DWINDLED * self.recent.first_concentration()).min(ONE_FAMILY);
         if self.recent.concentration() < dwindled {
             return;
         }
-        self.settled += self.earlier.variance(None) - self.recent.variance(None);
+        self.settled = variance - self.recent.variance(None);
         if self.oldest.concentration() > ONE_FAMILY {
             std::mem::swap(&mut self.oldest, &mut self.earlier);
         }
@@ -68,6 +74,11 @@ impl Lineage {
         // What was settled is a sum of differences, which chance can make too small.
         let seen = seen.max(self.recent.variance(Some(weights)));
         (seen * rows as f64 / rows.saturating_sub(self.first_row).max(1) as f64).sqrt()
+    }
+
+    /// The first row by which the data had left the particles behind.
+    pub(crate) fn left_behind(&self) -> Option<usize> {
+        self.takeover.noticed_at
     }
 
     pub(crate) fn kinship(&self) -> Kinship {

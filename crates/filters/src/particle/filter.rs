@@ -1,7 +1,9 @@
 //! Running a model and its parts on the engine.
 
 use corpuscle_core::internal::{advance_block, in_pool, same_setting};
-use corpuscle_core::{BlockModel, Error, Estimate, Particles, Purpose, Result, Row, Step, Stream};
+use corpuscle_core::{
+    BlockModel, Error, Estimate, Particles, Purpose, Result, Row, Step, Stream, Weights,
+};
 use corpuscle_proposals::Block;
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +11,7 @@ use super::builder::FilterBuilder;
 use super::rejuvenation::LastRow;
 use crate::engine::{Engine, Parts, SavedParticles};
 use crate::lineage::Kinship;
+use crate::masses::prefer_masses;
 use crate::{Filter, Generation, History, Observer, Progress, Settings};
 
 /// A particle filter. See [`FilterBuilder`] for its kinds, and [`Filter`] for its verbs.
@@ -79,6 +82,12 @@ impl<M: BlockModel> ParticleFilter<M> {
     /// The mean of `f` over the belief, with its Monte Carlo error.
     pub fn estimate_of(&self, f: impl Fn(&M::State) -> f64) -> Result<Estimate> {
         self.saved.run.estimate_of(f)
+    }
+
+    /// The first row by which the data had left the particles behind.
+    #[doc(hidden)]
+    pub fn left_behind(&self) -> Option<usize> {
+        self.saved.run.left_behind()
     }
 
     /// The particles' families.
@@ -213,7 +222,16 @@ impl<M: BlockModel> ParticleFilter<M> {
             };
             chosen.proposal.propose(model, step, observation, block)
         };
+        let advance = |state: &mut M::State, stream: &mut Stream| {
+            advance_block(model, step, std::slice::from_mut(state), stream);
+        };
+        let review = |states: &[M::State], weights: &mut Weights| match observation {
+            Some(observation) => prefer_masses(model, step, observation, states, weights),
+            None => Ok(()),
+        };
         let mut parts = Parts::new(&blank, &mutate, observation.is_some());
+        parts.advance = Some(&advance);
+        parts.review = Some(&review);
         parts.adapts = observation.is_some() && chosen.proposal.adapts();
         parts.measures_error = chosen.measures_error;
         parts.sort_key = chosen.sort_key.as_deref().map(|key| key as _);

@@ -1,7 +1,7 @@
 //! Forecasts of the observations, and of models that look back at them.
 
 use corpuscle_core::distributions::Density;
-use corpuscle_core::{Error, Particles, Purpose, Result, Simulator, Step, Stream};
+use corpuscle_core::{Error, Noise, Particles, Purpose, Result, Simulator, Step, Stream};
 
 use super::ParticleFilter;
 use crate::Filter;
@@ -26,27 +26,33 @@ impl<M: Simulator> ParticleFilter<M> {
         let weights = belief.weights();
         let mut rows: Vec<Ahead<M>> = Vec::new();
         for index in (self.steps()..).take(horizon) {
-            let mut stream = Stream::new(self.settings().seed, Purpose::Simulate, index, 1);
-            let mut pairs = Vec::with_capacity(weights.count());
-            for (particle, &log_weight) in weights.log().iter().enumerate() {
+            let draw = |particle: usize, noise: &mut Noise<'_>| {
                 let (previous, observed) = match rows.last() {
                     Some(row) => (&row.states()[particle].0, Some(&row.states()[particle].1)),
                     None => (&belief.states()[particle], last),
                 };
                 let input = input(index, observed);
                 let step = Step::new(index, &input);
-                let (pair, valid) = stream.checked_draw(|noise| {
-                    let state = model.draw_transition(step, previous, noise);
-                    let observation = model.observe(step, &state).draw(noise);
-                    (state, observation)
-                });
+                let state = model.draw_transition(step, previous, noise);
+                let observation = model.observe(step, &state).draw(noise);
+                (state, observation)
+            };
+            let mut stream = Stream::new(self.settings().seed, Purpose::Simulate, index, 1);
+            let mut pairs = Vec::with_capacity(weights.count());
+            for (particle, &log_weight) in weights.log().iter().enumerate() {
+                let (pair, valid) = stream.checked_draw(|noise| draw(particle, noise));
                 if !valid && log_weight > f64::NEG_INFINITY {
                     return Err(Error::BadWeight { step: Some(index), particle, value: f64::NAN });
                 }
                 pairs.push(pair);
             }
-            let has_angles = stream.take_marks().any_angle();
-            rows.push(Particles::new(pairs, weights.clone())?.with_angles(has_angles));
+            let mut angles = belief.angles().beside(&pairs[0].1);
+            if stream.take_marks().any_angle() {
+                angles.learn(index, &|trial, stream| {
+                    stream.checked_draw(|noise| draw(trial % pairs.len(), noise)).0
+                });
+            }
+            rows.push(Particles::new(pairs, weights.clone())?.with_angles(angles));
         }
         Ok(rows)
     }

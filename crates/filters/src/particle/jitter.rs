@@ -58,7 +58,10 @@ impl<X: Vector> Jitter<X> {
         for k in 0..heaviest.components().len() {
             let component = |state: &X| state.components().get(k).copied().unwrap_or(f64::NAN);
             let mut values: Vec<f64> = states.iter().map(component).collect();
-            if straddles_the_cut(&values, &weights) && is_angle(model, next, heaviest, k) {
+            // A simulator may wrap an angle itself, and not say so.
+            if particles.angles().include(component)
+                || (straddles_the_cut(&values, &weights) && is_angle(model, next, heaviest, k))
+            {
                 unroll(&mut values, &weights);
                 for (state, value) in states.iter_mut().zip(values) {
                     if let Some(angle) = state.components_mut().get_mut(k) {

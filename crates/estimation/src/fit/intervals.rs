@@ -1,0 +1,80 @@
+//! Looking along wide intervals, where the curvature at the estimate cannot speak for the rest.
+
+use corpuscle_core::Result;
+use corpuscle_core::math::exp;
+use nalgebra::{DMatrix, DVector};
+
+use super::climb::{Climb, Mover};
+use super::surface::Surface;
+use crate::shape::strides;
+
+/// The standard errors to the end of an interval, and the most strides that it is followed for.
+const INTERVAL: f64 = 2.0;
+const FARTHEST_OUTSKIRT: f64 = 2.0;
+/// This many standard errors away, the log-likelihood must have fallen by at least as much as it
+/// should at one.
+pub(super) const FAR_AWAY: f64 = 4.0;
+const LEAST_FALL: f64 = 0.5;
+/// A smaller standard error, in strides, leaves no room for the scale to bend.
+const NARROW: f64 = 0.25;
+
+/// The two ends of the least certain parameter's interval, with the others following it, if they lie
+/// more than a stride away.
+pub(super) fn outskirts(
+    surface: &Surface<'_>,
+    at: &DVector<f64>,
+    covariance: &DMatrix<f64>,
+) -> Vec<DVector<f64>> {
+    let errors = covariance.diagonal().map(f64::sqrt);
+    let (vaguest, error) = errors.component_div(&strides(surface.axes, at.as_slice())).argmax();
+    if !(INTERVAL * error > 1.0) {
+        return Vec::new();
+    }
+    let reach = INTERVAL.min(FARTHEST_OUTSKIRT / error);
+    let step = covariance.column(vaguest) * (reach / errors[vaguest]);
+    vec![at + &step, at - &step]
+}
+
+/// Whether a parameter's standard error rules out a value that the likelihood does not. `error` is
+/// on the scale searched.
+pub(super) fn is_understated(
+    surface: &Surface<'_>,
+    at: &DVector<f64>,
+    parameter: usize,
+    error: f64,
+) -> Result<bool> {
+    let axis = &surface.axes[parameter];
+    let place = at[parameter];
+    if error < NARROW * axis.longest_stride(place) {
+        return Ok(false);
+    }
+    let distance = FAR_AWAY * error * exp(axis.log_slope(place));
+    for value in [axis.value(place) - distance, axis.value(place) + distance] {
+        if axis.contains(value) {
+            let best = best_with(surface, at, parameter, axis.place(value))?;
+            if surface.rise(at, &best)? > -LEAST_FALL {
+                return Ok(true);
+            }
+        }
+    }
+    Ok(false)
+}
+
+/// Climbs from `at` with one parameter held at another place.
+fn best_with(
+    surface: &Surface<'_>,
+    at: &DVector<f64>,
+    held: usize,
+    place: f64,
+) -> Result<DVector<f64>> {
+    let completed = |others: &[f64]| DVector::from_column_slice(others).insert_row(held, place);
+    let mut axes = surface.axes.to_vec();
+    axes.remove(held);
+    let mut others = at.clone().remove_row(held);
+    if !axes.is_empty() {
+        let height = |others: &[f64], seed| (surface.height)(completed(others).as_slice(), seed);
+        let surface = &Surface { axes: &axes, height: &height, ..*surface };
+        others = Climb { surface, mover: Mover::Newton, report: &|_| () }.briefly(&others)?.at;
+    }
+    Ok(completed(others.as_slice()))
+}
