@@ -133,6 +133,11 @@ impl Deviations {
         self.variance = self.variance.max(tally.discounted());
     }
 
+    /// Adds a share of the values' own variance to the mean's.
+    pub fn widen(&mut self, share: f64) {
+        self.variance += share * self.spread;
+    }
+
     /// The mean, with its standard error.
     pub fn estimate(&self) -> Estimate {
         let doubt = self.worth().map_or(0.0, |worth| FEW / worth);

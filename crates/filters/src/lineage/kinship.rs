@@ -18,7 +18,11 @@ pub(super) enum Division {
 
 /// A generation's families at several depths. The default knows only that relatives are neighbours.
 #[derive(Clone, Debug, Default)]
-pub struct Kinship(pub(super) Vec<Division>);
+pub struct Kinship {
+    pub(super) divisions: Vec<Division>,
+    /// The variance that no family shows, as a share of a quantity's own.
+    pub(super) doubt: f64,
+}
 
 impl Kinship {
     /// About how many bytes one takes, unless its particles are labelled.
@@ -32,11 +36,12 @@ impl Kinship {
     ) -> Result<Deviations> {
         let mut deviations = particles.deviations_of(f)?;
         self.measure(&mut deviations);
+        deviations.widen(self.doubt);
         Ok(deviations)
     }
 
     fn measure(&self, deviations: &mut Deviations) {
-        for division in &self.0 {
+        for division in &self.divisions {
             let mut sums = [FamilySums::default(); GROUPS];
             match division {
                 Division::SideBySide(ends) => {

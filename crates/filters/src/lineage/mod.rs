@@ -55,7 +55,7 @@ impl Lineage {
             families.inherit(descent);
         }
         let variance = self.settled + self.earlier.variance(None);
-        self.takeover.look(row, variance, descent.chances.ess());
+        self.takeover.look(row, variance, descent.chances);
         let dwindled = (DWINDLED * self.recent.first_concentration()).min(ONE_FAMILY);
         if self.recent.concentration() < dwindled {
             return;
@@ -82,11 +82,12 @@ impl Lineage {
     }
 
     pub(crate) fn kinship(&self) -> Kinship {
-        Kinship([&self.recent, &self.earlier, &self.oldest].map(Families::division).into())
+        let divisions = [&self.recent, &self.earlier, &self.oldest].map(Families::division);
+        Kinship { divisions: divisions.into(), doubt: self.takeover.doubt }
     }
 
     pub(crate) fn fits(&self, particles: usize) -> bool {
         let all = [&self.recent, &self.earlier, &self.oldest];
-        self.settled.abs() < 1e100 && all.iter().all(|families| families.fits(particles))
+        self.settled.abs() < 1e100 && self.takeover.is_sound() && all.iter().all(|families| families.fits(particles))
     }
 }
