@@ -1,6 +1,9 @@
 //! What an experiment is given, and what it hands back.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
 use corpuscle::{Purpose, Stream};
@@ -34,8 +37,35 @@ impl Context {
         count: usize,
         run: impl Fn(u64) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let seed = |index| Stream::new(self.seed, Purpose::User, index, 0).seed();
-        (0..count).into_par_iter().with_max_len(1).map(|index| run(seed(index))).collect()
+        (0..count).into_par_iter().with_max_len(1).map(|index| run(self.seed_of(index))).collect()
+    }
+
+    /// The same for runs with a time limit. In rayon's pool, one that waits for its own parallel
+    /// work can be held up under whole other runs, so these get threads of their own.
+    pub fn timed_replicates<T: Send>(
+        &self,
+        count: usize,
+        run: impl Fn(u64) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let next = AtomicUsize::new(0);
+        let done = Mutex::new(BTreeMap::new());
+        let work = || {
+            let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+            for index in indices.take_while(|&index| index < count) {
+                let outcome = run(self.seed_of(index));
+                done.lock().unwrap_or_else(PoisonError::into_inner).insert(index, outcome);
+            }
+        };
+        std::thread::scope(|scope| {
+            for _ in 0..rayon::current_num_threads() {
+                scope.spawn(work);
+            }
+        });
+        done.into_inner().unwrap_or_else(PoisonError::into_inner).into_values().collect()
+    }
+
+    fn seed_of(&self, index: usize) -> u64 {
+        Stream::new(self.seed, Purpose::User, index, 0).seed()
     }
 
     /// A column of a real series, if a data folder was given.

@@ -88,6 +88,8 @@ impl Lineage {
 
     pub(crate) fn fits(&self, particles: usize) -> bool {
         let all = [&self.recent, &self.earlier, &self.oldest];
-        self.settled.abs() < 1e100 && self.takeover.is_sound() && all.iter().all(|families| families.fits(particles))
+        self.settled.abs() < 1e100
+            && self.takeover.is_sound()
+            && all.iter().all(|families| families.fits(particles))
     }
 }

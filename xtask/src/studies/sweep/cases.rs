@@ -21,6 +21,8 @@ pub const SHORTFALL: f64 = 0.5;
 /// An exact method has no error, but the data's offset rounds them, and a grid has its own. This is
 /// allowed in the log-likelihood, and in a mean before it is put into the units.
 const ROUNDING: f64 = 1e-3;
+/// The seconds that a fit may take. From the worst starts a few would take most of an hour.
+pub const PATIENCE: f64 = 90.0;
 /// The lag of a fixed-lag smoother.
 const LAG: usize = 10;
 /// The rows of a filter that are picked at random to be judged.
@@ -166,6 +168,7 @@ pub fn fit(problem: &Problem, listing: &ModelListing, stream: &mut Stream) -> Ca
     let free = positions(problem, problem.family.fitted);
     let mut options = FitOptions::default();
     options.method = Some(method);
+    options.time_limit = Some(PATIENCE);
     options.fix = other_names(problem, &free);
     let mut request = problem.request(Command::Fit(options), &poor_start(problem, &free, stream));
     if method == FitMethod::Recursive {

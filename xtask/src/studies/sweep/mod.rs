@@ -15,7 +15,7 @@ use corpuscle_analysis::list_models;
 use crate::claim::Kind::Ours;
 use crate::claim::Verdict;
 use crate::experiment::{Context, Experiment, Findings};
-use cases::{SHORTFALL, STANDARD_ERRORS, one_of};
+use cases::{PATIENCE, SHORTFALL, STANDARD_ERRORS, one_of};
 use families::FAMILIES;
 use problem::Problem;
 
@@ -105,10 +105,11 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
          by {STANDARD_ERRORS} of its own standard errors (every row of a smoother; up to eight of a filter \
          or a fixed lag, the thinnest among them); a posterior if its \
          median is; a fit if it is {SHORTFALL} below the maximum that a simplex search finds from the \
-         truth and from the fit. A refusal counts as wrong, with a warning.",
+         truth and from the fit. A refusal counts as wrong, with a warning. A fit is stopped \
+         after {PATIENCE} s, which draws a warning.",
         FAMILIES.len()
     ));
-    let trials = context.replicates(context.size(1200, 40), trial)?;
+    let trials = context.timed_replicates(context.size(1200, 40), trial)?;
     let mut all = Counts::default();
     let mut by_command = BTreeMap::<&str, Counts>::new();
     for trial in &trials {
