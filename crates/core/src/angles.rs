@@ -8,7 +8,7 @@ use crate::math::wrap_angle;
 use crate::{BLOCK, Purpose, Stream};
 
 /// Two angles whose difference nothing else is likely to show.
-const MARKERS: [f64; 2] = [2.718_3, -2.414_2];
+const MARKERS: [f64; 2] = [2.645_751, -2.414_213];
 /// Values are read round the circle if that leaves less than this share of their variance.
 const TIGHTER: f64 = 0.9;
 

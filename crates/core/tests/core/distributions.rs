@@ -175,7 +175,7 @@ fn extreme_arguments_keep_their_digits() {
         -15.081_022_681_4,
         1e-6,
     );
-    close(StudentT::new(0.0, 1.0, 3.0).log_density(&1e200), -1840.871_738_667_5, 1e-9);
+    close(StudentT::new(0.0, 1.0, 3.0).log_density(&1e200), -1_840.871_738_667_5, 1e-9);
     close(Normal::new(0.0, 1e-310).log_density(&0.0), 712.882_440_294_9, 1e-9);
     assert_eq!(Binomial::new(huge, 0.0).log_density(&0), 0.0);
     close(Binomial::with_logit(5, f64::INFINITY).log_density(&5), 0.0, 1e-12);
