@@ -165,7 +165,9 @@ fn particles_match<M: BlockModel<State: Vector, Input = ()> + Clone>(
         base.clone(),
         base.clone().resampling(Resampling::Residual).trigger(Trigger::Entropy(0.7)),
     ]) {
-        agrees(
+        // The likelihood of thousands of rows would take hundreds of runs to pin to 5%.
+        agrees_under(
+            &|k| if k == 0 { 0.2 } else { LARGEST_ERROR },
             &format!("{builder:?}"),
             &[vec![1.0], exact_moments(case, "filtered")].concat(),
             32,

@@ -16,25 +16,42 @@ pub fn close(found: f64, expected: f64, tolerance: f64) {
 }
 
 /// A comparison with a larger standard error, relative to the value or to 1, could hardly fail.
-const LARGEST_ERROR: f64 = 0.05;
+pub const LARGEST_ERROR: f64 = 0.05;
+/// To get below that, the replicates are doubled, up to this many times as many.
+const MOST_GROWTH: u64 = 8;
 
 /// Runs `runs` replicates, each giving a list of estimates, and requires their means to be within
 /// 4.5 standard errors of `exact`. The suite makes a few thousand such comparisons, and at that
 /// width a right algorithm passes them all more than nine times in ten.
 #[track_caller]
 pub fn agrees(what: &str, exact: &[f64], runs: u64, replicate: impl Fn(u64) -> Result<Vec<f64>>) {
-    let results: Vec<Vec<f64>> = (0..runs).map(|seed| replicate(seed).unwrap()).collect();
+    agrees_under(&|_| LARGEST_ERROR, what, exact, runs, replicate);
+}
+
+/// [`agrees`], with each estimate's own largest error.
+#[track_caller]
+pub fn agrees_under(
+    largest_error: &dyn Fn(usize) -> f64,
+    what: &str,
+    exact: &[f64],
+    runs: u64,
+    replicate: impl Fn(u64) -> Result<Vec<f64>>,
+) {
+    let ceiling = |k: usize| largest_error(k) * exact[k].abs().max(1.0);
+    let mean = |results: &[Vec<f64>], k: usize| {
+        Estimate::mean(&results.iter().map(|run| run[k]).collect::<Vec<_>>()).unwrap()
+    };
+    let mut results: Vec<Vec<f64>> = (0..runs).map(|seed| replicate(seed).unwrap()).collect();
     assert_eq!(results[0].len(), exact.len());
+    while (0..exact.len()).any(|k| mean(&results, k).standard_error >= ceiling(k)) {
+        let done = results.len() as u64;
+        assert!(done < MOST_GROWTH * runs, "{what}: {done} replicates say too little");
+        results.extend((done..2 * done).map(|seed| replicate(seed).unwrap()));
+    }
     for (k, exact) in exact.iter().enumerate() {
-        let Estimate { value, standard_error, .. } =
-            Estimate::mean(&results.iter().map(|run| run[k]).collect::<Vec<_>>()).unwrap();
+        let Estimate { value, standard_error, .. } = mean(&results, k);
         let within = (value - exact).abs() <= 4.5 * standard_error + 1e-9 * exact.abs();
         assert!(within, "{what}, estimate {k}: {value} ± {standard_error} is not {exact}");
-        let ceiling = LARGEST_ERROR * exact.abs().max(1.0);
-        assert!(
-            standard_error < ceiling,
-            "{what}, estimate {k}: ± {standard_error} says too little"
-        );
     }
 }
 
