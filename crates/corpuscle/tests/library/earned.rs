@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use corpuscle::models::{Ar1, LocalLevel};
+use corpuscle::models::{Ar1, LocalLevel, StochasticVolatility};
 use corpuscle::prelude::*;
 use corpuscle::{
     Axis, Diagnostics, FitMethod, Fitted, Gradient, Purpose, RecursiveFit, RecursiveOptions,
@@ -209,6 +209,28 @@ fn a_stream_that_has_stalled_has_not_settled() {
     let (by_rows, scored) = stream_fit(truth, usual().as_printed(), &rows[..6000]);
     let best = Fit::new(truth).likelihood(Likelihood::kalman()).run(&rows[..6000]).unwrap();
     assert!(!by_rows.has_settled() && scored < best.log_likelihood.value);
+}
+
+#[test]
+fn spsa_that_wanders_along_a_ridge_is_in_doubt_or_within_its_errors() {
+    let truth = StochasticVolatility::new(0.9, 0.6, 0.7).unwrap();
+    let start = StochasticVolatility::new(0.5, 0.3, 1.2).unwrap();
+    let mut settled = 0;
+    for run in 0..6 {
+        let seed = Stream::new(0, Purpose::User, run, 0).seed();
+        let options =
+            RecursiveOptions::default().search(SearchOptions::new(Gradient::Spsa).seed(seed));
+        let filter = Likelihood::smoothed(FilterBuilder::new(500)).seed(seed);
+        let mut fit = RecursiveFit::new(start, filter, options).unwrap();
+        fit.run(&simulate(&truth, 6250, seed).unwrap().observations).unwrap();
+        if fit.has_settled() {
+            settled += 1;
+            for (found, wanted) in fit.parameters().iter().zip(truth.values()) {
+                close(found.value, wanted, 5.0 * found.standard_error.unwrap());
+            }
+        }
+    }
+    assert!(settled > 0);
 }
 
 #[test]

@@ -31,8 +31,10 @@ fn blocks_identify_what_single_rows_cannot() {
         );
         assert!(fit.has_settled(), "{gradient:?}");
         for (found, truth) in fit.parameters().iter().zip(truth.values()) {
-            assert!(found.standard_error.unwrap() < 0.012, "{gradient:?}: {found:?}");
-            close(found.value, truth, 4.0 * found.standard_error.unwrap());
+            let error = found.standard_error.unwrap();
+            // SPSA measures its errors roughly, so a wide one does not excuse its estimate.
+            assert!(error < 0.012 || gradient != Gradient::Fdsa, "{found:?}");
+            close(found.value, truth, 4.0 * error.min(0.012));
         }
     }
     let gain = corpuscle::Gain::halving(4000).sizes(&[2e-3]);

@@ -213,10 +213,20 @@ impl Learning {
         };
         let scaled = product(&product(&lengths, &information), &lengths);
         let root = map_eigenvalues(&scaled, &|value| 1.0 / value.max(0.0).hypot(least).sqrt())?;
-        let directions = product(&product(&search.directions(), &lengths), &root);
-        let factor =
-            (self.variance_factor() * (1.0 + self.noise) / search.averaged() as f64).sqrt();
-        Some(DVector::from_fn(size, |i, _| directions.row(i).norm() * factor))
+        let inverse_root = product(&lengths, &root);
+        let directions = product(&search.directions(), &inverse_root);
+        let mut variances = DVector::from_fn(size, |i, _| directions.row(i).norm_squared());
+        if self.gradient() != Gradient::Fdsa {
+            // SPSA adds every other direction's score to each gradient, as noise. That does not
+            // shrink with the direction's own information, so it counts most along a ridge.
+            let own = information.diagonal().map(|own| own.max(0.0));
+            let others = own.map(|one| (own.sum() - one).sqrt());
+            let response = product(&directions, &inverse_root.transpose());
+            let leaked = product(&response, &DMatrix::from_diagonal(&others));
+            variances += DVector::from_fn(size, |i, _| leaked.row(i).norm_squared());
+        }
+        let share = (1.0 + self.noise) / search.averaged() as f64;
+        Some(variances.map(|variance| (variance * share).sqrt()))
     }
 
     /// Whether the data say something of this parameter, given its standard error.
