@@ -102,7 +102,8 @@ impl Density<f64> for Beta {
     #[inline(always)]
     fn log_density(&self, value: &f64) -> f64 {
         let Self { a, b } = *self;
-        let (log_value, log_rest) = (ln(*value), ln_1p(-value));
+        let log_value = ln(*value);
+        let log_rest = ln_1p(-value);
         let smaller = a.min(b);
         let density = if smaller > LARGE_COUNT {
             ln(a + b - 1.0) + of_many_trials((a - 1.0, log_value), (b - 1.0, log_rest))

@@ -231,6 +231,14 @@ fn a_mass_rules_out_the_states_that_give_only_a_density() {
         0.05,
     );
 
+    // One dry particle is enough, wherever it stands.
+    model!(Damp: f64 => f64, Normal::new(2.5, 1.0), |_| Normal::new(2.5, 1.0), |x| Normal::new(0.0, if *x < 0.0 { 0.0 } else { 0.01 }));
+    let mut filter = ParticleFilter::new(Damp, 2000).unwrap();
+    for _ in 0..20 {
+        filter.step(&0.0).unwrap();
+        assert_eq!(filter.belief().unwrap().probability(|x| *x >= 0.0), 0.0);
+    }
+
     model!(Wet: usize => f64, Categorical::new([0.5, 0.5]), |_| Categorical::new([0.5, 0.5]), |x| Mixture::new(1.0 - *x as f64, Fixed(0.0), Normal::new(0.0, 0.01)));
     impl corpuscle::FiniteState for Wet {
         fn states(&self) -> usize {

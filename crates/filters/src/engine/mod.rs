@@ -18,7 +18,7 @@ use corpuscle_proposals::Block;
 
 use offspring::Offspring;
 pub use parts::Parts;
-use parts::Rejuvenate;
+use parts::{Inspect, Rejuvenate};
 pub use saved::SavedParticles;
 use selection::{Candidates, Selection, Selector, add, excuse};
 
@@ -148,6 +148,7 @@ struct Inheritance<'a, X> {
     parents: &'a [X],
     selection: &'a Selection<'a>,
     rejuvenate: Option<&'a Rejuvenate<'a, X>>,
+    inspect: Option<&'a Inspect<'a, X>>,
     drew_angles: AtomicBool,
 }
 
@@ -162,6 +163,7 @@ impl<'a, X: Clone> Inheritance<'a, X> {
             parents: parents.map_or(&[][..], Particles::states),
             selection,
             rejuvenate: if selection.resampled() { parts.rejuvenate } else { None },
+            inspect: parts.inspect,
             drew_angles: false.into(),
         }
     }
@@ -191,6 +193,9 @@ impl<'a, X: Clone> Inheritance<'a, X> {
         marks.spoil(log_weights);
         if marks.any_angle() {
             self.drew_angles.store(true, Ordering::Relaxed);
+        }
+        if let Some(inspect) = self.inspect {
+            inspect(states, log_weights);
         }
         add(log_weights, inherited);
         // After a resampling, every parent counts.

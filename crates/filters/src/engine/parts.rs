@@ -11,6 +11,8 @@ pub(super) type Rejuvenate<'a, X> = dyn Fn(usize, &[u32], &mut [X]) -> Result<()
 type Mutate<'a, X> = dyn Fn(Block<'_, X>) -> Result<()> + Sync + 'a;
 /// Moves one state by the model's own dynamics.
 type Advance<'a, X> = dyn Fn(&mut X, &mut Stream) + Sync + 'a;
+/// Looks at a block that has moved, and at its own log-weights, while it is in cache.
+pub(super) type Inspect<'a, X> = dyn Fn(&[X], &[f64]) + Sync + 'a;
 /// Corrects the weights of a whole generation.
 type Review<'a, X> = dyn Fn(&[X], &mut Weights) -> Result<()> + Sync + 'a;
 
@@ -31,6 +33,7 @@ pub struct Parts<'a, X> {
     pub(crate) rejuvenate: Option<&'a Rejuvenate<'a, X>>,
     /// For finding out which quantities are angles.
     pub(crate) advance: Option<&'a Advance<'a, X>>,
+    pub(crate) inspect: Option<&'a Inspect<'a, X>>,
     pub(crate) review: Option<&'a Review<'a, X>>,
     /// Receives each particle's parent as it was just before the move.
     pub(crate) kept_parents: Option<&'a mut Vec<X>>,
@@ -50,6 +53,7 @@ impl<'a, X> Parts<'a, X> {
             sort_key: None,
             rejuvenate: None,
             advance: None,
+            inspect: None,
             review: None,
             kept_parents: None,
         }

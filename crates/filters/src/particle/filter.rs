@@ -11,7 +11,7 @@ use super::builder::FilterBuilder;
 use super::rejuvenation::LastRow;
 use crate::engine::{Engine, Parts, SavedParticles};
 use crate::lineage::Kinship;
-use crate::masses::prefer_masses;
+use crate::masses::Dimensions;
 use crate::{Filter, Generation, History, Observer, Progress, Settings};
 
 /// A particle filter. See [`FilterBuilder`] for its kinds, and [`Filter`] for its verbs.
@@ -214,6 +214,7 @@ impl<M: BlockModel> ParticleFilter<M> {
         let step = Step::new(index, input);
 
         let blank = || model.blank(step);
+        let dimensions = Dimensions::new();
         let mutate = |block: Block<'_, M::State>| {
             let Some(observation) = observation else {
                 advance_block(model, step, block.states, block.stream);
@@ -222,15 +223,24 @@ impl<M: BlockModel> ParticleFilter<M> {
             };
             chosen.proposal.propose(model, step, observation, block)
         };
+        let inspect = |states: &[M::State], log_weights: &[f64]| {
+            let Some(observation) = observation else { return };
+            dimensions.look(states, log_weights, |state| {
+                model.observation_dimension(step, state, observation)
+            });
+        };
         let advance = |state: &mut M::State, stream: &mut Stream| {
             advance_block(model, step, std::slice::from_mut(state), stream);
         };
-        let review = |states: &[M::State], weights: &mut Weights| match observation {
-            Some(observation) => prefer_masses(model, step, observation, states, weights),
-            None => Ok(()),
+        let review = |states: &[M::State], weights: &mut Weights| {
+            let Some(observation) = observation else { return Ok(()) };
+            dimensions.prefer_masses(weights, &|index| {
+                model.observation_dimension(step, &states[index], observation)
+            })
         };
         let mut parts = Parts::new(&blank, &mutate, observation.is_some());
         parts.advance = Some(&advance);
+        parts.inspect = Some(&inspect);
         parts.review = Some(&review);
         parts.adapts = observation.is_some() && chosen.proposal.adapts();
         parts.measures_error = chosen.measures_error;
