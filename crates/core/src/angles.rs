@@ -108,10 +108,26 @@ fn extremes(values: &[f64], weights: &[f64]) -> (f64, f64) {
     (alive().fold(f64::INFINITY, f64::min), alive().fold(f64::NEG_INFINITY, f64::max))
 }
 
-/// Whether wrapping may have cut these angles in two. Ones that pass a turn were never wrapped.
+/// The values' variance on a line, and round the circle.
+fn variances(values: &[f64], weights: &[f64]) -> (f64, f64) {
+    let mean = mean_of(values, weights, |value| value);
+    let centre = circular_mean(values, weights);
+    let on_a_line = mean_of(values, weights, |value| (value - mean).powi(2));
+    (on_a_line, mean_of(values, weights, |value| wrap_angle(value - centre).powi(2)))
+}
+
+/// Whether wrapping may have cut these angles in two. A broad cloud that passes a turn was never wrapped.
 pub(crate) fn may_be_cut(angles: &[f64], weights: &[f64]) -> bool {
     let (least, most) = extremes(angles, weights);
-    (PI..TAU + 1e-9).contains(&(most - least))
+    if most - least < PI {
+        return false;
+    }
+    let is_in_one_turn = most - least < TAU + 1e-9;
+    if is_in_one_turn && least >= -PI && most <= PI {
+        return true;
+    }
+    let (on_a_line, on_a_circle) = variances(angles, weights);
+    on_a_circle < TIGHTER * on_a_line && (is_in_one_turn || on_a_circle < 1.0)
 }
 
 /// Whether the values look like one cloud of angles that ±π has cut in two.
@@ -120,10 +136,7 @@ pub fn straddles_the_cut(values: &[f64], weights: &[f64]) -> bool {
     if least < -PI || most > PI || most - least < PI {
         return false;
     }
-    let mean = mean_of(values, weights, |value| value);
-    let centre = circular_mean(values, weights);
-    let on_a_line = mean_of(values, weights, |value| (value - mean).powi(2));
-    let on_a_circle = mean_of(values, weights, |value| wrap_angle(value - centre).powi(2));
+    let (on_a_line, on_a_circle) = variances(values, weights);
     // A cut cloud comes right up to the cut, at least on one side.
     let clearance = PI - most.max(-least);
     on_a_circle < TIGHTER * on_a_line && clearance < on_a_circle.sqrt() / 2.0

@@ -15,6 +15,11 @@ const STRETCHES: usize = 64;
 /// and they leave a bias, neither of which their own spread shows.
 const FEW: f64 = 10.0;
 
+/// The weight that is taken to lie beyond the outermost particle, as a share of that one's.
+const SHARE_BEYOND: f64 = 0.5;
+/// How far the cloud is believed to reach, in widths of the part that has weight.
+const FARTHEST: f64 = 20.0;
+
 /// Some weighted values, about their mean.
 #[derive(Debug)]
 pub struct Deviations {
@@ -25,6 +30,8 @@ pub struct Deviations {
     sums: Vec<FamilySums>,
     /// The largest variance of the mean that any families have shown.
     variance: f64,
+    /// About how far the mean may be off for want of particles beyond the outermost.
+    cut_off: f64,
 }
 
 /// What some particles add up to.
@@ -69,6 +76,27 @@ impl Tally {
     }
 }
 
+/// Where the outermost value has weight, so would those beyond it that no particle has reached. Their
+/// absence pulls the mean towards the cloud's middle, and narrows the spread that would show it.
+fn cut_off(values: &[f64], weights: &[f64]) -> f64 {
+    let mut lowest = (f64::INFINITY, 0.0);
+    let mut highest = (f64::NEG_INFINITY, 0.0);
+    for (&value, &weight) in values.iter().zip(weights).filter(|(_, weight)| **weight > 0.0) {
+        if value < lowest.0 {
+            lowest = (value, weight);
+        }
+        if value > highest.0 {
+            highest = (value, weight);
+        }
+    }
+    // Particles without weight show where the cloud is too, but may hold any value.
+    let width = highest.0 - lowest.0;
+    let reach = FARTHEST * width;
+    let above_the_lowest = |value: &f64| (value - lowest.0).min(reach).max(-reach);
+    let middle = values.iter().map(above_the_lowest).sum::<f64>() / values.len() as f64;
+    SHARE_BEYOND * (lowest.1 * middle.abs()).max(highest.1 * (width - middle).abs())
+}
+
 impl Deviations {
     /// From values in the particles' order and their normalised weights.
     pub(crate) fn new(values: &[f64], weights: &[f64]) -> Result<Self> {
@@ -105,7 +133,8 @@ impl Deviations {
             return Err(Error::NotFinite { step: None, what: "the particles' mean or spread" });
         }
 
-        let mut deviations = Self { mean: origin + shift, spread, sums, variance: 0.0 };
+        let cut_off = cut_off(values, weights);
+        let mut deviations = Self { mean: origin + shift, spread, sums, variance: 0.0, cut_off };
         let mut by_stretches = Tally::default();
         let end = |stretch: usize| stretch * values.len() / STRETCHES;
         for stretch in 0..STRETCHES {
@@ -141,7 +170,9 @@ impl Deviations {
     /// The mean, with its standard error.
     pub fn estimate(&self) -> Estimate {
         let doubt = self.worth().map_or(0.0, |worth| FEW / worth);
-        Estimate::new(self.mean, (self.variance * (1.0 + doubt)).sqrt())
+        let rounding = if self.spread > 0.0 { f64::EPSILON * self.mean / 2.0 } else { 0.0 };
+        let error = (self.variance * (1.0 + doubt)).sqrt().hypot(self.cut_off).hypot(rounding);
+        Estimate::new(self.mean, error)
     }
 
     /// How many independent draws the mean is worth; `None` if all the values are the same.

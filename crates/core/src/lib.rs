@@ -84,5 +84,6 @@ pub mod internal {
     pub use crate::random::for_each_noise;
     pub use crate::resampling::{Ancestors, Resampler};
     pub use crate::simd::{max, sum};
+    pub use crate::summary::mean_about;
     pub use crate::threads::{inside_pool, parallel_map, thread_count};
 }

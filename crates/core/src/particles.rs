@@ -96,11 +96,13 @@ impl<X> Particles<X> {
             let values = self.column(f).values;
             return finite(self.weights.mean_of(|i| values[i]), "the particles' mean");
         }
-        let mean = self.weights.mean_by_block(&|first, terms| {
-            for (term, state) in terms.iter_mut().zip(&self.states[first..]) {
-                let weighted = *term * f(state);
-                *term = if *term > 0.0 { weighted } else { 0.0 };
-            }
+        let mean = summary::mean_about(&|origin| {
+            self.weights.mean_by_block(&|first, terms| {
+                for (term, state) in terms.iter_mut().zip(&self.states[first..]) {
+                    let weighted = *term * (f(state) - origin);
+                    *term = if *term > 0.0 { weighted } else { 0.0 };
+                }
+            })
         });
         finite(mean, "the particles' mean")
     }
@@ -231,7 +233,7 @@ impl<X: Vector> Particles<X> {
 fn covariance(mut columns: Vec<Vec<f64>>, weights: &Weights) -> Result<DMatrix<f64>> {
     let mut matrix = DMatrix::zeros(columns.len(), columns.len());
     for i in 0..columns.len() {
-        let mean = weights.mean_of(|at| columns[i][at]);
+        let mean = summary::mean_about(&|origin| weights.mean_of(|at| columns[i][at] - origin));
         for value in &mut columns[i] {
             *value -= mean;
         }

@@ -50,12 +50,19 @@ pub(crate) struct Described {
     pub quantiles: Vec<f64>,
 }
 
+/// A mean, from a function that gives the mean distance from any origin. Weights do not add to
+/// exactly 1, and a large offset magnifies that, so a second pass corrects the first.
+pub fn mean_about(mean_distance: &dyn Fn(f64) -> f64) -> f64 {
+    let rough = mean_distance(0.0);
+    rough + mean_distance(rough)
+}
+
 /// The mean, standard deviation and quantiles under normalised weights.
 ///
 /// A histogram finds the bin that holds each quantile, and only that bin is sorted.
 pub(crate) fn describe(values: &[f64], weights: &[f64], levels: &[f64]) -> Result<Described> {
     let alive = || values.iter().copied().zip(weights.iter().copied()).filter(|pair| pair.1 > 0.0);
-    let mean: f64 = alive().map(|(value, weight)| weight * value).sum();
+    let mean = mean_about(&|origin| alive().map(|(value, weight)| weight * (value - origin)).sum());
     let sd = alive().map(|(value, weight)| weight * (value - mean).powi(2)).sum::<f64>().sqrt();
     if !sd.is_finite() {
         return Err(Error::NotFinite { step: None, what: "the particles' mean or spread" });

@@ -2,12 +2,10 @@
 //!
 //! Such a value, say a rainfall of exactly 0, rules out the states that give it no mass.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
 use corpuscle_core::{Result, Weights};
 
-/// One particle in this many is asked for its dimension. To ask all would cost up to half a step.
-const ASKED: usize = 16;
+/// One particle in this many is asked whether it has a mass. To ask all can cost half a step.
+const ASKED: usize = 32;
 
 /// Takes the weight from every state but those whose density has the fewest dimensions. Says
 /// whether any had some to lose.
@@ -23,61 +21,30 @@ pub(crate) fn keep_sharpest(log_weights: &mut [f64], dimension: &dyn Fn(usize) -
     any_lost
 }
 
-/// The least and the greatest dimension of one row's observation, gathered from its blocks.
-pub(crate) struct Dimensions {
-    least: AtomicUsize,
-    most: AtomicUsize,
+/// Whether some state of a block seems to observe singularly, given the block's own log-weights.
+#[inline(always)]
+pub(crate) fn shows_a_mass<X>(
+    states: &[X],
+    log_weights: &[f64],
+    is_singular: impl Fn(&X) -> bool,
+) -> bool {
+    if states.iter().step_by(ASKED).any(&is_singular) {
+        return true;
+    }
+    // A state that gives the observation all of its mass is never passed over.
+    let mut pairs = states.iter().zip(log_weights);
+    log_weights.contains(&0.0)
+        && pairs.any(|(state, log_weight)| *log_weight == 0.0 && is_singular(state))
 }
 
-impl Dimensions {
-    pub fn new() -> Self {
-        Self { least: usize::MAX.into(), most: 0.into() }
+/// Leaves weight only to the particles whose observation's density has the fewest dimensions.
+pub(crate) fn prefer_masses(
+    weights: &mut Weights,
+    dimension: &dyn Fn(usize) -> usize,
+) -> Result<()> {
+    let mut log_weights = weights.log().to_vec();
+    if keep_sharpest(&mut log_weights, dimension) {
+        *weights = Weights::from_log(&log_weights)?;
     }
-
-    /// Looks at a block, given its own log-weights. Most models' dimension is a constant, and the
-    /// compiler then removes both loops.
-    #[inline(always)]
-    pub fn look<X>(&self, states: &[X], log_weights: &[f64], dimension: impl Fn(&X) -> usize) {
-        let Some(first) = states.first() else { return };
-        let mut least = dimension(first);
-        let mut most = least;
-        for state in states.iter().step_by(ASKED) {
-            let found = dimension(state);
-            least = least.min(found);
-            most = most.max(found);
-        }
-        // A state that gives the observation all of its mass is never passed over.
-        for (state, log_weight) in states.iter().zip(log_weights) {
-            if *log_weight == 0.0 {
-                least = least.min(dimension(state));
-            }
-        }
-        self.include(least, most);
-    }
-
-    fn include(&self, least: usize, most: usize) {
-        // Few blocks change either, and threads share a value cheaply only while they read it.
-        if least < self.least.load(Ordering::Relaxed) {
-            self.least.fetch_min(least, Ordering::Relaxed);
-        }
-        if most > self.most.load(Ordering::Relaxed) {
-            self.most.fetch_max(most, Ordering::Relaxed);
-        }
-    }
-
-    /// If the particles' dimensions differed, leaves weight only to those with the least.
-    pub fn prefer_masses(
-        &self,
-        weights: &mut Weights,
-        dimension: &dyn Fn(usize) -> usize,
-    ) -> Result<()> {
-        if self.least.load(Ordering::Relaxed) >= self.most.load(Ordering::Relaxed) {
-            return Ok(());
-        }
-        let mut log_weights = weights.log().to_vec();
-        if keep_sharpest(&mut log_weights, dimension) {
-            *weights = Weights::from_log(&log_weights)?;
-        }
-        Ok(())
-    }
+    Ok(())
 }

@@ -208,7 +208,9 @@ impl Density<f64> for LogNormal {
     #[inline(always)]
     fn log_density(&self, value: &f64) -> f64 {
         let log = ln(*value);
-        let density = self.0.log_density(&log) - log;
+        // A point mass is not stretched by the exponential, as a density is.
+        let stretch = if self.0.spread == 0.0 { 0.0 } else { log };
+        let density = self.0.log_density(&log) - stretch;
         if *value <= 0.0 { f64::NEG_INFINITY } else { density }
     }
 

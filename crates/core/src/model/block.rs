@@ -56,8 +56,13 @@ pub trait BlockModel: Send + Sync {
         Ok(())
     }
 
-    /// The [dimension](Density::dimension_at) of the observation's density. Where that differs
-    /// between states, only those with the least keep their weight.
+    /// Whether this state gives some observations a point mass.
+    fn observes_singularly(&self, _step: Step<'_, Self::Input>, _state: &Self::State) -> bool {
+        false
+    }
+
+    /// The [dimension](Density::dimension_at) of the observation's density. Where some states
+    /// observe singularly, only those with the least keep their weight.
     fn observation_dimension(
         &self,
         _step: Step<'_, Self::Input>,
@@ -139,7 +144,10 @@ impl<M: Simulator> BlockModel for M {
         check_size(step.index, self.observe(step, state).wrong_size(observation))
     }
 
-    #[inline(always)]
+    fn observes_singularly(&self, step: Step<'_, M::Input>, state: &M::State) -> bool {
+        self.observe(step, state).is_singular()
+    }
+
     fn observation_dimension(
         &self,
         step: Step<'_, M::Input>,

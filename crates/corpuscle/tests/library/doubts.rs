@@ -249,3 +249,49 @@ fn a_mass_rules_out_the_states_that_give_only_a_density() {
     close(exact.step(&0.0).unwrap(), 0.5f64.ln(), 1e-12);
     assert_eq!(corpuscle::viterbi(&Wet, &[0.0, 0.01]).unwrap(), [0, 1]);
 }
+
+#[test]
+fn a_rare_mass_in_a_mixture_is_noticed() {
+    model!(Rare: f64 => f64, Normal::new(0.0, 1.0), |_| Normal::new(0.0, 1.0), |x| Mixture::new(if *x > 2.5 { 0.5 } else { 0.0 }, Fixed(0.0), Normal::new(*x, 1.0)));
+    let mut filter = ParticleFilter::new(Rare, 2000).unwrap();
+    for _ in 0..20 {
+        filter.step(&0.0).unwrap();
+        assert_eq!(filter.belief().unwrap().probability(|x| *x <= 2.5), 0.0);
+    }
+}
+
+#[test]
+fn a_row_at_the_edge_of_the_cloud_has_an_error_to_match() {
+    // The posterior lies 3.7 standard deviations out, where few of the particles reach.
+    let model = LocalLevel::new(1.0, 0.09, 0.0, 1.0).unwrap();
+    for seed in 0..100 {
+        let mut filter = FilterBuilder::new(1000).seed(seed).build(model).unwrap();
+        filter.step(&4.0).unwrap();
+        let found = filter.estimate_of(|x| *x).unwrap();
+        close(found.value, 4.0 / 1.09, 5.0 * found.standard_error);
+    }
+}
+
+#[test]
+fn a_mean_keeps_its_digits_at_a_large_offset() {
+    let offset = 1e14;
+    let mut filter =
+        ParticleFilter::new(LocalLevel::new(1.0, 1.0, offset, 1.0).unwrap(), 20_000).unwrap();
+    filter.step(&(offset + 1.0)).unwrap();
+    let belief = filter.belief().unwrap();
+    let summary = belief.summary_of(|x| *x).unwrap();
+    close(summary.mean - offset, 0.5, 0.04);
+    close(belief.mean().unwrap() - offset, 0.5, 0.04);
+    close(summary.sd, 0.5f64.sqrt(), 0.02);
+    close(belief.covariance().unwrap()[(0, 0)], 0.5, 0.03);
+}
+
+#[test]
+fn angles_of_which_only_some_were_wrapped_are_averaged_round_the_circle() {
+    use corpuscle::distributions::WrappedNormal;
+    model!(Seldom: f64 => f64, Normal::new(3.1, 0.3), |x| Mixture::new(0.95, Fixed(*x), WrappedNormal::new(*x, 0.5)), |_| Normal::new(0.0, 1.0));
+    let mut filter = ParticleFilter::new(Seldom, 4000).unwrap();
+    filter.run(&[0.0; 3]).unwrap();
+    let found = filter.belief().unwrap().mean().unwrap();
+    close(corpuscle::math::wrap_angle(found - 3.1), 0.0, 0.025);
+}

@@ -205,6 +205,11 @@ fn a_stream_that_has_stalled_has_not_settled() {
     assert!(stalled.warning().unwrap().contains("sigma_w") && !stalled.has_settled());
     assert_eq!(stalled.parameters()[2].standard_error, None);
 
+    // Here the stalled size has a standard error, but lies within two of them of its bound.
+    let noisy = series(&Ar1::new(0.8, 0.5, 0.7).unwrap(), 20_000);
+    let (stalled, _) = stream_fit(Ar1::new(0.1, 3.0, 0.05).unwrap(), usual(), &noisy);
+    assert!(!stalled.has_settled(), "{:?}", stalled.parameters());
+
     // Each row is scored before it is learnt from, so no stream beats the best fixed model by much.
     let (by_rows, scored) = stream_fit(truth, usual().as_printed(), &rows[..6000]);
     let best = Fit::new(truth).likelihood(Likelihood::kalman()).run(&rows[..6000]).unwrap();

@@ -37,6 +37,8 @@ const NO_INFORMATION: f64 = 1e-12;
 const INFORMATION_NOISE: f64 = 3.0;
 /// Past this noise, the filters say more of their own seeds than of the parameters.
 const DROWNING_NOISE: f64 = 4.0;
+/// The largest standard error of a settled size, in its logarithm.
+const WIDEST_LOG_ERROR: f64 = 0.25;
 
 /// Runs the perturbed filters over the block.
 type Costs<'a> = dyn Fn(&[Probe]) -> Result<Vec<f64>> + 'a;
@@ -234,6 +236,13 @@ impl Learning {
         errors[i] < self.search.axes()[i].longest_stride(self.search.places()[i]) / 2.0
     }
 
+    /// Whether it is undetermined, or a size that lies within a few errors of its bound. There its
+    /// logarithm has too little slope to show whether the maximum is elsewhere.
+    fn may_have_stalled(&self, i: usize, errors: &DVector<f64>) -> bool {
+        let (has_lower, has_upper) = self.search.axes()[i].ends();
+        !self.is_determined(i, errors) || (has_lower != has_upper && errors[i] > WIDEST_LOG_ERROR)
+    }
+
     /// The estimates, under these names.
     pub fn parameters(&self, names: Vec<String>) -> Vec<FittedParameter> {
         let errors = self.errors();
@@ -263,7 +272,7 @@ impl Learning {
             return Some(too_few.into());
         };
         let all = 0..names.len();
-        let vague = all.clone().filter(|&i| !self.is_determined(i, &errors));
+        let vague = all.clone().filter(|&i| self.may_have_stalled(i, &errors));
         let vague: Vec<&str> = vague.map(|i| names[i].as_str()).collect();
         if !vague.is_empty() {
             return Some(format!(

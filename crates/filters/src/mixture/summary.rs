@@ -1,5 +1,6 @@
 //! Describing a weighted mixture of normal distributions.
 
+use corpuscle_core::internal::mean_about;
 use corpuscle_core::math::{LN_SQRT_2PI, exp};
 use corpuscle_core::nalgebra::DMatrix;
 use corpuscle_core::{Error, Particles, Result, Summary};
@@ -40,7 +41,11 @@ pub(super) fn distinct_parts(particles: &Particles<Component>) -> Vec<(f64, &Mom
 
 pub(super) fn mixture_moments(parts: &[(f64, &Moments)]) -> Result<Moments> {
     let size = parts[0].1.mean().len();
-    let mean_of = |k: usize| parts.iter().map(|(weight, part)| weight * part.mean()[k]).sum();
+    let mean_of = |k: usize| {
+        mean_about(&|origin| {
+            parts.iter().map(|(weight, part)| weight * (part.mean()[k] - origin)).sum()
+        })
+    };
     let mean: Vec<f64> = (0..size).map(mean_of).collect();
     let entry = |i: usize, j: usize| {
         let between = |part: &Moments| (part.mean()[i] - mean[i]) * (part.mean()[j] - mean[j]);

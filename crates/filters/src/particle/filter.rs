@@ -1,5 +1,7 @@
 //! Running a model and its parts on the engine.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use corpuscle_core::internal::{advance_block, in_pool, same_setting};
 use corpuscle_core::{
     BlockModel, Error, Estimate, Particles, Purpose, Result, Row, Step, Stream, Weights,
@@ -11,7 +13,7 @@ use super::builder::FilterBuilder;
 use super::rejuvenation::LastRow;
 use crate::engine::{Engine, Parts, SavedParticles};
 use crate::lineage::Kinship;
-use crate::masses::Dimensions;
+use crate::masses::{prefer_masses, shows_a_mass};
 use crate::{Filter, Generation, History, Observer, Progress, Settings};
 
 /// A particle filter. See [`FilterBuilder`] for its kinds, and [`Filter`] for its verbs.
@@ -214,7 +216,6 @@ impl<M: BlockModel> ParticleFilter<M> {
         let step = Step::new(index, input);
 
         let blank = || model.blank(step);
-        let dimensions = Dimensions::new();
         let mutate = |block: Block<'_, M::State>| {
             let Some(observation) = observation else {
                 advance_block(model, step, block.states, block.stream);
@@ -223,20 +224,23 @@ impl<M: BlockModel> ParticleFilter<M> {
             };
             chosen.proposal.propose(model, step, observation, block)
         };
+        let has_masses = AtomicBool::new(false);
         let inspect = |states: &[M::State], log_weights: &[f64]| {
-            let Some(observation) = observation else { return };
-            dimensions.look(states, log_weights, |state| {
-                model.observation_dimension(step, state, observation)
-            });
+            let is_singular = |state: &M::State| model.observes_singularly(step, state);
+            if observation.is_some() && shows_a_mass(states, log_weights, is_singular) {
+                has_masses.store(true, Ordering::Relaxed);
+            }
         };
         let advance = |state: &mut M::State, stream: &mut Stream| {
             advance_block(model, step, std::slice::from_mut(state), stream);
         };
-        let review = |states: &[M::State], weights: &mut Weights| {
-            let Some(observation) = observation else { return Ok(()) };
-            dimensions.prefer_masses(weights, &|index| {
-                model.observation_dimension(step, &states[index], observation)
-            })
+        let review = |states: &[M::State], weights: &mut Weights| match observation {
+            Some(observation) if has_masses.load(Ordering::Relaxed) => {
+                prefer_masses(weights, &|index| {
+                    model.observation_dimension(step, &states[index], observation)
+                })
+            }
+            _ => Ok(()),
         };
         let mut parts = Parts::new(&blank, &mutate, observation.is_some());
         parts.advance = Some(&advance);
