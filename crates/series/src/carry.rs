@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::time::Spacing;
+
 /// What reading the next part of a series needs to know of the parts before.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Carry {
@@ -10,4 +12,7 @@ pub struct Carry {
     /// The means that are subtracted. Later parts keep those of the first.
     pub(crate) means: Option<Vec<f64>>,
     pub(crate) last_label: Option<String>,
+    /// The step that absent times are filled in by.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) spacing: Option<Spacing>,
 }

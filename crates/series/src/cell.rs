@@ -1,7 +1,9 @@
 //! What one cell holds.
 
+use std::borrow::Cow;
+
 use crate::Decimal;
-use crate::date::Date;
+use crate::time::Date;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -12,7 +14,7 @@ pub(crate) enum Kind {
 }
 
 pub(crate) fn kind(text: &str) -> Kind {
-    if is_gap(text) {
+    if is_gap(text) || is_placeholder(text) {
         Kind::Gap
     } else if number(text, Decimal::Point).or_else(|| number(text, Decimal::Comma)).is_some() {
         Kind::Number
@@ -32,6 +34,36 @@ pub(crate) fn is_gap(text: &str) -> bool {
         && GAPS.iter().any(|gap| text.eq_ignore_ascii_case(gap))
 }
 
+/// Whether it is like `***` or `?`, which may be a gap, or a number too wide for its column.
+pub(crate) fn is_placeholder(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte == b'*' || byte == b'?')
+}
+
+pub(crate) fn is_percentage(text: &str) -> bool {
+    text.ends_with(['%', '％'])
+}
+
+pub(crate) fn starts_like_a_number(text: &str) -> bool {
+    text.trim_start_matches(['-', '+', '.', '<', '>', '−', '='])
+        .starts_with(|c: char| c.is_ascii_digit())
+}
+
+/// The text with full-width and Arabic digits and signs made ASCII.
+pub(crate) fn narrowed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() {
+        return text.into();
+    }
+    let shifted = |c: char, from: char, to: u8| char::from((c as u32 - from as u32) as u8 + to);
+    let narrow = |c: char| match c {
+        '！'..='～' => shifted(c, '！', b'!'),
+        '٠'..='٩' => shifted(c, '٠', b'0'),
+        '۰'..='۹' => shifted(c, '۰', b'0'),
+        '٫' => '.',
+        _ => c,
+    };
+    text.chars().map(narrow).collect::<String>().into()
+}
+
 /// The number that a cell spells with this decimal mark. It may be infinite, and is never NaN.
 pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
     let (mark, other) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
@@ -40,7 +72,8 @@ pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
     {
         return (!plain.is_nan()).then_some(plain);
     }
-    let ornament = |c: char| c.is_whitespace() || "$€£¥".contains(c);
+    let text = narrowed(text);
+    let ornament = |c: char| c.is_whitespace() || "$€£¥￥%".contains(c);
     let minus = ['-', '−', '–', '‐', '‑', '‒'];
     let text = text.trim_matches(ornament);
     let negated = text
@@ -56,6 +89,10 @@ pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
     let (mantissa, exponent) = digits.split_once(['e', 'E', 'D']).unwrap_or((digits, "0"));
     let (whole, fraction) = mantissa.split_once(mark).unwrap_or((mantissa, ""));
     let all_digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+    // Dates come this way at every row, and are turned back before anything is allocated.
+    if whole.contains(['-', '/', ':']) {
+        return None;
+    }
     let groups: Vec<&str> =
         whole.split([other, ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’']).collect();
     if let [first, middle @ .., last] = &groups[..] {
@@ -102,25 +139,20 @@ pub(crate) fn reading(text: &str) -> Reading {
 
 /// Whether a label names a summary of the rows above it.
 pub(crate) fn is_total(label: &str) -> bool {
-    const WORDS: [&str; 16] = [
-        "total",
-        "totals",
-        "subtotal",
-        "sum",
-        "mean",
-        "average",
-        "avg",
-        "median",
-        "overall",
-        "summe",
-        "gesamt",
-        "insgesamt",
-        "mittelwert",
-        "totale",
-        "totaal",
-        "moyenne",
-    ];
+    const WORDS: &str = "total totals subtotal sum mean average avg median overall summe gesamt \
+        insgesamt mittelwert totale totaal moyenne";
     label
         .split(|c: char| !c.is_alphanumeric())
-        .any(|word| WORDS.iter().any(|total| word.eq_ignore_ascii_case(total)))
+        .any(|word| WORDS.split(' ').any(|total| word.eq_ignore_ascii_case(total)))
+}
+
+/// Whether a label that is no time starts a remark or a statistic, such as `Source: Cobb` or `Max`.
+pub(crate) fn is_remark(label: &str) -> bool {
+    const WORDS: &str = "source sources note notes quelle fuente fonte copyright © min max minimum \
+        maximum count n rows records std sd stdev variance";
+    let first = label.split([' ', ':', '.']).next().unwrap_or_default();
+    let has_heading = label
+        .split_once(':')
+        .is_some_and(|(heading, _)| !heading.contains(|c: char| c.is_ascii_digit()));
+    has_heading || WORDS.split(' ').any(|word| first.eq_ignore_ascii_case(word))
 }

@@ -40,7 +40,7 @@ pub struct ReadError {
     pub message: String,
 }
 
-pub(crate) type Result<T> = std::result::Result<T, ReadError>;
+pub(crate) type Result<T, E = ReadError> = std::result::Result<T, E>;
 
 impl ReadErrorKind {
     pub(crate) fn because(self, message: impl fmt::Display) -> ReadError {
@@ -60,7 +60,7 @@ impl ReadError {
     }
 
     pub(crate) fn in_column(self, column: &str) -> Self {
-        Self { column: Some(column.to_owned()), ..self }
+        Self { column: (!column.is_empty()).then(|| column.to_owned()), ..self }
     }
 
     pub(crate) fn in_file(self, file: &str) -> Self {
@@ -99,4 +99,14 @@ pub(crate) fn quoted(text: &str) -> String {
     let shown: String =
         text.chars().take(60).map(|c| if c.is_control() { ' ' } else { c }).collect();
     format!("`{shown}{}`", if text.chars().nth(60).is_some() { "…" } else { "" })
+}
+
+/// An argument as it must be typed in a shell.
+pub(crate) fn for_a_shell(argument: &str) -> String {
+    let argument: String =
+        argument.chars().take(200).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    if argument.chars().all(|c| c.is_alphanumeric() || "-_=.,:/+".contains(c)) {
+        return argument;
+    }
+    format!("'{}'", argument.replace('\'', r"'\''"))
 }

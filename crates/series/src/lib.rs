@@ -2,7 +2,8 @@
 //!
 //! The encoding, delimiter, decimal mark, header and time column are found from the file. What is
 //! skipped is reported in notes, and what is ambiguous or wrong is an error that names the line,
-//! the column and the way out. Messages name each option by its command-line flag.
+//! the column and the way out. What is read but doubtful is a warning. Messages name each option by
+//! its command-line flag. A [`Collection`] splits a long table into its series.
 //!
 //! ```
 //! use corpuscle_series::{ReadOptions, Reader};
@@ -18,26 +19,36 @@
 
 mod carry;
 mod cell;
-mod date;
+mod cells;
+mod codes;
+mod collection;
 mod error;
+mod feed;
 mod fields;
+mod footer;
 mod layout;
 mod lines;
 mod numbers;
 mod options;
-mod order;
 mod parameters;
 mod pass;
 mod reader;
 mod rows;
+mod selection;
+mod sequence;
+mod several;
 mod source;
+mod tally;
+mod time;
 mod transform;
+mod values;
 mod writer;
 
 pub use carry::Carry;
+pub use collection::Collection;
 pub use error::{ReadError, ReadErrorKind};
 pub use lines::{MAX_LINE_BYTES, Next};
-pub use options::{DateOrder, Decimal, Delimiter, ReadOptions, Transform};
+pub use options::{DateOrder, Decimal, Delimiter, Period, ReadOptions, Transform};
 pub use parameters::{Assignment, parse_assignments, parse_parameters, read_parameters};
 pub use reader::{MAX_HELD_VALUES, Reader};
 pub use rows::Record;

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::ReadErrorKind::{Format, Options, TooLarge};
 use crate::error::Result;
@@ -33,7 +33,7 @@ pub(crate) struct Lines {
     source: Source,
     /// The encoding asked for, and the first bytes, until there are enough to judge by.
     start: Option<(Option<&'static Encoding>, Vec<u8>)>,
-    /// `None` for UTF-8, where a line that is not valid falls back on Windows-1252.
+    /// `None` for UTF-8 that was not asked for, where a line that is not valid falls back on Windows-1252.
     decoder: Option<Decoder>,
     partial: Vec<u8>,
     /// Carriage returns since the last other byte. The first ended a line.
@@ -88,23 +88,42 @@ impl Lines {
                     continue;
                 }
                 let (encoding, mark) = identify(&first, asked)?;
-                self.decoder =
-                    (encoding != UTF_8).then(|| encoding.new_decoder_without_bom_handling());
+                if encoding != UTF_8 || asked == Some(UTF_8) {
+                    self.decoder = Some(encoding.new_decoder_without_bom_handling());
+                }
                 bytes = first.split_off(mark);
             }
-            if let Some(decoder) = &mut self.decoder {
-                let mut text =
-                    String::with_capacity(decoder.max_utf8_buffer_length(bytes.len()).unwrap_or(0));
-                let _ = decoder.decode_to_string(&bytes, &mut text, self.ended);
-                bytes = text.into_bytes();
-            }
-            self.split(&bytes);
+            self.decode(&bytes);
         }
+    }
+
+    fn decode(&mut self, bytes: &[u8]) {
+        let Some(decoder) = &mut self.decoder else { return self.split(bytes) };
+        let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
+        let mut text = String::with_capacity(room.unwrap_or(0));
+        let (outcome, _) =
+            decoder.decode_to_string_without_replacement(bytes, &mut text, self.ended);
+        if outcome == DecoderResult::InputEmpty {
+            return self.split(text.as_bytes());
+        }
+        let name = decoder.encoding().name();
+        // The line with the fault is unfinished, and must not pass for the last.
+        self.ended = false;
+        self.split(text.as_bytes());
+        let message = format!(
+            "this line is not valid {name}; correct it, or name the file's true encoding with --encoding"
+        );
+        self.ready.push_back(Err(Format.because(message).on_line(self.count + 1)));
+        self.ended = true;
+    }
+
+    pub fn is_live(&self) -> bool {
+        matches!(self.source, Source::Live(_))
     }
 
     /// Whether this is a stream whose every line so far has been taken.
     pub fn is_starved(&self) -> bool {
-        matches!(self.source, Source::Live(_)) && self.ready.is_empty()
+        self.is_live() && self.ready.is_empty()
     }
 
     /// A line ends at LF, at CR, or at LF after any number of CRs.

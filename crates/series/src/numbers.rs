@@ -5,11 +5,13 @@ use std::collections::VecDeque;
 use crate::Record;
 use crate::error::ReadErrorKind::{Format, Value};
 use crate::error::Result;
+use crate::values::Missing;
 
 /// The rows of the `observed` columns.
 pub(crate) fn records_of(
     columns: &[(String, Vec<Option<f64>>)],
     observed: &[usize],
+    missing: &Missing,
 ) -> Result<VecDeque<Record>> {
     let rows = columns[observed[0]].1.len();
     let blank = |row: usize| Record { line: row + 1, label: None, time: None, values: Vec::new() };
@@ -24,7 +26,9 @@ pub(crate) fn records_of(
                 let error = Value.because("the value is infinite; correct it, or make it a gap");
                 return Err(error.on_line(record.line).in_column(name));
             }
-            record.values.push(value.filter(|value| !value.is_nan()));
+            record
+                .values
+                .push(value.filter(|value| !value.is_nan() && !missing.has_number(*value)));
         }
     }
     Ok(records)

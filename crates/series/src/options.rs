@@ -37,6 +37,37 @@ pub enum DateOrder {
     YearFirst,
 }
 
+/// The length of time that a row stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Period {
+    /// 2024, or 2023/24
+    Year,
+    /// 2024 H1
+    Half,
+    /// 2024 Q1, or Spring 2024
+    Quarter,
+    /// 2024-01
+    Month,
+    /// 2024-W01
+    Week,
+    /// 2024-01-31, with or without a time of day
+    Day,
+}
+
+impl std::fmt::Display for Period {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Year => "year",
+            Self::Half => "half",
+            Self::Quarter => "quarter",
+            Self::Month => "month",
+            Self::Week => "week",
+            Self::Day => "day",
+        })
+    }
+}
+
 /// A change to the values as they are read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -57,7 +88,8 @@ pub struct ReadOptions {
     pub columns: Vec<String>,
     /// How many observed columns there must be.
     pub width: Option<usize>,
-    /// The time column's name or number, or `none` to take the rows as they stand.
+    /// The time column's name or number, or `none` to take the rows as they stand. A time in
+    /// several columns has commas between them.
     pub time_column: Option<String>,
     /// The delimiter.
     pub delimiter: Option<Delimiter>,
@@ -69,6 +101,21 @@ pub struct ReadOptions {
     pub encoding: Option<String>,
     /// Lines to pass over at the top.
     pub skip_lines: usize,
+    /// The last line to read.
+    pub last_line: Option<usize>,
+    /// Columns and values. A row is kept if each column named has one of the values given for it.
+    pub selection: Vec<(String, String)>,
+    /// Keeps only the rows whose time is a period of this length.
+    pub period: Option<Period>,
+    /// Whether time runs across the columns. Each of those cells then becomes a row.
+    pub wide: bool,
+    /// More spellings of a gap. One that is a number matches that number however it is written.
+    pub missing: Vec<String>,
+    /// Whether a time that is absent from a regular series becomes a gap. A stream's first 2,000
+    /// rows are then awaited, to find the spacing.
+    pub fill_gaps: bool,
+    /// The bytes that rows may take, where they have to be held.
+    pub memory_limit: Option<u64>,
     /// If set, values must be whole numbers from 0 to this.
     pub largest_count: Option<u64>,
     /// A change to the values.

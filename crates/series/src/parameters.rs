@@ -8,7 +8,7 @@ use crate::error::ReadErrorKind::{Ambiguous, Format, TooLarge, Value};
 use crate::error::{Result, quoted};
 use crate::lines::{Lines, Next};
 use crate::source::Source;
-use crate::{Decimal, pass};
+use crate::{Decimal, feed};
 
 const MAX_FILE_BYTES: usize = 64 << 20;
 
@@ -48,7 +48,7 @@ fn parse_file(bytes: Vec<u8>) -> Result<Vec<Assignment>> {
     }
     let mut lines = Lines::new(Source::Direct(Box::new(Cursor::new(bytes))), None)?;
     let mut mended = Vec::new();
-    while let Next::Ready(line) = lines.next(pass::FOREVER)? {
+    while let Next::Ready(line) = lines.next(feed::FOREVER)? {
         mended.push(mend(&line.text).map_err(|error| error.on_line(line.number))?);
     }
     let text = mended.join("\n");

@@ -1,139 +1,213 @@
-//! One pass over the input, in its own order.
+//! One pass over one series, in the file's own order.
 
 use std::collections::VecDeque;
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
-use crate::error::ReadErrorKind::{Ambiguous, Format, NoData};
-use crate::error::Result;
-use crate::fields::runs_on;
+use crate::cells::Cells;
+use crate::error::ReadErrorKind::{NoData, Options, Order};
+use crate::error::{ReadError, Result, quoted};
+use crate::feed::{FOREVER, Feed, GRACE};
 use crate::layout::Layout;
-use crate::lines::{Line, Lines, MAX_LINE_BYTES, Next};
-use crate::rows::Rows;
-use crate::source::Source;
-use crate::{ReadOptions, Record};
+use crate::lines::{Line, Next};
+use crate::rows::{Rows, Stamped};
+use crate::several::Diagnosis;
+use crate::time::{JUDGED_ROWS, Moment, Timeline};
+use crate::{DateOrder, ReadOptions, Record};
 
-/// The layout is judged from this many lines, or this many bytes.
-const SAMPLE_LINES: usize = 2000;
-const SAMPLE_BYTES: usize = 1 << 18;
-/// How long a stream gets to fill the sample, before the lines so far have to do.
-const GRACE: Duration = Duration::from_millis(100);
-pub(crate) const FOREVER: Duration = Duration::from_secs(3600);
+/// After a fault in the order, this many more lines are read to find its cause.
+const DIAGNOSED_LINES: usize = 100_000;
 
-pub(crate) type Visit<'a> = dyn FnMut(Record) -> Result<()> + 'a;
-
-/// Lines, with those joined that a quoted field runs across.
-struct Joined {
-    lines: Lines,
-    open: Option<Line>,
+/// A record, and its place among the others.
+#[derive(Clone, Debug)]
+pub(crate) struct Timed {
+    pub record: Record,
+    pub moment: Option<Moment>,
 }
 
-impl Joined {
-    fn next(&mut self, patience: Duration) -> Result<Next<Line>> {
-        let unclosed = |line: &Line| {
-            Format.because("a quotation mark opens here and is never closed").on_line(line.number)
-        };
-        loop {
-            let line = match (self.lines.next(patience)?, &mut self.open) {
-                (Next::Ready(line), None) if !runs_on(&line.text) => return Ok(Next::Ready(line)),
-                (Next::Ready(line), None) => {
-                    self.open = Some(line);
-                    continue;
-                }
-                (Next::Ready(more), Some(line))
-                    if line.text.len() < MAX_LINE_BYTES && more.number < line.number + 100 =>
-                {
-                    line.text = format!("{} {}", line.text, more.text);
-                    if runs_on(&format!("\"{}", more.text)) { continue } else { self.open.take() }
-                }
-                (Next::Ready(_) | Next::End, Some(line)) => return Err(unclosed(line)),
-                (other, _) => return Ok(other),
-            };
-            return Ok(line.map_or(Next::End, Next::Ready));
-        }
-    }
-}
-
-/// The lines that the layout was judged from, and then the rest.
 pub(crate) struct Pass {
-    sample: VecDeque<Line>,
-    lines: Joined,
-    pub rows: Rows,
+    feed: Feed,
+    rows: Rows,
+    /// The rows that the times were judged by, and then any error that ended them.
+    ahead: VecDeque<Result<Stamped>>,
+    pub timeline: Timeline,
+    /// The series' first lines and its latest, for a diagnosis.
+    kept: Vec<Line>,
+    /// Whether it was asked to take the rows as they stand.
+    ignores_order: bool,
+    fills_gaps: bool,
 }
 
 impl Pass {
-    pub fn new(source: Source, options: &ReadOptions) -> Result<Self> {
-        let mut lines =
-            Joined { lines: Lines::new(source, options.encoding.as_deref())?, open: None };
-        let mut sample = Vec::new();
-        let mut bytes = 0;
-        let mut since = Instant::now();
-        let mut judged = 0;
-        let layout = loop {
-            let complete = match lines.next(GRACE / 2)? {
-                Next::Ready(line) if line.number <= options.skip_lines => continue,
-                Next::Ready(line) => {
-                    since = if sample.is_empty() { Instant::now() } else { since };
-                    bytes += line.text.len();
-                    sample.push(line);
-                    sample.len() >= SAMPLE_LINES || bytes >= SAMPLE_BYTES && sample.len() > 20
-                }
-                Next::Waiting => false,
-                Next::End => true,
-            };
-            if complete {
-                break Layout::detect(&sample, options)?;
-            }
-            if lines.lines.is_starved() && since.elapsed() > GRACE && judged < sample.len() {
-                judged = sample.len();
-                match Layout::detect(&sample, options) {
-                    Ok(layout) if layout.settled => break layout,
-                    Err(error)
-                        if error.kind != NoData
-                            && (error.kind != Ambiguous || sample.len() > 12) =>
-                    {
-                        return Err(error);
-                    }
-                    _ => {}
-                }
-            }
+    /// Reads ahead as far as it needs to, or a stream allows, to see which way the rows run.
+    pub fn new(feed: Feed, options: &ReadOptions) -> Result<Self> {
+        let layout = feed.layout.clone();
+        let mut pass = Self {
+            rows: Rows::new(layout.clone(), options),
+            feed,
+            ahead: VecDeque::new(),
+            timeline: Timeline::default(),
+            kept: Vec::new(),
+            ignores_order: options.time_column.as_deref() == Some("none"),
+            fills_gaps: options.fill_gaps,
         };
-        Ok(Self { sample: sample.into(), lines, rows: Rows::new(layout, options) })
+        let Some(labels) = layout.times() else {
+            return match (options.fill_gaps, options.period) {
+                (false, None) => Ok(pass),
+                (true, _) => Err(needs_times("--fill-gaps")),
+                (_, Some(_)) => Err(needs_times("--period")),
+            };
+        };
+
+        let carried = options.carry.as_ref().and_then(|carry| carry.spacing);
+        let spacing = carried.filter(|spacing| options.fill_gaps && spacing.is_sound());
+        let patience = match spacing {
+            // What is filled in must not depend on how fast a stream arrives.
+            None if options.fill_gaps => FOREVER,
+            _ if layout.selection.is_empty() => Duration::ZERO,
+            _ => GRACE,
+        };
+        let is_enough = pass.read_ahead(patience);
+        let with_line = |row: &Stamped| Some((row.stamp?, row.record.line));
+        let stamps: Vec<_> = pass.ahead.iter().flatten().filter_map(with_line).collect();
+        let date_order =
+            if labels.lacks_year() { Some(DateOrder::MonthFirst) } else { options.date_order };
+        pass.timeline = Timeline::judge(&stamps, is_enough, date_order, spacing)
+            .map_err(|error| error.in_column(&labels.name))?;
+        Ok(pass)
     }
 
-    pub fn next(&mut self, patience: Duration) -> Result<Next<Record>> {
-        loop {
-            if let Some(record) = self.rows.pop() {
-                return Ok(Next::Ready(record));
+    pub fn layout(&self) -> &Arc<Layout> {
+        &self.feed.layout
+    }
+
+    /// Says whether it got all the rows that it wanted or that there are.
+    fn read_ahead(&mut self, patience: Duration) -> bool {
+        while self.ahead.len() < JUDGED_ROWS {
+            match self.read(patience) {
+                Ok(Next::Ready(row)) => self.ahead.push_back(Ok(row)),
+                Ok(Next::Waiting) if patience == FOREVER => {}
+                Ok(Next::Waiting) => return false,
+                Ok(Next::End) => break,
+                Err(error) => {
+                    self.ahead.push_back(Err(error));
+                    break;
+                }
             }
-            match self
-                .sample
-                .pop_front()
-                .map_or_else(|| self.lines.next(patience), |line| Ok(Next::Ready(line)))?
-            {
-                Next::Ready(line) => self.rows.push(&line)?,
+        }
+        true
+    }
+
+    fn read(&mut self, patience: Duration) -> Result<Next<Stamped>> {
+        loop {
+            if let Some(row) = self.rows.pop() {
+                return Ok(Next::Ready(row));
+            }
+            let line = match self.feed.next(patience)? {
+                Next::Ready(line) => line,
                 Next::Waiting => return Ok(Next::Waiting),
                 Next::End => return Ok(Next::End),
+            };
+            if self.rows.push(&line)? {
+                self.kept.truncate(JUDGED_ROWS);
+                self.kept.push(line);
             }
         }
     }
 
-    pub fn for_each(&mut self, visit: &mut Visit<'_>) -> Result<()> {
-        loop {
-            match self.next(FOREVER)? {
-                Next::Ready(record) => visit(record)?,
-                Next::Waiting => {}
-                Next::End => return Ok(()),
+    pub fn next(&mut self, patience: Duration) -> Result<Next<Timed>> {
+        let Stamped { mut record, stamp } = match self.ahead.pop_front() {
+            Some(row) => row?,
+            None => match self.read(patience)? {
+                Next::Ready(row) => row,
+                Next::Waiting => return Ok(Next::Waiting),
+                Next::End => {
+                    self.timeline.judge_again();
+                    return Ok(Next::End);
+                }
+            },
+        };
+        let (Some(stamp), Some(label)) = (stamp, &record.label) else {
+            return Ok(Next::Ready(Timed { record, moment: None }));
+        };
+        let moment =
+            self.timeline.push(&stamp, label, record.line).map_err(|error| self.diagnose(error))?;
+        record.time = Some(moment.as_number());
+        Ok(Next::Ready(Timed { record, moment: Some(moment) }))
+    }
+
+    /// Times that repeat or go back are most often those of another series.
+    fn diagnose(&mut self, error: ReadError) -> ReadError {
+        let layout = self.feed.layout.clone();
+        let error = error.in_column(layout.times().map_or("", |labels| &labels.name));
+        if error.kind != Order {
+            return error;
+        }
+        let mut diagnosis = Diagnosis::new(&layout);
+        for line in &self.kept {
+            diagnosis.add(line, &Cells::new(&line.text, &layout), &error);
+        }
+        let patience = if self.feed.is_live() { GRACE } else { FOREVER };
+        let mut next = Ok(Next::Waiting);
+        for _ in 0..DIAGNOSED_LINES {
+            next = self.feed.next(patience);
+            let Ok(Next::Ready(line)) = &next else { break };
+            let cells = Cells::new(&line.text, &layout);
+            if self.rows.selection.keeps(&cells, &layout) {
+                diagnosis.add(line, &cells, &error);
             }
         }
+        diagnosis.conclude(error, matches!(next, Ok(Next::End)))
+    }
+
+    /// The next row, however long it takes; `None` at the end.
+    pub fn wait(&mut self) -> Result<Option<Timed>> {
+        loop {
+            match self.next(FOREVER)? {
+                Next::Ready(row) => return Ok(Some(row)),
+                Next::Waiting => {}
+                Next::End => return Ok(None),
+            }
+        }
+    }
+
+    /// The error for a series without rows.
+    pub fn no_rows(&self) -> ReadError {
+        self.rows.fault().unwrap_or_else(no_rows)
     }
 
     pub fn closing_notes(&self) -> Vec<String> {
-        let fell_back = self.lines.lines.fell_back;
-        let encoding = fell_back.map(|line| {
-            format!(
-                "line {line} is not UTF-8, and was read as Windows-1252; --encoding names another"
-            )
-        });
-        self.rows.finish().into_iter().chain(encoding).collect()
+        let mut notes = self.rows.notes();
+        notes.extend(self.feed.note());
+        let unchecked = match &self.layout().labels {
+            _ if self.ignores_order => None,
+            Some(labels) if labels.is_ordered() && !labels.is_index => {
+                notes.extend(self.timeline.notes(self.fills_gaps));
+                None
+            }
+            Some(labels) if labels.is_ordered() => Some("the rows are only numbered".into()),
+            Some(labels) if !labels.name.is_empty() => {
+                Some(format!("column {} holds no times that are known", quoted(&labels.name)))
+            }
+            _ => Some("no time column was found".to_owned()),
+        };
+        notes.extend(unchecked.map(|reason| {
+            format!("{reason}, so the order was not checked: the first row is taken as the oldest")
+        }));
+        notes
     }
+
+    pub fn closing_warnings(&self) -> Vec<String> {
+        self.rows.warnings()
+    }
+}
+
+fn needs_times(flag: &str) -> ReadError {
+    Options.because(format!(
+        "{flag} needs a column of times; name it with --time-column, or drop {flag}"
+    ))
+}
+
+pub(crate) fn no_rows() -> ReadError {
+    NoData.because("there are no rows of numbers")
 }

@@ -4,19 +4,26 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{Cursor, Read};
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::cell::Kind;
-use crate::error::ReadErrorKind::{Io, NoData, Order, TooLarge};
-use crate::error::{ReadError, Result, quoted};
+use crate::codes::Codes;
+use crate::error::ReadErrorKind::{Io, TooLarge, Value};
+use crate::error::{ReadError, Result};
+use crate::feed::{FOREVER, Feed};
 use crate::layout::Layout;
 use crate::numbers::records_of;
-use crate::pass::{FOREVER, Pass, Visit};
+use crate::pass::{Pass, Timed, no_rows};
+use crate::sequence::Sequence;
 use crate::source::Source;
+use crate::values::Missing;
 use crate::{Carry, Next, ReadOptions, Record, Transform};
 
 /// The most values that are held in memory to turn a series round, or to demean a stream.
 pub const MAX_HELD_VALUES: usize = 20_000_000;
+/// What the allocator adds to a row's label and values.
+const ALLOCATION_BYTES: usize = 64;
 
 /// The rows of a series, oldest first. As an iterator it waits for each.
 ///
@@ -26,12 +33,16 @@ pub struct Reader {
     name: String,
     options: ReadOptions,
     columns: Vec<String>,
-    layout: Layout,
+    layout: Arc<Layout>,
+    has_dates: bool,
     supply: Supply,
-    carry: Carry,
+    sequence: Sequence,
+    codes: Codes,
     total: Option<usize>,
+    held_bytes: usize,
     delivered: usize,
     notes: Vec<String>,
+    warnings: Vec<String>,
     finished: bool,
 }
 
@@ -39,7 +50,23 @@ pub struct Reader {
 enum Supply {
     Text(Box<Pass>),
     /// Every row, when the input had to be read whole.
-    Held(VecDeque<Record>),
+    Held(VecDeque<Timed>),
+}
+
+pub(crate) fn open_file(path: &Path) -> Result<File> {
+    if path.is_dir() {
+        return Err(Io.because("this is a folder, not a file"));
+    }
+    Ok(File::open(path)?)
+}
+
+pub(crate) fn check_room(bytes: usize, options: &ReadOptions, advice: &str) -> Result<()> {
+    match options.memory_limit {
+        Some(limit) if bytes as u64 > limit => Err(TooLarge.because(format!(
+            "the rows are too many to hold in memory; {advice}, or raise --memory-limit"
+        ))),
+        _ => Ok(()),
+    }
 }
 
 impl Reader {
@@ -47,12 +74,11 @@ impl Reader {
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
         let name = path.display().to_string();
-        let start = || match std::fs::metadata(path)? {
-            found if found.is_dir() => Err(Io.because("this is a folder, not a file")),
-            found if found.is_file() => {
-                Self::rereadable(&|| Ok(Box::new(File::open(path)?)), &name, options)
+        let start = || {
+            if path.is_file() {
+                return Self::rereadable(&|| Ok(Box::new(File::open(path)?)), &name, options);
             }
-            _ => Self::stream(File::open(path)?, &name, options),
+            Self::stream(open_file(path)?, &name, options)
         };
         start().map_err(|error| error.in_file(&name))
     }
@@ -63,7 +89,7 @@ impl Reader {
         name: &str,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let bytes: std::sync::Arc<[u8]> = bytes.into().into();
+        let bytes: Arc<[u8]> = bytes.into().into();
         Self::rereadable(&|| Ok(Box::new(Cursor::new(bytes.clone()))), name, options)
             .map_err(|error| error.in_file(name))
     }
@@ -75,13 +101,13 @@ impl Reader {
         options: &ReadOptions,
     ) -> Result<Self> {
         let start = || {
-            let mut pass = Pass::new(Source::live(input)?, options)?;
-            let mut reader = Self::new(&pass.rows.layout, name, options);
-            let needs_means = options.demean && reader.carry.means.is_none();
-            if reader.layout.forwards && !needs_means {
+            let pass = Pass::new(Feed::new(Source::live(input)?, None, options)?, options)?;
+            let mut reader = Self::of_pass(&pass, name, options)?;
+            let needs_means = options.demean && reader.carry().means.is_none();
+            if pass.timeline.runs_forwards() && !needs_means {
                 reader.supply = Supply::Text(Box::new(pass));
             } else {
-                reader.hold(&mut pass)?;
+                reader.hold(pass)?;
             }
             Ok(reader)
         };
@@ -97,11 +123,27 @@ impl Reader {
     ) -> Result<Self> {
         let start = || {
             let names = columns.iter().map(|(name, _)| name.clone()).collect();
-            let mut reader = Self::new(&Layout::of_numbers(names, options)?, name, options);
-            reader.hold_records(records_of(columns, &reader.layout.observed)?)?;
+            let mut reader = Self::new(Layout::of_numbers(names, options)?.into(), name, options);
+            let records =
+                records_of(columns, &reader.layout.observed, &Missing::new(&options.missing))?;
+            let rows: VecDeque<Timed> =
+                records.into_iter().map(|record| Timed { record, moment: None }).collect();
+            reader.survey_held(&rows)?;
+            reader.check_some_rows(no_rows)?;
+            reader.supply = Supply::Held(rows);
             Ok(reader)
         };
         start().map_err(|error: ReadError| error.in_file(name))
+    }
+
+    /// One series of a [`Collection`](crate::Collection), which says what concerns the whole table.
+    pub(crate) fn of_series(feed: Feed, name: &str, options: &ReadOptions) -> Result<Self> {
+        let pass = Pass::new(feed, options)?;
+        let mut reader = Self::of_pass(&pass, name, options)?;
+        reader.notes.clear();
+        reader.warnings.clear();
+        reader.hold(pass)?;
+        Ok(reader)
     }
 
     fn rereadable(
@@ -109,21 +151,21 @@ impl Reader {
         name: &str,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let start_pass = || Pass::new(Source::Direct(open()?), options);
-        let mut first = start_pass()?;
-        let mut reader = Self::new(&first.rows.layout, name, options);
-        if reader.layout.forwards {
-            reader.supply = Supply::Text(Box::new(start_pass()?));
-            reader.survey(&mut |visit| first.for_each(visit))?;
-            reader.notes.extend(first.closing_notes());
-        } else {
-            reader.hold(&mut first)?;
+        let mut first = Pass::new(Feed::new(Source::Direct(open()?), None, options)?, options)?;
+        let mut reader = Self::of_pass(&first, name, options)?;
+        if !first.timeline.runs_forwards() {
+            reader.hold(first)?;
+            return Ok(reader);
         }
+        reader.survey(&mut || first.wait())?;
+        reader.close(&first)?;
+        let feed = Feed::again(Source::Direct(open()?), reader.layout.clone(), options)?;
+        reader.supply = Supply::Text(Box::new(Pass::new(feed, options)?));
         Ok(reader)
     }
 
     /// A reader without rows yet.
-    fn new(layout: &Layout, name: &str, options: &ReadOptions) -> Self {
+    fn new(layout: Arc<Layout>, name: &str, options: &ReadOptions) -> Self {
         let mut notes = layout.notes.clone();
         if options.transform == Some(Transform::LogReturns) && options.carry.is_none() {
             notes.push("the first row only gives the returns a starting price".into());
@@ -132,99 +174,117 @@ impl Reader {
             name: name.to_owned(),
             options: options.clone(),
             columns: layout.observed.iter().map(|&k| layout.names[k].clone()).collect(),
-            layout: layout.clone(),
+            has_dates: layout.times().is_some_and(|labels| labels.kind == Kind::Date),
             supply: Supply::Held(VecDeque::new()),
-            carry: options.carry.clone().unwrap_or_default(),
+            sequence: Sequence::new(options.carry.clone().unwrap_or_default(), None),
+            codes: Codes::new(layout.observed.len()),
             total: None,
+            held_bytes: 0,
             delivered: 0,
             notes,
+            warnings: layout.warnings.clone(),
             finished: false,
+            layout,
         }
+    }
+
+    /// The same, with what a pass has seen of the times.
+    fn of_pass(pass: &Pass, name: &str, options: &ReadOptions) -> Result<Self> {
+        let mut reader = Self::new(pass.layout().clone(), name, options);
+        let timeline = &pass.timeline;
+        reader.has_dates = timeline.has_dates().unwrap_or(reader.has_dates);
+        let mut carry = reader.sequence.carry;
+        if options.fill_gaps {
+            if timeline.is_uneven {
+                return Err(Value.because(
+                    "the times are unevenly spaced, so none can be called absent; drop --fill-gaps",
+                ));
+            }
+            carry.spacing = timeline.spacing;
+        }
+        let follows_a_part = carry.last_label.is_some()
+            && pass.layout().times().is_some_and(|labels| labels.can_be_read_back());
+        reader.sequence = Sequence::new(carry, follows_a_part.then(|| timeline.clone()));
+        Ok(reader)
     }
 
     /// Reads every row into memory, and puts them in time order.
-    fn hold(&mut self, pass: &mut Pass) -> Result<()> {
+    fn hold(&mut self, mut pass: Pass) -> Result<()> {
+        let advice = "give a file that is sorted oldest first";
         let mut held = VecDeque::new();
-        let forwards = self.layout.forwards;
-        pass.for_each(&mut |record| {
-            if (held.len() + 1) * record.values.len() > MAX_HELD_VALUES
-                || held.try_reserve(1).is_err()
-            {
-                return Err(TooLarge.because(
-                    "too many rows to hold in memory; give a file that is sorted oldest first",
-                ));
+        let mut owned_bytes = 0;
+        while let Some(row) = pass.wait()? {
+            let Record { label, values, .. } = &row.record;
+            owned_bytes +=
+                label.as_ref().map_or(0, String::len) + size_of_val(&values[..]) + ALLOCATION_BYTES;
+            self.held_bytes =
+                owned_bytes + (held.len() + 1).next_power_of_two() * size_of::<Timed>();
+            check_room(self.held_bytes, &self.options, advice)?;
+            if (held.len() + 1) * values.len() > MAX_HELD_VALUES || held.try_reserve(1).is_err() {
+                return Err(TooLarge.because(format!("too many rows to hold in memory; {advice}")));
             }
-            if forwards {
-                held.push_back(record);
-            } else {
-                held.push_front(record);
-            }
-            Ok(())
-        })?;
-        self.hold_records(held)?;
-        if !forwards {
+            held.push_back(row);
+        }
+        if !pass.timeline.runs_forwards() {
+            held.make_contiguous().reverse();
             self.notes.push("the rows run newest first, and were put in time order".into());
         }
-        self.notes.extend(pass.closing_notes());
-        Ok(())
+        self.survey_held(&held)?;
+        self.supply = Supply::Held(held);
+        self.close(&pass)
     }
 
-    fn hold_records(&mut self, records: VecDeque<Record>) -> Result<()> {
-        self.survey(&mut |visit| records.iter().cloned().try_for_each(visit))?;
-        self.supply = Supply::Held(records);
-        Ok(())
+    fn survey_held(&mut self, rows: &VecDeque<Timed>) -> Result<()> {
+        let mut rows = rows.iter().cloned();
+        self.survey(&mut || Ok(rows.next()))
     }
 
     /// Checks every row in time order, counts them, and finds the means if they are wanted.
-    fn survey(&mut self, for_each: &mut dyn FnMut(&mut Visit<'_>) -> Result<()>) -> Result<()> {
-        let mut carry = self.carry.clone();
+    fn survey(&mut self, next_row: &mut dyn FnMut() -> Result<Option<Timed>>) -> Result<()> {
+        let mut sequence = self.sequence.clone();
         let mut total = 0;
         let mut sums = vec![0.0; self.columns.len()];
         let mut counts = vec![0.0f64; self.columns.len()];
-        for_each(&mut |record| {
-            if total == 0 {
-                self.check_follows(&record)?;
-            }
-            let Some(record) = carry.apply(record, &self.options, &self.columns)? else {
-                return Ok(());
-            };
-            for (column, value) in record.values.iter().enumerate() {
-                if let Some(value) = value {
-                    sums[column] += value;
-                    counts[column] += 1.0;
+        while let Some(row) = next_row()? {
+            self.codes.add(&row.record);
+            sequence.push(row, &self.options)?;
+            while let Some(record) = sequence.pop(&self.options, &self.columns)? {
+                for (column, value) in record.values.iter().enumerate() {
+                    if let Some(value) = value {
+                        sums[column] += value;
+                        counts[column] += 1.0;
+                    }
                 }
+                total += 1;
             }
-            total += 1;
-            Ok(())
-        })?;
-        if self.options.demean && self.carry.means.is_none() {
+        }
+        if self.options.demean && self.carry().means.is_none() {
             let means = sums.iter().zip(counts).map(|(sum, count)| sum / count.max(1.0));
-            self.carry.means = Some(means.collect());
+            self.sequence.carry.means = Some(means.collect());
         }
         self.total = Some(total);
-        if total == 0 { Err(no_rows()) } else { Ok(()) }
+        self.conclude(sequence.filled);
+        Ok(())
     }
 
-    /// A resumed series must not go over old rows again.
-    fn check_follows(&self, record: &Record) -> Result<()> {
-        let counts_rows = self.layout.labels.as_ref().is_some_and(|labels| labels.is_index);
-        if counts_rows {
-            return Ok(());
+    /// Says what the values showed, once all have been seen.
+    fn conclude(&mut self, filled: u64) {
+        self.codes.warn(&self.columns, true, &mut self.warnings);
+        if filled > 0 {
+            self.notes.push(format!("absent times that were filled in as gaps: {filled}"));
         }
-        let Some(mut order) = self.layout.order(&self.options, &[true]) else { return Ok(()) };
-        let Some(Carry { last_label: Some(before), .. }) = &self.options.carry else {
-            return Ok(());
-        };
-        let Some(label) = &record.label else { return Ok(()) };
-        if order.push(before).is_ok() && order.push(label).is_err() {
-            let label = quoted(label);
-            let before = quoted(before);
-            let message = format!(
-                "{label} is not after the checkpoint's last row, {before}; give the new rows only, or pass --time-column none"
-            );
-            return Err(Order.because(message).on_line(record.line));
-        }
+    }
+
+    /// Says what a pass found, once it has ended.
+    fn close(&mut self, pass: &Pass) -> Result<()> {
+        self.check_some_rows(|| pass.no_rows())?;
+        self.notes.extend(pass.closing_notes());
+        self.warnings.extend(pass.closing_warnings());
         Ok(())
+    }
+
+    fn check_some_rows(&self, refusal: impl FnOnce() -> ReadError) -> Result<()> {
+        if self.total.unwrap_or(self.delivered) == 0 { Err(refusal()) } else { Ok(()) }
     }
 
     /// The next row, if it comes within `patience`.
@@ -239,31 +299,35 @@ impl Reader {
 
     fn advance(&mut self, patience: Duration) -> Result<Next<Record>> {
         loop {
+            if let Some(record) = self.sequence.pop(&self.options, &self.columns)? {
+                self.delivered += 1;
+                return Ok(Next::Ready(record));
+            }
             let next = match &mut self.supply {
                 Supply::Held(held) => held.pop_front().map_or(Next::End, Next::Ready),
                 Supply::Text(pass) => pass.next(patience)?,
             };
-            let record = match next {
-                Next::Ready(record) => record,
+            let row = match next {
+                Next::Ready(row) => row,
                 Next::Waiting => return Ok(Next::Waiting),
                 Next::End => return self.end(),
             };
-            if self.delivered == 0 {
-                self.check_follows(&record)?;
+            if self.total.is_none() {
+                self.codes.add(&row.record);
+                self.codes.warn(&self.columns, false, &mut self.warnings);
             }
-            if let Some(record) = self.carry.apply(record, &self.options, &self.columns)? {
-                self.delivered += 1;
-                return Ok(Next::Ready(record));
-            }
+            self.sequence.push(row, &self.options)?;
         }
     }
 
     fn end(&mut self) -> Result<Next<Record>> {
+        let supply = std::mem::replace(&mut self.supply, Supply::Held(VecDeque::new()));
         // Any input but a stream gave its closing notes when it was surveyed.
-        if let Supply::Text(pass) = &self.supply
+        if let Supply::Text(pass) = supply
             && self.total.is_none()
         {
-            self.notes.extend(pass.closing_notes());
+            self.conclude(self.sequence.filled);
+            self.close(&pass)?;
         }
         if self.delivered == 0 { Err(no_rows()) } else { Ok(Next::End) }
     }
@@ -280,16 +344,12 @@ impl Reader {
 
     /// The time or label column's name, if there is such a column. It is empty if it has none.
     pub fn label_column(&self) -> Option<&str> {
-        let layout = &self.layout;
-        layout
-            .labels
-            .as_ref()
-            .map(|labels| if layout.has_header { &layout.names[labels.column] } else { "" })
+        self.layout.labels.as_ref().map(|labels| labels.name.as_str())
     }
 
     /// Whether the times are dates.
     pub fn has_dates(&self) -> bool {
-        self.layout.labels.as_ref().is_some_and(|labels| labels.kind == Kind::Date)
+        self.has_dates
     }
 
     /// The number of rows, unless this is a stream that is still being read.
@@ -303,14 +363,21 @@ impl Reader {
         std::mem::take(&mut self.notes)
     }
 
+    /// Takes the reasons so far to doubt that the data were read as meant, such as a value that looks
+    /// like a code for a gap. A stream may have more after any row.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.warnings)
+    }
+
+    /// About how many bytes it holds, where the input had to be read whole.
+    pub fn held_bytes(&self) -> usize {
+        self.held_bytes
+    }
+
     /// What a later reader needs to carry on after the rows given so far.
     pub fn carry(&self) -> &Carry {
-        &self.carry
+        &self.sequence.carry
     }
-}
-
-fn no_rows() -> ReadError {
-    NoData.because("there are no rows of numbers")
 }
 
 impl Iterator for Reader {

@@ -1,21 +1,27 @@
 //! From lines of a known layout to records, in the file's own order.
 
-use std::collections::VecDeque;
+use std::sync::Arc;
 
-use crate::cell::{Kind, Reading, is_gap, is_total, kind, number, reading};
-use crate::error::ReadErrorKind::{Ambiguous, Format, Value};
+use crate::cell::{Kind, is_remark, is_total, kind, starts_like_a_number};
+use crate::cells::Cells;
+use crate::error::ReadErrorKind::{Ambiguous, Format, Options, Value};
 use crate::error::{ReadError, Result, quoted};
-use crate::fields::{Field, is_comment, split};
-use crate::layout::{Layout, decimal, lines};
+use crate::fields::is_comment;
+use crate::footer::Footer;
+use crate::layout::Layout;
 use crate::lines::Line;
-use crate::order::Order;
-use crate::{Delimiter, ReadOptions};
+use crate::selection::Selection;
+use crate::several::Suspects;
+use crate::tally::{Tally, lines};
+use crate::time::Stamp;
+use crate::values::{Missing, Values};
+use crate::{Decimal, Delimiter, Period, ReadOptions};
 
 /// One row of a series.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Record {
-    /// Its line in the file, from 1.
+    /// Its line in the file, from 1. A gap that fills an absent time has that of the row before it.
     pub line: usize,
     /// Its time or label, as written.
     pub label: Option<String>,
@@ -25,258 +31,245 @@ pub struct Record {
     pub values: Vec<Option<f64>>,
 }
 
-/// How many lines of one kind were passed over, and the first of them.
-#[derive(Default)]
-struct Tally {
-    count: usize,
-    first: usize,
+/// A record whose time has not been placed among the others yet.
+pub(crate) struct Stamped {
+    pub record: Record,
+    pub stamp: Option<Stamp>,
 }
 
-impl Tally {
-    fn add(&mut self, line: usize) {
-        self.first = if self.count == 0 { line } else { self.first };
-        self.count += 1;
-    }
+/// What a line turned out to be.
+enum Parsed {
+    Data(Stamped),
+    /// A footer if no data follow, and otherwise this error.
+    Doubtful(ReadError),
+    OfAnotherPeriod,
 }
 
 pub(crate) struct Rows {
-    pub layout: Layout,
-    order: Option<Order>,
+    layout: Arc<Layout>,
+    period: Option<Period>,
+    decimal: Option<Decimal>,
+    values: Vec<Values>,
+    pub selection: Selection,
+    suspects: Suspects,
+    /// Whether the series' first time could be a date, and whether it could be a number.
+    first_kinds: Option<[bool; 2]>,
     /// Empty rows, which are gaps if data follow and padding if not.
     empty: Tally,
-    /// Lines that are a footer if no data follow, and otherwise this error.
-    footer: Option<(Tally, String, ReadError)>,
+    footer: Footer,
     comments: Tally,
     blanks: Tally,
     short: Tally,
-    /// The first observed column's count, sum and last record, to notice an unlabelled total.
-    running: (usize, f64, Option<(usize, f64)>),
+    other_periods: Tally,
     /// Gaps to give before `ready`. A count, as there may be any number.
     due: Tally,
-    ready: VecDeque<Record>,
+    ready: Option<Stamped>,
 }
 
 impl Rows {
-    pub fn new(layout: Layout, options: &ReadOptions) -> Self {
-        let order = layout.order(options, &[layout.forwards]);
-        let none = Tally::default;
-        let footer = None;
-        let running = (0, 0.0, None);
-        let ready = VecDeque::new();
+    pub fn new(layout: Arc<Layout>, options: &ReadOptions) -> Self {
+        let none = Tally::default();
+        let missing = Missing::new(&options.missing);
         Self {
+            period: options.period,
+            decimal: layout.decimal,
+            values: layout.observed.iter().map(|_| Values::new(&layout, missing.clone())).collect(),
+            selection: Selection::new(&layout),
+            suspects: Suspects::new(&layout),
+            first_kinds: None,
+            empty: none,
+            footer: Footer::default(),
+            comments: none,
+            blanks: none,
+            short: none,
+            other_periods: none,
+            due: none,
+            ready: None,
             layout,
-            order,
-            empty: none(),
-            footer,
-            comments: none(),
-            blanks: none(),
-            short: none(),
-            running,
-            due: none(),
-            ready,
         }
     }
 
-    pub fn pop(&mut self) -> Option<Record> {
+    pub fn pop(&mut self) -> Option<Stamped> {
         if self.due.count == 0 {
-            return self.ready.pop_front();
+            return self.ready.take();
         }
-        self.due = Tally { count: self.due.count - 1, first: self.due.first + 1 };
-        Some(Record {
-            line: self.due.first - 1,
-            label: None,
-            time: None,
-            values: vec![None; self.layout.observed.len()],
-        })
+        let line = self.due.first;
+        self.due = Tally { count: self.due.count - 1, first: line + 1 };
+        let values = vec![None; self.layout.observed.len()];
+        Some(Stamped { record: Record { line, label: None, time: None, values }, stamp: None })
     }
 
-    /// Takes a line. Call it only when [`pop`](Self::pop) has nothing.
-    pub fn push(&mut self, line: &Line) -> Result<()> {
-        if line.number < self.layout.first_line {
-            return Ok(());
-        }
+    /// Takes a line, and says whether it was a row of the series. Call it only when
+    /// [`pop`](Self::pop) has nothing.
+    pub fn push(&mut self, line: &Line) -> Result<bool> {
         if is_comment(&line.text) {
             self.comments.add(line.number);
-            return Ok(());
+            return Ok(false);
         }
-        let fields = split(&line.text, self.layout.delimiter);
-        if fields.iter().all(|field| field.text.is_empty() && !(field.quoted && fields.len() == 1))
-        {
-            let is_gap = self.layout.labels.is_none() && fields.len() >= self.layout.names.len();
+        let layout = &*self.layout;
+        let cells = Cells::new(&line.text, layout);
+        if cells.is_blank() {
+            let is_gap = layout.labels.is_none()
+                && layout.selection.is_empty()
+                && cells.fields.len() >= layout.names.len();
             (if is_gap { &mut self.empty } else { &mut self.blanks }).add(line.number);
-            return Ok(());
+            self.footer.after_a_blank = true;
+            return Ok(false);
         }
-        let record =
-            match self.parse(line.number, &fields).map_err(|error| error.on_line(line.number))? {
-                Ok(record) => record,
-                Err(doubt) => {
-                    let start =
-                        || (Tally::default(), quoted(&line.text), doubt.on_line(line.number));
-                    self.footer.get_or_insert_with(start).0.add(line.number);
-                    return Ok(());
-                }
-            };
-        if let Some((_, _, error)) = self.footer.take() {
-            return Err(error);
+        if !self.selection.keeps(&cells, layout) {
+            return Ok(false);
         }
-        if let Some(value) = record.values[0] {
-            let (count, sum, last) = self.running;
-            self.running =
-                (count + 1, sum + last.map_or(0.0, |last| last.1), Some((line.number, value)));
-        }
+        let stamped = match self.parse(line.number, &cells) {
+            Ok(Parsed::Data(stamped)) => stamped,
+            Ok(Parsed::Doubtful(error)) => {
+                self.footer.add(line, &cells, &self.layout, error.on_line(line.number));
+                return Ok(false);
+            }
+            Ok(Parsed::OfAnotherPeriod) => {
+                self.other_periods.add(line.number);
+                return Ok(false);
+            }
+            Err(error) => {
+                return Err(self.footer.second_table().unwrap_or(error.on_line(line.number)));
+            }
+        };
+        self.footer.data(&stamped.record)?;
+        self.suspects.add(&cells);
         self.due = std::mem::take(&mut self.empty);
-        self.ready.push_back(record);
-        Ok(())
+        self.ready = Some(stamped);
+        Ok(true)
     }
 
-    /// The inner error is a line that may be a footer.
-    fn parse(&mut self, line: usize, fields: &[Field<'_>]) -> Result<Result<Record>> {
-        let placed = self.place(fields);
-        let cell = |column: usize| match &placed {
-            Some(cells) => cells.get(column).copied().unwrap_or_default(),
-            None => fields.get(column).map_or("", |field| &field.text),
-        };
-        let label = self.layout.label(cell);
-        let has_values =
-            self.layout.observed.iter().any(|&column| kind(cell(column)) == Kind::Number);
-        let mut time = None;
-        if let (Some(label), Some(labels)) = (&label, &self.layout.labels) {
-            let name = &self.layout.names[labels.column];
-            time = self
-                .order
-                .as_mut()
-                .map(|order| order.push(label))
-                .transpose()
-                .map_err(|error| error.in_column(name))?
-                .flatten();
-            if time.is_none() && is_total(label) {
-                return Ok(Err(Value
-                    .because(format!(
-                        "{} is a summary among the data; delete the row",
-                        quoted(label)
-                    ))
-                    .in_column(name)));
+    /// A row's time. A date under a column of numbers, or the reverse, is one only in a row with values.
+    fn stamp(&mut self, label: &str, cells: &Cells<'_>) -> Option<Stamp> {
+        let stamp = self.layout.times()?.stamp(label, &|column| cells.get(column))?;
+        let kinds = [stamp.may_be_date(), stamp.may_be_number()];
+        let first = *self.first_kinds.get_or_insert(kinds);
+        let is_alike = (first[0] && kinds[0]) || (first[1] && kinds[1]);
+        (is_alike || cells.has_values(&self.layout)).then_some(stamp)
+    }
+
+    fn parse(&mut self, line: usize, cells: &Cells<'_>) -> Result<Parsed> {
+        let label =
+            self.layout.labels.as_ref().map(|labels| labels.text(&|column| cells.get(column)));
+        let stamp = label.as_ref().and_then(|label| self.stamp(label, cells));
+        match (&stamp, &label, self.period) {
+            (Some(stamp), _, Some(wanted)) if !stamp.periods().any(|period| period == wanted) => {
+                self.first_kinds = None;
+                return Ok(Parsed::OfAnotherPeriod);
             }
-            if time.is_none() && self.order.is_some() {
-                let message = format!(
-                    "{} is not a time like those above it; correct it, or pass --time-column none",
-                    quoted(label)
-                );
-                let error = Value.because(message).in_column(name);
-                return if has_values && starts_like_a_number(label) {
-                    Err(error)
-                } else {
-                    Ok(Err(error))
-                };
+            (None, Some(label), _) => {
+                if let Some(doubt) = self.without_a_time(label, cells)? {
+                    return Ok(Parsed::Doubtful(doubt));
+                }
             }
+            _ => {}
         }
 
-        let width = self.layout.names.len();
-        let spaced = matches!(self.layout.delimiter, Delimiter::Spaces | Delimiter::WideSpaces);
-        let lacks_a_value =
-            placed.is_none() && self.layout.observed.iter().any(|&column| column >= fields.len());
-        let mut values = Vec::with_capacity(self.layout.observed.len());
-        for k in 0..self.layout.observed.len() {
-            let column = self.layout.observed[k];
-            let text = cell(self.layout.observed[k]);
-            match self.value(text).map_err(|error| error.in_column(&self.layout.names[column])) {
+        let layout = &*self.layout;
+        // Only a line without a time or a value may be something other than a row.
+        let may_be_prose = stamp.is_none() && !cells.has_values(layout);
+        let mut values = Vec::with_capacity(layout.observed.len());
+        for (&column, reader) in layout.observed.iter().zip(&mut self.values) {
+            let text = cells.get(column);
+            match reader.read(text, line, &mut self.decimal) {
                 Ok(value) => values.push(value),
                 Err(error) => {
-                    let prose = kind(text) == Kind::Text
+                    let error = error.in_column(&layout.names[column]);
+                    let is_words = kind(text) == Kind::Text
                         && !starts_like_a_number(text)
                         && !text.starts_with('#');
-                    return if time.is_none() && !has_values && prose {
-                        Ok(Err(error))
+                    return if may_be_prose && is_words {
+                        Ok(Parsed::Doubtful(error))
                     } else {
                         Err(error)
                     };
                 }
             }
         }
+
+        let width = layout.names.len();
+        let fields = &cells.fields;
         let miscounted = |kind: crate::ReadErrorKind, advice: &str| {
             kind.because(format!("the row has {} fields, not {width}; {advice}", fields.len()))
         };
         if fields.iter().skip(width).any(|field| !field.text.is_empty()) {
             let error = miscounted(Format, "put quotes around a value that holds the delimiter");
-            return if time.is_none() && !has_values { Ok(Err(error)) } else { Err(error) };
+            return if may_be_prose { Ok(Parsed::Doubtful(error)) } else { Err(error) };
         }
-        if time.is_none()
-            && !has_values
-            && (lacks_a_value || fields.iter().any(|field| is_total(&field.text)))
-        {
-            return Ok(Err(miscounted(Format, "write NA for a gap, or delete the row")));
+        let lacks_a_value =
+            !cells.were_placed() && layout.observed.iter().any(|&column| column >= fields.len());
+        if may_be_prose && (lacks_a_value || fields.iter().any(|field| is_total(&field.text))) {
+            return Ok(Parsed::Doubtful(miscounted(
+                Format,
+                "write NA for a gap, or delete the row",
+            )));
         }
-        if spaced
-            && placed.is_none()
+        let is_spaced = matches!(layout.delimiter, Delimiter::Spaces | Delimiter::WideSpaces);
+        if is_spaced
+            && !cells.were_placed()
             && fields.len() < width
-            && (time.is_none() || fields.len() > 1)
+            && (stamp.is_none() || fields.len() > 1)
         {
             return Err(miscounted(Ambiguous, "write NA for a gap, to show which column it is in"));
         }
         if lacks_a_value {
             self.short.add(line);
         }
-        Ok(Ok(Record { line, label, time, values }))
+        Ok(Parsed::Data(Stamped { record: Record { line, label, time: None, values }, stamp }))
     }
 
-    /// A short row's cells by column, going by where they stand in an aligned table.
-    fn place<'a>(&self, fields: &'a [Field<'_>]) -> Option<Vec<&'a str>> {
-        let spans = self.layout.spans.as_ref().filter(|spans| fields.len() < spans.len())?;
-        let mut cells = vec![""; spans.len()];
-        for field in fields {
-            let mut under = (0..spans.len())
-                .filter(|&k| spans[k].start < field.span.end && field.span.start < spans[k].end);
-            let column = under
-                .next()
-                .filter(|&column| under.next().is_none() && cells[column].is_empty())?;
-            cells[column] = &field.text;
+    /// Judges a row whose label is no time: `None` if it is data all the same, `Some` if it may be a footer.
+    fn without_a_time(&self, label: &str, cells: &Cells<'_>) -> Result<Option<ReadError>> {
+        let Some(labels) = &self.layout.labels else { return Ok(None) };
+        let refusal = |message: String| Value.because(message).in_column(&labels.name);
+        let shown = quoted(label);
+        if is_total(label) {
+            return Ok(Some(refusal(format!(
+                "{shown} is a summary among the data; delete the row"
+            ))));
         }
-        Some(cells)
-    }
-
-    fn value(&mut self, text: &str) -> Result<Option<f64>> {
-        if is_gap(text) {
+        if !labels.is_ordered() {
             return Ok(None);
         }
-        if self.layout.decimal.is_none() {
-            self.layout.decimal = match reading(text) {
-                Reading::Only(decimal, _) => Some(decimal),
-                Reading::Either(mark) => Some(
-                    decimal::usual(self.layout.delimiter, mark)
-                        .ok_or_else(|| decimal::ambiguous(text))?,
-                ),
-                Reading::Plain(_) | Reading::NotANumber => None,
-            };
-        }
-        let advice = match number(text, self.layout.decimal.unwrap_or(crate::Decimal::Point)) {
-            Some(value) if value.is_finite() => return Ok(Some(value)),
-            Some(_) => "is infinite; correct it, or write NA for a gap",
-            None if kind(text) == Kind::Number => {
-                "has another decimal mark than the other values; correct it, or pass --decimal"
-            }
-            None => "is not a number; correct it, or write NA for a gap",
+        let fault = if label.trim().is_empty() {
+            "the row has no time".into()
+        } else {
+            format!("{shown} is not a time like the others")
         };
-        Err(Value.because(format!("{} {advice}", quoted(text))))
+        let error =
+            refusal(format!("{fault}; correct it, delete the row, or pass --time-column none"));
+        // A number where the data are makes it data, unless the line says what else it is.
+        let first = cells.fields.first().map_or("", |field| &field.text);
+        let is_about_the_data = is_remark(label) || is_remark(first) || is_total(first);
+        if cells.has_values(&self.layout) && !is_about_the_data {
+            Err(error)
+        } else {
+            Ok(Some(error))
+        }
     }
 
-    /// At the end of the file: notes on everything that was passed over.
-    pub fn finish(&self) -> Vec<String> {
-        let mut notes = Vec::new();
-        let kinds = [
+    /// Why there were no rows, if an option is the cause.
+    pub fn fault(&self) -> Option<ReadError> {
+        match self.period {
+            Some(period) if self.other_periods.count > 0 => {
+                Some(Options.because(format!("--period {period} keeps no row")))
+            }
+            _ => self.selection.fault(&self.layout),
+        }
+    }
+
+    /// At the end of the file: what was passed over or assumed.
+    pub fn notes(&self) -> Vec<String> {
+        let skipped = [
             (&self.comments, "of comments"),
             (&self.blanks, "without content"),
             (&self.empty, "without content at the end"),
+            (&self.other_periods, "of another period"),
         ];
-        for (Tally { count, first }, what) in kinds.into_iter().filter(|(tally, _)| tally.count > 0)
-        {
-            notes.push(format!("skipped {} {what}, from line {first}", lines(*count)));
-        }
-        if let Some((Tally { count, first }, text, _)) = &self.footer {
-            notes.push(format!(
-                "skipped {} below the data, from line {first}: {text}",
-                lines(*count)
-            ));
-        }
+        let mut notes: Vec<String> =
+            skipped.iter().filter_map(|(tally, what)| tally.skipped(what)).collect();
+        notes.extend(self.footer.notes(self.layout.times().is_some()));
         if self.short.count > 0 {
             notes.push(format!(
                 "read {} that stop short as gaps, from line {}",
@@ -284,19 +277,17 @@ impl Rows {
                 self.short.first
             ));
         }
-        // Small counts add up to the last one by chance, but not when it dwarfs them.
-        if let (count @ 8.., sum, Some((line, last))) = self.running
-            && self.order.is_none()
-            && (last - sum).abs() < 1e-6 * sum.abs()
-            && (sum.abs() > count as f64 || sum.fract() != 0.0)
-        {
-            notes.push(format!("line {line} is the sum of the rows above it, and was read as data: delete it if it is a total"));
-        }
+        notes.extend(self.named_values().filter_map(|(name, values)| values.note(name)));
         notes
     }
-}
 
-fn starts_like_a_number(text: &str) -> bool {
-    text.trim_start_matches(['-', '+', '.', '<', '>', '−', '='])
-        .starts_with(|c: char| c.is_ascii_digit())
+    /// At the end of the file: reasons to doubt that it was read as meant.
+    pub fn warnings(&self) -> Vec<String> {
+        let of_values = self.named_values().flat_map(|(name, values)| values.warnings(name));
+        of_values.chain(self.suspects.warning(&self.layout)).collect()
+    }
+
+    fn named_values(&self) -> impl Iterator<Item = (&String, &Values)> {
+        self.layout.observed.iter().map(|&column| &self.layout.names[column]).zip(&self.values)
+    }
 }

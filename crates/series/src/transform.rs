@@ -21,7 +21,7 @@ impl Carry {
             let Some(value) = *slot else { continue };
             if options.transform.is_some() && value <= 0.0 {
                 return refuse(format!(
-                    "{value} has no logarithm; write NA for a gap, or drop --transform if these are returns already"
+                    "{value} has no logarithm; pass --missing={value} if it stands for a gap, or drop --transform if these are returns already"
                 ));
             }
             let changed = match options.transform {
@@ -40,12 +40,12 @@ impl Carry {
                 }
                 (Some(value), Some(_)) if value < 0.0 || value.fract() != 0.0 => {
                     return refuse(format!(
-                        "{value} is not a count; correct it, write NA for a gap, or choose another model"
+                        "{value} is not a count; correct it, pass --missing={value} if it stands for a gap, or choose another model"
                     ));
                 }
                 (Some(value), Some(largest)) if value > largest as f64 => {
                     return refuse(format!(
-                        "{value} is above the largest possible count, {largest}; check the number of trials"
+                        "{value} is above the largest possible count, {largest}; check the number of trials, or pass --missing={value} if it stands for a gap"
                     ));
                 }
                 _ => {}

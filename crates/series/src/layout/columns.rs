@@ -1,48 +1,13 @@
-//! Which column is the time, and which are observed.
+//! Finding columns by name, and choosing those that are observed.
 
-use super::grid::{Grid, mode};
-use super::names::{is_index_name, is_time_name, same_name};
-use crate::cell::{Kind, number};
-use crate::date::Date;
+use super::body::Body;
+use super::names::{is_index_name, same_name};
+use crate::ReadOptions;
+use crate::cell::{Kind, is_percentage};
 use crate::error::ReadErrorKind::{Ambiguous, NoData, Options};
 use crate::error::{Result, quoted};
-use crate::{Decimal, ReadOptions};
 
-/// The column that says when, or at least which, each row is.
-#[derive(Clone, Debug)]
-pub(crate) struct Labels {
-    pub column: usize,
-    /// Dates, numbers, or text that has no order.
-    pub kind: Kind,
-    /// Whether the next column holds the time of day.
-    pub with_clock: bool,
-    /// Whether it only counts the file's candidate rows.
-    pub is_index: bool,
-}
-
-/// Whether a column's numbers, once sorted, nearly all differ by the same amount, or are dates
-/// like 20240131. Sorting first means that a shuffled time column is still known for one.
-pub(super) fn counts_steadily(grid: &Grid<'_>, start: usize, column: usize) -> bool {
-    let numbers = grid.rows[start..].iter().filter(|row| row.kind(column) == Kind::Number);
-    let cells: Vec<&str> = numbers.map(|row| row.text(column)).collect();
-    let mut values: Vec<f64> =
-        cells.iter().filter_map(|text| number(text, Decimal::Point)).collect();
-    values.sort_by(f64::total_cmp);
-    evenly_spaced(&values) || (values.len() > 2 && cells.iter().all(|text| is_compact_date(text)))
-}
-
-/// Whether four in five of the steps are the same, to six decimals. The rest may be holes.
-fn evenly_spaced(sorted: &[f64]) -> bool {
-    let steps = sorted.windows(2).map(|pair| ((pair[1] - pair[0]) * 1e6).round() as i64);
-    let Some((step, count)) = mode(steps) else { return false };
-    step > 0 && count >= 2 && 5 * count >= 4 * (sorted.len() - 1)
-}
-
-fn is_compact_date(text: &str) -> bool {
-    text.len() == 8 && !text.contains(['.', ',', '-']) && Date::parse(text).is_some()
-}
-
-fn find(names: &[String], wanted: &str) -> Result<usize> {
+pub(super) fn find(names: &[String], wanted: &str) -> Result<usize> {
     let matching = |same: &dyn Fn(&str) -> bool| {
         (0..names.len()).filter(|&column| same(&names[column])).collect::<Vec<_>>()
     };
@@ -67,83 +32,26 @@ fn find(names: &[String], wanted: &str) -> Result<usize> {
     }
 }
 
-fn choose_labels(
-    grid: &Grid<'_>,
-    start: usize,
-    names: &[String],
-    taken: &[usize],
-) -> Option<usize> {
-    let kinds = &grid.kinds;
-    if kinds.len() == 1 {
-        return None;
-    }
-    let free = || (0..kinds.len()).filter(|column| !taken.contains(column));
-    let named_as_time =
-        |column: usize| kinds[column] == Kind::Number && is_time_name(&names[column]);
-
-    // Dates, wherever they stand.
-    if let Some(column) = free().find(|&column| kinds[column] == Kind::Date) {
-        return Some(column);
-    }
-    // A time's name in front or just after an index, if that leaves something to observe.
-    if let Some(column) = free().find(|&column| !is_index_name(&names[column]))
-        && column <= 1
-        && named_as_time(column)
-        && (0..kinds.len()).any(|other| other != column && kinds[other] != Kind::Text)
-    {
-        return Some(column);
-    }
-    // A first column of words, or of numbers that are named as a time or count like one.
-    if free().next() == Some(0) {
-        let labels_rows = match kinds[0] {
-            Kind::Number => named_as_time(0) || counts_steadily(grid, start, 0),
-            kind => kind == Kind::Text,
-        };
-        if labels_rows {
-            return Some(0);
-        }
-    }
-    // Anywhere else, only if both its name and its values say so.
-    free().find(|&column| named_as_time(column) && counts_steadily(grid, start, column))
-}
-
+/// The observed columns, where none were asked for. The `taken` ones have other uses.
 pub(super) fn choose(
-    grid: &Grid<'_>,
-    start: usize,
-    names: &[String],
-    has_header: bool,
+    body: &Body<'_>,
+    taken: &[usize],
     options: &ReadOptions,
-) -> Result<(Option<Labels>, Vec<usize>)> {
-    let asked = asked_for(names, options)?;
-    let kind = |column: usize| grid.kinds.get(column).copied().unwrap_or(Kind::Gap);
-    let unordered = options.time_column.as_deref() == Some("none");
-    let column = match &options.time_column {
-        Some(name) if !unordered => Some(find(names, name)?),
-        _ => choose_labels(grid, start, names, &asked),
+) -> Result<Vec<usize>> {
+    let names = body.names;
+    let is_index = |column: usize| {
+        column == 0 && names.len() > 1 && body.has_header && is_index_name(&names[0])
     };
-    let labels = column.map(|column| {
-        let is_clock = |column| {
-            Date::parse(grid.rows[start].text(column)).is_some_and(|date| date.is_time_of_day())
-        };
-        let with_clock = kind(column) == Kind::Date && !is_clock(column) && is_clock(column + 1);
-        let kind = if unordered || kind(column) == Kind::Gap { Kind::Text } else { kind(column) };
-        Labels { column, kind, with_clock, is_index: is_index_name(&names[column]) }
-    });
-    if !asked.is_empty() {
-        return Ok((labels, check_asked(asked, options)?));
-    }
-
-    let eligible = |candidate: &usize| {
-        Some(*candidate) != column
-            && !(*candidate == 0 && names.len() > 1 && has_header && is_index_name(&names[0]))
-    };
-    let of_kind = |wanted: Kind| {
-        (0..names.len())
-            .filter(eligible)
-            .filter(|&candidate| kind(candidate) == wanted)
-            .collect::<Vec<_>>()
+    let eligible = |column: &usize| !taken.contains(column) && !is_index(*column);
+    let of_kind = |wanted: Kind| -> Vec<usize> {
+        (0..names.len()).filter(eligible).filter(|&column| body.kind(column) == wanted).collect()
     };
     let mut candidates = of_kind(Kind::Number);
+    // Percentages usually stand beside the values that they were worked out from.
+    let is_plain = |column: &usize| !body.cells(*column).any(is_percentage);
+    if candidates.iter().filter(|column| is_plain(column)).count() >= options.width.unwrap_or(1) {
+        candidates.retain(is_plain);
+    }
     // A stream may start with gaps, so an empty column with a name still counts.
     if candidates.len() < options.width.unwrap_or(1) {
         candidates.extend(
@@ -167,7 +75,7 @@ pub(super) fn choose(
     if names[0] == "step" && candidates.iter().any(is_y) {
         candidates.retain(is_y);
     }
-    Ok((labels, check_found(candidates, names, options)?))
+    check_found(candidates, names, options)
 }
 
 /// The observed columns of a table that holds nothing but numbers.
@@ -179,11 +87,11 @@ pub(super) fn choose_among_numbers(names: &[String], options: &ReadOptions) -> R
     check_asked(asked, options)
 }
 
-fn asked_for(names: &[String], options: &ReadOptions) -> Result<Vec<usize>> {
+pub(super) fn asked_for(names: &[String], options: &ReadOptions) -> Result<Vec<usize>> {
     options.columns.iter().map(|wanted| find(names, wanted)).collect()
 }
 
-fn check_asked(asked: Vec<usize>, options: &ReadOptions) -> Result<Vec<usize>> {
+pub(super) fn check_asked(asked: Vec<usize>, options: &ReadOptions) -> Result<Vec<usize>> {
     match options.width {
         Some(width) if width != asked.len() => Err(Options.because(format!(
             "the model observes {width} column(s), but --column names {}",

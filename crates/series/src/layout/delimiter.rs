@@ -1,6 +1,6 @@
 //! Finding the delimiter.
 
-use super::columns::counts_steadily;
+use super::body::Body;
 use super::grid::Grid;
 use crate::cell::Kind;
 use crate::error::ReadErrorKind::Ambiguous;
@@ -27,15 +27,15 @@ impl Grid<'_> {
 }
 
 pub(super) fn detect(sample: &[Line], options: &ReadOptions) -> Result<Delimiter> {
-    let whole = Grid::new(sample, Delimiter::None);
+    let whole = Grid::new(sample, Delimiter::None, options);
     let mut grids = Vec::new();
     for separator in ['\t', ';', '|', ','] {
         if sample.iter().any(|line| line.text.contains(separator)) {
-            grids.push(Grid::new(sample, Delimiter::Char(separator)));
+            grids.push(Grid::new(sample, Delimiter::Char(separator), options));
         }
     }
-    grids.push(Grid::new(sample, Delimiter::WideSpaces));
-    grids.push(Grid::new(sample, Delimiter::Spaces));
+    grids.push(Grid::new(sample, Delimiter::WideSpaces, options));
+    grids.push(Grid::new(sample, Delimiter::Spaces, options));
 
     // A title may split well by chance, but it is one row among many. So a delimiter must find
     // data in two thirds as many rows as the best one does.
@@ -67,7 +67,7 @@ fn split_or_whole(split: &Grid<'_>, whole: &Grid<'_>, options: &ReadOptions) -> 
     let named_apart = header.is_some_and(|row| split.rows[row].fields.len() == split.kinds.len());
     let named_whole = whole.find_start(&[]).is_some_and(|(_, header)| header.is_some());
     let by_comma = split.delimiter == Delimiter::Char(',');
-    let steady = counts_steadily(split, start, 0);
+    let steady = Body::new(split, start, &[], false).counts_steadily(0);
     let header_says_two = named_apart && (by_comma || !ragged);
     let counter_says_two = steady && !named_whole && options.decimal != Some(Decimal::Comma);
     if header_says_two || counter_says_two {

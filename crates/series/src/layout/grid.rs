@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::names::{is_time_name, same_name};
-use crate::Delimiter;
-use crate::cell::{Kind, kind};
+use crate::cell::{Kind, kind, starts_like_a_number};
 use crate::error::ReadErrorKind::Format;
 use crate::error::Result;
 use crate::fields::{Field, is_comment, split};
 use crate::lines::Line;
+use crate::{Delimiter, ReadOptions};
 
 pub(super) struct GridRow<'a> {
     pub line: usize,
@@ -59,7 +59,14 @@ pub(super) fn mode<T: Ord>(values: impl Iterator<Item = T>) -> Option<(T, usize)
 }
 
 impl<'a> Grid<'a> {
-    pub fn new(sample: &'a [Line], delimiter: Delimiter) -> Self {
+    pub fn new(sample: &'a [Line], delimiter: Delimiter, options: &ReadOptions) -> Self {
+        // A code that is a number may be a time too, so only words count as gaps here.
+        let kind = |text: &str| match kind(text) {
+            Kind::Text if options.missing.iter().any(|code| code.eq_ignore_ascii_case(text)) => {
+                Kind::Gap
+            }
+            kind => kind,
+        };
         let row = |line: &'a Line| {
             let comment = is_comment(&line.text);
             let fields = split(
@@ -132,10 +139,35 @@ impl<'a> Grid<'a> {
                 && !empty_start
                 && (names_above || !row.kinds.contains(&Kind::Text))
         };
-        while start > 0 && belongs(&self.rows[start - 1], start - 1) {
+        let is_faulty =
+            |index: usize| anchor.is_some_and(|anchor| self.is_faulty_data(index, anchor));
+        while start > 0 && (belongs(&self.rows[start - 1], start - 1) || is_faulty(start - 1)) {
             start -= 1;
         }
         (start < self.rows.len()).then(|| (start, self.find_header(start, wanted)))
+    }
+
+    /// Whether a row is data although its `anchor` cell is not like the others: a time in an unknown
+    /// spelling or none at all, or a value with a mark. Reading it then names the fault.
+    fn is_faulty_data(&self, index: usize, anchor: usize) -> bool {
+        let row = &self.rows[index];
+        if row.comment || row.fields.len() != self.kinds.len() {
+            return false;
+        }
+        let has_names_above = self.rows[..index].iter().any(|row| row.kinds.contains(&Kind::Text));
+        let is_numeric = |column: &usize| *column != anchor && self.kinds[*column] == Kind::Number;
+        let values: Vec<Kind> =
+            (0..self.kinds.len()).filter(is_numeric).map(|column| row.kind(column)).collect();
+        if values.is_empty() {
+            return has_names_above
+                && self.kinds[anchor] == Kind::Number
+                && starts_like_a_number(row.text(anchor));
+        }
+        let may_be_a_time = match row.kind(anchor) {
+            Kind::Gap => has_names_above,
+            _ => row.text(anchor).contains(|c: char| c.is_ascii_digit()),
+        };
+        may_be_a_time && values.contains(&Kind::Number) && !values.contains(&Kind::Text)
     }
 
     fn find_header(&self, start: usize, wanted: &[String]) -> Option<usize> {

@@ -1,10 +1,15 @@
 //! Working out a table's layout from its first lines.
 
+mod body;
 mod columns;
 pub(crate) mod decimal;
 mod delimiter;
 mod grid;
+mod labels;
 mod names;
+mod parts;
+mod preamble;
+mod wide;
 
 use std::ops::Range;
 
@@ -12,152 +17,234 @@ use crate::cell::Kind;
 use crate::error::ReadErrorKind::{Format, NoData, Options};
 use crate::error::{Result, quoted};
 use crate::lines::Line;
-use crate::order::Order;
 use crate::{Decimal, Delimiter, ReadOptions};
-use columns::Labels;
+use body::Body;
 use grid::Grid;
+pub(crate) use labels::Labels;
+pub(crate) use names::{is_key_name, same_name};
+use preamble::Preamble;
+pub(crate) use preamble::second_table;
+pub(crate) use wide::Wide;
 
+/// A wide table's layout is judged from this many of the rows that it becomes.
+const LENGTHENED_LINES: usize = 2000;
+
+/// What holds for the whole table, and so for each of the series in it.
 #[derive(Clone, Debug)]
 pub(crate) struct Layout {
+    /// Set if time runs across. All else then describes the lines that this makes.
+    pub wide: Option<Wide>,
     pub delimiter: Delimiter,
     /// The number of the first line of data.
     pub first_line: usize,
     pub names: Vec<String>,
-    pub has_header: bool,
+    /// What each column mostly holds.
+    pub kinds: Vec<Kind>,
     /// Where each column lies in a line, if they are aligned with spaces.
     pub spans: Option<Vec<Range<usize>>>,
     pub labels: Option<Labels>,
     pub observed: Vec<usize>,
+    /// Columns, each with the values that a row may have there.
+    pub selection: Vec<(usize, Vec<String>)>,
+    /// The column that the table is split by.
+    pub by: Option<usize>,
     /// `None` until a cell shows it.
     pub decimal: Option<Decimal>,
-    pub forwards: bool,
     pub notes: Vec<String>,
+    pub warnings: Vec<String>,
     /// Whether more lines are unlikely to change any of this.
     pub settled: bool,
 }
 
 impl Layout {
-    pub fn detect(sample: &[Line], options: &ReadOptions) -> Result<Self> {
-        if let Some(line) = sample.iter().find(|line| !line.text.trim().is_empty()) {
-            let start = line.text.trim_start().to_lowercase();
-            if ["<!doctype", "<html", "<?xml", "{", "[{", "[["]
-                .iter()
-                .any(|opening| start.starts_with(opening))
-            {
-                return Err(Format.because("this is HTML, XML or JSON; export the table as CSV"));
+    /// `by` names the column that the table is to be split by.
+    pub fn detect(sample: &[Line], by: Option<&str>, options: &ReadOptions) -> Result<Self> {
+        refuse_markup(sample)?;
+        let delimiter = options.delimiter.map_or_else(|| delimiter::detect(sample, options), Ok)?;
+        let grid = Grid::new(sample, delimiter, options);
+        match (Wide::detect(&grid), options.wide) {
+            (None, false) => Self::of_grid(&grid, sample, by, options),
+            (None, true) => {
+                Err(Options.because("no line names the columns by times, so --wide does not apply"))
+            }
+            (Some(wide), false) => Self::despite(&wide, &grid, sample, by, options),
+            (Some(wide), true) => {
+                let lines = sample.iter().cloned().flat_map(|line| wide.lengthen(line));
+                let sample: Vec<Line> = lines.take(LENGTHENED_LINES).collect();
+                let grid = Grid::new(&sample, Delimiter::Char(wide.long_delimiter()), options);
+                let mut options = options.clone();
+                if options.columns.is_empty() {
+                    options.columns.push("value".into());
+                }
+                Ok(Self { wide: Some(wide), ..Self::of_grid(&grid, &sample, by, &options)? })
             }
         }
-        let delimiter = options.delimiter.map_or_else(|| delimiter::detect(sample, options), Ok)?;
-        let grid = Grid::new(sample, delimiter);
+    }
+
+    /// One column of a wide table can be a series too, if it is asked for.
+    fn despite(
+        wide: &Wide,
+        grid: &Grid<'_>,
+        sample: &[Line],
+        by: Option<&str>,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let is_meant =
+            !options.columns.is_empty() || options.time_column.is_some() || wide.is_within_a_year;
+        match Self::of_grid(grid, sample, by, options) {
+            Ok(layout) if is_meant => return Ok(layout),
+            Err(error) if options.time_column.is_some() => return Err(error),
+            _ => {}
+        }
+        let span =
+            format!("{} to {}", quoted(&wide.times[0]), quoted(&wide.times[wide.times.len() - 1]));
+        let instead = if options.columns.is_empty() { "" } else { " in place of --column" };
+        let mut message = format!(
+            "time runs across the columns, from {span}; pass --wide{instead} to read each cell as a row"
+        );
+        if wide.is_within_a_year {
+            message += ", or choose one of them with --column";
+        }
+        Err(Format.because(message).on_line(wide.header_line))
+    }
+
+    fn of_grid(
+        grid: &Grid<'_>,
+        sample: &[Line],
+        by: Option<&str>,
+        options: &ReadOptions,
+    ) -> Result<Self> {
         let (start, header) = grid
             .find_start(&options.columns)
             .ok_or_else(|| NoData.because("there are no rows of numbers"))?;
+        let preamble = Preamble { grid, sample, start, header };
+        preamble.check()?;
         let names = grid.names(start, header)?;
-        let (labels, observed) = columns::choose(&grid, start, &names, header.is_some(), options)?;
+        let body = Body::new(grid, start, &names, header.is_some());
 
-        let mut notes = Vec::new();
-        let skipped: Vec<&Line> =
-            (0..start).filter(|&row| Some(row) != header).map(|row| &sample[row]).collect();
-        if let Some(first) =
-            skipped.iter().find(|line| !line.text.trim().is_empty()).or(skipped.first())
-        {
-            notes.push(format!(
-                "skipped {} above the data, from line {}: {}",
-                lines(skipped.len()),
-                first.number,
-                quoted(&first.text)
-            ));
-        }
+        let selection = find_selection(&names, options)?;
+        let by = by.map(|name| columns::find(&names, name)).transpose()?;
+        let asked = columns::asked_for(&names, options)?;
+        // Rows may be selected by a part of their time, as by their year.
+        let not_times: Vec<usize> = asked.iter().copied().chain(by).collect();
+        let fixed = selection.iter().map(|(column, _)| *column);
+        let is_no_time = |column: &usize| {
+            names::role_of(&names[*column]).is_none() && body.kind(*column) != Kind::Date
+        };
+        let taken: Vec<usize> =
+            not_times.iter().copied().chain(fixed.clone().filter(is_no_time)).collect();
+        let labels = Labels::choose(&body, options.time_column.as_deref(), &taken)?;
+        let observed = if asked.is_empty() {
+            let used = labels.iter().flat_map(Labels::columns).chain(fixed).chain(by);
+            columns::choose(&body, &used.collect::<Vec<_>>(), options)?
+        } else {
+            columns::check_asked(asked, options)?
+        };
+
+        let mut notes = Vec::from_iter(preamble.note());
         let decimal = match options.decimal {
             Some(decimal) => Some(decimal),
-            None => decimal::detect(&grid, start, &names, &observed, &mut notes)?,
+            None => decimal::detect(grid, start, &names, &observed, &mut notes)?,
         };
-        let first_line = sample[start].number;
-        let spans = grid.spans(start);
-        // Text with a number beside it may still be part of a preamble.
-        let settled = grid.kinds[0] != Kind::Text || start <= 1 || sample.len() - start > 12;
-        let has_header = header.is_some();
-        let mut layout = Self {
-            delimiter,
-            first_line,
+        Ok(Self {
+            wide: None,
+            delimiter: grid.delimiter,
+            first_line: sample[start].number,
+            kinds: grid.kinds.clone(),
+            spans: grid.spans(start),
+            warnings: Vec::from_iter(preamble.warning(&observed)),
+            // Text with a number beside it may still be part of a preamble.
+            settled: grid.kinds[0] != Kind::Text || start <= 1 || sample.len() - start > 12,
             names,
-            has_header,
-            spans,
             labels,
             observed,
+            selection,
+            by,
             decimal,
-            forwards: true,
             notes,
-            settled,
-        };
-        layout.forwards = layout.direction(&grid, start, options)?;
-        Ok(layout)
+        })
     }
 
     /// For columns that are numbers already. Those that the options name are observed, or else all.
     pub fn of_numbers(names: Vec<String>, options: &ReadOptions) -> Result<Self> {
-        let describes_text = options.time_column.as_deref().is_some_and(|name| name != "none")
-            || options.delimiter.is_some()
-            || options.decimal.is_some()
-            || options.date_order.is_some()
-            || options.encoding.is_some()
-            || options.skip_lines > 0;
-        if describes_text {
-            return Err(Options.because(
-                "these are numbers already, so --time-column, --delimiter, --decimal, \
-                 --date-order, --encoding and --skip-lines do not apply",
-            ));
+        let for_text = [
+            ("--time-column", options.time_column.as_deref().is_some_and(|name| name != "none")),
+            ("--delimiter", options.delimiter.is_some()),
+            ("--decimal", options.decimal.is_some()),
+            ("--date-order", options.date_order.is_some()),
+            ("--encoding", options.encoding.is_some()),
+            ("--skip-lines", options.skip_lines > 0),
+            ("--last-line", options.last_line.is_some()),
+            ("--where", !options.selection.is_empty()),
+            ("--period", options.period.is_some()),
+            ("--wide", options.wide),
+            ("--fill-gaps", options.fill_gaps),
+        ];
+        if let Some((flag, _)) = for_text.iter().find(|(_, is_given)| *is_given) {
+            return Err(
+                Options.because(format!("these are numbers already, so {flag} does not apply"))
+            );
         }
         Ok(Self {
+            wide: None,
             delimiter: Delimiter::None,
             first_line: 1,
             observed: columns::choose_among_numbers(&names, options)?,
+            kinds: vec![Kind::Number; names.len()],
             names,
-            has_header: true,
             spans: None,
             labels: None,
+            selection: Vec::new(),
+            by: None,
             decimal: None,
-            forwards: true,
             notes: Vec::new(),
+            warnings: Vec::new(),
             settled: true,
         })
     }
 
-    pub fn order(&self, options: &ReadOptions, directions: &[bool]) -> Option<Order> {
-        let labels = self.labels.as_ref().filter(|labels| labels.kind != Kind::Text)?;
-        Some(Order::new(labels.kind == Kind::Date, options.date_order, directions))
+    /// The labels, if they are times.
+    pub fn times(&self) -> Option<&Labels> {
+        self.labels.as_ref().filter(|labels| labels.is_ordered())
     }
 
-    pub fn label<'a>(&self, cell: impl Fn(usize) -> &'a str) -> Option<String> {
-        let Labels { column, with_clock, .. } = *self.labels.as_ref()?;
-        Some(if with_clock {
-            format!("{} {}", cell(column), cell(column + 1))
-        } else {
-            cell(column).to_owned()
-        })
-    }
-
-    /// Rows that fit neither direction are left for the reading itself to report.
-    fn direction(&self, grid: &Grid<'_>, start: usize, options: &ReadOptions) -> Result<bool> {
-        let (Some(mut order), Some(labels)) = (self.order(options, &[true, false]), &self.labels)
-        else {
-            return Ok(true);
+    /// The columns that may tell several series apart: those with no other use.
+    pub fn spare_columns(&self) -> Vec<usize> {
+        let times = self.times().map(Labels::columns).unwrap_or_default();
+        let is_fixed = |column: &usize| {
+            self.selection.iter().any(|(own, values)| own == column && values.len() == 1)
         };
-        let mut seen = 0;
-        for row in &grid.rows[start..] {
-            match order.push(&self.label(|column| row.text(column)).unwrap_or_default()) {
-                Ok(time) => seen += usize::from(time.is_some()),
-                Err(_) => return Ok(order.runs_forwards().unwrap_or(true)),
-            }
-        }
-        if seen < 2 {
-            Ok(true)
-        } else {
-            order.runs_forwards().map_err(|error| error.in_column(&self.names[labels.column]))
-        }
+        let is_used = |column: &usize| {
+            times.contains(column)
+                || self.observed.contains(column)
+                || self.by == Some(*column)
+                || is_fixed(column)
+        };
+        (0..self.kinds.len().min(self.names.len())).filter(|column| !is_used(column)).collect()
     }
 }
 
-pub(crate) fn lines(count: usize) -> String {
-    format!("{count} line{}", if count == 1 { "" } else { "s" })
+fn refuse_markup(sample: &[Line]) -> Result<()> {
+    let Some(line) = sample.iter().find(|line| !line.text.trim().is_empty()) else { return Ok(()) };
+    let start = line.text.trim_start().to_lowercase();
+    if ["<!doctype", "<html", "<?xml", "{", "[{", "[["]
+        .iter()
+        .any(|opening| start.starts_with(opening))
+    {
+        return Err(Format.because("this is HTML, XML or JSON; export the table as CSV"));
+    }
+    Ok(())
+}
+
+fn find_selection(names: &[String], options: &ReadOptions) -> Result<Vec<(usize, Vec<String>)>> {
+    let mut selection: Vec<(usize, Vec<String>)> = Vec::new();
+    for (name, value) in &options.selection {
+        let column = columns::find(names, name)?;
+        let value = value.trim().to_owned();
+        match selection.iter_mut().find(|(own, _)| *own == column) {
+            Some((_, values)) => values.push(value),
+            None => selection.push((column, vec![value])),
+        }
+    }
+    Ok(selection)
 }

@@ -1,10 +1,21 @@
 //! What a column's name says about it.
 
+use super::parts::Role;
+
 fn plain(name: &str) -> String {
     name.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
-pub(super) fn same_name(a: &str, b: &str) -> bool {
+/// Without any unit, as in "time (s)".
+fn bare(name: &str) -> String {
+    plain(name.split(['(', '[']).next().unwrap_or_default())
+}
+
+fn has(list: &str, word: &str) -> bool {
+    list.split(' ').any(|known| known == word)
+}
+
+pub(crate) fn same_name(a: &str, b: &str) -> bool {
     plain(a) == plain(b)
 }
 
@@ -13,35 +24,47 @@ pub(super) fn is_index_name(name: &str) -> bool {
         .contains(&&*plain(name))
 }
 
+/// Names that make a column of numbers the time if it stands in front, whatever its values.
 pub(super) fn is_time_name(name: &str) -> bool {
-    const WORDS: [&str; 24] = [
-        "t",
-        "time",
-        "timestamp",
-        "date",
-        "datetime",
-        "step",
-        "period",
-        "year",
-        "quarter",
-        "month",
-        "week",
-        "day",
-        "hour",
-        "minute",
-        "second",
-        "seconds",
-        "epoch",
-        "datum",
-        "zeit",
-        "jahr",
-        "année",
-        "annee",
-        "fecha",
-        "año",
+    const WORDS: &str = "t time when timestamp date datetime step period year quarter month week day hour \
+        minute second seconds epoch datum zeit jahr année annee fecha año";
+    is_index_name(name) || has(WORDS, &bare(name))
+}
+
+/// Names that do so only if the values agree, such as `time_period` or `fiscal year`.
+pub(super) fn hints_at_time(name: &str) -> bool {
+    const WORDS: &str = "time timestamp date datetime period periode année datum zeit fecha tijd tid \
+        yyyymm yyyymmdd ts";
+    let name = bare(name);
+    let mut words = name.split([' ', '_', '.', '-']);
+    (is_time_name(&name) && !is_index_name(&name))
+        || words.any(|word| has(WORDS, word) || role_of(word) == Some(Role::Year))
+}
+
+/// The part of a time that a column of this name holds.
+pub(super) fn role_of(name: &str) -> Option<Role> {
+    const ROLES: [(Role, &str); 9] = [
+        (Role::Year, "year yr yy yyyy jahr année annee año ano anno jaar år rok vuosi год"),
+        (Role::Half, "half semester halbjahr semestre"),
+        (Role::Quarter, "quarter qtr q quartal trimestre kwartaal kvartal"),
+        (
+            Role::Month,
+            "month mon mo mm mth mn monat mois mes mês mese maand månad måned miesiąc kuukausi месяц period season",
+        ),
+        (Role::Week, "week wk epiweek isoweek woche kw semaine semana settimana"),
+        (Role::Day, "day dd dy da tag jour dia día giorno dag dzień день doy yday jday dayofyear"),
+        (Role::Hour, "hour hh hr hhmm stunde heure hora ora uur"),
+        (Role::Minute, "minute min mi minuto"),
+        (Role::Second, "second sec ss sekunde"),
     ];
-    // A unit may follow, as in "time (s)".
-    let name = plain(name);
-    is_index_name(&name)
-        || WORDS.contains(&name.split(['(', '[']).next().unwrap_or_default().trim_end())
+    let name = bare(name.trim_start_matches('#'));
+    ROLES.iter().find(|(_, names)| has(names, &name)).map(|(role, _)| *role)
+}
+
+/// Whether a column of this name usually says which series a row belongs to.
+pub(crate) fn is_key_name(name: &str) -> bool {
+    const WORDS: &str = "id site station sensor device entity country region state county city location \
+        area geo symbol ticker series variable indicator measure metric parameter group subject patient \
+        plot species store product item sex name land pays país";
+    bare(name).split([' ', '_', '.', '-']).any(|word| has(WORDS, word))
 }

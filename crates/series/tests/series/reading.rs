@@ -3,49 +3,11 @@
 use std::io::Write;
 use std::time::Duration;
 
-use corpuscle_series::ReadErrorKind::{self, *};
+use corpuscle_series::ReadErrorKind::*;
 use corpuscle_series::*;
 use proptest::prelude::*;
 
-const SERIES: [Option<f64>; 4] = [Some(1120.5), None, Some(-963.0), Some(0.25)];
-
-fn options(change: impl FnOnce(&mut ReadOptions)) -> ReadOptions {
-    let mut options = ReadOptions::default();
-    options.width = Some(1);
-    change(&mut options);
-    options
-}
-
-fn read(
-    bytes: impl Into<Vec<u8>>,
-    options: &ReadOptions,
-) -> Result<(Vec<Option<f64>>, String), ReadError> {
-    let mut reader = Reader::from_bytes(bytes, "file", options)?;
-    let values =
-        reader.by_ref().map(|record| Ok(record?.values)).collect::<Result<Vec<_>, ReadError>>()?;
-    Ok((values.concat(), reader.take_notes().join("\n")))
-}
-
-#[track_caller]
-fn gives(text: impl Into<Vec<u8>>, expected: &[Option<f64>]) -> String {
-    let bytes = text.into();
-    let shown = String::from_utf8_lossy(&bytes).into_owned();
-    let (values, notes) =
-        read(bytes.clone(), &options(|_| ())).unwrap_or_else(|error| panic!("{shown:?}: {error}"));
-    let streamed = Reader::stream(std::io::Cursor::new(bytes), "pipe", &options(|_| ())).unwrap();
-    assert_eq!(values, expected, "{shown:?}");
-    assert_eq!(streamed.map(|record| record.unwrap().values[0]).collect::<Vec<_>>(), expected);
-    notes
-}
-
-#[track_caller]
-fn refused(text: &str, kind: ReadErrorKind, line: Option<usize>, hint: &str) {
-    let error = read(text, &options(|_| ())).expect_err(text);
-    assert!(
-        (error.kind, error.line) == (kind, line) && error.to_string().contains(hint),
-        "{text:?}: {error:?}"
-    );
-}
+use crate::support::*;
 
 #[test]
 fn layouts_and_spellings_give_the_clean_result() {
@@ -310,9 +272,14 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 20_000, rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
     #[test]
-    fn no_input_panics_or_gives_a_nan(pieces in prop::collection::vec(piece(), 0..30), width in prop::option::of(1..3usize), returns: bool) {
+    fn no_input_panics_or_gives_a_nan(pieces in prop::collection::vec(piece(), 0..30), width in prop::option::of(1..3usize), returns: bool, fill: bool, wide in prop::bool::weighted(0.1)) {
         let bytes = pieces.concat();
-        let options = options(|own| (own.width, own.demean, own.transform) = (width, returns, returns.then_some(Transform::LogReturns)));
+        let mut options = options(|own| (own.width, own.demean, own.transform) = (width, returns, returns.then_some(Transform::LogReturns)));
+        options.fill_gaps = fill;
+        options.wide = wide;
+        if let Ok(all) = Collection::read(std::io::Cursor::new(bytes.clone()), "file", "1", &options) {
+            prop_assert!((0..all.len()).filter_map(|index| all.reader(index).ok()).all(|reader| reader.count() > 0));
+        }
         if let Ok((values, _)) = read(bytes.clone(), &options) {
             prop_assert!(!values.is_empty() && values.iter().flatten().all(|value| value.is_finite()));
         }
@@ -323,6 +290,6 @@ proptest! {
 }
 
 fn piece() -> impl Strategy<Value = Vec<u8>> {
-    let words = "\n|\n|\n|\r|,|,|;|\t| |  |\"|'|.|-|−|1|2|30|999|1e308|nan|inf|NA|#|t|y|é|Total|2020-01-02|1/2/03|12:30|Jan|Q|W|=|[|]|(|\u{feff}";
+    let words = "\n|\n|\n|\r|,|,|;|\t| |  |\"|'|.|-|−|1|2|30|999|1e308|nan|inf|NA|#|t|y|é|Total|2020-01-02|1/2/03|12:30|Jan|Q|W|H|KW|IV|Winter|2023|202401|20240131|Year|Month|%|***|EDT|=|[|]|(|\u{feff}";
     prop_oneof![30 => prop::sample::select(words.split('|').map(Vec::from).collect::<Vec<_>>()), 1 => any::<u8>().prop_map(|byte| vec![byte])]
 }

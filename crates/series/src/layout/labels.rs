@@ -1,0 +1,265 @@
+//! The columns that say when, or at least which, each row is.
+
+use super::body::Body;
+use super::columns::find;
+use super::names::{hints_at_time, is_index_name, is_key_name, is_time_name, role_of};
+use super::parts::{Parts, Role};
+use crate::cell::Kind;
+use crate::error::Result;
+use crate::time::{Stamp, is_zone};
+
+/// Numbers in these ranges that run one way are times, whatever their column is called: years,
+/// and the seconds or milliseconds since 1970.
+const TIME_RANGES: [(f64, f64); 3] = [(1500.0, 2200.0), (9e8, 3e9), (9e11, 3e12)];
+
+#[derive(Clone, Debug)]
+pub(crate) struct Labels {
+    form: Form,
+    /// The column that holds the time zone.
+    zone: Option<usize>,
+    /// For messages and tables. Empty if the file gives none.
+    pub name: String,
+    /// Dates, numbers, or text that has no order.
+    pub kind: Kind,
+    /// Whether it only counts the file's rows.
+    pub is_index: bool,
+}
+
+#[derive(Clone, Debug)]
+enum Form {
+    One(usize),
+    Parts(Parts),
+    /// Counters that are no date, the slowest first.
+    Nested(Vec<usize>),
+}
+
+impl Labels {
+    /// `asked` is the value of `--time-column`. The `taken` columns have other uses.
+    pub(super) fn choose(
+        body: &Body<'_>,
+        asked: Option<&str>,
+        taken: &[usize],
+    ) -> Result<Option<Self>> {
+        let free: Vec<usize> = (0..body.width()).filter(|column| !taken.contains(column)).collect();
+        let form = match asked {
+            None | Some("none") => detect(body, &free),
+            Some(names) => Some(as_asked(body, names, &free)?),
+        };
+        let Some(form) = form else { return Ok(None) };
+        let (first, kind) = match &form {
+            Form::One(column) => (*column, body.kind(*column)),
+            Form::Parts(parts) => (parts.0[0].1, Kind::Date),
+            Form::Nested(columns) => (columns[0], Kind::Number),
+        };
+        let own_name = &body.names[first];
+        let name = match &form {
+            _ if !body.has_header => "",
+            Form::Parts(parts) if parts.0[0].0 != Role::Date => "date",
+            Form::Nested(_) => "time",
+            _ => own_name,
+        };
+        let is_index = matches!(form, Form::One(_))
+            && kind == Kind::Number
+            && is_index_name(own_name)
+            && !is_calendar(body, first);
+        let names_series = asked.is_none()
+            && is_index
+            && is_key_name(own_name)
+            && body.distinct(&[first]) < body.len();
+        let has_no_order = asked == Some("none") || kind == Kind::Gap || names_series;
+        let holds_zones =
+            |&column: &usize| body.kind(column) == Kind::Text && body.all(column, is_zone);
+        Ok(Some(Self {
+            zone: free.iter().copied().find(holds_zones).filter(|_| kind == Kind::Date),
+            name: name.to_owned(),
+            kind: if has_no_order { Kind::Text } else { kind },
+            is_index,
+            form,
+        }))
+    }
+
+    pub fn is_ordered(&self) -> bool {
+        self.kind != Kind::Text
+    }
+
+    /// Whether a label alone shows its row's time.
+    pub fn can_be_read_back(&self) -> bool {
+        self.is_ordered() && !self.is_index && !matches!(self.form, Form::Nested(_))
+    }
+
+    /// Whether the dates are days that have their month before them and no year.
+    pub fn lacks_year(&self) -> bool {
+        matches!(&self.form, Form::Parts(parts) if parts.lacks_year())
+    }
+
+    pub fn columns(&self) -> Vec<usize> {
+        let own = match &self.form {
+            Form::One(column) => vec![*column],
+            Form::Parts(parts) => parts.columns(),
+            Form::Nested(columns) => columns.clone(),
+        };
+        own.into_iter().chain(self.zone).collect()
+    }
+
+    /// One row's label.
+    pub fn text<'a>(&self, cell: &dyn Fn(usize) -> &'a str) -> String {
+        match &self.form {
+            Form::One(column) => cell(*column).to_owned(),
+            Form::Parts(parts) => parts.join(cell),
+            Form::Nested(columns) => {
+                columns.iter().map(|&column| cell(column)).collect::<Vec<_>>().join(" ")
+            }
+        }
+    }
+
+    /// The time of the row that has this label; `None` if it has none.
+    pub fn stamp<'a>(&self, label: &str, cell: &dyn Fn(usize) -> &'a str) -> Option<Stamp> {
+        if let Form::Nested(columns) = &self.form {
+            return Stamp::nested(columns.iter().map(|&column| cell(column)));
+        }
+        let with_zone = |zone: usize| Stamp::parse(&format!("{label} {}", cell(zone)));
+        self.zone.and_then(with_zone).or_else(|| Stamp::parse(label))
+    }
+}
+
+fn as_asked(body: &Body<'_>, names: &str, free: &[usize]) -> Result<Form> {
+    // A single column's name may hold a comma.
+    let whole = find(body.names, names);
+    if whole.is_ok() || !names.contains(',') {
+        return Ok(with_its_clock(body, whole?, free));
+    }
+    let columns: Vec<usize> =
+        names.split(',').map(|name| find(body.names, name)).collect::<Result<_>>()?;
+    Ok(Parts::assign(body, &columns).map_or(Form::Nested(columns), Form::Parts))
+}
+
+fn with_its_clock(body: &Body<'_>, column: usize, free: &[usize]) -> Form {
+    match Parts::grow(body, (Role::Date, column), free) {
+        Some(parts) if parts.0.len() > 1 => Form::Parts(parts),
+        _ => Form::One(column),
+    }
+}
+
+fn is_calendar(body: &Body<'_>, column: usize) -> bool {
+    let numbers = body.numbers(column);
+    let are_all_in =
+        |(least, most): &(f64, f64)| numbers.iter().all(|number| (least..=most).contains(&number));
+    !numbers.is_empty() && (TIME_RANGES.iter().any(are_all_in) || body.has_compact_dates(column))
+}
+
+/// A year, and whatever other columns place the rows within it.
+fn year_and_more(body: &Body<'_>, free: &[usize]) -> Option<Form> {
+    let is_year =
+        |&&column: &&usize| !body.has_header || role_of(&body.names[column]) == Some(Role::Year);
+    let grown = |&column: &usize| Parts::grow(body, (Role::Year, column), free);
+    free.iter().filter(is_year).filter_map(grown).find(|parts| parts.0.len() > 1).map(Form::Parts)
+}
+
+/// The surest signs come first.
+fn detect(body: &Body<'_>, free: &[usize]) -> Option<Form> {
+    if body.width() == 1 {
+        return None;
+    }
+    let signs = Signs { body, free };
+    let first_with = |sign: fn(&Signs<'_>, usize) -> bool| {
+        free.iter().copied().find(|&column| sign(&signs, column))
+    };
+    if let Some(column) =
+        first_with(|signs, column| signs.has_moving_dates(column) && !signs.body.is_clock(column))
+    {
+        return Some(with_its_clock(body, column, free));
+    }
+    if let Some(form) = year_and_more(body, free) {
+        return Some(form);
+    }
+    let weaker: [fn(&Signs<'_>, usize) -> bool; 11] = [
+        |signs, column| signs.is_number(column) && signs.has_a_clock(column),
+        |signs, column| signs.has_moving_dates(column),
+        |signs, column| signs.is_named_in_front(column) && signs.body.varies(column),
+        |signs, column| signs.is_named_calendar(column) && signs.body.varies(column),
+        // In a long table that is sorted by time, the sample may hold only one.
+        |signs, column| signs.body.kind(column) == Kind::Date,
+        |signs, column| signs.is_named_in_front(column),
+        |signs, column| signs.counts_in_front(column) && !is_key_name(signs.name(column)),
+        |signs, column| hints_at_time(signs.name(column)) && signs.runs(column),
+        |signs, column| {
+            signs.runs(column)
+                && is_calendar(signs.body, column)
+                && signs.body.is_like_a_calendar(column)
+        },
+        |signs, column| signs.is_named_calendar(column),
+        |signs, column| signs.only_labels(column),
+    ];
+    weaker.into_iter().find_map(first_with).map(|column| with_its_clock(body, column, free))
+}
+
+/// What may show that a column is the time.
+struct Signs<'a> {
+    body: &'a Body<'a>,
+    free: &'a [usize],
+}
+
+impl Signs<'_> {
+    fn name(&self, column: usize) -> &str {
+        &self.body.names[column]
+    }
+
+    fn is_number(&self, column: usize) -> bool {
+        self.body.kind(column) == Kind::Number
+    }
+
+    /// Whether it is numbers, and leaves another column of them to observe.
+    fn can_be_spared(&self, column: usize) -> bool {
+        self.is_number(column)
+            && (0..self.body.width()).any(|other| other != column && self.is_number(other))
+    }
+
+    fn has_a_clock(&self, column: usize) -> bool {
+        matches!(with_its_clock(self.body, column, self.free), Form::Parts(_))
+    }
+
+    /// A date that is the same in every row may only say when the file was made.
+    fn has_moving_dates(&self, column: usize) -> bool {
+        self.body.kind(column) == Kind::Date
+            && (self.body.varies(column) || self.has_a_clock(column))
+    }
+
+    /// A time's name in front or just after an index, if that leaves something to observe.
+    fn is_named_in_front(&self, column: usize) -> bool {
+        let first = self.free.iter().find(|&&column| !is_index_name(self.name(column)));
+        let leaves_values = (0..self.body.width())
+            .any(|other| other != column && self.body.kind(other) != Kind::Text);
+        first == Some(&column)
+            && column <= 1
+            && self.is_number(column)
+            && is_time_name(self.name(column))
+            && leaves_values
+    }
+
+    /// Years or compact dates under a time's name. If that only hints, they must also run as times do.
+    fn is_named_calendar(&self, column: usize) -> bool {
+        let name = self.name(column);
+        let is_plain =
+            (is_time_name(name) && !is_index_name(name)) || role_of(name) == Some(Role::Year);
+        let is_named =
+            is_plain || (hints_at_time(name) && (self.runs(column) || !self.body.varies(column)));
+        self.can_be_spared(column) && is_named && is_calendar(self.body, column)
+    }
+
+    fn runs(&self, column: usize) -> bool {
+        self.can_be_spared(column) && self.body.runs_like_a_time(column)
+    }
+
+    fn counts_in_front(&self, column: usize) -> bool {
+        column == 0
+            && self.is_number(0)
+            && !is_index_name(self.name(0))
+            && self.body.counts_steadily(0)
+    }
+
+    /// A first column of words, or one that numbers the rows.
+    fn only_labels(&self, column: usize) -> bool {
+        let is_index = self.is_number(0) && is_index_name(self.name(0));
+        column == 0 && (self.body.kind(0) == Kind::Text || is_index || self.counts_in_front(0))
+    }
+}

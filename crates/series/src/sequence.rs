@@ -1,0 +1,113 @@
+//! What is done to the rows once they are in time order: gaps are filled in, and values changed.
+
+use crate::error::ReadErrorKind::{Order, TooLarge, Value};
+use crate::error::{Result, quoted};
+use crate::pass::Timed;
+use crate::reader::MAX_HELD_VALUES;
+use crate::time::{Hole, Moment, Stamp, Timeline};
+use crate::{Carry, ReadOptions, Record};
+
+#[derive(Clone)]
+pub(crate) struct Sequence {
+    pub carry: Carry,
+    /// The readings of the times, until the first row has been compared with an earlier part's last.
+    timeline: Option<Timeline>,
+    /// The last row's time and line.
+    last: Option<(Moment, usize)>,
+    /// The absent times before `waiting`, and the line of the row before them.
+    hole: Option<(Hole, usize)>,
+    waiting: Option<Record>,
+    pub filled: u64,
+}
+
+impl Sequence {
+    /// `timeline` is given if an earlier part's last label can be read by it.
+    pub fn new(carry: Carry, timeline: Option<Timeline>) -> Self {
+        Self { carry, timeline, last: None, hole: None, waiting: None, filled: 0 }
+    }
+
+    /// Takes the next row. Call it only when [`pop`](Self::pop) has nothing.
+    pub fn push(&mut self, Timed { record, moment }: Timed, options: &ReadOptions) -> Result<()> {
+        let mut step = self.last.zip(moment).map(|((before, line), now)| ([before, now], line));
+        if let Some(timeline) = self.timeline.take() {
+            step = self
+                .after_the_checkpoint(&timeline, &record)?
+                .map(|pair| (pair, record.line.saturating_sub(1)));
+        }
+        if options.fill_gaps
+            && let Some((pair, line)) = step
+        {
+            self.hole = Some((self.hole_before(&record, pair)?, line));
+        }
+        self.last = moment.map(|moment| (moment, record.line));
+        self.waiting = Some(record);
+        Ok(())
+    }
+
+    /// A resumed series must not go over old rows again.
+    fn after_the_checkpoint(
+        &self,
+        timeline: &Timeline,
+        record: &Record,
+    ) -> Result<Option<[Moment; 2]>> {
+        let (Some(before), Some(label)) = (&self.carry.last_label, &record.label) else {
+            return Ok(None);
+        };
+        let (Some(earlier), Some(first)) = (Stamp::parse(before), Stamp::parse(label)) else {
+            return Ok(None);
+        };
+        timeline.join(&earlier, &first).map_err(|()| {
+            let message = format!(
+                "{} is not after the checkpoint's last row, {}; give the new rows only, or pass --time-column none",
+                quoted(label),
+                quoted(before)
+            );
+            Order.because(message).on_line(record.line)
+        })
+    }
+
+    fn hole_before(&mut self, record: &Record, [before, now]: [Moment; 2]) -> Result<Hole> {
+        let label = quoted(record.label.as_deref().unwrap_or_default());
+        let Some(spacing) = self.carry.spacing.or_else(|| crate::time::Spacing::of(&[before, now]))
+        else {
+            return Err(
+                Value.because("these times have no regular step to fill in; drop --fill-gaps")
+            );
+        };
+        self.carry.spacing = Some(spacing);
+        let Some(hole) = Hole::between(before, &now, spacing) else {
+            let message = format!(
+                "{label} is not a whole number of steps after the row before it; correct it, or drop --fill-gaps"
+            );
+            return Err(Value.because(message).on_line(record.line));
+        };
+        if hole.absent > MAX_HELD_VALUES as u64 {
+            let message = format!(
+                "{} times are absent before {label}, too many to fill in; check it for a typing error",
+                hole.absent
+            );
+            return Err(TooLarge.because(message).on_line(record.line));
+        }
+        self.filled += hole.absent;
+        Ok(hole)
+    }
+
+    /// The next row that is ready, with the observed columns of these names.
+    pub fn pop(&mut self, options: &ReadOptions, names: &[String]) -> Result<Option<Record>> {
+        if let Some((hole, line)) = &mut self.hole
+            && let Some((label, time)) = hole.next()
+        {
+            let gap = Record {
+                line: *line,
+                label: Some(label),
+                time: Some(time),
+                values: vec![None; names.len()],
+            };
+            return self.carry.apply(gap, options, names);
+        }
+        match self.waiting.take() {
+            Some(record) => self.carry.apply(record, options, names),
+            None => Ok(None),
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! The rows' times: how they are spelt, which way they run, and how far apart they are.
+
+mod calendar;
+mod clock;
+mod date;
+mod filling;
+mod order;
+mod spacing;
+mod stamp;
+mod timeline;
+mod words;
+
+pub(crate) use date::Date;
+pub(crate) use filling::Hole;
+pub(crate) use spacing::Spacing;
+pub(crate) use stamp::{Moment, Stamp};
+pub(crate) use timeline::{JUDGED_ROWS, Timeline};
+pub(crate) use words::is_zone;

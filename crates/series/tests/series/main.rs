@@ -1,0 +1,7 @@
+//! The reader's tests, in one program.
+
+mod gaps;
+mod reading;
+mod support;
+mod tables;
+mod times;
