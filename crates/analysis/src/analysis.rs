@@ -4,16 +4,17 @@ use std::io::Read;
 
 use corpuscle::internal::inside_pool;
 
-use crate::commands::{filter, fit, sample, simulate, smooth};
-use crate::context::Context;
+use crate::context::{Context, Drawing};
 use crate::destination::{Collected, Destination};
 use crate::failure::Result;
-use crate::input::LiveStream;
+use crate::input::{DataSupply, LiveStream};
+use crate::memory::Budget;
 use crate::models::Template;
 use crate::monitor::{Messenger, Monitor};
 use crate::outcome::Outcome;
 use crate::report::Report;
 use crate::request::{Command, Request};
+use crate::{by, commands};
 
 /// Runs a request, with no callbacks, and keeps its outputs in the outcome.
 pub fn run(request: &Request) -> Result<Outcome> {
@@ -101,19 +102,19 @@ impl<'a> Analysis<'a> {
         };
         let mut context = Context {
             request,
-            template: Template::find(&request.model)?,
+            template: &Template::find(&request.model)?,
             messenger: &messenger,
+            budget: &Budget::new(request.memory_limit),
             destination,
-            stream: self.stream,
+            supply: self.stream.map_or(DataSupply::Request, DataSupply::Stream),
+            drawing: Drawing::Send,
         };
-        let Report { mut summary, text, cancelled, last_line } = match &request.command {
-            Command::Simulate(options) => simulate::run(&mut context, options)?,
-            Command::Filter(options) => filter::run(&mut context, options)?,
-            Command::Smooth(options) => smooth::run(&mut context, options)?,
-            Command::Fit(_) => fit::run(&mut context)?,
-            Command::Sample(options) => sample::run(&mut context, options)?,
+        let Report { summary, text, cancelled, last_line } = match &request.reading.by {
+            Some(column) if !matches!(request.command, Command::Simulate(_)) => {
+                by::run(&mut context, column)?
+            }
+            _ => commands::run(&mut context)?,
         };
-        summary.warnings = messenger.doubts();
         Ok(Outcome {
             summary,
             text,

@@ -55,8 +55,7 @@ fn given_in(request: &Request) -> Map<String, Value> {
         Command::Sample(options) => json!(options),
     };
     let reading = &request.reading;
-    let of_the_data =
-        json!({ "seed": request.seed, "transform": reading.transform, "demean": reading.demean });
+    let of_the_data = json!({ "seed": request.seed, "transform": reading.transform, "demean": reading.demean, "fill_gaps": reading.fill_gaps });
     let absent = [Value::Null, Value::Bool(false), Value::Array(Vec::new())];
     let mut given = Map::new();
     for group in [of_the_command, of_the_data, json!(request.particles)] {
@@ -85,6 +84,18 @@ impl Choices {
     fn pick_value(&mut self, name: &str, default: Value) -> Result<Value> {
         let given = self.unused.shift_remove(name);
         self.settle(name, flag(name), given, default)
+    }
+
+    /// A list that a resumed run inherits, and may add to.
+    pub fn extend(&mut self, name: &str, given: &[String]) -> Result<Vec<String>> {
+        let mut all: Vec<String> = self.pick(name, Vec::new())?;
+        for entry in given {
+            if !all.contains(entry) {
+                all.push(entry.clone());
+            }
+        }
+        self.used.insert(name.to_owned(), json!(all).to_string());
+        Ok(all)
     }
 
     pub fn seed(&mut self) -> Result<u64> {

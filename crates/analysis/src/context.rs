@@ -5,7 +5,8 @@ use corpuscle_plot::Figure;
 
 use crate::destination::Destination;
 use crate::failure::{Failure, Result};
-use crate::input::LiveStream;
+use crate::input::DataSupply;
+use crate::memory::Budget;
 use crate::models::Template;
 use crate::monitor::Messenger;
 use crate::parameters::describe;
@@ -15,11 +16,22 @@ use crate::request::Request;
 /// A request, with its model found and its callbacks attached.
 pub(crate) struct Context<'a> {
     pub request: &'a Request,
-    pub template: Template,
+    pub template: &'a Template,
     pub messenger: &'a Messenger<'a>,
+    pub budget: &'a Budget,
     pub destination: &'a mut dyn Destination,
     /// Taken when the data are opened.
-    pub stream: Option<LiveStream>,
+    pub supply: DataSupply<'a>,
+    pub drawing: Drawing,
+}
+
+/// What becomes of a figure that was asked for.
+pub(crate) enum Drawing {
+    /// It goes to the destination.
+    Send,
+    /// It waits here, to be part of another.
+    Keep(Option<Figure>),
+    Skip,
 }
 
 impl Context<'_> {
@@ -67,7 +79,13 @@ impl Context<'_> {
         if !self.request.outputs.figure {
             return Ok(());
         }
-        let svg = figure().to_svg().map_err(Failure::run)?;
-        self.destination.figure(svg)
+        match &mut self.drawing {
+            Drawing::Send => {
+                return self.destination.figure(figure().to_svg().map_err(Failure::run)?);
+            }
+            Drawing::Keep(kept) => *kept = Some(figure()),
+            Drawing::Skip => {}
+        }
+        Ok(())
     }
 }

@@ -30,7 +30,7 @@ pub(crate) struct DataWarnings<'a> {
 /// What a resumed run must still warn of. The names of the fields are part of a checkpoint.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Noticed {
-    said: Vec<String>,
+    pub said: Vec<String>,
     collapses: usize,
     surprises: usize,
     has_observed: bool,

@@ -32,7 +32,7 @@ pub trait Destination: Send {
 
     /// A resumable run has failed after taking in `rows` rows in all, and its table will not be
     /// finished. `checkpoint` is its state after those rows, if one was asked for and can be had.
-    /// If the failure is this destination's own, they include the row that it could not take.
+    /// If the failure is this destination's own, there is none: it would be ahead of the table.
     fn salvage(&mut self, _failure: &Failure, _rows: usize, _checkpoint: Option<Vec<u8>>) {}
 }
 

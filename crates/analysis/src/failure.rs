@@ -46,6 +46,11 @@ impl Failure {
         Self::Run { message: message.to_string() }
     }
 
+    /// Whether a higher memory limit might cure it.
+    pub fn is_about_memory(&self) -> bool {
+        matches!(self, Self::Usage { message } if message.contains("--memory-limit"))
+    }
+
     /// Says where it happened.
     pub(crate) fn at(self, place: &str) -> Self {
         match self {

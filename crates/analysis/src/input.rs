@@ -4,20 +4,26 @@ use std::collections::VecDeque;
 use std::io::Read;
 use std::time::Duration;
 
-use corpuscle::internal::check_memory;
 use corpuscle_catalogue::Structure;
-use corpuscle_series::{Carry, DateOrder, Decimal, Delimiter, Next, ReadOptions, Reader, Record};
+use corpuscle_series::{
+    Carry, Collection, DateOrder, Decimal, Delimiter, Next, Period, ReadOptions, Reader, Record,
+};
 
 use crate::choices::Choices;
+use crate::context::Context;
 use crate::failure::{Failure, Result};
+use crate::memory::Budget;
 use crate::monitor::Messenger;
-use crate::names::{DateOrderName, DecimalName, DelimiterName};
-use crate::options::ReadingOptions;
-use crate::request::{Data, Request, Source};
+use crate::names::{DateOrderName, DecimalName, DelimiterName, PeriodName};
+use crate::request::{Data, Source};
 
-/// About what a row takes in memory with its copies, beside its values, and what each value takes.
-const ROW_BYTES: usize = 300;
+/// About what a row takes in memory with its copies, beside its label and values, and what each value takes.
+const ROW_BYTES: usize = 240;
 const VALUE_BYTES: usize = 32;
+/// What the reader's state adds, and a stream's buffer that may have just doubled.
+const CARRY_BYTES: usize = 250;
+const SLACK_BYTES: usize = size_of::<ReadRow>();
+const STREAMING_ADVICE: &str = "use filter, --method fixed-lag or --method recursive, which stream";
 
 /// How often a wait for input asks whether the run is cancelled.
 pub(crate) const HEARTBEAT: Duration = Duration::from_millis(100);
@@ -25,32 +31,72 @@ pub(crate) const HEARTBEAT: Duration = Duration::from_millis(100);
 /// The text behind [`Data::Stream`].
 pub(crate) type LiveStream = Box<dyn Read + Send>;
 
-/// A row, and the reader's state just after it.
+/// Where a run's rows come from.
+#[derive(Default)]
+pub(crate) enum DataSupply<'a> {
+    /// The request says.
+    #[default]
+    Request,
+    /// The same, and this is what [`Data::Stream`] stands for.
+    Stream(LiveStream),
+    /// One series of a long table.
+    Series(&'a Collection, usize),
+}
+
 pub(crate) struct ReadRow {
     pub record: Record,
-    pub carry: Carry,
+    /// The reader's state just after it, if a checkpoint needs that.
+    pub carry: Option<Box<Carry>>,
 }
 
 pub(crate) struct Input<'a> {
     pub reader: Reader,
     ahead: VecDeque<ReadRow>,
-    memory_limit: u64,
+    keeps_carry: bool,
+    /// Whether memory has been claimed for all the rows at once.
+    has_room_for_all: bool,
+    /// The reasons so far to doubt the data.
+    pub doubts: Vec<String>,
+    budget: &'a Budget,
     messenger: &'a Messenger<'a>,
+}
+
+fn parse_selection(text: &str) -> Result<(String, String)> {
+    match text.split_once('=') {
+        Some((column, value)) => Ok((column.to_owned(), value.to_owned())),
+        None => Err(Failure::usage(format!("--where takes COLUMN=VALUE, and `{text}` has no ="))),
+    }
 }
 
 /// `carry` is where a checkpoint left off.
 pub(crate) fn read_options(
-    reading: &ReadingOptions,
+    context: &Context<'_>,
     structure: &Structure,
     carry: Option<Carry>,
     choices: &mut Choices,
 ) -> Result<ReadOptions> {
+    let reading = &context.request.reading;
     let mut options = ReadOptions::default();
     options.width = structure.width;
     options.largest_count = structure.largest_count;
     options.carry = carry;
     options.transform = choices.pick("transform", None)?;
     options.demean = choices.pick("demean", false)?;
+    options.fill_gaps = choices.pick("fill_gaps", false)?;
+    options.missing = choices.extend("missing", &reading.missing)?;
+    options.selection =
+        reading.r#where.iter().map(|text| parse_selection(text)).collect::<Result<_>>()?;
+    options.memory_limit = Some(context.budget.left());
+    options.last_line = reading.last_line;
+    options.wide = reading.wide;
+    options.period = reading.period.map(|name| match name {
+        PeriodName::Year => Period::Year,
+        PeriodName::Half => Period::Half,
+        PeriodName::Quarter => Period::Quarter,
+        PeriodName::Month => Period::Month,
+        PeriodName::Week => Period::Week,
+        PeriodName::Day => Period::Day,
+    });
     options.columns = reading.column.clone();
     options.time_column = reading.time_column.clone();
     options.encoding = reading.encoding.clone();
@@ -75,59 +121,89 @@ pub(crate) fn read_options(
     Ok(options)
 }
 
+fn open_reader(
+    data: Option<&Data>,
+    supply: DataSupply<'_>,
+    options: &ReadOptions,
+) -> Result<Reader> {
+    Ok(match (data, supply) {
+        (_, DataSupply::Series(collection, index)) => {
+            collection.reader_within(index, options.memory_limit)?
+        }
+        (None, _) => return Err(Failure::usage("this command needs data")),
+        (Some(Data::Text(Source::Path(path))), _) => Reader::open(path, options)?,
+        (Some(Data::Text(Source::Bytes { name, bytes })), _) => {
+            Reader::from_bytes(bytes.clone(), name, options)?
+        }
+        (Some(Data::Columns(columns)), _) => Reader::from_columns(columns, "the data", options)?,
+        (Some(Data::Stream(name)), DataSupply::Stream(stream)) => {
+            Reader::stream(stream, name, options)?
+        }
+        (Some(Data::Stream(name)), DataSupply::Request) => {
+            return Err(Failure::usage(format!("{name}: no stream was given to read")));
+        }
+    })
+}
+
 impl<'a> Input<'a> {
-    pub fn open(
-        request: &Request,
-        stream: Option<LiveStream>,
-        options: &ReadOptions,
-        messenger: &'a Messenger<'a>,
-    ) -> Result<Self> {
-        let Some(data) = &request.data else {
-            return Err(Failure::usage("this command needs data"));
+    pub fn open(context: &mut Context<'a>, options: &ReadOptions) -> Result<Self> {
+        let request = context.request;
+        let reader =
+            open_reader(request.data.as_ref(), std::mem::take(&mut context.supply), options)?;
+        context.budget.claim(
+            "putting the rows in order",
+            reader.held_bytes() as f64,
+            "sort them oldest first",
+        )?;
+        let mut input = Self {
+            reader,
+            ahead: VecDeque::new(),
+            keeps_carry: request.outputs.checkpoint,
+            has_room_for_all: false,
+            doubts: Vec::new(),
+            budget: context.budget,
+            messenger: context.messenger,
         };
-        let reader = match data {
-            Data::Text(Source::Path(path)) => Reader::open(path, options)?,
-            Data::Text(Source::Bytes { name, bytes }) => {
-                Reader::from_bytes(bytes.clone(), name, options)?
-            }
-            Data::Columns(columns) => Reader::from_columns(columns, "the data", options)?,
-            Data::Stream(name) => {
-                let absent = || Failure::usage(format!("{name}: no stream was given to read"));
-                Reader::stream(stream.ok_or_else(absent)?, name, options)?
-            }
-        };
-        let memory_limit = request.memory_limit;
-        let mut input = Self { reader, ahead: VecDeque::new(), memory_limit, messenger };
-        input.say_notes();
+        input.pass_on_messages();
         Ok(input)
     }
 
-    fn say_notes(&mut self) {
+    fn pass_on_messages(&mut self) {
         for note in self.reader.take_notes() {
             self.messenger.note(format!("{}: {note}", self.reader.name()));
+        }
+        for warning in self.reader.take_warnings() {
+            let doubt = format!("{}: {warning}", self.reader.name());
+            self.messenger.doubt(doubt.clone());
+            self.doubts.push(doubt);
         }
     }
 
     /// The next row, if it comes within `patience`.
     pub fn poll(&mut self, patience: Duration) -> Result<Next<ReadRow>> {
-        if let Some(row) = self.ahead.pop_front() {
-            return Ok(Next::Ready(row));
+        match self.ahead.pop_front() {
+            Some(row) => Ok(Next::Ready(row)),
+            None => self.read(patience),
         }
-        let next = self.read(patience)?;
-        if matches!(next, Next::End) {
-            self.say_notes();
-        }
-        Ok(next)
     }
 
     fn read(&mut self, patience: Duration) -> Result<Next<ReadRow>> {
-        Ok(match self.reader.poll(patience)? {
+        let next = self.reader.poll(patience)?;
+        self.pass_on_messages();
+        Ok(match next {
             Next::Ready(record) => {
-                Next::Ready(ReadRow { record, carry: self.reader.carry().clone() })
+                let carry = self.keeps_carry.then(|| Box::new(self.reader.carry().clone()));
+                Next::Ready(ReadRow { record, carry })
             }
             Next::Waiting => Next::Waiting,
             Next::End => Next::End,
         })
+    }
+
+    fn bytes_of(&self, record: &Record) -> usize {
+        let label = record.label.as_ref().map_or(0, String::len);
+        let carry = if self.keeps_carry { CARRY_BYTES + label } else { 0 };
+        ROW_BYTES + VALUE_BYTES * record.values.len() + label + carry
     }
 
     /// Reads ahead until `enough` says so of the number of rows held and the last one, or the
@@ -140,20 +216,39 @@ impl<'a> Input<'a> {
                 Next::Waiting => continue,
                 Next::End => break,
             };
-            let row_bytes = ROW_BYTES + VALUE_BYTES * row.record.values.len();
-            let bytes = row_bytes as f64 * (self.ahead.len() + 1) as f64;
-            let advice = "use filter, --method fixed-lag or --method recursive, which stream";
-            check_memory("holding the data", bytes, self.memory_limit, advice)?;
+            if !self.has_room_for_all {
+                self.budget.claim(
+                    "holding the data",
+                    (self.bytes_of(&row.record) + SLACK_BYTES) as f64,
+                    STREAMING_ADVICE,
+                )?;
+            }
             self.ahead.push_back(row);
         }
-        self.say_notes();
         Ok(())
+    }
+
+    /// Reads every row ahead. A file that is too long for that is refused at once.
+    pub fn read_all(&mut self) -> Result<()> {
+        self.read_ahead(&|_, _| true)?;
+        if let Some(total) = self.reader.total_rows()
+            && let Some(first) = self.ahead.front()
+            && !self.has_room_for_all
+        {
+            let rows = total.saturating_sub(self.ahead.len());
+            let bytes = rows as f64 * self.bytes_of(&first.record) as f64;
+            self.budget.claim(format_args!("holding {total} rows"), bytes, STREAMING_ADVICE)?;
+            self.ahead.reserve_exact(rows);
+            self.has_room_for_all = true;
+        }
+        self.read_ahead(&|_, _| false)
     }
 
     /// Every row, for a command that needs them all.
     pub fn records(&mut self) -> Result<Vec<Record>> {
-        self.read_ahead(&|_, _| false)?;
-        Ok(self.ahead.drain(..).map(|row| row.record).collect())
+        self.read_all()?;
+        // This way the records take over the rows' buffer.
+        Ok(Vec::from(std::mem::take(&mut self.ahead)).into_iter().map(|row| row.record).collect())
     }
 
     /// The first observed column of the rows read ahead.

@@ -26,6 +26,7 @@
 //! [`Destination`] that takes a long table row by row, and a live stream to read.
 
 mod analysis;
+mod by;
 mod charts;
 mod choices;
 mod commands;
@@ -57,11 +58,11 @@ pub use listing::{ModelListing, ParameterListing, list_models};
 pub use monitor::{Message, Monitor, Progress, Stage};
 pub use names::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, Named,
-    ProposalName, ResamplingName, SmoothMethod, TransformName,
+    PeriodName, ProposalName, ResamplingName, SmoothMethod, TransformName,
 };
 pub use options::{
     FilterOptions, FitOptions, ParticleOptions, ReadingOptions, SampleOptions, SimulateOptions,
     SmoothOptions,
 };
-pub use outcome::{Outcome, PosteriorSummary, Summary};
+pub use outcome::{Outcome, PosteriorSummary, SeriesSummary, Summary};
 pub use request::{Command, Data, ModelChoice, Outputs, Parameters, Request, Source};

@@ -38,6 +38,15 @@ pub enum Message {
     Warning(String),
 }
 
+impl Message {
+    pub(crate) fn reworded(&self, change: impl FnOnce(&str) -> String) -> Self {
+        match self {
+            Self::Note(text) => Self::Note(change(text)),
+            Self::Warning(text) => Self::Warning(change(text)),
+        }
+    }
+}
+
 impl std::fmt::Display for Message {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
@@ -90,6 +99,11 @@ impl<'a> Messenger<'a> {
         Self { monitor, messages: Mutex::default(), doubts: Mutex::default(), deadline }
     }
 
+    /// One with the same deadline, for a part of the work that reports to another monitor.
+    pub fn for_a_part<'b>(&self, monitor: &'b dyn Monitor) -> Messenger<'b> {
+        Messenger { deadline: self.deadline, ..Messenger::new(monitor, None) }
+    }
+
     pub fn note(&self, text: String) {
         self.send(Message::Note(text));
     }
@@ -109,7 +123,7 @@ impl<'a> Messenger<'a> {
         self.send(Message::Warning(text));
     }
 
-    fn send(&self, message: Message) {
+    pub fn send(&self, message: Message) {
         self.monitor.message(&message);
         self.messages.lock().unwrap_or_else(PoisonError::into_inner).push(message);
     }

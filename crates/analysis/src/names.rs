@@ -116,6 +116,8 @@ words! {
         Spaces = "spaces",
         None = "none",
     }
+    /// The length of time that a row stands for.
+    PeriodName { Year = "year", Half = "half", Quarter = "quarter", Month = "month", Week = "week", Day = "day" }
     /// The decimal mark.
     DecimalName { Point = "point", Comma = "comma" }
     /// The order of a date's day, month and year.

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::failure::{Failure, Result};
 use crate::names::{
-    DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, ProposalName,
-    ResamplingName, SmoothMethod, TransformName,
+    DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, PeriodName,
+    ProposalName, ResamplingName, SmoothMethod, TransformName,
 };
 
 /// Drawing a series from the model.
@@ -96,7 +96,7 @@ pub struct ReadingOptions {
     pub transform: Option<TransformName>,
     /// Whether to subtract the mean, after any transform.
     pub demean: bool,
-    /// The time column, or `none` to take the rows as they stand.
+    /// The time column, or several with commas between them, or `none` to take the rows as they stand.
     pub time_column: Option<String>,
     /// What separates the fields.
     pub delimiter: Option<DelimiterName>,
@@ -108,6 +108,20 @@ pub struct ReadingOptions {
     pub encoding: Option<String>,
     /// Lines to pass over at the top.
     pub skip_lines: usize,
+    /// The last line to read.
+    pub last_line: Option<usize>,
+    /// More spellings of a gap, such as `-999`.
+    pub missing: Vec<String>,
+    /// Whether a time that is absent from a regular series becomes a gap.
+    pub fill_gaps: bool,
+    /// The rows to keep, each as `column=value`. Several values of one column keep them all.
+    pub r#where: Vec<String>,
+    /// A column, for one run on each of its values.
+    pub by: Option<String>,
+    /// Keeps only the rows whose time is a period of this length.
+    pub period: Option<PeriodName>,
+    /// Whether time runs across the columns.
+    pub wide: bool,
 }
 
 /// How to run a particle method.

@@ -92,8 +92,37 @@ pub struct Summary {
     /// Each free parameter's prior, as `--prior` takes it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub priors: Option<IndexMap<String, String>>,
+    /// With `by`, each series' own summary. `steps` and `missing` are then their totals,
+    /// `parameters` is empty, and `warnings` has them all.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub series: Option<IndexMap<String, SeriesSummary>>,
     /// In plain words, any reason to doubt the result.
     pub warnings: Vec<String>,
+}
+
+impl Summary {
+    /// How many of its [`series`](Self::series) failed.
+    pub fn failed_series(&self) -> usize {
+        let all = self.series.iter().flat_map(IndexMap::values);
+        all.filter(|series| matches!(series, SeriesSummary::Failed { .. })).count()
+    }
+}
+
+/// What came of one series of a long table.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum SeriesSummary {
+    /// The summary that it gives alone.
+    Done(Box<Summary>),
+    /// It gave no result.
+    #[non_exhaustive]
+    Failed {
+        /// Why.
+        error: String,
+        /// The same, where every summary has its doubts.
+        warnings: Vec<String>,
+    },
 }
 
 /// One parameter's posterior.

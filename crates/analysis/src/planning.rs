@@ -7,9 +7,11 @@ use corpuscle_catalogue::{AnyModel, FilterPlan, LikelihoodPlan, ProposalPlan, St
 use crate::choices::Choices;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
-use crate::memory::check_available;
 use crate::methods::{check_offered, proposals};
 use crate::names::ProposalName;
+
+/// A noisy curvature is measured under up to this many seeds at a time.
+const MOST_SEEDS_AT_ONCE: f64 = 16.0;
 
 /// What a filter is for, which decides how it resamples by default.
 #[derive(Clone, Copy, PartialEq)]
@@ -95,29 +97,51 @@ pub(crate) fn prefers_exact(context: &Context<'_>) -> bool {
     context.abilities().exact.is_some() && options.particles.is_none() && options.proposal.is_none()
 }
 
-/// The particle likelihood that the options describe.
+/// Claims the memory that an estimator needs to measure a curvature: about d² points of d numbers.
+pub(crate) fn claim_curvature(context: &Context<'_>, free: usize, is_exact: bool) -> Result<()> {
+    let size = free as f64;
+    let results = if is_exact { 1.0 } else { MOST_SEEDS_AT_ONCE };
+    let point_bytes = 8.0 * size + 200.0 + 48.0 * results;
+    let what = format_args!("the curvature of {free} free parameters");
+    context.budget.claim(what, size * (size + 1.0) * point_bytes, "hold some with --fix")
+}
+
+/// The particle likelihood that the options describe, and the most particles that memory allows it.
 pub(crate) fn particle_likelihood(
     context: &Context<'_>,
     model: &AnyModel,
     aim: Aim,
     choices: &mut Choices,
-) -> Result<LikelihoodPlan> {
+) -> Result<(LikelihoodPlan, usize)> {
     let particles = context.request.particles.particles;
     let proposal: Option<ProposalName> = choices.pick("proposal", None)?;
+    let is_mixture = context.abilities().regimes && proposal.is_none();
+    let mixture = if is_mixture {
+        model.mixture_filter(corpuscle::Settings::new(1), 0)?.footprint()
+    } else {
+        None
+    };
+    // Two generations of states, and their weights, ancestors and sort keys.
+    let plain_bytes = (2 * model.state_bytes() + 64) as f64;
+    // A thread that waits for its own run's blocks may start another run meanwhile.
+    let runs = (2 * thread_count() - 1) as f64;
+    let bytes_each = runs * mixture.map_or(plain_bytes, |footprint| footprint.bytes_each);
+    let mut affordable = (context.budget.left() as f64 / bytes_each) as usize;
     if let Some(count) = particles {
         check_particles(count)?;
-        // Two generations of states, and their weights, ancestors and sort keys.
-        let bytes_each = 2 * model.state_bytes() + 64;
-        let bytes = count as f64 * bytes_each as f64 * thread_count() as f64;
-        let what = format!("a run of {count} particles on each thread");
-        check_available(&what, bytes, context.request.memory_limit, "use fewer")?;
+        let what = format_args!("a run of {count} particles on each thread");
+        context.budget.claim(what, count as f64 * bytes_each, "use fewer, or fewer --threads")?;
+        affordable = count;
     }
     // The estimator sets each run's particles and seed, so the defaults here are placeholders.
-    if context.abilities().regimes && proposal.is_none() {
+    if is_mixture {
         choices.pick("particles", 1usize)?;
-        return Ok(LikelihoodPlan::Mixture { particles });
+        return Ok((LikelihoodPlan::Mixture { particles }, affordable));
     }
     let settings = settings(choices, 1, aim, 0)?;
     let plan = filter(context, settings, proposal.unwrap_or(ProposalName::Prior), aim, choices)?;
-    Ok(LikelihoodPlan::Filter { plan, particles, may_use_laplace: proposal.is_none() })
+    Ok((
+        LikelihoodPlan::Filter { plan, particles, may_use_laplace: proposal.is_none() },
+        affordable,
+    ))
 }

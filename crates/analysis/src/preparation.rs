@@ -14,6 +14,8 @@ use crate::text::{listed, short};
 
 /// The rows from which a streaming command guesses the parameters that it was not given.
 const GUESSING_ROWS: usize = 5000;
+/// About what a parameter takes, with its name and its copies in an exact filter and a summary.
+const PARAMETER_BYTES: f64 = 600.0;
 
 /// What a command wants of the parameters that it was not given.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,11 +64,17 @@ pub(crate) fn prepare<'a>(
     // Built once without the data, so that a bad parameter is reported before any waiting.
     let trial = context.template.build(&mut given.clone())?;
     let carry = earlier.map(|earlier| earlier.carry.clone());
-    let options = read_options(&request.reading, &trial.facts().structure, carry, choices)?;
-    let input = Input::open(request, context.stream.take(), &options, context.messenger)?;
+    let options = read_options(context, &trial.facts().structure, carry, choices)?;
+    let input = Input::open(context, &options)?;
     given.data_width = Some(input.reader.columns().len());
     let defaults = context.template.structured(&mut given)?;
     let model = given.apply(&defaults)?;
+    let count = model.parameters().len();
+    context.budget.claim(
+        format_args!("a model of {count} parameters"),
+        PARAMETER_BYTES * count as f64,
+        "use a smaller one",
+    )?;
     let missing = given.missing(&model);
     let fixed = if need == Need::Values { Vec::new() } else { fixed(&model, choices)? };
     let held = if need == Need::Values { given.clone() } else { given.only(&fixed) };
@@ -143,9 +151,19 @@ impl Prepared<'_> {
         self.fixed.iter().any(|name| !is_initial(name))
     }
 
+    /// The number of parameters that an estimator may move.
+    pub fn free_count(&self) -> usize {
+        let is_fixed =
+            |name: &str| self.fixed.iter().any(|fixed| fixed == name || fixed == family(name));
+        self.model.parameters().iter().filter(|parameter| !is_fixed(&parameter.name)).count()
+    }
+
     /// Guesses from the data's moments. `held` is the part of what was given that is no mere start.
     fn guess(&mut self, given: &GivenParameters, held: &GivenParameters, need: Need) -> Result<()> {
-        self.input.read_ahead(&|rows, _| need != Need::Starts && rows >= GUESSING_ROWS)?;
+        match need {
+            Need::Starts => self.input.read_all()?,
+            _ => self.input.read_ahead(&|rows, _| rows >= GUESSING_ROWS)?,
+        }
         let series = self.input.first_column();
         let mut guesses = self.typical.guesses(&series)?;
         // Too few rows for a guess can still place the initial state.

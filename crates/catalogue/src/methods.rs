@@ -176,7 +176,7 @@ impl<X: State> Methods for ByState<X> {
     ) -> Result<Fitted<Vec<f64>>> {
         let mut fit = Fit::new(self.model.clone())
             .fix(&plan.fixed)
-            .likelihood(self.likelihood(&plan.likelihood)?)
+            .likelihood(self.likelihood(&plan.likelihood)?.affording(plan.affordable))
             .method(plan.method)
             .best_so_far()
             .seed(plan.seed);
@@ -204,10 +204,12 @@ impl<X: State> Methods for ByState<X> {
     ) -> Result<Posterior> {
         let mut sampler = Pmmh::new(self.model.clone(), plan.iterations)
             .fix(&plan.fixed)
-            .likelihood(self.likelihood(&plan.likelihood)?)
+            .likelihood(self.likelihood(&plan.likelihood)?.affording(plan.affordable))
             .warm_up(plan.warm_up)
             .chains(plan.chains)
             .draws_so_far()
+            // The caller has checked the memory.
+            .memory_limit(u64::MAX)
             .seed(plan.seed);
         if let Some((values, scale)) = &plan.typical {
             sampler = sampler.typical(&self.model.with_values(values)?, *scale);

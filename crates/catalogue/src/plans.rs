@@ -88,6 +88,8 @@ pub struct FitPlan {
     pub fixed: Vec<String>,
     /// The likelihood.
     pub likelihood: LikelihoodPlan,
+    /// The most particles that memory allows.
+    pub affordable: usize,
     /// What moves the parameters, unless EM does.
     pub method: FitMethod,
     /// Whether EM moves them.
@@ -106,6 +108,8 @@ pub struct SamplePlan {
     pub fixed: Vec<String>,
     /// The likelihood.
     pub likelihood: LikelihoodPlan,
+    /// The most particles that memory allows.
+    pub affordable: usize,
     /// Priors by name.
     pub priors: Vec<(String, LogPrior)>,
     /// Narrower ranges for some parameters, outside which their priors are zero.

@@ -6,7 +6,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use corpuscle_analysis::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, Named,
-    ProposalName, ResamplingName, SmoothMethod, TransformName,
+    PeriodName, ProposalName, ResamplingName, SmoothMethod, TransformName,
 };
 
 /// Filter, smooth and fit a time series with a state-space model.
@@ -70,6 +70,9 @@ pub struct Common {
     /// Threads to use; they never change a result [default: all]
     #[arg(long)]
     pub threads: Option<usize>,
+    /// Refuse work that needs more memory than this, such as 500M or 8G
+    #[arg(long, value_name = "SIZE", default_value = "2G", value_parser = bytes)]
+    pub memory_limit: u64,
 }
 
 #[derive(Debug, Args)]
@@ -78,9 +81,6 @@ pub struct SeriesArgs {
     pub common: Common,
     /// A table of observations, or - for standard input
     pub data: PathBuf,
-    /// Refuse work that needs more memory than this, such as 500M or 8G
-    #[arg(long, value_name = "SIZE", default_value = "2G", value_parser = bytes)]
-    pub memory_limit: u64,
     #[command(flatten)]
     pub reading: Reading,
     #[command(flatten)]
@@ -99,9 +99,27 @@ pub struct Reading {
     /// Subtract the mean, after any transform
     #[arg(long)]
     pub demean: bool,
-    /// The time column, or `none` to take the rows as they stand
-    #[arg(long, value_name = "NAME")]
+    /// The time column, or several such as year,month; `none` takes the rows as they stand
+    #[arg(long, value_name = "NAME,...")]
     pub time_column: Option<String>,
+    /// Keep only these rows; repeatable
+    #[arg(long, value_name = "COLUMN=VALUE")]
+    pub r#where: Vec<String>,
+    /// Run once for each value of this column, with one table and one summary
+    #[arg(long, value_name = "COLUMN")]
+    pub by: Option<String>,
+    /// One more spelling of a gap, such as -999; repeatable
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    pub missing: Vec<String>,
+    /// Make a gap of each time that is absent from a regular series
+    #[arg(long)]
+    pub fill_gaps: bool,
+    /// Keep only the rows of this period, in a file that mixes them
+    #[arg(long, value_parser = words::<PeriodName>())]
+    pub period: Option<PeriodName>,
+    /// Read a table whose time runs across the columns
+    #[arg(long)]
+    pub wide: bool,
     /// What separates the fields, if it is not detected
     #[arg(long, value_parser = words::<DelimiterName>())]
     pub delimiter: Option<DelimiterName>,
@@ -117,6 +135,9 @@ pub struct Reading {
     /// Pass over this many lines at the top
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub skip_lines: usize,
+    /// Stop reading after this line
+    #[arg(long, value_name = "N")]
+    pub last_line: Option<usize>,
 }
 
 #[derive(Debug, Args)]

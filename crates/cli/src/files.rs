@@ -2,105 +2,104 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
-use corpuscle_analysis::{Destination, Failure, Result};
-use corpuscle_core::internal::{AtomicFile, write_checkpoint};
-use corpuscle_series::TableWriter;
+use corpuscle_analysis::{Destination, Failure, Message, Result};
 
-use crate::paths::{PARTIAL, Paths, is_dash, partial};
+use crate::outlet::Outlet;
+use crate::paths::{Paths, is_dash};
+use crate::signals;
+use crate::table::OpenTable;
 use crate::terminal::{cannot_write, say};
-
-/// A printed row this long after the last flush is passed on at once, so a slow run shows its answers.
-const FLUSH_EVERY: Duration = Duration::from_millis(100);
-
-#[derive(Debug)]
-enum Sink {
-    Standard(io::Stdout),
-    File(AtomicFile),
-}
-
-impl Write for Sink {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        match self {
-            Self::Standard(output) => output.write(bytes),
-            Self::File(file) => file.write(bytes),
-        }
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        match self {
-            Self::Standard(output) => output.flush(),
-            Self::File(file) => file.flush(),
-        }
-    }
-}
-
-/// The table of `--out`, while it is being written.
-struct OpenTable<'a> {
-    writer: TableWriter<Sink>,
-    path: &'a Path,
-    /// When the rows were last passed on, if they are being printed.
-    flushed: Option<Instant>,
-}
-
-impl<'a> OpenTable<'a> {
-    fn create(path: &'a Path, header: &[&str]) -> io::Result<Self> {
-        let printing = is_dash(path);
-        let sink = if printing {
-            Sink::Standard(io::stdout())
-        } else {
-            Sink::File(AtomicFile::create(path)?)
-        };
-        let writer = TableWriter::new(sink, header)?;
-        Ok(Self { writer, path, flushed: printing.then(Instant::now) })
-    }
-
-    fn row(&mut self, labels: &[String], values: &[f64]) -> io::Result<()> {
-        self.writer.row(labels, values)?;
-        if self.flushed.is_some_and(|flushed| flushed.elapsed() > FLUSH_EVERY) {
-            self.flush()?;
-        }
-        Ok(())
-    }
-
-    /// Nobody reads a file before it is complete, so only printed rows are passed on.
-    fn flush(&mut self) -> io::Result<()> {
-        if let Some(flushed) = &mut self.flushed {
-            self.writer.flush()?;
-            *flushed = Instant::now();
-        }
-        Ok(())
-    }
-
-    fn commit(self) -> io::Result<()> {
-        match self.writer.finish()? {
-            Sink::File(file) => file.commit(),
-            Sink::Standard(_) => Ok(()),
-        }
-    }
-
-    /// Keeps the rows so far beside the file, and says where.
-    fn set_aside(self) -> Option<PathBuf> {
-        let Sink::File(file) = self.writer.finish().ok()? else { return None };
-        file.commit_aside(PARTIAL).ok()?
-    }
-}
 
 /// Writes each output to the path given for it.
 pub struct Files<'a> {
     paths: &'a Paths,
-    table: Option<OpenTable<'a>>,
+    table: Option<OpenTable>,
+    /// Whether the table has lost rows, so that nothing of it can be kept.
+    table_failed: bool,
+    /// The outputs that were asked for beside the table and are not written yet, with their flags.
+    awaited: Vec<(&'static str, &'a Path)>,
+    /// Outputs that were cut short, and where they went instead.
+    set_aside: Vec<(&'a Path, PathBuf)>,
+}
+
+fn writing<T>(path: &Path, outcome: io::Result<T>) -> Result<T> {
+    let name = || if is_dash(path) { "the table".into() } else { path.display().to_string() };
+    outcome.map_err(|cause| cannot_write(&name(), cause))
 }
 
 impl<'a> Files<'a> {
     pub fn new(paths: &'a Paths) -> Self {
-        Self { paths, table: None }
+        let outputs = [("--save", &paths.save), ("--plot", &paths.plot)];
+        let awaited =
+            outputs.into_iter().filter_map(|(flag, path)| Some((flag, path.as_deref()?))).collect();
+        Self { paths, table: None, table_failed: false, awaited, set_aside: Vec::new() }
     }
-}
 
-fn writing(path: &Path, outcome: io::Result<()>) -> Result<()> {
-    outcome.map_err(|cause| cannot_write(&path.display().to_string(), cause))
+    /// A reader that has had enough ends a run quietly, unless a file was still to be written.
+    pub fn explain(&self, failure: Failure) -> Failure {
+        if failure != Failure::OutputClosed || self.awaited.is_empty() {
+            return failure;
+        }
+        let files: Vec<String> =
+            self.awaited.iter().map(|(flag, path)| format!("{flag} {}", path.display())).collect();
+        Failure::run(format!(
+            "the output was closed before the run's end, so nothing was written to {}",
+            files.join(" or ")
+        ))
+    }
+
+    pub fn notes(&self) -> impl Iterator<Item = Message> {
+        self.set_aside.iter().map(|(path, aside)| {
+            Message::Note(format!(
+                "{} is as it was, and the work so far is in {}",
+                path.display(),
+                aside.display()
+            ))
+        })
+    }
+
+    /// Work that was cut short replaces a file only if a checkpoint says where it ends.
+    fn commit(&mut self, outlet: Outlet, path: &'a Path) -> io::Result<()> {
+        let is_cut_short = signals::received().is_some() && self.paths.save.is_none();
+        if !is_cut_short || outlet.is_direct() || !path.exists() {
+            return outlet.commit();
+        }
+        let aside = self.paths.aside(path);
+        outlet.commit_as(&aside)?;
+        self.set_aside.push((path, aside));
+        Ok(())
+    }
+
+    fn write_whole(&mut self, path: Option<&'a Path>, bytes: &[u8]) -> Result<()> {
+        let Some(path) = path else { return Ok(()) };
+        let mut outlet = writing(path, Outlet::create(path))?;
+        writing(path, outlet.write_all(bytes))?;
+        writing(path, self.commit(outlet, path))?;
+        self.awaited.retain(|(_, awaited)| *awaited != path);
+        Ok(())
+    }
+
+    fn on_the_table(&mut self, act: impl FnOnce(&mut OpenTable) -> io::Result<()>) -> Result<()> {
+        let (Some(table), Some(path)) = (&mut self.table, &self.paths.out) else { return Ok(()) };
+        let outcome = act(table);
+        self.table_failed |= outcome.is_err();
+        writing(path, outcome)
+    }
+
+    /// Passes on the table's rows so far, or keeps them beside its file and says where.
+    fn keep_table(&mut self) -> io::Result<Option<PathBuf>> {
+        let (Some(table), Some(path)) = (self.table.take(), &self.paths.out) else {
+            return Ok(None);
+        };
+        let outlet = table.finish()?;
+        if outlet.is_direct() {
+            return Ok(None);
+        }
+        let aside = self.paths.aside(path);
+        outlet.commit_as(&aside)?;
+        Ok(Some(aside))
+    }
 }
 
 impl Destination for Files<'_> {
@@ -108,53 +107,49 @@ impl Destination for Files<'_> {
         let Some(path) = &self.paths.out else { return Ok(()) };
         let mut header = labels.to_vec();
         header.extend(columns.iter().map(String::as_str));
-        match OpenTable::create(path, &header) {
-            Ok(table) => self.table = Some(table),
-            Err(cause) => return writing(path, Err(cause)),
-        }
+        let outlet = if is_dash(path) { Outlet::standard_output() } else { Outlet::create(path) };
+        self.table =
+            Some(writing(path, outlet.and_then(|outlet| OpenTable::new(outlet, &header)))?);
         Ok(())
     }
 
     fn row(&mut self, labels: &[String], values: &[f64]) -> Result<()> {
-        let Some(table) = &mut self.table else { return Ok(()) };
-        writing(table.path, table.row(labels, values))
+        self.on_the_table(|table| table.row(labels, values))
     }
 
     fn flush(&mut self) -> Result<()> {
-        let Some(table) = &mut self.table else { return Ok(()) };
-        writing(table.path, table.flush())
+        self.on_the_table(OpenTable::flush)
     }
 
     fn finish_table(&mut self) -> Result<()> {
-        let Some(table) = self.table.take() else { return Ok(()) };
-        writing(table.path, table.commit())
+        let (Some(table), Some(path)) = (self.table.take(), &self.paths.out) else { return Ok(()) };
+        writing(path, table.finish().and_then(|outlet| self.commit(outlet, path)))
     }
 
     fn checkpoint(&mut self, bytes: Vec<u8>) -> Result<()> {
-        let Some(path) = &self.paths.save else { return Ok(()) };
-        write_checkpoint(path, &bytes)
-            .map_err(|error| Failure::run(format!("cannot save the checkpoint: {error}")))
+        self.write_whole(self.paths.save.as_deref(), &bytes)
     }
 
     fn figure(&mut self, svg: String) -> Result<()> {
-        let Some(path) = &self.paths.plot else { return Ok(()) };
-        writing(path, AtomicFile::replace(path, svg.as_bytes()))
+        self.write_whole(self.paths.plot.as_deref(), svg.as_bytes())
     }
 
     /// Keeps the work so far beside the outputs, which stay as they were.
-    fn salvage(&mut self, failure: &Failure, rows: usize, checkpoint: Option<Vec<u8>>) {
-        let mut kept = Vec::from_iter(self.table.take().and_then(OpenTable::set_aside));
-        if let Some(bytes) = checkpoint
-            && let Some(path) = self.paths.save.as_deref().map(partial)
-            && write_checkpoint(&path, &bytes).is_ok()
-        {
-            kept.push(path);
+    fn salvage(&mut self, _: &Failure, rows: usize, checkpoint: Option<Vec<u8>>) {
+        if self.table_failed {
+            return;
         }
-        // A reader that has had enough, such as `head`, expects silence.
-        if *failure != Failure::OutputClosed {
-            for path in kept {
-                say(&format!("note: the work on the first {rows} rows is in {}", path.display()));
+        // A checkpoint without its rows would make a resumed run skip them.
+        let Ok(table) = self.keep_table() else { return };
+        let mut kept = Vec::from_iter(table);
+        if let (Some(bytes), Some(path)) = (checkpoint, &self.paths.save) {
+            let aside = self.paths.aside(path);
+            if corpuscle_core::internal::write_checkpoint(&aside, &bytes).is_ok() {
+                kept.push(aside);
             }
+        }
+        for path in kept {
+            say(&format!("note: the work on the first {rows} rows is in {}", path.display()));
         }
     }
 }

@@ -78,6 +78,7 @@ impl Invocation {
         }
         request.parameters.push(Parameters::Text(common.set.join(",")));
         request.seed = common.seed;
+        request.memory_limit = common.memory_limit;
         request.outputs.table = common.out.is_some();
         request.outputs.figure = common.plot.is_some();
         let paths =
@@ -95,7 +96,6 @@ impl Invocation {
         });
         request.reading = reading_options(series.reading);
         request.particles = particle_options(series.particles);
-        request.memory_limit = series.memory_limit;
         request.resume = checkpoints.resume.clone().map(Source::Path);
         request.outputs.checkpoint = checkpoints.save.is_some();
 
@@ -117,6 +117,13 @@ fn reading_options(args: Reading) -> ReadingOptions {
     options.date_order = args.date_order;
     options.encoding = args.encoding;
     options.skip_lines = args.skip_lines;
+    options.last_line = args.last_line;
+    options.missing = args.missing;
+    options.fill_gaps = args.fill_gaps;
+    options.r#where = args.r#where;
+    options.by = args.by;
+    options.period = args.period;
+    options.wide = args.wide;
     options
 }
 

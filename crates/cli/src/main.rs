@@ -3,13 +3,17 @@
 mod args;
 mod files;
 mod invocation;
+mod limits;
+mod outlet;
 mod paths;
+mod signals;
+mod table;
 mod terminal;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
-use corpuscle_analysis::{Analysis, Failure, ModelChoice, Result, list_models};
+use corpuscle_analysis::{Analysis, Failure, ModelChoice, Monitor, Result, list_models};
 use serde_json::json;
 
 use args::{Cli, Command};
@@ -21,23 +25,19 @@ use terminal::{Terminal, print, say};
 const MOST_DEFAULT_THREADS: usize = 64;
 
 fn main() -> ExitCode {
-    let Err(failure) = run(Cli::parse().command) else { return ExitCode::SUCCESS };
-    match failure {
-        Failure::OutputClosed => ExitCode::SUCCESS,
-        Failure::Cancelled => ExitCode::from(terminal::INTERRUPTED_EXIT),
-        Failure::Usage { message, .. } => {
-            say(&format!("error: {message}"));
-            ExitCode::from(2)
+    limits::share_one_heap();
+    let code = match run(Cli::parse().command) {
+        Ok(()) | Err(Failure::OutputClosed | Failure::Cancelled) => 0,
+        Err(failure) => {
+            say(&format!("error: {failure}"));
+            if matches!(failure, Failure::Usage { .. }) { 2 } else { 1 }
         }
-        other => {
-            say(&format!("error: {other}"));
-            ExitCode::FAILURE
-        }
-    }
+    };
+    ExitCode::from(signals::received().map_or(code, signals::exit_code))
 }
 
 fn run(command: Command) -> Result<()> {
-    let invocation = match command {
+    let mut invocation = match command {
         Command::Models { model, json } => return models(model.as_deref(), json),
         Command::Completions { shell } => return completions(shell),
         Command::Simulate(args) => Invocation::simulate(args),
@@ -50,7 +50,25 @@ fn run(command: Command) -> Result<()> {
     list_models(Some(&invocation.request.model))?;
     let available = std::thread::available_parallelism().map_or(1, usize::from);
     let threads = invocation.threads.unwrap_or(available.min(MOST_DEFAULT_THREADS));
-    corpuscle_core::with_threads(threads, || analyse(&invocation))?
+    signals::watch();
+    corpuscle_core::with_threads(threads, || within_the_systems_limit(&mut invocation))?
+}
+
+/// Called once the threads have their stacks, so that what is left can be measured.
+fn within_the_systems_limit(invocation: &mut Invocation) -> Result<()> {
+    let asked = invocation.request.memory_limit;
+    let limit = limits::room().map_or(asked, |room| room.min(asked));
+    invocation.request.memory_limit = limit;
+    analyse(invocation).map_err(|failure| {
+        if limit < asked && failure.is_about_memory() {
+            return Failure::usage(
+                failure
+                    .to_string()
+                    .replace("--memory-limit", "this shell's `ulimit`, which sets the limit here"),
+            );
+        }
+        failure
+    })
 }
 
 fn analyse(invocation: &Invocation) -> Result<()> {
@@ -58,23 +76,30 @@ fn analyse(invocation: &Invocation) -> Result<()> {
     paths.check()?;
     let terminal =
         Terminal::new(paths.prints_table(), paths.data.as_deref().is_some_and(paths::is_dash));
-    let outcome = Analysis::new(&invocation.request)
-        .monitor(&terminal)
-        .destination(&mut Files::new(paths))
-        .stream(std::io::stdin())
-        .run()?;
-
-    let summary =
-        if invocation.json { format!("{}\n", json!(outcome.summary)) } else { outcome.text };
-    terminal.print_summary(&summary)?;
-    if terminal::was_interrupted() {
-        // An estimator on the whole series has said in a warning how far it came.
-        if outcome.last_line.is_some() || outcome.summary.steps == 0 {
-            say(&format!("note: interrupted after {} rows in all", outcome.summary.steps));
-        }
-        return Err(Failure::Cancelled);
+    let mut files = Files::new(paths);
+    let analysis = Analysis::new(&invocation.request).monitor(&terminal).stream(std::io::stdin());
+    let outcome =
+        analysis.destination(&mut files).run().map_err(|failure| files.explain(failure))?;
+    for note in files.notes() {
+        terminal.message(&note);
     }
-    Ok(())
+
+    let summary = &outcome.summary;
+    let printed = if invocation.json {
+        terminal.print_summary(&(serde_json::to_string(summary).map_err(Failure::run)? + "\n"))
+    } else {
+        terminal.print_summary(&outcome.text)
+    };
+    // An estimator on the whole series has said in a warning how far it came.
+    if signals::received().is_some() && (outcome.last_line.is_some() || summary.steps == 0) {
+        say(&format!("note: interrupted after {} rows in all", summary.steps));
+    }
+    match summary.failed_series() {
+        0 => printed,
+        failed => {
+            Err(Failure::run(format!("{failed} of the series failed; the results are the others'")))
+        }
+    }
 }
 
 fn models(name: Option<&str>, as_json: bool) -> Result<()> {

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use corpuscle_analysis::{Failure, Result};
 use corpuscle_core::internal::AtomicFile;
 
-/// Added to an output's name for what a failed run had done so far.
-pub const PARTIAL: &str = ".partial";
+/// Added to an output's name for what a run that failed or was cut short had done so far.
+const PARTIAL: &str = ".partial";
 
 /// Each file, under the name of its flag.
 #[derive(Debug, Default)]
@@ -19,7 +19,7 @@ pub struct Paths {
     pub save: Option<PathBuf>,
 }
 
-pub fn partial(path: &Path) -> PathBuf {
+fn partial(path: &Path) -> PathBuf {
     let mut name = path.as_os_str().to_owned();
     name.push(PARTIAL);
     name.into()
@@ -35,11 +35,38 @@ impl Paths {
         self.out.as_deref().is_some_and(is_dash)
     }
 
+    /// Where an output's unfinished work goes. A run that resumes from such work must not replace it.
+    pub fn aside(&self, output: &Path) -> PathBuf {
+        let mut path = partial(output);
+        let resumes_from_partial =
+            self.resume.as_ref().is_some_and(|resume| resume.to_string_lossy().contains(PARTIAL));
+        let is_resumed =
+            |path: &Path| self.resume.as_deref().is_some_and(|resume| is_same(path, resume));
+        while (resumes_from_partial && path.exists()) || is_resumed(&path) || self.others_use(&path)
+        {
+            path = partial(&path);
+        }
+        path
+    }
+
+    fn others_use(&self, path: &Path) -> bool {
+        let files = [&self.data, &self.params, &self.out, &self.plot, &self.save];
+        files.into_iter().flatten().any(|other| is_same(path, other))
+    }
+
     /// Refuses an output that cannot be written, or that would replace another file in use.
     pub fn check(&self) -> Result<()> {
         let mut in_use =
             vec![("the data", &self.data), ("--params", &self.params), ("--resume", &self.resume)];
-        let out = if self.prints_table() { &None } else { &self.out };
+        let mut out = &self.out;
+        if self.prints_table() {
+            out = &None;
+            if let Some(data) = &self.data
+                && is_same(Path::new("/dev/stdout"), data)
+            {
+                return Err(Failure::usage("--out - would write into the data; send it elsewhere"));
+            }
+        }
         for (flag, output) in [("--out", out), ("--plot", &self.plot), ("--save", &self.save)] {
             let Some(path) = output else { continue };
             if let Some(fault) = fault(flag, path, &in_use) {
@@ -55,14 +82,9 @@ impl Paths {
 fn fault(flag: &str, path: &Path, in_use: &[(&str, &Option<PathBuf>)]) -> Option<String> {
     for &(role, other) in in_use {
         let Some(other) = other else { continue };
-        // A checkpoint is read whole before anything is written. So a new one may replace it, and
-        // a run may resume from what a failed one left.
-        let overwrites = match (flag, role) {
-            ("--save", "--resume") => false,
-            (_, "--resume") => is_same(path, other),
-            _ => is_same(path, other) || is_same(&partial(path), other),
-        };
-        if overwrites {
+        // A checkpoint is read whole before anything is written, so a new one may replace it.
+        let may_replace = flag == "--save" && role == "--resume";
+        if !may_replace && is_same(path, other) {
             return Some(format!("would overwrite {role}; choose another name"));
         }
     }
@@ -90,13 +112,7 @@ fn is_same(output: &Path, other: &Path) -> bool {
         let both_files = output.is_file() && other.is_file();
         return both_files && same_file::is_same_file(output, other).unwrap_or(false);
     }
-    resolved(output).is_some_and(|output| Some(output) == resolved(other))
-}
-
-/// Where a file is or would be, with the links in its folder followed.
-fn resolved(path: &Path) -> Option<PathBuf> {
-    let path = std::path::absolute(path).ok()?;
-    Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
+    matches!((AtomicFile::resolve(output), AtomicFile::resolve(other)), (Ok(output), Ok(other)) if output == other)
 }
 
 fn is_standard_input(path: &Path) -> bool {

@@ -1,19 +1,16 @@
-//! Messages, progress bars and Ctrl-C.
+//! Messages and progress bars.
 
 use std::io::{self, IsTerminal, Write};
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use corpuscle_analysis::{Failure, Message, Monitor, Progress, Result, Stage};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-/// What a shell reports for a process that Ctrl-C ended.
-pub const INTERRUPTED_EXIT: u8 = 130;
+use crate::outlet::Outlet;
+use crate::signals;
 
 const REDRAW_EVERY: Duration = Duration::from_millis(200);
-
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// Shows a run on standard error.
 pub struct Terminal {
@@ -37,7 +34,9 @@ impl Terminal {
         if !self.prints_table {
             return print(text);
         }
-        io::stderr().write_all(text.as_bytes()).map_err(|cause| cannot_write("the summary", cause))
+        Outlet::standard_error()
+            .and_then(|mut outlet| outlet.write_all(text.as_bytes()))
+            .map_err(|cause| cannot_write("the summary", cause))
     }
 
     fn bar(&self) -> MutexGuard<'_, Option<ProgressBar>> {
@@ -59,7 +58,7 @@ impl Terminal {
 
     fn begin(&self, stage: Stage) -> Option<ProgressBar> {
         if stage.keeps_work {
-            catch_interrupts();
+            signals::let_the_run_finish();
         }
         // The rows themselves show the progress, and a bar would be drawn among them.
         if stage.resumable && self.prints_table && io::stdout().is_terminal() {
@@ -110,22 +109,8 @@ impl Monitor for Terminal {
     }
 
     fn cancelled(&self) -> bool {
-        was_interrupted()
+        signals::received().is_some()
     }
-}
-
-/// From now on the first Ctrl-C lets the run give what it has, and a second ends the process.
-fn catch_interrupts() {
-    // Without a handler Ctrl-C still ends the process, so a failure here is not worth stopping for.
-    let _ = ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
-            std::process::exit(INTERRUPTED_EXIT.into());
-        }
-    });
-}
-
-pub fn was_interrupted() -> bool {
-    INTERRUPTED.load(Ordering::Relaxed)
 }
 
 /// A bar that shows only on a terminal, moves even while nothing is counted, and is cleared when
@@ -142,13 +127,14 @@ fn show(bar: ProgressBar, template: &str) -> ProgressBar {
 
 /// Writes to standard error. Unlike `eprintln!`, it does not panic if that is closed.
 pub fn say(line: &str) {
-    let _ = writeln!(io::stderr(), "{line}");
+    let _ = Outlet::standard_error()
+        .and_then(|mut outlet| outlet.write_all(format!("{line}\n").as_bytes()));
 }
 
 /// Writes to standard output.
 pub fn print(text: &str) -> Result<()> {
-    let mut output = io::stdout();
-    let written = output.write_all(text.as_bytes()).and_then(|()| output.flush());
+    let written =
+        Outlet::standard_output().and_then(|mut outlet| outlet.write_all(text.as_bytes()));
     written.map_err(|cause| cannot_write("the output", cause))
 }
 

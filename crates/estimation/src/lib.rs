@@ -50,5 +50,5 @@ pub use em::em_step;
 pub use fit::{Fit, FitMethod, Fitted, FittedParameter, Iterate};
 pub use likelihood::{Likelihood, run_in_parts};
 pub use online::{Cost, RecursiveFit, RecursiveOptions, SavedRecursiveFit, Tuner};
-pub use pmmh::{Diagnostics, Pmmh, Posterior};
+pub use pmmh::{Diagnostics, Pmmh, Posterior, sample_bytes};
 pub use search::{Gain, Gradient, Outcome, Probe, Search, SearchOptions, StopReason};

@@ -52,6 +52,7 @@ pub struct Likelihood<M: BlockModel> {
     filters: Vec<Arc<Evaluate<M>>>,
     particles: Option<usize>,
     exact: bool,
+    affordable: usize,
 }
 
 impl<M: BlockModel + 'static> Likelihood<M> {
@@ -61,7 +62,7 @@ impl<M: BlockModel + 'static> Likelihood<M> {
         filter: impl Fn(M, &Data<M>, usize, u64, Stop<'_>) -> Result<f64> + Send + Sync + 'static,
         exact: bool,
     ) -> Self {
-        Self { filters: vec![Arc::new(filter)], particles: None, exact }
+        Self { filters: vec![Arc::new(filter)], particles: None, exact, affordable: usize::MAX }
     }
 
     /// This particle filter, with its number of particles.
@@ -167,6 +168,12 @@ impl<M: BlockModel + 'static> Likelihood<M> {
     pub fn automatic_particles(self) -> Self {
         Self { particles: None, ..self }
     }
+
+    /// Refuses to run once more particles than this have been chosen, as memory would not hold them.
+    #[doc(hidden)]
+    pub fn affording(self, particles: usize) -> Self {
+        Self { affordable: particles, ..self }
+    }
 }
 
 impl<M: BlockModel> Likelihood<M> {
@@ -182,8 +189,12 @@ impl<M: BlockModel> Likelihood<M> {
             // The model's own constraints, beyond its ranges, mark a bad point like any other.
             Err(_) => Err(Error::Impossible { step: None }),
         };
-        let options =
-            Options { exact: self.exact, particles: self.particles, filters: self.filters.len() };
+        let options = Options {
+            exact: self.exact,
+            particles: self.particles,
+            filters: self.filters.len(),
+            affordable: self.affordable,
+        };
         Objective::new(Box::new(run), options, data.len(), stop)
     }
 }

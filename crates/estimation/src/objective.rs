@@ -33,6 +33,8 @@ pub(crate) struct Options {
     pub particles: Option<usize>,
     /// 1, or 2 if Laplace's proposal is an alternative.
     pub filters: usize,
+    /// The most particles that memory allows.
+    pub affordable: usize,
 }
 
 /// Which filter is run, and with how many particles.
@@ -71,6 +73,16 @@ impl<'a> Objective<'a> {
     }
 
     /// The particles in a run. An exact likelihood has a number too, which EM goes by.
+    fn check_affordable(&self) -> Result<()> {
+        let particles = self.effort.particles;
+        if particles <= self.options.affordable {
+            return Ok(());
+        }
+        Err(Error::TooLarge(format!(
+            "the likelihood needs {particles} particles, which is past the memory limit: set fewer, or raise the limit"
+        )))
+    }
+
     pub fn particles(&self) -> usize {
         self.effort.particles
     }
@@ -81,6 +93,7 @@ impl<'a> Objective<'a> {
             return Err(Error::Cancelled);
         }
         if !self.is_exact() {
+            self.check_affordable()?;
             self.count_run(self.effort.particles);
         }
         let height = (self.run)(values, self.effort, seed)?;

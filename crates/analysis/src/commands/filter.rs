@@ -28,7 +28,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &FilterOptions) -> Result<
 
     let earlier = saved.as_ref().map(SavedRun::earlier);
     let prepared = prepare(context, Need::Values, earlier, &mut choices)?;
-    let runs = replicate(&mut choices, seed, context.request.memory_limit, &|seed, choices| {
+    let runs = replicate(context, &mut choices, seed, &|seed, choices| {
         build(context, &prepared.model, method, seed, choices)
     })?;
     if matches!(method, FilterMethod::Ekf | FilterMethod::Ukf)

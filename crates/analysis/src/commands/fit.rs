@@ -22,6 +22,8 @@ use crate::text::{listed, number};
 const RECURSIVE_PARTICLES: usize = 2000;
 /// Rows enough to tell the transition's noise from the observation's.
 const RECURSIVE_BLOCK: usize = 10;
+/// About how many square matrices a recursive search holds at once.
+const SEARCH_MATRICES: f64 = 40.0;
 /// The values that fit on a line of progress.
 const VALUES_SHOWN: usize = 6;
 
@@ -47,11 +49,12 @@ fn on_the_whole_series(
 ) -> Result<Report> {
     let messenger = context.messenger;
     let mut prepared = prepare(context, Need::Starts, None, &mut choices)?;
-    prepared.input.read_ahead(&|_, _| false)?;
+    prepared.input.read_all()?;
+    planning::claim_curvature(context, prepared.free_count(), method == FitMethod::Exact)?;
     screen(&prepared, prepared.fixes_dynamics(), messenger)?;
     let Prepared { mut input, model, other_starts, fallbacks, fixed, .. } = prepared;
-    let likelihood = match method {
-        FitMethod::Exact => LikelihoodPlan::Exact,
+    let (likelihood, affordable) = match method {
+        FitMethod::Exact => (LikelihoodPlan::Exact, 0),
         _ => planning::particle_likelihood(context, &model, Aim::Smoothness, &mut choices)?,
     };
     choices.review(method.name(), messenger);
@@ -60,6 +63,7 @@ fn on_the_whole_series(
         fallbacks: fallbacks.iter().map(Parametric::values).collect(),
         fixed,
         likelihood,
+        affordable,
         method: match method {
             FitMethod::Spsa => corpuscle::FitMethod::Search(Gradient::Spsa),
             FitMethod::Fdsa => corpuscle::FitMethod::Search(Gradient::Fdsa),
@@ -138,7 +142,14 @@ fn on_a_stream(
     if saved.is_none() {
         screen(&prepared, prepared.fixes_dynamics(), context.messenger)?;
     }
-    let runs = replicate(&mut choices, seed, context.request.memory_limit, &|seed, choices| {
+    let free = prepared.free_count();
+    let search_bytes = SEARCH_MATRICES * 8.0 * (free as f64).powi(2);
+    context.budget.claim(
+        format_args!("a search over {free} parameters"),
+        search_bytes,
+        "hold some with --fix",
+    )?;
+    let runs = replicate(context, &mut choices, seed, &|seed, choices| {
         recursive_fit(context, &prepared.model, &prepared.fixed, seed, choices)
     })?;
     let description = context.describe(FitMethod::Recursive.name(), &prepared.model, seed);

@@ -1,10 +1,28 @@
 //! The commands. None is generic: each is compiled once, whatever the model.
 
-pub(crate) mod filter;
-pub(crate) mod fit;
+mod filter;
+mod fit;
 mod priors;
-pub(crate) mod sample;
+mod sample;
 mod screening;
-pub(crate) mod simulate;
-pub(crate) mod smooth;
+mod simulate;
+mod smooth;
 mod whole_series;
+
+use crate::context::Context;
+use crate::failure::Result;
+use crate::report::Report;
+use crate::request::Command;
+
+/// Runs the request's command on one series.
+pub(crate) fn run(context: &mut Context<'_>) -> Result<Report> {
+    let mut report = match &context.request.command {
+        Command::Simulate(options) => simulate::run(context, options)?,
+        Command::Filter(options) => filter::run(context, options)?,
+        Command::Smooth(options) => smooth::run(context, options)?,
+        Command::Fit(_) => fit::run(context)?,
+        Command::Sample(options) => sample::run(context, options)?,
+    };
+    report.summary.warnings = context.messenger.doubts();
+    Ok(report)
+}

@@ -1,6 +1,6 @@
 //! Sampling the parameters' posterior.
 
-use corpuscle::{Error, Parameter, Parametric, Posterior};
+use corpuscle::{Error, Parameter, Parametric, Posterior, sample_bytes};
 use corpuscle_catalogue::{AnyModel, LikelihoodPlan, SamplePlan};
 use corpuscle_plot::Panel;
 
@@ -34,13 +34,23 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
     let given: Vec<Prior> =
         options.prior.iter().map(|text| Prior::parse(text)).collect::<Result<_>>()?;
     let mut prepared = prepare(context, Need::Starts, None, &mut choices)?;
-    prepared.input.read_ahead(&|_, _| false)?;
+    prepared.input.read_all()?;
+    let warm_up = options.warm_up.unwrap_or((iterations / 4).max(LEAST_WARM_UP));
+    let chains = options.chains.unwrap_or(CHAINS);
+    let free = prepared.free_count();
+    let is_exact = planning::prefers_exact(context);
+    planning::claim_curvature(context, free, is_exact)?;
+    context.budget.claim(
+        "the sample",
+        sample_bytes(iterations, warm_up, chains, free),
+        "run fewer iterations",
+    )?;
     screen(&prepared, prepared.fixes_dynamics() || !given.is_empty(), messenger)?;
     let ranges = start_inside(&given, &mut prepared)?;
     let typical = typical_values(&prepared);
     let Prepared { mut input, model, fixed, .. } = prepared;
-    let likelihood = if planning::prefers_exact(context) {
-        LikelihoodPlan::Exact
+    let (likelihood, affordable) = if is_exact {
+        (LikelihoodPlan::Exact, 0)
     } else {
         planning::particle_likelihood(context, &model, Aim::Accuracy, &mut choices)?
     };
@@ -48,12 +58,13 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
     let plan = SamplePlan {
         fixed,
         likelihood,
+        affordable,
         priors: given.iter().map(|prior| (prior.name.clone(), prior.log_density.clone())).collect(),
         ranges,
         typical,
         iterations,
-        warm_up: options.warm_up.unwrap_or((iterations / 4).max(LEAST_WARM_UP)),
-        chains: options.chains.unwrap_or(CHAINS),
+        warm_up,
+        chains,
         seed,
     };
     let series = WholeSeries::read(&mut input, &model, messenger)?;

@@ -13,7 +13,6 @@ use crate::choices::Choices;
 use crate::context::Context;
 use crate::failure::Result;
 use crate::input::{Input, label_of};
-use crate::memory::check_available;
 use crate::methods::{self, check_offered};
 use crate::monitor::{Counter, Messenger};
 use crate::names::{Named, ProposalName, SmoothMethod};
@@ -27,6 +26,8 @@ use crate::streaming::{self, Answers, SavedRun, Streaming, replicate};
 const PARTICLES: usize = 1000;
 /// Most models have forgotten a row by then, and its ancestors have not yet merged.
 const LAG: usize = 20;
+/// A tree whose lines do not merge takes this many times its nodes, with their weights at the end.
+const TREE_COPIES: u64 = 3;
 
 /// A whole series' results.
 struct Smoothed {
@@ -122,7 +123,7 @@ fn with_a_lag(
     let lag = choices.pick("lag", LAG)?;
     // A resumed window holds rows that are not in these data.
     let most_rows = if saved.is_some() { None } else { prepared.input.reader.total_rows() };
-    let runs = replicate(&mut choices, seed, context.request.memory_limit, &|seed, choices| {
+    let runs = replicate(context, &mut choices, seed, &|seed, choices| {
         Ok(prepared.model.fixed_lag(&plan(context, seed, choices)?, lag, most_rows)?)
     })?;
     let description = context.describe(SmoothMethod::FixedLag.name(), &prepared.model, seed);
@@ -143,9 +144,9 @@ impl WholeRun<'_, '_> {
         let Self { context, model, rows, method } = *self;
         // A covariance, a mean and two rows of summaries, with their allocations.
         let size = model.facts().shape.components.len() as f64;
-        let bytes = rows.len() as f64 * (8.0 * size * (size + 12.0) + 200.0);
+        let bytes = rows.len() as f64 * (8.0 * size * (size + 12.0) + 300.0);
         let what = format!("smoothing {} rows", rows.len());
-        check_available(&what, bytes, context.request.memory_limit, "use --method fixed-lag")?;
+        context.budget.claim(what, bytes, "use --method fixed-lag")?;
 
         let mut filter = model.exact_filter()?;
         choices.review(method.name(), context.messenger);
@@ -179,12 +180,15 @@ impl WholeRun<'_, '_> {
         choices.review(method.name(), messenger);
         // Settings that no filter could have are refused before their memory is worked out.
         model.particle_filter(&plan)?;
-        self.check_memory(smoother, plan.settings.particles)?;
+        let mut memory_limit = context.budget.left();
+        self.claim_memory(smoother, plan.settings.particles)?;
+        if smoother == ParticleSmoother::Ancestry {
+            memory_limit /= TREE_COPIES;
+        }
 
         let counter = Some(messenger.count("rows filtered", Some(rows.len())));
         let mut passes = Passes { messenger, rows: rows.len(), counter, filtered: Vec::new() };
-        let smoothed =
-            model.smooth(&plan, smoother, rows, context.request.memory_limit, &mut passes)?;
+        let smoothed = model.smooth(&plan, smoother, rows, memory_limit, &mut passes)?;
         passes.counter = None;
 
         let mut log_likelihoods = vec![smoothed.log_likelihood.value];
@@ -214,7 +218,7 @@ impl WholeRun<'_, '_> {
         Ok(Smoothed { filtered: passes.filtered, rows, log_likelihoods, sampling: Some(sampling) })
     }
 
-    fn check_memory(&self, smoother: ParticleSmoother, particles: usize) -> Result<()> {
+    fn claim_memory(&self, smoother: ParticleSmoother, particles: usize) -> Result<()> {
         let rows = self.rows.len();
         let state = self.model.state_bytes() as f64;
         // A particle has 20 bytes of weights and ancestry, and the filter needs four rows' worth.
@@ -228,10 +232,9 @@ impl WholeRun<'_, '_> {
             ParticleSmoother::Ancestry => 30.0 * (state + 20.0),
         };
         let summaries = (700.0 + Kinship::BYTES) * rows as f64;
-        check_available(
-            &format!("--method {} with {particles} particles over {rows} rows", self.method),
+        self.context.budget.claim(
+            format_args!("--method {} with {particles} particles over {rows} rows", self.method),
             bytes_each * particles as f64 + summaries,
-            self.context.request.memory_limit,
             "use --method fixed-lag, whose memory does not grow, or fewer particles",
         )
     }

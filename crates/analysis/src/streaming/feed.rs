@@ -64,6 +64,8 @@ struct Feed<'a, 'c> {
     chart: Option<Chart>,
     /// Whether any output needs each row's summary, which costs about as much as the step.
     tabulate: bool,
+    /// Whether rows that were taken in may not have reached the table.
+    has_lost_rows: bool,
     cancelled: bool,
     last_line: Option<usize>,
 }
@@ -96,6 +98,7 @@ impl<'a> Streaming<'a> {
             warnings,
             timeline: Timeline::new(input.label_name(), input.reader.has_dates()),
             tabulate: outputs.table || outputs.figure || outputs.checkpoint,
+            has_lost_rows: false,
             cancelled: false,
             last_line: None,
             context,
@@ -193,14 +196,16 @@ impl Feed<'_, '_> {
                         let place = format!("{}, line {}", self.input.reader.name(), record.line);
                         return Err(failure.at(&place));
                     }
-                    self.position.carry = carry;
+                    if let Some(carry) = carry {
+                        self.position.carry = *carry;
+                    }
                     self.last_line = Some(record.line);
-                    self.write_ready(false)?;
+                    self.write_ready(false).inspect_err(|_| self.has_lost_rows = true)?;
                     counter.step();
                     patience = Duration::ZERO;
                 }
                 Next::Waiting => {
-                    self.context.destination.flush()?;
+                    self.context.destination.flush().inspect_err(|_| self.has_lost_rows = true)?;
                     patience = HEARTBEAT;
                 }
                 Next::End => break,
@@ -301,8 +306,10 @@ impl Feed<'_, '_> {
             runs.push(ByteBuf::from(run.save()?));
         }
         let parameters = self.description.parameters.clone();
-        let noticed = Some(self.warnings.noticed.clone());
-        let saved = SavedRun { parameters, position: self.position.clone(), runs, noticed };
+        let mut noticed = self.warnings.noticed.clone();
+        noticed.said.extend_from_slice(&self.input.doubts);
+        let saved =
+            SavedRun { parameters, position: self.position.clone(), runs, noticed: Some(noticed) };
         let mut checkpoint = Checkpoint::new(saved);
         checkpoint.settings.clone_from(&self.choices.used);
         Ok(checkpoint.to_bytes()?)
@@ -313,7 +320,8 @@ impl Feed<'_, '_> {
         // Some replicates may have taken the row that another failed on.
         let in_step = self.runs.iter().all(|run| run.steps() == self.position.steps);
         let wanted = self.context.request.outputs.checkpoint;
-        let checkpoint = if wanted && in_step { self.checkpoint().ok() } else { None };
+        let checkpoint =
+            if wanted && in_step && !self.has_lost_rows { self.checkpoint().ok() } else { None };
         self.context.destination.salvage(failure, self.position.steps, checkpoint);
     }
 }

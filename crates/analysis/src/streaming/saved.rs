@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 use serde_json::{Map, Value};
 
+use super::replicates::CHECKPOINT_COPIES;
 use crate::choices::Choices;
 use crate::context::Context;
 use crate::data_warnings::Noticed;
@@ -64,6 +65,15 @@ pub(crate) fn load(context: &Context<'_>, command: &str) -> Result<(Option<Saved
     let mut saved = None;
     let mut settings = None;
     if let Some(source) = &context.request.resume {
+        let bytes = match source {
+            Source::Path(path) => std::fs::metadata(path).map_or(0, |file| file.len()),
+            Source::Bytes { bytes, .. } => bytes.len() as u64,
+        };
+        context.budget.claim(
+            "reading the checkpoint",
+            CHECKPOINT_COPIES * bytes as f64,
+            "start again with fewer particles",
+        )?;
         let checkpoint = read(source)?;
         saved = Some(checkpoint.state);
         settings = Some(checkpoint.settings);

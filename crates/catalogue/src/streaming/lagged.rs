@@ -103,6 +103,8 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Streami
         let mut footprint = particle_footprint(&self.filter);
         let row_bytes = state_bytes(self.filter.model(), &None) + size_of::<u32>();
         footprint.bytes_each += row_bytes as f64 * (self.depth as f64 + 4.0);
+        // A number takes an eighth more when it is saved.
+        footprint.saved_bytes_each += 1.2 * row_bytes as f64 * (self.depth as f64 + 1.0);
         Some(footprint)
     }
 

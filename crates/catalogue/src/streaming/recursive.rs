@@ -57,6 +57,7 @@ where
     fn footprint(&self) -> Option<Footprint> {
         let mut footprint = particle_footprint(self.fit.filter());
         footprint.bytes_each *= (3 + thread_count()) as f64;
+        footprint.saved_bytes_each *= 3.0;
         Some(footprint)
     }
 

@@ -21,6 +21,8 @@ pub struct Footprint {
     pub particles: usize,
     /// About how many bytes each needs.
     pub bytes_each: f64,
+    /// About how many bytes each takes in a checkpoint.
+    pub saved_bytes_each: f64,
 }
 
 /// Where a recursive fit has come to.

@@ -219,7 +219,11 @@ impl<M: RegimeModel<Observation: Observation, Input: ModelInput>> Kind for Mixtu
         let first = self.model().state_map(Step::new(0, &input), 0);
         let size = first.map_or(1, |map| map.offset().len()) as f64;
         let bytes_each = 400.0 + 16.0 * size * (size + 1.0);
-        Some(Footprint { particles: self.saved().settings().particles, bytes_each })
+        Some(Footprint {
+            particles: self.saved().settings().particles,
+            bytes_each,
+            saved_bytes_each: bytes_each / 3.0,
+        })
     }
 
     fn regimes_ago(&self, rows: usize) -> Result<Vec<f64>> {
@@ -267,6 +271,12 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Kind
 pub(super) fn particle_footprint<M: BlockModel<Input = Input>>(
     filter: &ParticleFilter<M>,
 ) -> Footprint {
-    let bytes_each = (2 * state_bytes(filter.model(), &None) + 72) as f64;
-    Footprint { particles: filter.settings().particles, bytes_each }
+    let state = state_bytes(filter.model(), &None) as f64;
+    // A checkpoint has the state, a weight, the families' labels and, after a move, the parent.
+    let saved_bytes_each = 2.25 * state + 12.0;
+    Footprint {
+        particles: filter.settings().particles,
+        bytes_each: 2.0 * state + 72.0,
+        saved_bytes_each,
+    }
 }

@@ -27,6 +27,7 @@ impl Tabulated {
         if let Some(footprint) = &mut footprint {
             // Each particle keeps a regime for each row of delay, in two growing queues.
             footprint.bytes_each += 8.0 * delay as f64;
+            footprint.saved_bytes_each += 2.0 * delay as f64;
         }
         Self { filter, shape, delay, footprint, waiting: VecDeque::new() }
     }

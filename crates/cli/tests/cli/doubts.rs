@@ -203,7 +203,7 @@ fn an_interrupted_fit_prints_its_best_point() {
     let script = "corpuscle fit change-point nile.csv --particles 2000 --json >best.json &
         sleep 3; kill -TERM $!; wait $! || echo $?";
     let sandbox = sandbox();
-    assert_eq!(sandbox.shell(script).out, "130\n");
+    assert_eq!(sandbox.shell(script).out, "143\n");
     let best: Value = serde_json::from_str(&sandbox.read("best.json")).unwrap();
     warns(&best, "best point so far");
     assert!(best["log_likelihood"].as_f64().unwrap() > -645.0);

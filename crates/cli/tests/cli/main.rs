@@ -3,8 +3,11 @@
 mod commands;
 mod doubts;
 mod errors;
+mod files;
 mod manual;
+mod many_series;
 mod options;
+mod outputs;
 mod real_data;
 mod resuming;
 mod sandbox;

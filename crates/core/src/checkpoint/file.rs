@@ -96,6 +96,7 @@ pub(super) fn finish_frame(mut bytes: Vec<u8>) -> Vec<u8> {
     let length = (bytes.len() - HEADER) as u64;
     bytes[HEADER - 8..HEADER].copy_from_slice(&length.to_le_bytes());
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+    bytes.shrink_to_fit();
     bytes
 }
 
@@ -114,11 +115,16 @@ fn unwritable(why: ciborium::ser::Error<io::Error>) -> Error {
 }
 
 fn unreadable(why: ciborium::de::Error<io::Error>) -> Error {
+    // The library's own words for these are Rust's debug text.
     let why = match why {
-        ciborium::de::Error::Semantic(_, message) => message,
-        other => other.to_string(),
+        ciborium::de::Error::Semantic(_, message) => {
+            return CheckpointError::Contents(message).into();
+        }
+        ciborium::de::Error::Io(_) => "its contents end early",
+        ciborium::de::Error::Syntax(_) => "its contents are malformed",
+        ciborium::de::Error::RecursionLimitExceeded => "its contents are nested too deeply",
     };
-    CheckpointError::Contents(why).into()
+    CheckpointError::Contents(why.into()).into()
 }
 
 /// Replaces the file at `path` with a checkpoint's bytes, atomically.
@@ -156,8 +162,12 @@ pub(super) fn payload(bytes: &[u8]) -> Result<&[u8], CheckpointError> {
     }
     let (length, rest) = rest.split_first_chunk().ok_or(Truncated)?;
     let (payload, checksum) = rest.split_last_chunk().ok_or(Truncated)?;
-    if (payload.len() as u64) < u64::from_le_bytes(*length) {
+    let length = u64::from_le_bytes(*length);
+    if (payload.len() as u64) < length {
         return Err(Truncated);
+    }
+    if payload.len() as u64 > length {
+        return Err(Altered);
     }
     let intact = crc32fast::hash(&bytes[..bytes.len() - 4]) == u32::from_le_bytes(*checksum);
     if intact { Ok(payload) } else { Err(Altered) }

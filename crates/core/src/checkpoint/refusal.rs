@@ -24,8 +24,8 @@ pub enum CheckpointError {
     /// The file ends early.
     #[error("the checkpoint is truncated")]
     Truncated,
-    /// The contents do not match their checksum.
-    #[error("the checkpoint was altered or damaged: its checksum does not match")]
+    /// The contents do not match their length or their checksum.
+    #[error("the checkpoint was altered or damaged: its length or checksum does not match")]
     Altered,
     /// The file has a format that this release does not know.
     #[error("the checkpoint has format {0}, newer than this release's {FORMAT_VERSION}: upgrade")]

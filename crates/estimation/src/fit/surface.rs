@@ -132,9 +132,9 @@ fn stencil(frame: &Frame, reach: f64, extent: Extent) -> Vec<DVector<f64>> {
         }
     }
     let mut points = Vec::new();
-    for offset in &offsets {
-        points.push(&frame.at + offset);
-        points.push(&frame.at - offset);
+    for offset in offsets {
+        points.push(&frame.at + &offset);
+        points.push(&frame.at - &offset);
     }
     points.push(frame.at.clone());
     points
@@ -182,11 +182,9 @@ impl Surface<'_> {
         seeds: &[u64],
     ) -> Result<Option<Vec<Local>>> {
         let stencil = stencil(frame, reach, extent);
-        let mut points = Vec::new();
-        for &seed in seeds {
-            points.extend(stencil.iter().map(|point| (point.clone(), seed)));
-        }
-        let heights = self.heights(&points)?;
+        let heights = parallel_map(seeds.len() * stencil.len(), &|index| {
+            (self.height)(stencil[index % stencil.len()].as_slice(), seeds[index / stencil.len()])
+        })?;
         if heights.iter().any(|height| !(height.abs() < HUGE)) {
             return Ok(None);
         }

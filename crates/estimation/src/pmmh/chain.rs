@@ -68,7 +68,7 @@ impl Walk {
 }
 
 /// The warm-up's latest draws are kept, up to this many, in case it is cut short.
-const WARM_UP_KEPT: usize = 2000;
+pub(super) const WARM_UP_KEPT: usize = 2000;
 /// Chains take turns, so that all have come about as far whenever they are stopped. A turn grows
 /// with the iterations so far, up to this many.
 const LONGEST_TURN: usize = 32;
@@ -128,7 +128,7 @@ impl Plan<'_> {
             height,
             walk,
             iterations: 0,
-            kept: Vec::new(),
+            kept: Vec::with_capacity(self.iterations),
             warming: VecDeque::new(),
         })
     }

@@ -17,8 +17,8 @@ use crate::free::{Free, owned};
 use crate::likelihood::owned_rows;
 pub use diagnostics::Diagnostics;
 use priors::Typical;
-pub use sampling::Posterior;
 use sampling::Settings;
+pub use sampling::{Posterior, sample_bytes};
 
 /// Samples the parameters' posterior. The chain is exact for any number of particles.
 ///
@@ -102,6 +102,12 @@ impl<M: BlockModel + Parametric + 'static> Pmmh<M> {
     /// Sets each chain's number of warm-up iterations.
     pub fn warm_up(mut self, warm_up: usize) -> Self {
         self.settings.warm_up = warm_up;
+        self
+    }
+
+    /// Sets the bytes that the draws may take; 2 GiB by default. A larger sample is refused before it starts.
+    pub fn memory_limit(mut self, bytes: u64) -> Self {
+        self.settings.memory_limit = bytes;
         self
     }
 

@@ -5,7 +5,7 @@ use corpuscle_core::{Error, Parameter, Particles, Range, Result};
 use corpuscle_filters::DEFAULT_MEMORY_LIMIT;
 use corpuscle_filters::internal::check_memory;
 
-use super::chain::{Chain, Draw, Plan};
+use super::chain::{Chain, Draw, Plan, WARM_UP_KEPT};
 use super::diagnostics::Diagnostics;
 use super::priors::{LogPrior, Prior, Typical, complete, log_prior};
 use crate::Axis;
@@ -63,6 +63,7 @@ pub(super) struct Settings {
     pub iterations: usize,
     pub warm_up: usize,
     pub chains: usize,
+    pub memory_limit: u64,
     pub seed: u64,
 }
 
@@ -78,6 +79,7 @@ impl Settings {
             iterations,
             warm_up,
             chains: 4,
+            memory_limit: DEFAULT_MEMORY_LIMIT,
             seed: 0,
         }
     }
@@ -139,11 +141,17 @@ impl Settings {
         Range::closed(FEWEST_DRAWS as f64, 1e12).check("iterations", self.iterations as f64)?;
         Range::closed(0.0, 1e12).check("the warm-up", self.warm_up as f64)?;
         Range::closed(1.0, 1e4).check("chains", self.chains as f64)?;
-        // Three copies of each number, and a vector for each draw.
-        let draw_bytes = 24.0 * parameters as f64 + 64.0;
-        let bytes = self.iterations as f64 * self.chains as f64 * draw_bytes;
-        check_memory("the sample", bytes, DEFAULT_MEMORY_LIMIT, "run fewer iterations")
+        let bytes = sample_bytes(self.iterations, self.warm_up, self.chains, parameters);
+        check_memory("the sample", bytes, self.memory_limit, "run fewer iterations")
     }
+}
+
+/// About the most memory that the draws of so many free parameters take, with their diagnostics.
+#[doc(hidden)]
+pub fn sample_bytes(iterations: usize, warm_up: usize, chains: usize, parameters: usize) -> f64 {
+    // A vector for each draw, two copies of each number, and the ranks of one parameter.
+    let draw_bytes = 140.0 + 16.0 * parameters as f64;
+    (iterations as f64 + warm_up.min(WARM_UP_KEPT) as f64) * chains as f64 * draw_bytes
 }
 
 /// The posterior's density, on the scale searched.
