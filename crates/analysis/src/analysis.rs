@@ -4,12 +4,11 @@ use std::io::Read;
 
 use corpuscle::internal::inside_pool;
 
-use crate::context::{Context, Drawing};
+use crate::context::{Context, Drawing, Setup};
 use crate::destination::{Collected, Destination};
 use crate::failure::Result;
 use crate::input::{DataSupply, LiveStream};
 use crate::memory::Budget;
-use crate::models::Template;
 use crate::monitor::{Messenger, Monitor};
 use crate::outcome::Outcome;
 use crate::report::Report;
@@ -102,7 +101,7 @@ impl<'a> Analysis<'a> {
         };
         let mut context = Context {
             request,
-            template: &Template::find(&request.model)?,
+            setup: &Setup::new(request)?,
             messenger: &messenger,
             budget: &Budget::new(request.memory_limit),
             destination,

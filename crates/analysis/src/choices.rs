@@ -70,9 +70,13 @@ fn given_in(request: &Request) -> Map<String, Value> {
 }
 
 impl Choices {
+    pub fn new(request: &Request) -> Self {
+        Self { unused: given_in(request), saved: None, used: Recorded::new() }
+    }
+
     /// `saved` is the settings of the checkpoint that the run resumes from.
-    pub fn new(request: &Request, saved: Option<Recorded>) -> Self {
-        Self { unused: given_in(request), saved, used: Recorded::new() }
+    pub fn resuming(&self, saved: Option<Recorded>) -> Self {
+        Self { saved, ..self.clone() }
     }
 
     /// A setting's value. On resuming it is the checkpoint's, and another is refused.

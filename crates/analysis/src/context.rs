@@ -3,20 +3,44 @@
 use corpuscle_catalogue::{Abilities, AnyModel};
 use corpuscle_plot::Figure;
 
+use crate::choices::Choices;
 use crate::destination::Destination;
 use crate::failure::{Failure, Result};
 use crate::input::DataSupply;
 use crate::memory::Budget;
 use crate::models::Template;
 use crate::monitor::Messenger;
-use crate::parameters::describe;
+use crate::parameters::{GivenParameters, describe};
 use crate::report::RunDescription;
 use crate::request::Request;
+
+/// What is worked out from a request once, however many series it is run on.
+pub(crate) struct Setup {
+    pub template: Template,
+    pub given: GivenParameters,
+    /// Before any is picked.
+    pub choices: Choices,
+}
+
+impl Setup {
+    pub fn new(request: &Request) -> Result<Self> {
+        Ok(Self {
+            template: Template::find(&request.model)?,
+            given: GivenParameters::new(&request.parameters)?,
+            choices: Choices::new(request),
+        })
+    }
+
+    /// The model with the values given, and defaults for the rest.
+    pub fn model(&self) -> Result<AnyModel> {
+        self.template.build(&mut self.given.clone())
+    }
+}
 
 /// A request, with its model found and its callbacks attached.
 pub(crate) struct Context<'a> {
     pub request: &'a Request,
-    pub template: &'a Template,
+    pub setup: &'a Setup,
     pub messenger: &'a Messenger<'a>,
     pub budget: &'a Budget,
     pub destination: &'a mut dyn Destination,
@@ -36,11 +60,16 @@ pub(crate) enum Drawing {
 
 impl Context<'_> {
     pub fn abilities(&self) -> Abilities {
-        self.template.default.facts().abilities
+        self.setup.template.default.facts().abilities
     }
 
     pub fn describe(&self, method: &'static str, model: &AnyModel, seed: u64) -> RunDescription {
-        RunDescription { model: self.template.name(), method, seed, parameters: describe(model) }
+        RunDescription {
+            model: self.setup.template.name(),
+            method,
+            seed,
+            parameters: describe(model),
+        }
     }
 
     pub fn uses_checkpoints(&self) -> bool {

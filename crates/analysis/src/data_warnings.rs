@@ -19,7 +19,10 @@ const ALWAYS_POSITIVE: usize = 30;
 /// Each kind of warning is said when it first arises, and counted after that.
 pub(crate) struct DataWarnings<'a> {
     messenger: &'a Messenger<'a>,
+    model: AnyModel,
+    /// The least log-density of the first simulated row, and once a row has fallen below that, of all.
     lowest_usual: Option<f64>,
+    has_simulated_all: bool,
     /// How many values have all been positive so far; `None` once that no longer matters.
     positive: Option<usize>,
     rows: usize,
@@ -47,13 +50,18 @@ pub(crate) fn is_gap(record: &Record) -> bool {
     record.values.iter().all(Option::is_none)
 }
 
+fn lowest_density(model: &AnyModel, rows: usize) -> Option<f64> {
+    let mut simulate = model.simulate(0);
+    (0..rows).map_while(|_| simulate().ok()).map(|row| row.log_density).reduce(f64::min)
+}
+
 impl<'a> DataWarnings<'a> {
     pub fn new(model: &AnyModel, messenger: &'a Messenger<'a>) -> Self {
-        let mut simulate = model.simulate(0);
-        let densities = (0..USUAL_ROWS).map_while(|_| simulate().ok()).map(|row| row.log_density);
         Self {
             messenger,
-            lowest_usual: densities.reduce(f64::min),
+            model: model.clone(),
+            lowest_usual: lowest_density(model, 1),
+            has_simulated_all: false,
             positive: model.facts().centred.then_some(0),
             rows: 0,
             gaps: 0,
@@ -99,6 +107,17 @@ impl<'a> DataWarnings<'a> {
         }
     }
 
+    fn is_surprising(&mut self, increment: f64) -> bool {
+        let is_below =
+            |lowest: Option<f64>| lowest.is_some_and(|lowest| increment < lowest - SURPRISE);
+        // The simulation costs more than filtering a short series does, and few runs need it all.
+        if is_below(self.lowest_usual) && !self.has_simulated_all {
+            self.lowest_usual = lowest_density(&self.model, USUAL_ROWS);
+            self.has_simulated_all = true;
+        }
+        is_below(self.lowest_usual)
+    }
+
     /// Looks at how the filter took a row.
     pub fn filtered(&mut self, step: usize, record: &Record, health: StepHealth) {
         if let Some((ess, count)) = health.weights
@@ -113,10 +132,7 @@ impl<'a> DataWarnings<'a> {
                 self.warn(step, record, &message);
             }
         }
-        if let Some(lowest) = self.lowest_usual
-            && health.increment < lowest - SURPRISE
-            && !is_gap(record)
-        {
+        if !is_gap(record) && self.is_surprising(health.increment) {
             self.noticed.surprises = self.noticed.surprises.saturating_add(1);
             if self.noticed.surprises == 1 {
                 let first = if self.noticed.has_observed { "" } else { "the initial state, " };

@@ -36,12 +36,9 @@ pub(crate) struct GivenParameters {
 }
 
 impl GivenParameters {
-    /// From a checkpoint's parameters, then each of the request's; the later override.
-    pub fn new(saved: Option<&Map<String, Value>>, requested: &[Parameters]) -> Result<Self> {
+    /// From each of a request's; the later override.
+    pub fn new(requested: &[Parameters]) -> Result<Self> {
         let mut given = Self::default();
-        if let Some(saved) = saved {
-            given.add_values(saved, "the checkpoint")?;
-        }
         for parameters in requested {
             match parameters {
                 Parameters::Values(values) => given.add_values(values, "the parameters")?,
@@ -55,6 +52,17 @@ impl GivenParameters {
                 }
             }
         }
+        Ok(given)
+    }
+
+    /// These, and for the rest a checkpoint's.
+    pub fn over(&self, saved: Option<&Map<String, Value>>) -> Result<Self> {
+        let mut given = Self::default();
+        if let Some(saved) = saved {
+            given.add_values(saved, "the checkpoint")?;
+            given.values.retain(|own| self.position(&own.assignment.name).is_none());
+        }
+        given.values.extend_from_slice(&self.values);
         Ok(given)
     }
 

@@ -47,7 +47,7 @@ pub(crate) fn filter(
     aim: Aim,
     choices: &mut Choices,
 ) -> Result<FilterPlan> {
-    let model = context.template.name();
+    let model = context.setup.template.name();
     check_offered(model, "proposal", proposal, &proposals(context.abilities()))?;
     let proposal = match proposal {
         ProposalName::Prior => ProposalPlan::Prior,
@@ -97,6 +97,19 @@ pub(crate) fn prefers_exact(context: &Context<'_>) -> bool {
     context.abilities().exact.is_some() && options.particles.is_none() && options.proposal.is_none()
 }
 
+/// Claims the memory that a plan's options add to each of `filters` filters.
+pub(crate) fn claim_extras(
+    context: &Context<'_>,
+    model: &AnyModel,
+    plan: &FilterPlan,
+    filters: usize,
+) -> Result<()> {
+    let particles = plan.settings.particles;
+    check_particles(particles)?;
+    let bytes = plan.extra_bytes(model.state_bytes()) * particles as f64 * filters as f64;
+    context.budget.claim(format_args!("a run of {particles} particles"), bytes, "use fewer")
+}
+
 /// Claims the memory that an estimator needs to measure a curvature: about d² points of d numbers.
 pub(crate) fn claim_curvature(context: &Context<'_>, free: usize, is_exact: bool) -> Result<()> {
     let size = free as f64;
@@ -115,33 +128,29 @@ pub(crate) fn particle_likelihood(
 ) -> Result<(LikelihoodPlan, usize)> {
     let particles = context.request.particles.particles;
     let proposal: Option<ProposalName> = choices.pick("proposal", None)?;
-    let is_mixture = context.abilities().regimes && proposal.is_none();
-    let mixture = if is_mixture {
-        model.mixture_filter(corpuscle::Settings::new(1), 0)?.footprint()
-    } else {
-        None
-    };
-    // Two generations of states, and their weights, ancestors and sort keys.
-    let plain_bytes = (2 * model.state_bytes() + 64) as f64;
-    // A thread that waits for its own run's blocks may start another run meanwhile.
-    let runs = (2 * thread_count() - 1) as f64;
-    let bytes_each = runs * mixture.map_or(plain_bytes, |footprint| footprint.bytes_each);
-    let mut affordable = (context.budget.left() as f64 / bytes_each) as usize;
-    if let Some(count) = particles {
-        check_particles(count)?;
-        let what = format_args!("a run of {count} particles on each thread");
-        context.budget.claim(what, count as f64 * bytes_each, "use fewer, or fewer --threads")?;
-        affordable = count;
-    }
     // The estimator sets each run's particles and seed, so the defaults here are placeholders.
-    if is_mixture {
+    let (likelihood, bytes) = if context.abilities().regimes && proposal.is_none() {
         choices.pick("particles", 1usize)?;
-        return Ok((LikelihoodPlan::Mixture { particles }, affordable));
-    }
-    let settings = settings(choices, 1, aim, 0)?;
-    let plan = filter(context, settings, proposal.unwrap_or(ProposalName::Prior), aim, choices)?;
-    Ok((
-        LikelihoodPlan::Filter { plan, particles, may_use_laplace: proposal.is_none() },
-        affordable,
-    ))
+        let footprint = model.mixture_filter(Settings::new(1), 0)?.footprint();
+        (
+            LikelihoodPlan::Mixture { particles },
+            footprint.map_or(0.0, |footprint| footprint.bytes_each),
+        )
+    } else {
+        let settings = settings(choices, 1, aim, 0)?;
+        let plan =
+            filter(context, settings, proposal.unwrap_or(ProposalName::Prior), aim, choices)?;
+        // Two generations of states, and their weights, ancestors and sort keys.
+        let bytes = (2 * model.state_bytes() + 64) as f64 + plan.extra_bytes(model.state_bytes());
+        (LikelihoodPlan::Filter { plan, particles, may_use_laplace: proposal.is_none() }, bytes)
+    };
+    // A thread that waits for its own run's blocks may start another run meanwhile.
+    let bytes_each = bytes * (2 * thread_count() - 1) as f64;
+    let Some(count) = particles else {
+        return Ok((likelihood, (context.budget.left() as f64 / bytes_each) as usize));
+    };
+    check_particles(count)?;
+    let what = format_args!("a run of {count} particles on each thread");
+    context.budget.claim(what, count as f64 * bytes_each, "use fewer, or fewer --threads")?;
+    Ok((likelihood, count))
 }

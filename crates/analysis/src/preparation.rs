@@ -15,7 +15,7 @@ use crate::text::{listed, short};
 /// The rows from which a streaming command guesses the parameters that it was not given.
 const GUESSING_ROWS: usize = 5000;
 /// About what a parameter takes, with its name and its copies in an exact filter and a summary.
-const PARAMETER_BYTES: f64 = 600.0;
+const PARAMETER_BYTES: f64 = 1000.0;
 
 /// What a command wants of the parameters that it was not given.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -57,17 +57,16 @@ pub(crate) fn prepare<'a>(
     earlier: Option<Earlier<'_>>,
     choices: &mut Choices,
 ) -> Result<Prepared<'a>> {
-    let request = context.request;
     let saved_parameters = earlier.map(|earlier| earlier.parameters);
-    let mut given = GivenParameters::new(saved_parameters, &request.parameters)?;
+    let mut given = context.setup.given.over(saved_parameters)?;
 
     // Built once without the data, so that a bad parameter is reported before any waiting.
-    let trial = context.template.build(&mut given.clone())?;
+    let trial = context.setup.template.build(&mut given.clone())?;
     let carry = earlier.map(|earlier| earlier.carry.clone());
     let options = read_options(context, &trial.facts().structure, carry, choices)?;
     let input = Input::open(context, &options)?;
     given.data_width = Some(input.reader.columns().len());
-    let defaults = context.template.structured(&mut given)?;
+    let defaults = context.setup.template.structured(&mut given)?;
     let model = given.apply(&defaults)?;
     let count = model.parameters().len();
     context.budget.claim(

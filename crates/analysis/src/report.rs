@@ -1,5 +1,7 @@
 //! Building the summary, as data and as text together.
 
+use std::fmt::Write as _;
+
 use corpuscle::{Estimate, FittedParameter, Posterior, Replicates};
 use corpuscle_catalogue::Shape;
 use indexmap::IndexMap;
@@ -65,7 +67,8 @@ impl Report {
     }
 
     fn line(&mut self, heading: &str, text: &str) {
-        self.text += &format!("{heading:<15} {text}\n");
+        // Writing to a string cannot fail.
+        let _ = writeln!(self.text, "{heading:<15} {text}");
     }
 
     pub fn particles(&mut self, particles: Option<usize>) {

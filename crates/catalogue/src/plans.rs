@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use corpuscle::{Ais, FitMethod, Pmc, Range, Settings};
+use corpuscle::{Ais, FitMethod, Pmc, Range, Resampling, Settings};
 
 /// A proposal that needs the model's own type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,6 +43,25 @@ pub struct FilterPlan {
     pub jitter: Option<f64>,
     /// Whether a scalar state is sorted before resampling, for a smooth likelihood.
     pub sorted: bool,
+}
+
+impl FilterPlan {
+    /// About how many bytes a particle needs beyond those of the plainest filter, if its state takes so many.
+    pub fn extra_bytes(&self, state_bytes: usize) -> f64 {
+        let state = state_bytes as f64;
+        let adapts = matches!(self.proposal, ProposalPlan::Pmc(_) | ProposalPlan::Ais(_));
+        let extras = [
+            // Counts, ancestors, and a family's label for each particle.
+            (self.settings.resampling != Resampling::Systematic, 24.0),
+            // A second set of weights to resample on.
+            (self.auxiliary || self.settings.exponent != 1.0, 24.0),
+            // The parents, a copy of the states, and their columns for the covariance.
+            (self.jitter.is_some(), 3.0 * state + 16.0),
+            // All the particles are moved at once.
+            (adapts, 2.0 * state + 32.0),
+        ];
+        extras.iter().filter(|(applies, _)| *applies).map(|(_, bytes)| bytes).sum()
+    }
 }
 
 /// A particle smoother that needs the whole series.

@@ -12,12 +12,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use corpuscle::internal::{parallel_map, thread_count};
 use corpuscle_series::Collection;
 
-use crate::choices::Choices;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::input::{DataSupply, read_options};
 use crate::monitor::Counter;
-use crate::parameters::GivenParameters;
 use crate::report::Report;
 use crate::request::{Data, Source};
 use gathering::Gathering;
@@ -37,7 +35,7 @@ pub(crate) fn run(context: &mut Context<'_>, column: &str) -> Result<Report> {
     let (collection, parameters) = open(context, column)?;
     let runner = Runner {
         request: context.request,
-        template: context.template,
+        setup: context.setup,
         collection: &collection,
         messenger: context.messenger,
     };
@@ -76,9 +74,9 @@ pub(crate) fn run(context: &mut Context<'_>, column: &str) -> Result<Report> {
 /// The table, and the number of the model's parameters.
 fn open(context: &mut Context<'_>, column: &str) -> Result<(Collection, usize)> {
     let request = context.request;
-    let model = context.template.build(&mut GivenParameters::new(None, &request.parameters)?)?;
+    let model = context.setup.model()?;
     let options =
-        read_options(context, &model.facts().structure, None, &mut Choices::new(request, None))?;
+        read_options(context, &model.facts().structure, None, &mut context.setup.choices.clone())?;
     let collection = match (&request.data, std::mem::take(&mut context.supply)) {
         (Some(Data::Text(Source::Path(path))), _) => Collection::open(path, column, &options)?,
         (Some(Data::Text(Source::Bytes { name, bytes })), _) => {

@@ -5,12 +5,11 @@ use corpuscle_series::Collection;
 
 use super::gathering::MOST_DRAWN;
 use crate::commands;
-use crate::context::{Context, Drawing};
+use crate::context::{Context, Drawing, Setup};
 use crate::destination::Destination;
 use crate::failure::{Failure, Result};
 use crate::input::DataSupply;
 use crate::memory::Budget;
-use crate::models::Template;
 use crate::monitor::{Message, Messenger, Monitor};
 use crate::report::Report;
 use crate::request::Request;
@@ -20,7 +19,7 @@ const ALLOCATION_BYTES: usize = 24;
 
 pub(super) struct Runner<'a> {
     pub request: &'a Request,
-    pub template: &'a Template,
+    pub setup: &'a Setup,
     pub collection: &'a Collection,
     pub messenger: &'a Messenger<'a>,
 }
@@ -54,7 +53,7 @@ impl Runner<'_> {
         let mut holder = Holder { table: HeldTable::default(), bytes: 0, budget: &budget };
         let mut context = Context {
             request: self.request,
-            template: self.template,
+            setup: self.setup,
             messenger: &messenger,
             budget: &budget,
             destination: &mut holder,

@@ -24,7 +24,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &FilterOptions) -> Result<
     let method = choices.pick("method", default_method(context))?;
     let seed = choices.seed()?;
     let offered = methods::filters(context.abilities());
-    check_offered(context.template.name(), "method", method, &offered)?;
+    check_offered(context.setup.template.name(), "method", method, &offered)?;
 
     let earlier = saved.as_ref().map(SavedRun::earlier);
     let prepared = prepare(context, Need::Values, earlier, &mut choices)?;
@@ -82,7 +82,9 @@ fn build(
             model.mixture_filter(settings, choices.pick("delay", 0)?)?
         }
         FilterMethod::Bootstrap | FilterMethod::Guided | FilterMethod::Auxiliary => {
-            model.particle_filter(&plan(context, method, seed, choices)?)?
+            let plan = plan(context, method, seed, choices)?;
+            planning::claim_extras(context, model, &plan, 1)?;
+            model.particle_filter(&plan)?
         }
     })
 }

@@ -33,7 +33,12 @@ pub(crate) fn run(context: &mut Context<'_>) -> Result<Report> {
         if planning::prefers_exact(context) { FitMethod::Exact } else { FitMethod::Newton };
     let method = choices.pick("method", default_method)?;
     let seed = choices.seed()?;
-    check_offered(context.template.name(), "method", method, &methods::fits(context.abilities()))?;
+    check_offered(
+        context.setup.template.name(),
+        "method",
+        method,
+        &methods::fits(context.abilities()),
+    )?;
     if method == FitMethod::Recursive {
         return on_a_stream(context, saved, choices, seed);
     }
@@ -169,6 +174,7 @@ fn recursive_fit(
     let default_proposal = if has_optimal { ProposalName::Optimal } else { ProposalName::Prior };
     let proposal = choices.pick("proposal", default_proposal)?;
     let plan = planning::filter(context, settings, proposal, Aim::Smoothness, choices)?;
+    planning::claim_extras(context, model, &plan, 1 + corpuscle::internal::thread_count())?;
     let gradient = match choices.pick("gradient", GradientName::Fdsa)? {
         GradientName::Fdsa => Gradient::Fdsa,
         GradientName::Spsa => Gradient::Spsa,

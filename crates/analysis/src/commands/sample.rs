@@ -8,7 +8,6 @@ use super::priors::{Prior, start_inside};
 use super::screening::{screen, spread};
 use super::whole_series::WholeSeries;
 use crate::charts::Traces;
-use crate::choices::Choices;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::options::SampleOptions;
@@ -29,7 +28,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
     }
     let iterations =
         options.iterations.ok_or_else(|| Failure::usage("--iterations must be given"))?;
-    let mut choices = Choices::new(context.request, None);
+    let mut choices = context.setup.choices.clone();
     let seed = choices.seed()?;
     let given: Vec<Prior> =
         options.prior.iter().map(|text| Prior::parse(text)).collect::<Result<_>>()?;

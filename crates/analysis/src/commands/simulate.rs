@@ -3,11 +3,9 @@
 use corpuscle_plot::Panel;
 
 use crate::charts::Traces;
-use crate::choices::Choices;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::options::{ReadingOptions, SimulateOptions};
-use crate::parameters::GivenParameters;
 use crate::report::Report;
 
 const METHOD: &str = "simulate";
@@ -24,10 +22,10 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SimulateOptions) -> Resul
     if context.uses_checkpoints() {
         return Err(Failure::usage("a simulation cannot --save or --resume"));
     }
-    let mut choices = Choices::new(request, None);
+    let mut choices = context.setup.choices.clone();
     let seed = choices.seed()?;
     choices.review(METHOD, context.messenger);
-    let model = context.template.build(&mut GivenParameters::new(None, &request.parameters)?)?;
+    let model = context.setup.model()?;
 
     let shape = &model.facts().shape;
     let mut columns = shape.components.clone();
@@ -53,7 +51,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SimulateOptions) -> Resul
         }
     }
     context.finish_table()?;
-    let title = format!("{}, simulated", context.template.name());
+    let title = format!("{}, simulated", context.setup.template.name());
     context.draw(&|| traces.figure(&title, &|name| Panel::new("step", name)))?;
     Ok(Report::new(context.describe(METHOD, &model, seed), steps, 0))
 }

@@ -1,6 +1,6 @@
 //! Estimating each row's state from later rows too.
 
-use corpuscle::internal::Kinship;
+use corpuscle::internal::{Kinship, thread_count};
 use corpuscle::{CollapseCheck, Error, Replicates};
 use corpuscle_catalogue::{
     AnyModel, FilterPlan, ParticleSmoother, Row, SmoothedRow, SmoothingObserver, StepHealth,
@@ -84,7 +84,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SmoothOptions) -> Result<
     let method = choices.pick("method", default_method)?;
     let seed = choices.seed()?;
     let offered = methods::smoothers(context.abilities());
-    check_offered(context.template.name(), "method", method, &offered)?;
+    check_offered(context.setup.template.name(), "method", method, &offered)?;
     let smoother = match method {
         SmoothMethod::FixedLag => return with_a_lag(context, saved, choices, seed),
         SmoothMethod::Kalman | SmoothMethod::ForwardBackward => None,
@@ -106,10 +106,17 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SmoothOptions) -> Result<
     conclude(context, &input, &model, series, smoothed, description)
 }
 
-fn plan(context: &Context<'_>, seed: u64, choices: &mut Choices) -> Result<FilterPlan> {
+fn plan(
+    context: &Context<'_>,
+    model: &AnyModel,
+    seed: u64,
+    choices: &mut Choices,
+) -> Result<FilterPlan> {
     let settings = planning::settings(choices, PARTICLES, Aim::Accuracy, seed)?;
     let proposal = choices.pick("proposal", ProposalName::Prior)?;
-    planning::filter(context, settings, proposal, Aim::Accuracy, choices)
+    let plan = planning::filter(context, settings, proposal, Aim::Accuracy, choices)?;
+    planning::claim_extras(context, model, &plan, 1)?;
+    Ok(plan)
 }
 
 fn with_a_lag(
@@ -124,7 +131,11 @@ fn with_a_lag(
     // A resumed window holds rows that are not in these data.
     let most_rows = if saved.is_some() { None } else { prepared.input.reader.total_rows() };
     let runs = replicate(context, &mut choices, seed, &|seed, choices| {
-        Ok(prepared.model.fixed_lag(&plan(context, seed, choices)?, lag, most_rows)?)
+        Ok(prepared.model.fixed_lag(
+            &plan(context, &prepared.model, seed, choices)?,
+            lag,
+            most_rows,
+        )?)
     })?;
     let description = context.describe(SmoothMethod::FixedLag.name(), &prepared.model, seed);
     Streaming { prepared, choices, saved, runs, description, answers: Answers::Smoothed }
@@ -175,13 +186,13 @@ impl WholeRun<'_, '_> {
     ) -> Result<Smoothed> {
         let Self { context, model, rows, method } = *self;
         let messenger = context.messenger;
-        let plan = plan(context, seed, choices)?;
+        let plan = plan(context, model, seed, choices)?;
         let replicates = choices.pick("replicates", 1)?;
         choices.review(method.name(), messenger);
         // Settings that no filter could have are refused before their memory is worked out.
         model.particle_filter(&plan)?;
         let mut memory_limit = context.budget.left();
-        self.claim_memory(smoother, plan.settings.particles)?;
+        self.claim_memory(smoother, plan.settings.particles, replicates)?;
         if smoother == ParticleSmoother::Ancestry {
             memory_limit /= TREE_COPIES;
         }
@@ -218,7 +229,12 @@ impl WholeRun<'_, '_> {
         Ok(Smoothed { filtered: passes.filtered, rows, log_likelihoods, sampling: Some(sampling) })
     }
 
-    fn claim_memory(&self, smoother: ParticleSmoother, particles: usize) -> Result<()> {
+    fn claim_memory(
+        &self,
+        smoother: ParticleSmoother,
+        particles: usize,
+        replicates: usize,
+    ) -> Result<()> {
         let rows = self.rows.len();
         let state = self.model.state_bytes() as f64;
         // A particle has 20 bytes of weights and ancestry, and the filter needs four rows' worth.
@@ -231,6 +247,9 @@ impl WholeRun<'_, '_> {
             // Lines merge, so the tree holds a few generations' worth however long it is.
             ParticleSmoother::Ancestry => 30.0 * (state + 20.0),
         };
+        // The replicates run afterwards, side by side.
+        let side_by_side = replicates.min(2 * thread_count() - 1) as f64;
+        let bytes_each = bytes_each.max(side_by_side * (2.0 * state + 64.0));
         let summaries = (700.0 + Kinship::BYTES) * rows as f64;
         self.context.budget.claim(
             format_args!("--method {} with {particles} particles over {rows} rows", self.method),

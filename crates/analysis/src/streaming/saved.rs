@@ -78,9 +78,9 @@ pub(crate) fn load(context: &Context<'_>, command: &str) -> Result<(Option<Saved
         saved = Some(checkpoint.state);
         settings = Some(checkpoint.settings);
     }
-    let mut choices = Choices::new(context.request, settings);
+    let mut choices = context.setup.choices.resuming(settings);
     choices.require("command", command)?;
-    choices.require("model", context.template.name())?;
+    choices.require("model", context.setup.template.name())?;
     Ok((saved, choices))
 }
 

@@ -222,7 +222,7 @@ impl<M: RegimeModel<Observation: Observation, Input: ModelInput>> Kind for Mixtu
         Some(Footprint {
             particles: self.saved().settings().particles,
             bytes_each,
-            saved_bytes_each: bytes_each / 3.0,
+            saved_bytes_each: bytes_each / 2.0,
         })
     }
 

@@ -6,6 +6,7 @@ mod errors;
 mod files;
 mod manual;
 mod many_series;
+mod memory;
 mod options;
 mod outputs;
 mod real_data;

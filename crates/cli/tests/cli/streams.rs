@@ -1,4 +1,4 @@
-//! Pipes, signals and limits.
+//! Pipes and signals.
 
 use std::io::{BufRead, BufReader, Lines, Write};
 use std::process::{Child, ChildStdout, Stdio};
@@ -70,21 +70,5 @@ fn a_write_that_fails_midway_damages_nothing() {
         let finished = sandbox.shell(&script);
         assert_eq!(finished.code, Some(1), "{flag}: {}", finished.err);
         assert_eq!(sandbox.read("kept.svg"), "precious");
-    }
-}
-
-#[test]
-#[cfg(target_os = "linux")]
-fn a_memory_cap_gives_an_error_and_no_abort() {
-    for options in ["--particles 200000000", "--particles 200000000 --memory-limit 99G"] {
-        let script = format!(
-            "ulimit -v 900000; corpuscle filter local-level nile.csv --threads 2 {options}"
-        );
-        let finished = Sandbox::new().shell(&script);
-        assert!(
-            matches!(finished.code, Some(1 | 2)) && finished.err.contains("memory"),
-            "{}",
-            finished.err
-        );
     }
 }

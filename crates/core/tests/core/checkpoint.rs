@@ -39,6 +39,22 @@ fn every_truncation_and_alteration_is_refused() {
 }
 
 #[test]
+fn a_wrong_header_is_refused_in_plain_words_whatever_its_checksum() {
+    let bytes = Checkpoint::new(vec![0.5, 1.5]).to_bytes().unwrap();
+    let with = |at: usize, byte: u8| {
+        let mut forged = bytes[..bytes.len() - 4].to_vec();
+        forged[at] = byte;
+        forged.extend(crc32fast::hash(&forged).to_le_bytes());
+        refusal(&forged)
+    };
+    assert!(matches!(with(8, 0), CheckpointError::NotACheckpoint));
+    assert!(matches!(with(12, bytes[12] - 1), CheckpointError::Altered));
+    // The payload then starts with a reserved code, or ends in the middle of a longer number.
+    assert!(with(20, 0x1c).to_string().ends_with("its contents are malformed"));
+    assert!(with(bytes.len() - 7, 0xfb).to_string().ends_with("its contents end early"));
+}
+
+#[test]
 fn an_unfinished_write_leaves_the_old_file() {
     use std::io::Write;
     let folder = tempfile::tempdir().unwrap();
