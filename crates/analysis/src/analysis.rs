@@ -4,10 +4,9 @@ use std::io::Read;
 
 use corpuscle::internal::inside_pool;
 
-use crate::context::{Context, Drawing, Setup};
+use crate::context::{Context, DataSupply, Drawing, LiveStream, Setup};
 use crate::destination::{Collected, Destination};
 use crate::failure::Result;
-use crate::input::{DataSupply, LiveStream};
 use crate::memory::Budget;
 use crate::monitor::{Messenger, Monitor};
 use crate::outcome::Outcome;

@@ -1,18 +1,35 @@
 //! What every command works with.
 
+use std::io::Read;
+
 use corpuscle_catalogue::{Abilities, AnyModel};
 use corpuscle_plot::Figure;
+use corpuscle_series::Collection;
 
 use crate::choices::Choices;
 use crate::destination::Destination;
 use crate::failure::{Failure, Result};
-use crate::input::DataSupply;
 use crate::memory::Budget;
 use crate::models::Template;
 use crate::monitor::Messenger;
 use crate::parameters::{GivenParameters, describe};
 use crate::report::RunDescription;
 use crate::request::Request;
+
+/// The text behind `Data::Stream`.
+pub(crate) type LiveStream = Box<dyn Read + Send>;
+
+/// Where a run's rows come from.
+#[derive(Default)]
+pub(crate) enum DataSupply<'a> {
+    /// The request says.
+    #[default]
+    Request,
+    /// The same, and this is what `Data::Stream` stands for.
+    Stream(LiveStream),
+    /// One series of a long table.
+    Series(&'a Collection, usize),
+}
 
 /// What is worked out from a request once, however many series it is run on.
 pub(crate) struct Setup {

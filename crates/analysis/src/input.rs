@@ -1,16 +1,15 @@
 //! The data, opened for a model.
 
 use std::collections::VecDeque;
-use std::io::Read;
 use std::time::Duration;
 
 use corpuscle_catalogue::Structure;
 use corpuscle_series::{
-    Carry, Collection, DateOrder, Decimal, Delimiter, Next, Period, ReadOptions, Reader, Record,
+    Carry, DateOrder, Decimal, Delimiter, Next, Period, ReadOptions, Reader, Record,
 };
 
 use crate::choices::Choices;
-use crate::context::Context;
+use crate::context::{Context, DataSupply};
 use crate::failure::{Failure, Result};
 use crate::memory::Budget;
 use crate::monitor::Messenger;
@@ -27,21 +26,6 @@ const STREAMING_ADVICE: &str = "use filter, --method fixed-lag or --method recur
 
 /// How often a wait for input asks whether the run is cancelled.
 pub(crate) const HEARTBEAT: Duration = Duration::from_millis(100);
-
-/// The text behind [`Data::Stream`].
-pub(crate) type LiveStream = Box<dyn Read + Send>;
-
-/// Where a run's rows come from.
-#[derive(Default)]
-pub(crate) enum DataSupply<'a> {
-    /// The request says.
-    #[default]
-    Request,
-    /// The same, and this is what [`Data::Stream`] stands for.
-    Stream(LiveStream),
-    /// One series of a long table.
-    Series(&'a Collection, usize),
-}
 
 pub(crate) struct ReadRow {
     pub record: Record,

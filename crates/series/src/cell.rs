@@ -1,8 +1,7 @@
 //! What one cell holds.
 
-use std::borrow::Cow;
-
 use crate::Decimal;
+use crate::digits::narrowed;
 use crate::time::Date;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,22 +45,6 @@ pub(crate) fn is_percentage(text: &str) -> bool {
 pub(crate) fn starts_like_a_number(text: &str) -> bool {
     text.trim_start_matches(['-', '+', '.', '<', '>', '−', '='])
         .starts_with(|c: char| c.is_ascii_digit())
-}
-
-/// The text with full-width and Arabic digits and signs made ASCII.
-pub(crate) fn narrowed(text: &str) -> Cow<'_, str> {
-    if text.is_ascii() {
-        return text.into();
-    }
-    let shifted = |c: char, from: char, to: u8| char::from((c as u32 - from as u32) as u8 + to);
-    let narrow = |c: char| match c {
-        '！'..='～' => shifted(c, '！', b'!'),
-        '٠'..='٩' => shifted(c, '٠', b'0'),
-        '۰'..='۹' => shifted(c, '۰', b'0'),
-        '٫' => '.',
-        _ => c,
-    };
-    text.chars().map(narrow).collect::<String>().into()
 }
 
 /// The number that a cell spells with this decimal mark. It may be infinite, and is never NaN.

@@ -18,10 +18,8 @@ use crate::pass::{Pass, Timed, no_rows};
 use crate::sequence::Sequence;
 use crate::source::Source;
 use crate::values::Missing;
-use crate::{Carry, Next, ReadOptions, Record, Transform};
+use crate::{Carry, MAX_HELD_VALUES, Next, ReadOptions, Record, Transform};
 
-/// The most values that are held in memory to turn a series round, or to demean a stream.
-pub const MAX_HELD_VALUES: usize = 20_000_000;
 /// What the allocator adds to a row's label and values.
 const ALLOCATION_BYTES: usize = 64;
 

@@ -15,21 +15,7 @@ use crate::several::Suspects;
 use crate::tally::{Tally, lines};
 use crate::time::Stamp;
 use crate::values::{Missing, Values};
-use crate::{Decimal, Delimiter, Period, ReadOptions};
-
-/// One row of a series.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Record {
-    /// Its line in the file, from 1. A gap that fills an absent time has that of the row before it.
-    pub line: usize,
-    /// Its time or label, as written.
-    pub label: Option<String>,
-    /// Its time as a number; for a date, a decimal year.
-    pub time: Option<f64>,
-    /// The observed values, always finite; `None` for a gap.
-    pub values: Vec<Option<f64>>,
-}
+use crate::{Decimal, Delimiter, Period, ReadOptions, Record};
 
 /// A record whose time has not been placed among the others yet.
 pub(crate) struct Stamped {

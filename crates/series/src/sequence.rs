@@ -3,7 +3,7 @@
 use crate::error::ReadErrorKind::{Order, TooLarge, Value};
 use crate::error::{Result, quoted};
 use crate::pass::Timed;
-use crate::reader::MAX_HELD_VALUES;
+use crate::record::MAX_HELD_VALUES;
 use crate::time::{Hole, Moment, Stamp, Timeline};
 use crate::{Carry, ReadOptions, Record};
 

@@ -5,7 +5,7 @@ use corpuscle_series::Collection;
 use indexmap::IndexMap;
 
 use super::digest::Digest;
-use super::single::{Finished, HeldTable};
+use super::single::{Finished, HeldTable, MOST_DRAWN};
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::monitor::Message;
@@ -13,8 +13,6 @@ use crate::outcome::{SeriesSummary, Summary};
 use crate::report::Report;
 use crate::request::Command;
 
-/// The figure shows the first of the series.
-pub(super) const MOST_DRAWN: usize = 12;
 /// For an estimator it shows the first few parameters of each.
 const MOST_TRACES: usize = 3;
 /// About what a series' summary takes, as data, text and JSON, and what each parameter adds.

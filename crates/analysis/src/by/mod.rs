@@ -12,9 +12,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use corpuscle::internal::{parallel_map, thread_count};
 use corpuscle_series::Collection;
 
-use crate::context::Context;
+use crate::context::{Context, DataSupply};
 use crate::failure::{Failure, Result};
-use crate::input::{DataSupply, read_options};
+use crate::input::read_options;
 use crate::monitor::Counter;
 use crate::report::Report;
 use crate::request::{Data, Source};

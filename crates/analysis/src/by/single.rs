@@ -3,17 +3,17 @@
 use corpuscle_plot::Figure;
 use corpuscle_series::Collection;
 
-use super::gathering::MOST_DRAWN;
 use crate::commands;
-use crate::context::{Context, Drawing, Setup};
+use crate::context::{Context, DataSupply, Drawing, Setup};
 use crate::destination::Destination;
 use crate::failure::{Failure, Result};
-use crate::input::DataSupply;
 use crate::memory::Budget;
 use crate::monitor::{Message, Messenger, Monitor};
 use crate::report::Report;
 use crate::request::Request;
 
+/// The figure shows the first of the series.
+pub(super) const MOST_DRAWN: usize = 12;
 /// What the allocator adds to a label.
 const ALLOCATION_BYTES: usize = 24;
 

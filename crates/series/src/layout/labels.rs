@@ -2,8 +2,8 @@
 
 use super::body::Body;
 use super::columns::find;
-use super::names::{hints_at_time, is_index_name, is_key_name, is_time_name, role_of};
-use super::parts::{Parts, Role};
+use super::names::{Role, hints_at_time, is_index_name, is_key_name, is_time_name, role_of};
+use super::parts::Parts;
 use crate::cell::Kind;
 use crate::error::Result;
 use crate::time::{Stamp, is_zone};
@@ -147,12 +147,17 @@ fn is_calendar(body: &Body<'_>, column: usize) -> bool {
     !numbers.is_empty() && (TIME_RANGES.iter().any(are_all_in) || body.has_compact_dates(column))
 }
 
-/// A year, and whatever other columns place the rows within it.
-fn year_and_more(body: &Body<'_>, free: &[usize]) -> Option<Form> {
-    let is_year =
-        |&&column: &&usize| !body.has_header || role_of(&body.names[column]) == Some(Role::Year);
-    let grown = |&column: &usize| Parts::grow(body, (Role::Year, column), free);
-    free.iter().filter(is_year).filter_map(grown).find(|parts| parts.0.len() > 1).map(Form::Parts)
+/// A year or a month, and whatever other columns place the rows within it.
+fn period_and_more(body: &Body<'_>, free: &[usize], role: Role) -> Option<Form> {
+    let is_named = |&&column: &&usize| {
+        if body.has_header {
+            role_of(&body.names[column]) == Some(role)
+        } else {
+            role == Role::Year
+        }
+    };
+    let grown = |&column: &usize| Parts::grow(body, (role, column), free);
+    free.iter().filter(is_named).filter_map(grown).find(|parts| parts.0.len() > 1).map(Form::Parts)
 }
 
 /// The surest signs come first.
@@ -169,8 +174,10 @@ fn detect(body: &Body<'_>, free: &[usize]) -> Option<Form> {
     {
         return Some(with_its_clock(body, column, free));
     }
-    if let Some(form) = year_and_more(body, free) {
-        return Some(form);
+    for role in [Role::Year, Role::Month] {
+        if let Some(form) = period_and_more(body, free, role) {
+            return Some(form);
+        }
     }
     let weaker: [fn(&Signs<'_>, usize) -> bool; 11] = [
         |signs, column| signs.is_number(column) && signs.has_a_clock(column),
@@ -243,11 +250,33 @@ impl Signs<'_> {
             (is_time_name(name) && !is_index_name(name)) || role_of(name) == Some(Role::Year);
         let is_named =
             is_plain || (hints_at_time(name) && (self.runs(column) || !self.body.varies(column)));
-        self.can_be_spared(column) && is_named && is_calendar(self.body, column)
+        self.can_be_spared(column)
+            && is_named
+            && is_calendar(self.body, column)
+            && !self.is_coarse(column)
     }
 
     fn runs(&self, column: usize) -> bool {
-        self.can_be_spared(column) && self.body.runs_like_a_time(column)
+        self.can_be_spared(column) && self.body.runs_like_a_time(column) && !self.is_coarse(column)
+    }
+
+    /// Whether it stands still for rows on end, as a month does in a daily series, and no other
+    /// column shows those rows to be of different series.
+    fn is_coarse(&self, column: usize) -> bool {
+        let body = self.body;
+        let mut stretches = body.numbers(column);
+        stretches.dedup();
+        if body.len() < 3 || 2 * stretches.len() > body.len() {
+            return false;
+        }
+        let others = || (0..body.width()).filter(|&other| role_of(self.name(other)).is_none());
+        let is_key =
+            |&other: &usize| body.kind(other) == Kind::Text || is_key_name(self.name(other));
+        let with_keys: Vec<usize> = others().filter(is_key).chain([column]).collect();
+        let is_numbered_key = |other: usize| {
+            2 * body.distinct(&[other]) <= body.len() && !body.may_repeat(&[column, other])
+        };
+        body.may_repeat(&with_keys) && !others().any(is_numbered_key)
     }
 
     fn counts_in_front(&self, column: usize) -> bool {

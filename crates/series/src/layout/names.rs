@@ -1,6 +1,26 @@
 //! What a column's name says about it.
 
-use super::parts::Role;
+/// What a column adds to a time, the longest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Role {
+    /// A whole date.
+    Date,
+    Year,
+    Half,
+    Quarter,
+    /// A number or any word that places a row in its year, such as `Jan`, `Q1` or `Winter`.
+    Month,
+    Week,
+    /// Of the month, or without one of the year.
+    Day,
+    /// A whole time of day.
+    Clock,
+    Hour,
+    /// Both in one number, as in 2330.
+    HourAndMinute,
+    Minute,
+    Second,
+}
 
 fn plain(name: &str) -> String {
     name.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()

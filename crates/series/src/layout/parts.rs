@@ -3,7 +3,7 @@
 use std::fmt::Write as _;
 
 use super::body::Body;
-use super::names::role_of;
+use super::names::{Role, role_of};
 use crate::cell::Kind;
 use crate::time::Stamp;
 
@@ -11,28 +11,6 @@ const MONTH_NAMES: [&str; 12] =
     ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 /// A year in two digits is in the 1900s from here on.
 const CENTURY_BREAK: u32 = 50;
-
-/// What a column adds to a time, the longest first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Role {
-    /// A whole date.
-    Date,
-    Year,
-    Half,
-    Quarter,
-    /// A number or any word that places a row in its year, such as `Jan`, `Q1` or `Winter`.
-    Month,
-    Week,
-    /// Of the month, or without one of the year.
-    Day,
-    /// A whole time of day.
-    Clock,
-    Hour,
-    /// Both in one number, as in 2330.
-    HourAndMinute,
-    Minute,
-    Second,
-}
 
 /// The columns of one time, in the order of their roles.
 #[derive(Clone, Debug)]
@@ -106,11 +84,18 @@ impl Parts {
         let &(last_role, last_column) = self.0.last()?;
         let columns = self.columns();
         let is_needed = body.may_repeat(&columns);
+        let counts_past_a_month = |&column: &usize| {
+            Role::Day.is_named_by(&body.names[column])
+                && body.numbers(column).iter().any(|&day| day > 31.0)
+        };
         for &role in last_role.followers() {
             let plays_it = |&column: &usize| {
                 let is_beside = column == last_column + 1;
                 let is_meant = match role {
                     Role::Clock => is_beside || is_needed,
+                    // A day of the year makes the month redundant.
+                    Role::Month if free.iter().any(counts_past_a_month) => false,
+                    Role::Day if last_role == Role::Month && counts_past_a_month(&column) => false,
                     Role::Month if body.kind(column) == Kind::Text => is_needed,
                     Role::Month | Role::Day if !body.has_header => is_needed && is_beside,
                     _ => is_needed && role.is_named_by(&body.names[column]),

@@ -8,7 +8,7 @@ use jiff::civil;
 use super::calendar::start_of_week;
 use super::clock::Clock;
 use super::words::{Word, meaning};
-use crate::cell::narrowed;
+use crate::digits::narrowed;
 use crate::{DateOrder, Period};
 
 const LONGEST_TEXT: usize = 80;

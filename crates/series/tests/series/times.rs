@@ -98,6 +98,8 @@ fn a_time_in_several_columns_is_put_together() {
     is_ordered("year;quarter", &["2022;3", "2022;4", "2023;1", "2023;2"]);
     is_ordered("year;week", &["2022;51", "2022;52", "2023;1", "2023;2"]);
     is_ordered("year;day", &["2022;364", "2022;365", "2023;1", "2023;2"]);
+    is_ordered("year;month;day", &["2022;1;30", "2022;1;31", "2022;2;32", "2022;2;33"]);
+    is_ordered("Month;Day", &["12;30", "12;31", "1;1", "1;2"]);
     is_ordered("day;month;year", &["30;12;2022", "31;12;2022", "1;1;2023", "2;1;2023"]);
     is_ordered(
         "YY;MM;DD;hh;mm",
@@ -168,6 +170,25 @@ fn an_order_that_was_not_checked_is_said_to_be() {
     }
     let as_they_stand = options(|own| own.time_column = Some("none".into()));
     assert_eq!(read("t,v\n2,1\n1,2\n", &as_they_stand).unwrap(), (counting(2), String::new()));
+}
+
+#[test]
+fn a_column_that_is_coarser_than_the_rows_is_not_their_time() {
+    let pick = options(|own| own.columns = vec!["v".into()]);
+    for text in [
+        ",v,Month\n1,1,5\n2,2,5\n3,3,5\n4,4,6\n5,5,6\n6,6,6\n",
+        "w,v,year\n8,1,2001\n3,2,2001\n9,3,2001\n4,4,2002\n7,5,2002\n1,6,2002\n",
+    ] {
+        let (values, notes) = read(text, &pick).unwrap();
+        assert!(values == counting(6) && notes.contains("order was not checked"), "{text}{notes}");
+    }
+    // A long table that is sorted by time stands still in the same way.
+    for [a, b] in [["x", "y"], ["7", "9"]] {
+        let text = format!(
+            "k,v,year\n{a},1,2001\n{b},2,2001\n{a},3,2002\n{b},4,2002\n{a},5,2003\n{b},6,2003\n"
+        );
+        assert!(read(text, &pick).unwrap_err().message.contains("--by"));
+    }
 }
 
 #[test]
