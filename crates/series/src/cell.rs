@@ -122,7 +122,7 @@ pub(crate) fn reading(text: &str) -> Reading {
 
 /// Whether a label names a summary of the rows above it.
 pub(crate) fn is_total(label: &str) -> bool {
-    const WORDS: &str = "total totals subtotal sum mean average avg median overall summe gesamt \
+    const WORDS: &str = "total totals subtotal sum mean average avg median overall ytd summe gesamt \
         insgesamt mittelwert totale totaal moyenne";
     label
         .split(|c: char| !c.is_alphanumeric())

@@ -4,8 +4,13 @@ use crate::Record;
 use crate::error::quoted;
 
 /// Codes that are not made of one repeated digit: the limits of short integers, and the fill values
-/// of scientific file formats.
-const OTHER_CODES: [f64; 10] = [
+/// of scientific file formats and of common loggers.
+const OTHER_CODES: [f64; 15] = [
+    -127.0,
+    6999.0,
+    -6999.0,
+    7999.0,
+    -7999.0,
     -1.0,
     -9998.0,
     32767.0,
@@ -99,7 +104,8 @@ impl Column {
         // Amounts can be large, and still never negative.
         let has_the_wrong_sign =
             code <= -9.0 && self.least >= 0.0 && self.others >= 10 && distance > range / others;
-        self.others >= 2 && (is_far || has_the_wrong_sign)
+        let is_all_there_is = self.others == 0 && self.sightings.len() == 1 && code <= -99.0;
+        is_all_there_is || (self.others >= 2 && (is_far || has_the_wrong_sign))
     }
 }
 
@@ -139,12 +145,14 @@ impl Codes {
                 column.sightings[index].is_said = true;
                 let code = if code.abs() >= HUGE { format!("{code:e}") } else { code.to_string() };
                 let times = if count > 1 { format!(", {count} times") } else { String::new() };
+                let reason = match column.others {
+                    0 => "there are no other values".to_owned(),
+                    _ => format!("the other values lie from {} to {}", column.least, column.most),
+                };
                 warnings.push(format!(
-                    "line {first_line}, column {}: {code} looks like a code for a gap, as the other values \
-                     lie from {} to {}, but was read as data{times}; pass --missing={code} if it is one",
-                    quoted(name),
-                    column.least,
-                    column.most
+                    "line {first_line}, column {}: {code} looks like a code for a gap, as {reason}, but was \
+                     read as data{times}; pass --missing={code} if it is one",
+                    quoted(name)
                 ));
             }
         }

@@ -10,7 +10,7 @@ use crate::cells::Cells;
 use crate::error::{ReadError, Result};
 use crate::feed::{FOREVER, Feed};
 use crate::fields::is_comment;
-use crate::layout::Layout;
+use crate::layout::{Layout, refuse_stray};
 use crate::lines::{Line, Next};
 use crate::pass::no_rows;
 use crate::reader::{check_room, open_file};
@@ -47,6 +47,7 @@ pub struct Collection {
     series: Vec<Series>,
     bytes: usize,
     notes: Vec<String>,
+    warnings: Vec<String>,
 }
 
 #[derive(Debug)]
@@ -89,6 +90,7 @@ impl Collection {
                 series: Vec::new(),
                 bytes: 0,
                 notes: layout.notes.clone(),
+                warnings: layout.warnings.clone(),
                 layout,
             };
             collection.filled_from(feed)
@@ -107,6 +109,7 @@ impl Collection {
                 others.add(line.number);
                 continue;
             }
+            refuse_stray(&line, cells.fields.len(), &layout.kinds)?;
             if !selection.keeps(&cells, &layout) {
                 continue;
             }
@@ -134,6 +137,7 @@ impl Collection {
             return Err(selection.fault(&layout).unwrap_or_else(no_rows));
         }
         self.notes.extend(others.skipped("of no series").into_iter().chain(feed.note()));
+        self.warnings.extend(selection.warnings(&layout));
         Ok(self)
     }
 
@@ -220,7 +224,7 @@ impl Collection {
 
     /// Reasons to doubt that the table as a whole was read as meant.
     pub fn warnings(&self) -> &[String] {
-        &self.layout.warnings
+        &self.warnings
     }
 }
 

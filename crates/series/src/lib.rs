@@ -41,6 +41,7 @@ mod selection;
 mod sequence;
 mod several;
 mod source;
+mod suspects;
 mod tally;
 mod time;
 mod transform;

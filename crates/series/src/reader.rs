@@ -10,7 +10,7 @@ use std::time::Duration;
 use crate::cell::Kind;
 use crate::codes::Codes;
 use crate::error::ReadErrorKind::{Io, TooLarge, Value};
-use crate::error::{ReadError, Result};
+use crate::error::{ReadError, Result, quoted};
 use crate::feed::{FOREVER, Feed};
 use crate::layout::Layout;
 use crate::numbers::records_of;
@@ -195,7 +195,8 @@ impl Reader {
         if options.fill_gaps {
             if timeline.is_uneven {
                 return Err(Value.because(
-                    "the times are unevenly spaced, so none can be called absent; drop --fill-gaps",
+                    "the times are unevenly spaced, so none can be called absent; drop --fill-gaps, or if \
+                     they are dates write them like 2024-01-31, 2024-01, 2024-W05 or 2024-Q1",
                 ));
             }
             carry.spacing = timeline.spacing;
@@ -225,7 +226,9 @@ impl Reader {
         }
         if !pass.timeline.runs_forwards() {
             held.make_contiguous().reverse();
-            self.notes.push("the rows run newest first, and were put in time order".into());
+            let column = self.label_column().filter(|name| !name.is_empty());
+            let by = column.map(|name| format!(" by column {}", quoted(name))).unwrap_or_default();
+            self.notes.push(format!("the rows run newest first{by}, and were put in time order"));
         }
         self.survey_held(&held)?;
         self.supply = Supply::Held(held);

@@ -8,10 +8,10 @@ use crate::error::ReadErrorKind::{Ambiguous, Format, Options, Value};
 use crate::error::{ReadError, Result, quoted};
 use crate::fields::is_comment;
 use crate::footer::Footer;
-use crate::layout::Layout;
+use crate::layout::{Layout, refuse_stray};
 use crate::lines::Line;
 use crate::selection::Selection;
-use crate::several::Suspects;
+use crate::suspects::Suspects;
 use crate::tally::{Tally, lines};
 use crate::time::Stamp;
 use crate::values::{Missing, Values};
@@ -102,6 +102,7 @@ impl Rows {
             self.footer.after_a_blank = true;
             return Ok(false);
         }
+        refuse_stray(line, cells.fields.len(), &layout.kinds)?;
         if !self.selection.keeps(&cells, layout) {
             return Ok(false);
         }
@@ -120,7 +121,7 @@ impl Rows {
             }
         };
         self.footer.data(&stamped.record)?;
-        self.suspects.add(&cells);
+        self.suspects.add(&cells, stamped.record.values[0]);
         self.due = std::mem::take(&mut self.empty);
         self.ready = Some(stamped);
         Ok(true)
@@ -145,7 +146,7 @@ impl Rows {
                 return Ok(Parsed::OfAnotherPeriod);
             }
             (None, Some(label), _) => {
-                if let Some(doubt) = self.without_a_time(label, cells)? {
+                if let Some(doubt) = self.without_a_time(label, cells, line)? {
                     return Ok(Parsed::Doubtful(doubt));
                 }
             }
@@ -206,7 +207,12 @@ impl Rows {
     }
 
     /// Judges a row whose label is no time: `None` if it is data all the same, `Some` if it may be a footer.
-    fn without_a_time(&self, label: &str, cells: &Cells<'_>) -> Result<Option<ReadError>> {
+    fn without_a_time(
+        &self,
+        label: &str,
+        cells: &Cells<'_>,
+        line: usize,
+    ) -> Result<Option<ReadError>> {
         let Some(labels) = &self.layout.labels else { return Ok(None) };
         let refusal = |message: String| Value.because(message).in_column(&labels.name);
         let shown = quoted(label);
@@ -223,8 +229,11 @@ impl Rows {
         } else {
             format!("{shown} is not a time like the others")
         };
-        let error =
-            refusal(format!("{fault}; correct it, delete the row, or pass --time-column none"));
+        let mut advice = "correct it, delete the row, or pass --time-column none".to_owned();
+        if self.first_kinds.is_some() {
+            advice += &format!("; if the data end above it, pass --last-line {}", line - 1);
+        }
+        let error = refusal(format!("{fault}; {advice}"));
         // A number where the data are makes it data, unless the line says what else it is.
         let first = cells.fields.first().map_or("", |field| &field.text);
         let is_about_the_data = is_remark(label) || is_remark(first) || is_total(first);
@@ -270,7 +279,13 @@ impl Rows {
     /// At the end of the file: reasons to doubt that it was read as meant.
     pub fn warnings(&self) -> Vec<String> {
         let of_values = self.named_values().flat_map(|(name, values)| values.warnings(name));
-        of_values.chain(self.suspects.warning(&self.layout)).collect()
+        let mut warnings: Vec<String> =
+            of_values.chain(self.suspects.warning(&self.layout)).collect();
+        // Of a table that is split, one series sees too little.
+        if self.layout.by.is_none() {
+            warnings.extend(self.selection.warnings(&self.layout));
+        }
+        warnings
     }
 
     fn named_values(&self) -> impl Iterator<Item = (&String, &Values)> {

@@ -1,4 +1,4 @@
-//! Noticing that a table holds several series.
+//! Finding the series in a table whose times repeat.
 
 use std::collections::HashMap;
 
@@ -10,14 +10,18 @@ use crate::layout::{Layout, is_key_name};
 use crate::lines::Line;
 
 /// A message lists this many of a column's values.
-const LISTED: usize = 8;
+pub(crate) const LISTED: usize = 8;
 /// Columns that are tried as keys, and how many may be needed together.
 const MOST_CANDIDATES: usize = 30;
 const MOST_KEYS: usize = 4;
 /// A few repeated times remain in any series whose clocks go back.
 const REPEATS_LEFT: f64 = 0.02;
 
-fn listed<'a>(values: impl Iterator<Item = &'a str>, count: usize, is_all: bool) -> String {
+pub(crate) fn listed<'a>(
+    values: impl Iterator<Item = &'a str>,
+    count: usize,
+    is_all: bool,
+) -> String {
     let shown: Vec<String> = values.take(LISTED).map(quoted).collect();
     let more = match count.saturating_sub(LISTED) {
         0 => String::new(),
@@ -28,7 +32,7 @@ fn listed<'a>(values: impl Iterator<Item = &'a str>, count: usize, is_all: bool)
 }
 
 /// How to run on one of the series, or on each. `keys` are columns and one value of each.
-fn advice(keys: &[(&str, &str)], layout: &Layout) -> String {
+pub(crate) fn advice(keys: &[(&str, &str)], layout: &Layout) -> String {
     let select = |(name, value): &(&str, &str)| {
         format!("--where {}", for_a_shell(&format!("{name}={value}")))
     };
@@ -57,6 +61,10 @@ impl Coded {
             self.values.len() - 1
         });
         self.rows.push(number);
+    }
+
+    fn changes(&self) -> usize {
+        self.rows.windows(2).filter(|pair| pair[0] != pair[1]).count()
     }
 }
 
@@ -182,91 +190,14 @@ impl<'a> Diagnosis<'a> {
             && !self.is_named(*first)
             && self.layout.kinds[*first] == Kind::Number
         {
-            let columns: Vec<&str> =
-                labels.columns().into_iter().chain([*first]).map(name).collect();
+            let mut columns: Vec<&str> = labels.columns().into_iter().map(name).collect();
+            let is_slower = keys[0].1.changes() < self.times.changes();
+            columns.insert(if is_slower { 0 } else { columns.len() }, name(*first));
             message += &format!(
                 "; if it is part of the time, pass --time-column {}",
                 for_a_shell(&columns.join(","))
             );
         }
         ReadError { line: error.line, ..Ambiguous.because(message) }
-    }
-}
-
-/// Watches the columns that may name series, where the times show nothing wrong.
-pub(crate) struct Suspects(Vec<Suspect>);
-
-struct Suspect {
-    column: usize,
-    /// The first different values.
-    values: Vec<String>,
-    last: String,
-    rows: usize,
-    /// Rows that have one of `values`, and rows that differ from the one before.
-    known: usize,
-    changes: usize,
-}
-
-impl Suspects {
-    pub fn new(layout: &Layout) -> Self {
-        let has_times = layout.times().is_some_and(|labels| !labels.is_index);
-        let is_suspect = |&column: &usize| {
-            is_key_name(&layout.names[column]) || (!has_times && layout.kinds[column] == Kind::Text)
-        };
-        let watch = |column| Suspect {
-            column,
-            values: Vec::new(),
-            last: String::new(),
-            rows: 0,
-            known: 0,
-            changes: 0,
-        };
-        Self(
-            layout
-                .spare_columns()
-                .into_iter()
-                .filter(is_suspect)
-                .take(MOST_KEYS)
-                .map(watch)
-                .collect(),
-        )
-    }
-
-    pub fn add(&mut self, cells: &Cells<'_>) {
-        for suspect in &mut self.0 {
-            let cell = cells.get(suspect.column);
-            if cell.is_empty() {
-                continue;
-            }
-            suspect.rows += 1;
-            if cell != suspect.last {
-                suspect.changes += 1;
-                cell.clone_into(&mut suspect.last);
-            }
-            if suspect.values.iter().any(|value| value == cell) {
-                suspect.known += 1;
-            } else if suspect.values.len() <= LISTED {
-                suspect.values.push(cell.to_owned());
-            }
-        }
-    }
-
-    pub fn warning(&self, layout: &Layout) -> Option<String> {
-        let names_series = |suspect: &&Suspect| {
-            let is_in_blocks = 2 * suspect.changes <= suspect.rows
-                && (suspect.values.len() > LISTED || suspect.changes == suspect.values.len());
-            let recurs = suspect.known >= suspect.values.len();
-            suspect.values.len() > 1
-                && recurs
-                && (is_in_blocks || is_key_name(&layout.names[suspect.column]))
-        };
-        let suspect = self.0.iter().find(names_series)?;
-        let name = &layout.names[suspect.column];
-        Some(format!(
-            "the rows were read as one series, but column {} has {}; if those are several series, {}",
-            quoted(name),
-            listed(suspect.values.iter().map(String::as_str), suspect.values.len(), false),
-            advice(&[(name, &suspect.values[0])], layout)
-        ))
     }
 }

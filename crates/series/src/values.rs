@@ -90,6 +90,13 @@ impl Values {
             None if kind(text) == Kind::Number => {
                 "has another decimal mark than the other values; correct it"
             }
+            // Making it a gap would lose the value.
+            None if kind(text.trim_end_matches(|c: char| !c.is_ascii_digit())) == Kind::Number => {
+                return Err(Value.because(format!(
+                    "{} is not a number; remove the flags or units from the values",
+                    quoted(text)
+                )));
+            }
             None => "is not a number; correct it",
         };
         let option = for_a_shell(&format!("--missing={text}"));

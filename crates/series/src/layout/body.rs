@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::grid::{Grid, GridRow, mode};
+use super::names::is_time_name;
 use crate::Decimal;
 use crate::cell::{Kind, is_total, number};
 use crate::time::Stamp;
@@ -16,7 +17,11 @@ pub(super) struct Body<'a> {
 
 impl<'a> Body<'a> {
     pub fn new(grid: &'a Grid<'a>, start: usize, names: &'a [String], has_header: bool) -> Self {
-        let is_data = |row: &&GridRow<'_>| row.typed_cells() > 0 && !is_total(row.text(0));
+        // In a column of words, `Total` may name a series.
+        let may_have_totals = grid.kinds.first() != Some(&Kind::Text);
+        let is_data = |row: &&GridRow<'_>| {
+            row.typed_cells() > 0 && !(may_have_totals && is_total(row.text(0)))
+        };
         Self {
             rows: grid.rows[start..].iter().filter(is_data).collect(),
             kinds: &grid.kinds,
@@ -41,6 +46,11 @@ impl<'a> Body<'a> {
     pub fn cells(&self, column: usize) -> impl Iterator<Item = &'a str> {
         let own = self.rows.iter().filter(move |row| row.kind(column) == self.kind(column));
         own.map(move |row| row.text(column))
+    }
+
+    /// Every row's cell.
+    pub fn texts(&self, column: usize) -> impl Iterator<Item = &'a str> {
+        self.rows.iter().map(move |row| row.text(column))
     }
 
     /// Whether there are cells, and all pass the test.
@@ -113,7 +123,12 @@ impl<'a> Body<'a> {
         let leaps_back = |three: &[f64]| {
             sign * (three[2] - three[1]) >= 0.0 || sign * (three[2] - three[0]) <= 0.0
         };
-        let has_only_leaps = steps >= 2 * returns && values.windows(3).all(leaps_back);
+        // Under a name like `response_time`, going back shows another series only if times recur.
+        let may_go_back =
+            is_time_name(&self.names[column]) || self.distinct(&[column]) < self.len();
+        let has_only_leaps = steps >= 2 * returns
+            && (returns == 0 || may_go_back)
+            && values.windows(3).all(leaps_back);
         (steps > 0 && values.len() > 2 && has_only_leaps) || self.counts_steadily(column)
     }
 }

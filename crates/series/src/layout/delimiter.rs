@@ -1,7 +1,7 @@
 //! Finding the delimiter.
 
 use super::body::Body;
-use super::grid::Grid;
+use super::grid::{Grid, GridRow};
 use crate::cell::Kind;
 use crate::error::ReadErrorKind::Ambiguous;
 use crate::error::{Result, quoted};
@@ -23,6 +23,32 @@ impl Grid<'_> {
         let kinds = data.flat_map(|row| &row.kinds);
         let typed = kinds.clone().filter(|kind| **kind != Kind::Text).count();
         typed as f64 / kinds.count().max(1) as f64
+    }
+
+    /// Whether most rows are left with a word like `m/s,0.5`, which a comma should have split.
+    fn glues_cells(&self) -> bool {
+        let is_glued = |text: &str| text.trim_end_matches(',').replace(", ", "").contains(',');
+        let has_glued = |row: &&GridRow<'_>| {
+            (0..row.fields.len())
+                .any(|column| row.kind(column) == Kind::Text && is_glued(row.text(column)))
+        };
+        2 * self.rows.iter().filter(|row| row.typed_cells() > 0).filter(has_glued).count()
+            > self.data_rows()
+    }
+
+    /// Whether a header has one name for each column.
+    fn is_named_in_full(&self) -> bool {
+        let Some((_, Some(header))) = self.find_start(&[]) else { return false };
+        self.rows[header].fields.len() == self.kinds.len()
+    }
+
+    fn is_better_than(&self, other: &Self) -> bool {
+        match other.delimiter {
+            Delimiter::Char(_) if self.glues_cells() => false,
+            // `DJF 1950` is a good date, but may stand under two names.
+            Delimiter::WideSpaces if self.is_named_in_full() && !other.is_named_in_full() => true,
+            _ => self.typed_share() > other.typed_share() + CLEARLY_BETTER,
+        }
     }
 }
 
@@ -49,7 +75,7 @@ pub(super) fn detect(sample: &[Line], options: &ReadOptions) -> Result<Delimiter
         return Ok(split.delimiter);
     }
     for other in &grids[1..] {
-        if other.typed_share() > split.typed_share() + CLEARLY_BETTER {
+        if other.is_better_than(split) {
             split = other;
         }
     }

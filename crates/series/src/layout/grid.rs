@@ -159,9 +159,11 @@ impl<'a> Grid<'a> {
         let values: Vec<Kind> =
             (0..self.kinds.len()).filter(is_numeric).map(|column| row.kind(column)).collect();
         if values.is_empty() {
-            return has_names_above
-                && self.kinds[anchor] == Kind::Number
-                && starts_like_a_number(row.text(anchor));
+            let text = row.text(anchor);
+            let has_a_footnote =
+                text.strip_suffix('*').is_some_and(|bare| kind(bare) == Kind::Number);
+            return self.kinds[anchor] == Kind::Number
+                && (has_a_footnote || (has_names_above && starts_like_a_number(text)));
         }
         let may_be_a_time = match row.kind(anchor) {
             Kind::Gap => has_names_above,

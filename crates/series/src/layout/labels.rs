@@ -2,7 +2,10 @@
 
 use super::body::Body;
 use super::columns::find;
-use super::names::{Role, hints_at_time, is_index_name, is_key_name, is_time_name, role_of};
+use super::names::{
+    Role, counts_down, hints_at_time, is_index_name, is_key_name, is_measure_name, is_time_name,
+    role_of,
+};
 use super::parts::Parts;
 use crate::cell::Kind;
 use crate::error::Result;
@@ -23,6 +26,8 @@ pub(crate) struct Labels {
     pub kind: Kind,
     /// Whether it only counts the file's rows.
     pub is_index: bool,
+    /// Whether its numbers fall as time passes.
+    counts_down: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -74,6 +79,11 @@ impl Labels {
             name: name.to_owned(),
             kind: if has_no_order { Kind::Text } else { kind },
             is_index,
+            counts_down: matches!(form, Form::One(_))
+                && kind == Kind::Number
+                && counts_down(own_name)
+                && !body.has_compact_dates(first)
+                && body.numbers(first).iter().sum::<f64>() > 0.0,
             form,
         }))
     }
@@ -84,7 +94,10 @@ impl Labels {
 
     /// Whether a label alone shows its row's time.
     pub fn can_be_read_back(&self) -> bool {
-        self.is_ordered() && !self.is_index && !matches!(self.form, Form::Nested(_))
+        self.is_ordered()
+            && !self.is_index
+            && !self.counts_down
+            && !matches!(self.form, Form::Nested(_))
     }
 
     /// Whether the dates are days that have their month before them and no year.
@@ -117,6 +130,9 @@ impl Labels {
         if let Form::Nested(columns) = &self.form {
             return Stamp::nested(columns.iter().map(|&column| cell(column)));
         }
+        if self.counts_down {
+            return Stamp::parse(label).map(Stamp::negated);
+        }
         let with_zone = |zone: usize| Stamp::parse(&format!("{label} {}", cell(zone)));
         self.zone.and_then(with_zone).or_else(|| Stamp::parse(label))
     }
@@ -136,8 +152,23 @@ fn as_asked(body: &Body<'_>, names: &str, free: &[usize]) -> Result<Form> {
 fn with_its_clock(body: &Body<'_>, column: usize, free: &[usize]) -> Form {
     match Parts::grow(body, (Role::Date, column), free) {
         Some(parts) if parts.0.len() > 1 => Form::Parts(parts),
-        _ => Form::One(column),
+        _ => slot_of_the_day(body, column, free)
+            .map_or(Form::One(column), |slot| Form::Nested(vec![column, slot])),
     }
+}
+
+/// A column that numbers the rows of each date and is no clock, as hours are not on a day that has 25.
+fn slot_of_the_day(body: &Body<'_>, date: usize, free: &[usize]) -> Option<usize> {
+    let is_slot = |&column: &usize| {
+        let name = &body.names[column];
+        body.kind(column) == Kind::Number
+            && (role_of(name) == Some(Role::Hour) || name.to_lowercase().ends_with("period"))
+    };
+    let repeats = || body.kind(date) == Kind::Date && body.distinct(&[date]) < body.len();
+    free.iter()
+        .copied()
+        .find(is_slot)
+        .filter(|&slot| repeats() && body.distinct(&[date, slot]) > body.distinct(&[date]))
 }
 
 fn is_calendar(body: &Body<'_>, column: usize) -> bool {
@@ -188,11 +219,16 @@ fn detect(body: &Body<'_>, free: &[usize]) -> Option<Form> {
         |signs, column| signs.body.kind(column) == Kind::Date,
         |signs, column| signs.is_named_in_front(column),
         |signs, column| signs.counts_in_front(column) && !is_key_name(signs.name(column)),
-        |signs, column| hints_at_time(signs.name(column)) && signs.runs(column),
+        |signs, column| {
+            hints_at_time(signs.name(column))
+                && signs.runs(column)
+                && !signs.lies_within_a_year(column)
+        },
         |signs, column| {
             signs.runs(column)
                 && is_calendar(signs.body, column)
                 && signs.body.is_like_a_calendar(column)
+                && !is_measure_name(signs.name(column))
         },
         |signs, column| signs.is_named_calendar(column),
         |signs, column| signs.only_labels(column),
@@ -277,6 +313,17 @@ impl Signs<'_> {
             2 * body.distinct(&[other]) <= body.len() && !body.may_repeat(&[column, other])
         };
         body.may_repeat(&with_keys) && !others().any(is_numbered_key)
+    }
+
+    /// Whether it is a month or less, and starts again as another column's years go by.
+    fn lies_within_a_year(&self, column: usize) -> bool {
+        let has_years = |other: usize| {
+            other != column
+                && hints_at_time(self.name(other))
+                && is_calendar(self.body, other)
+                && self.body.varies(other)
+        };
+        role_of(self.name(column)) > Some(Role::Year) && (0..self.body.width()).any(has_years)
     }
 
     fn counts_in_front(&self, column: usize) -> bool {

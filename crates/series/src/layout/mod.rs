@@ -4,18 +4,20 @@ mod body;
 mod columns;
 pub(crate) mod decimal;
 mod delimiter;
+mod doubts;
 mod grid;
 mod labels;
 mod names;
 mod parts;
 mod preamble;
+mod strays;
 mod wide;
 
 use std::ops::Range;
 
 use crate::cell::Kind;
 use crate::error::ReadErrorKind::{Format, NoData, Options};
-use crate::error::{Result, quoted};
+use crate::error::Result;
 use crate::lines::Line;
 use crate::{Decimal, Delimiter, ReadOptions};
 use body::Body;
@@ -24,6 +26,7 @@ pub(crate) use labels::Labels;
 pub(crate) use names::{is_key_name, same_name};
 use preamble::Preamble;
 pub(crate) use preamble::second_table;
+pub(crate) use strays::refuse_stray;
 pub(crate) use wide::Wide;
 
 /// A wide table's layout is judged from this many of the rows that it becomes.
@@ -62,7 +65,7 @@ impl Layout {
         refuse_markup(sample)?;
         let delimiter = options.delimiter.map_or_else(|| delimiter::detect(sample, options), Ok)?;
         let grid = Grid::new(sample, delimiter, options);
-        match (Wide::detect(&grid), options.wide) {
+        match (Wide::detect(&grid, options.wide), options.wide) {
             (None, false) => Self::of_grid(&grid, sample, by, options),
             (None, true) => {
                 Err(Options.because("no line names the columns by times, so --wide does not apply"))
@@ -76,7 +79,9 @@ impl Layout {
                 if options.columns.is_empty() {
                     options.columns.push("value".into());
                 }
-                Ok(Self { wide: Some(wide), ..Self::of_grid(&grid, &sample, by, &options)? })
+                let mut layout = Self::of_grid(&grid, &sample, by, &options)?;
+                wide.remark(&mut layout.notes, &mut layout.warnings);
+                Ok(Self { wide: Some(wide), ..layout })
             }
         }
     }
@@ -96,8 +101,7 @@ impl Layout {
             Err(error) if options.time_column.is_some() => return Err(error),
             _ => {}
         }
-        let span =
-            format!("{} to {}", quoted(&wide.times[0]), quoted(&wide.times[wide.times.len() - 1]));
+        let span = wide.span();
         let instead = if options.columns.is_empty() { "" } else { " in place of --column" };
         let mut message = format!(
             "time runs across the columns, from {span}; pass --wide{instead} to read each cell as a row"
@@ -114,9 +118,13 @@ impl Layout {
         by: Option<&str>,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let (start, header) = grid
-            .find_start(&options.columns)
-            .ok_or_else(|| NoData.because("there are no rows of numbers"))?;
+        let Some((start, header)) = grid.find_start(&options.columns) else {
+            let has_numbers =
+                grid.rows.iter().any(|row| row.comment && row.kinds.contains(&Kind::Number));
+            let hint =
+                if has_numbers { "; lines that start with #, % or // are comments" } else { "" };
+            return Err(NoData.because(format!("there are no rows of numbers{hint}")));
+        };
         let preamble = Preamble { grid, sample, start, header };
         preamble.check()?;
         let names = grid.names(start, header)?;
@@ -141,6 +149,16 @@ impl Layout {
             columns::check_asked(asked, options)?
         };
 
+        let mut warnings = Vec::from_iter(preamble.warning(&observed));
+        if let Some(labels) = &labels
+            && labels.is_ordered()
+            && options.time_column.is_none()
+        {
+            warnings.extend(doubts::of_a_rival_time(&body, labels));
+        }
+        let keys = selection.iter().map(|(column, _)| *column).chain(by);
+        warnings.extend(keys.filter_map(|column| doubts::of_a_sparse_key(&body, column)));
+
         let mut notes = Vec::from_iter(preamble.note());
         let decimal = match options.decimal {
             Some(decimal) => Some(decimal),
@@ -152,7 +170,7 @@ impl Layout {
             first_line: sample[start].number,
             kinds: grid.kinds.clone(),
             spans: grid.spans(start),
-            warnings: Vec::from_iter(preamble.warning(&observed)),
+            warnings,
             // Text with a number beside it may still be part of a preamble.
             settled: grid.kinds[0] != Kind::Text || start <= 1 || sample.len() - start > 12,
             names,
@@ -242,6 +260,7 @@ fn find_selection(names: &[String], options: &ReadOptions) -> Result<Vec<(usize,
         let column = columns::find(names, name)?;
         let value = value.trim().to_owned();
         match selection.iter_mut().find(|(own, _)| *own == column) {
+            Some((_, values)) if values.contains(&value) => {}
             Some((_, values)) => values.push(value),
             None => selection.push((column, vec![value])),
         }

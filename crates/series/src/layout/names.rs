@@ -8,6 +8,8 @@ pub(super) enum Role {
     Year,
     Half,
     Quarter,
+    /// Three months that overlap the next row's, by their initials: `DJF`, `JFM`.
+    RunningSeason,
     /// A number or any word that places a row in its year, such as `Jan`, `Q1` or `Winter`.
     Month,
     Week,
@@ -33,6 +35,10 @@ fn bare(name: &str) -> String {
 
 fn has(list: &str, word: &str) -> bool {
     list.split(' ').any(|known| known == word)
+}
+
+fn has_word(list: &str, name: &str) -> bool {
+    bare(name).split([' ', '_', '.', '-']).any(|word| has(list, word))
 }
 
 pub(crate) fn same_name(a: &str, b: &str) -> bool {
@@ -85,6 +91,21 @@ pub(super) fn role_of(name: &str) -> Option<Role> {
 pub(crate) fn is_key_name(name: &str) -> bool {
     const WORDS: &str = "id site station sensor device entity country region state county city location \
         area geo symbol ticker series variable indicator measure metric parameter group subject patient \
-        plot species store product item sex name land pays país";
-    bare(name).split([' ', '_', '.', '-']).any(|word| has(WORDS, word))
+        plot species store product item sex name land pays país topic channel measurement tag room host node";
+    has_word(WORDS, name)
+}
+
+/// Whether numbers under this name are a measurement, however like years they look.
+pub(super) fn is_measure_name(name: &str) -> bool {
+    has_word(
+        "depth height altitude elevation distance position pressure wavelength frequency speed rpm price",
+        name,
+    )
+}
+
+/// Whether numbers under this name fall as time passes, as `years_ago` and `days_to_expiry` do.
+pub(super) fn counts_down(name: &str) -> bool {
+    const WORDS: &str = "ago bp calbp yrbp kabp b2k bc bce before remaining left until countdown";
+    let name = name.replace(['(', ')', '[', ']', '_'], " ");
+    has_word(WORDS, &name) || plain(&name).contains(" to ")
 }

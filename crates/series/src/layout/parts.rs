@@ -9,12 +9,22 @@ use crate::time::Stamp;
 
 const MONTH_NAMES: [&str; 12] =
     ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
+/// Each is named for its middle month.
+const RUNNING_SEASONS: [&str; 12] =
+    ["DJF", "JFM", "FMA", "MAM", "AMJ", "MJJ", "JJA", "JAS", "ASO", "SON", "OND", "NDJ"];
 /// A year in two digits is in the 1900s from here on.
 const CENTURY_BREAK: u32 = 50;
 
 /// The columns of one time, in the order of their roles.
 #[derive(Clone, Debug)]
 pub(super) struct Parts(pub Vec<(Role, usize)>);
+
+fn middle_month(season: &str) -> Option<usize> {
+    RUNNING_SEASONS
+        .iter()
+        .position(|known| known.eq_ignore_ascii_case(season))
+        .map(|index| index + 1)
+}
 
 impl Role {
     /// Whether a column's values can play this role.
@@ -25,6 +35,18 @@ impl Role {
                     || body.has_compact_dates(column);
             }
             Self::Clock => return body.is_clock(column),
+            Self::RunningSeason => {
+                let overlaps = |cell| middle_month(cell).is_some_and(|month| month % 3 != 1);
+                return body.all(column, |cell| middle_month(cell).is_some())
+                    && body.cells(column).any(overlaps);
+            }
+            // A 25th hour, or a half-hour's number, is no count of minutes.
+            Self::HourAndMinute
+                if body.all(column, |cell| cell.len() < 3)
+                    && !body.names[column].eq_ignore_ascii_case("hhmm") =>
+            {
+                return false;
+            }
             Self::Year if body.names[column].to_lowercase().ends_with("yy") => (0.0, 2200.0),
             Self::Year => (1000.0, 2200.0),
             Self::Half | Self::Quarter | Self::Month | Self::Week
@@ -50,7 +72,14 @@ impl Role {
     /// The roles that may come next, the likeliest first.
     fn followers(self) -> &'static [Self] {
         match self {
-            Self::Year => &[Self::Month, Self::Quarter, Self::Half, Self::Week, Self::Day],
+            Self::Year => &[
+                Self::RunningSeason,
+                Self::Month,
+                Self::Quarter,
+                Self::Half,
+                Self::Week,
+                Self::Day,
+            ],
             Self::Month => &[Self::Day],
             Self::Date | Self::Day => &[Self::Clock, Self::Hour, Self::HourAndMinute],
             Self::Hour => &[Self::Minute],
@@ -93,6 +122,7 @@ impl Parts {
                 let is_beside = column == last_column + 1;
                 let is_meant = match role {
                     Role::Clock => is_beside || is_needed,
+                    Role::RunningSeason => true,
                     // A day of the year makes the month redundant.
                     Role::Month if free.iter().any(counts_past_a_month) => false,
                     Role::Day if last_role == Role::Month && counts_past_a_month(&column) => false,
@@ -134,7 +164,9 @@ impl Parts {
             let by_name =
                 pairs().filter(fits).find(|&(role, column)| role.is_named_by(&body.names[column]));
             let is_unnamed = |&(role, column): &(Role, usize)| {
-                column == left[0] && (role == Role::Clock || role_of(&body.names[column]).is_none())
+                column == left[0]
+                    && (matches!(role, Role::Clock | Role::RunningSeason)
+                        || role_of(&body.names[column]).is_none())
             };
             parts.0.push(by_name.or_else(|| pairs().filter(fits).find(is_unnamed))?);
         }
@@ -166,6 +198,9 @@ impl Parts {
                     write!(text, "{}", MONTH_NAMES[month as usize - 1])
                 }
                 (_, _) if before.is_none() => write!(text, "{cell}"),
+                (Role::RunningSeason, _) if let Some(month) = middle_month(cell) => {
+                    write!(text, "-{month:02}")
+                }
                 (Role::Half, Some(half)) => write!(text, "-H{half}"),
                 (Role::Quarter, Some(quarter)) => write!(text, "-Q{quarter}"),
                 (Role::Week, Some(week)) => write!(text, "-W{week:02}"),

@@ -1,6 +1,7 @@
 //! Making sure that the lines above the data hold none.
 
 use super::grid::{Grid, GridRow};
+use super::strays::refuse_stray;
 use crate::cell::Kind;
 use crate::error::ReadErrorKind::Format;
 use crate::error::{ReadError, Result, quoted};
@@ -28,8 +29,11 @@ pub(super) struct Preamble<'a> {
 }
 
 impl Preamble<'_> {
-    /// Refuses a short table that stands above the one that the layout was taken from.
+    /// Refuses rows with another delimiter, and a short table above the one that gave the layout.
     pub fn check(&self) -> Result<()> {
+        for (line, row) in self.sample.iter().zip(&self.grid.rows) {
+            refuse_stray(line, row.fields.len(), &self.grid.kinds)?;
+        }
         let is_dated = |row: &&GridRow<'_>| {
             let has_time =
                 Stamp::parse(row.text(0)).is_some_and(|stamp| stamp.is_on_the_calendar());

@@ -5,6 +5,8 @@ use super::words::is_summer_zone;
 
 /// Timetables count on past midnight.
 const MOST_HOURS: f64 = 47.0;
+const REGIONS: &str =
+    "africa america antarctica arctic asia atlantic australia europe indian pacific etc us canada";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Clock {
@@ -19,6 +21,10 @@ impl Clock {
     pub fn parse(text: &str) -> Option<Self> {
         let end = text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c));
         let (digits, rest) = text.split_at(end.unwrap_or(text.len()));
+        // A comma that runs into a word is a delimiter.
+        if digits.ends_with(',') && rest.starts_with(char::is_alphabetic) {
+            return None;
+        }
         let mut parts = digits.split(':');
         let mut hours: f64 = parts.next()?.parse().ok()?;
         let minutes = fraction(parts.next()?)?;
@@ -30,7 +36,10 @@ impl Clock {
         let mut offset = None;
         for word in rest.split([' ', '[', ']', '(', ')']).filter(|word| !word.is_empty()) {
             // A region, such as europe/berlin, does not say whether it is summer there.
-            if word.contains('/') {
+            if word
+                .split_once('/')
+                .is_some_and(|(region, _)| REGIONS.split(' ').any(|known| known == region))
+            {
                 continue;
             }
             let (name, signed) = word.split_at(word.find(['+', '-']).unwrap_or(word.len()));

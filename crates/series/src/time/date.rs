@@ -51,8 +51,16 @@ pub(super) struct Placed {
 }
 
 impl Date {
-    /// `None` unless some spelling makes it a date or a time of day.
+    /// `None` unless some spelling makes it a date or a time of day. A range stands for its start.
     pub fn parse(text: &str) -> Option<Self> {
+        Self::parse_one(text).or_else(|| {
+            let (start, end) =
+                [" - ", " – ", " to "].iter().find_map(|dash| text.split_once(dash))?;
+            Self::parse_one(end).and(Self::parse_one(start))
+        })
+    }
+
+    fn parse_one(text: &str) -> Option<Self> {
         let text = narrowed(text);
         if text.len() > LONGEST_TEXT || !text.contains(|c: char| c.is_ascii_digit()) {
             return None;

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::calendar::{DAY, HOUR, day_of, is_night_of_change, weekday_of};
+use super::packed::are_packed;
 use super::stamp::{Moment, Scale};
 
 /// A step may miss a multiple of the usual one by this share of it, through rounding or jitter.
@@ -93,6 +94,11 @@ impl Spacing {
     /// `None` if the steps are not multiples of any one of them.
     pub fn of(moments: &[Moment]) -> Option<Self> {
         if moments.len() < 2 || moments[0].scale == Scale::Ordinal {
+            return None;
+        }
+        if moments[0].scale == Scale::Number
+            && are_packed(&moments.iter().map(|moment| moment.at).collect::<Vec<_>>())
+        {
             return None;
         }
         let unit = Unit::of(moments);

@@ -60,11 +60,19 @@ impl Moment {
     }
 }
 
-/// Drops a footnote's mark, as in `2023*`, `2023 (p)` or `2023 [YR2023]`.
-fn without_mark(text: &str) -> Option<&str> {
-    let bare = match text.rfind(['(', '[']) {
-        Some(bracket) if text.ends_with([')', ']']) => &text[..bracket],
-        _ => text.trim_end_matches(['*', '†', 'p', 'P', 'r', 'R', 'e', 'E']),
+/// Drops a footnote's mark, as in `2023*`, `2023 (p)`, `2023 est.` or `2023 [YR2023]`.
+pub(crate) fn without_mark(text: &str) -> Option<&str> {
+    const WORDS: [&str; 6] =
+        ["estimated", "forecast", "provisional", "preliminary", "projected", "revised"];
+    let is_remark = |word: &str| {
+        let stem = word.trim_end_matches('.').to_lowercase();
+        word.ends_with(')')
+            || (stem.len() >= 3 && WORDS.iter().any(|known| known.starts_with(&stem)))
+    };
+    let bare = match (text.rfind(['(', '[']), text.rsplit_once(' ')) {
+        (Some(bracket), _) if text.ends_with([')', ']']) => &text[..bracket],
+        (_, Some((before, word))) if is_remark(word) => before,
+        _ => text.trim_end_matches(['*', '†', '¹', '²', '³', 'p', 'P', 'r', 'R', 'e', 'E']),
     };
     (bare.len() < text.len()).then_some(bare.trim_end())
 }
@@ -75,7 +83,7 @@ fn may_be_a_date(text: &str) -> bool {
     match text.split_once('.') {
         None => matches!(text.len(), 6 | 8 | 10 | 12 | 14) && is_digits(text),
         Some((month, year)) => {
-            month.len() == 2
+            month.len() <= 2
                 && year.len() == 4
                 && (year.starts_with("19") || year.starts_with("20"))
         }
@@ -111,6 +119,11 @@ impl Stamp {
             inner = size + inner / (2.0 + 2.0 * f64::abs(inner));
         }
         Some(Self { numbers: [Some(inner); 2], date: None, is_ordinal: true })
+    }
+
+    /// For a number that counts down, such as years before the present.
+    pub fn negated(self) -> Self {
+        Self { numbers: self.numbers.map(|number| Some(-number?)), date: None, is_ordinal: true }
     }
 
     pub fn may_be_date(&self) -> bool {

@@ -29,7 +29,7 @@ const WEEKS: &str = "w wk week woche semaine semana settimana uke uge vecka";
 const ROMAN: [&str; 12] =
     ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"];
 
-const FILLERS: &str = "st nd rd th er e re me o a º ª of de del at m mm fy cy r г 年 月 日";
+const FILLERS: &str = "st nd rd th er e re me o a º ª of de del at m mm d fy cy r г 年 月 日";
 const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday montag dienstag \
     mittwoch donnerstag freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche \
     lunes martes miercoles jueves viernes sabado domingo lunedi martedi mercoledi giovedi venerdi \

@@ -21,6 +21,13 @@ fn a_code_is_warned_of_only_when_it_lies_far_from_the_rest() {
     }
     let rain = ["0", "0", "240", "12", "0", "3", "150", "0", "1", "0", "-99"];
     assert!(said_of(&rain).contains("--missing=-99"));
+    assert!(said_of(&["-999", "-999"]).contains("no other values"));
+    assert!(
+        read("t;v\n1;5\n2;6.0 b\n", &options(|_| ()))
+            .unwrap_err()
+            .message
+            .contains("remove the flags")
+    );
     assert_eq!(said_of(&["950", "1040", "999", "1100"]), "");
     assert_eq!(said_of(&["20", "19", "-734", "21"]), "");
 }

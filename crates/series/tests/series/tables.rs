@@ -149,3 +149,64 @@ fn bytes_that_are_not_in_the_encoding_asked_for_are_refused() {
         assert_eq!((error.kind, error.line), (Format, Some(3)));
     }
 }
+
+#[test]
+fn spaces_within_cells_do_not_outvote_the_commas() {
+    for header in ["time,unit,height,v\n", ""] {
+        let rows = (1..=3).map(|row| format!("2024-01-01 00:0{row}:00,m/s,at 10 m,{row}\n"));
+        gives(header.to_owned() + &rows.collect::<String>(), &counting(3));
+    }
+    gives("week,v\n2024-01-08 - 2024-01-14,2\n2024-01-01 - 2024-01-07,1\n", &counting(2));
+}
+
+#[test]
+fn rows_with_another_delimiter_are_no_title_or_footer() {
+    refused("year,v\n2001,1\n2002,2\n2003;3\n2004;4\n", Format, Some(2), "another delimiter");
+    let rows: String = (2001..2010).map(|year| format!("{year},1\n")).collect();
+    refused(&format!("year,v\n{rows}2010\t1\n"), Format, Some(11), "another delimiter");
+    refused(&format!("year,v\n{rows}so far,1\n"), Value, Some(11), "--last-line 10");
+    refused("7.5*\n1\n2\n", Value, Some(1), "not a number");
+    refused("id,v\n#1,1\n#2,2\n", NoData, None, "comments");
+    gives("sex,year,v\nTotal,2001,1\nTotal,2002,2\n", &counting(2));
+}
+
+#[test]
+fn every_column_of_a_wide_table_is_read_or_named() {
+    let wide = |text: &str| read(text, &options(|own| own.wide = true)).unwrap();
+    for text in [
+        "Country,2001,2002,,2003,2004 est.\nA,1,2,,3,4\n",
+        "a,b,c,d,e,2001,2002,2003¹,2004 1),\nA,B,C,D,E,1,2,3,4,\n",
+        "Country,2004 [YR2004],2003 [YR2003],2002 [YR2002],2001 [YR2001]\nA,4,3,2,1\n",
+        "Country,2001,2002,2003,2004\nA,1,2,3,4\n,,,,\nLast updated: today,,,,\n",
+        "Year,Jan,Feb,H1,Mar,Apr\n2001,1,2,9,3,4\n",
+    ] {
+        assert_eq!(wide(text).0, counting(4), "{text}");
+    }
+    assert_eq!(wide("Year,Q1,Q2,Q3,Q4\n2002,5,6,7,8\n2001,1,2,3,4\n").0, counting(8));
+    let (values, said) = wide("Country,2001,2002,2003,2004 plan\nA,1,2,3,4\n");
+    assert!(values == counting(3) && said.contains("`2004 plan`; to read one"), "{said}");
+}
+
+#[test]
+fn series_that_take_turns_are_known_by_their_values() {
+    let table = |gap: usize| {
+        let row = |t: usize| format!("{t},{},{}\n", ["x", "y"][t % 2], t % 3 + gap * (t % 2));
+        format!("t,what,v\n{}", (0..20).map(row).collect::<String>())
+    };
+    assert!(read(table(100), &options(|_| ())).unwrap().1.contains("--by what"));
+    assert_eq!(read(table(0), &options(|_| ())).unwrap().1, "");
+}
+
+#[test]
+fn a_selection_that_misses_rows_is_warned_of() {
+    let headed = "site,t,v\nA,1,1\n,2,2\nB,1,7\n,2,8\n";
+    assert!(read(headed, &only("site", "A")).unwrap().1.contains("empty in most rows"));
+    let mut two = only("site", "A");
+    two.selection.push(("site".into(), "X".into()));
+    let text = "site,t,v\nA,1,1\nB,1,7\n";
+    assert!(read(text, &two).unwrap().1.contains("no row has `X`"));
+    assert!(
+        Collection::read(text.as_bytes(), "file", "site", &two).unwrap().warnings()[0]
+            .contains("`X`")
+    );
+}

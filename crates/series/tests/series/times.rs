@@ -206,3 +206,80 @@ fn mixed_periods_are_named_and_can_be_kept_apart() {
     }
     refused(&timed("period", &["2020 Q3", "2020 Q4", "2021 Jan"]), Value, Some(4), "mixed");
 }
+
+#[test]
+fn times_that_count_down_are_in_order_when_they_fall() {
+    for name in ["years_ago", "Age (cal BP)", "days_to_expiry"] {
+        is_ordered(name, &["400", "300", "200", "100"]);
+    }
+    is_ordered("days_before", &["-3", "-2", "-1", "0"]);
+}
+
+#[test]
+fn measurements_are_not_taken_for_times() {
+    for (header, cells) in [
+        ("w;depth", &["a;2000", "b;1990", "c;1980", "d;1970"][..]),
+        ("response_time", &["40", "60", "20", "50"]),
+        (
+            "fiscal_year;month",
+            &["2023;7", "2023;10", "2023;1", "2023;4", "2024;7", "2024;10", "2024;1", "2024;4"],
+        ),
+    ] {
+        let (values, notes) =
+            read(timed(header, cells), &options(|own| own.columns = vec!["v".into()])).unwrap();
+        assert!(
+            values == counting(cells.len()) && notes.contains("not checked"),
+            "{header}: {notes}"
+        );
+    }
+}
+
+#[test]
+fn a_rival_time_is_named() {
+    assert!(
+        gives(timed("made;period", &["2024-01-01;2023Q3", "2024-01-02;2023Q2"]), &counting(2))
+            .contains("--time-column period")
+    );
+    assert!(
+        gives(timed("date;time", &["Sol 9;10:00", "Sol 8;11:00"]), &counting(2))
+            .contains("not understood")
+    );
+    assert_eq!(
+        gives(
+            timed("start;end", &["2024-01-01;2024-01-02", "2024-01-02;2024-01-03"]),
+            &counting(2)
+        ),
+        ""
+    );
+}
+
+#[test]
+fn seasons_that_overlap_are_months() {
+    let text = " SEAS  YR   v\n  OND 1950  1\n  NDJ 1950  2\n  DJF 1951  3\n  JFM 1951  4\n";
+    assert_eq!(labels(text, |_| ()), ["1950-11", "1950-12", "1951-01", "1951-02"]);
+}
+
+#[test]
+fn parts_that_are_run_together_invent_no_gaps() {
+    let fill = options(|own| own.fill_gaps = true);
+    let cycles = |length: usize, write: fn(usize, usize) -> String| {
+        (0..2 * length).map(|row| write(21 + row / length, 1 + row % length)).collect::<Vec<_>>()
+    };
+    for times in [
+        cycles(12, |year, month| format!("20{year}.{month:02}")),
+        cycles(52, |year, week| format!("20{year}{week:02}")),
+        cycles(4, |year, quarter| format!("20{year}{quarter}")),
+        cycles(6, |hour, slot| format!("{hour}{}0", slot - 1)),
+    ] {
+        let table = timed("time", &times.iter().map(String::as_str).collect::<Vec<_>>());
+        assert!(!gives(table.clone(), &counting(times.len())).contains("absent"), "{table}");
+        assert!(read(table, &fill).unwrap_err().message.contains("if they are dates"));
+    }
+    assert_eq!(read(timed("year", &["1997", "1998", "2001", "2002"]), &fill).unwrap().0.len(), 6);
+
+    // The 25th hour of a long day is no minute.
+    let hours: Vec<String> =
+        (0..50).map(|row| format!("2023-11-0{};{}", 4 + row / 25, 1 + row % 25)).collect();
+    let table = timed("Date;Hour", &hours.iter().map(String::as_str).collect::<Vec<_>>());
+    assert_eq!(gives(table, &counting(50)), "");
+}
