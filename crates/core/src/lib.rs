@@ -26,6 +26,7 @@ mod checkpoint;
 mod covariance;
 mod deviations;
 pub mod distributions;
+pub mod draws;
 mod error;
 mod estimate;
 mod importance;

@@ -77,7 +77,7 @@ impl Stream {
     /// A uniform draw strictly between 0 and 1.
     #[inline]
     pub fn uniform(&mut self) -> f64 {
-        (small_to_float(self.generator.next_u64() >> 12) + 0.5) * (1.0 / TWO_52)
+        between_0_and_1(self.generator.next_u64())
     }
 
     /// One standard normal draw.
@@ -132,6 +132,24 @@ impl Stream {
         }
     }
 
+    /// Fills two slices of one length with uniform draws, from 64 bits a pair.
+    ///
+    /// The second takes the bytes in reverse. So each has 52 bits, for the far tails, and the
+    /// pairs still cover the square as evenly as 2⁶⁴ points can.
+    pub(crate) fn fill_uniform_pairs(&mut self, first: &mut [f64], second: &mut [f64]) {
+        let mut words = [0u64; 128];
+        for (first, second) in first.chunks_mut(words.len()).zip(second.chunks_mut(words.len())) {
+            let words = &mut words[..first.len()];
+            self.generator.fill(words);
+            vectorise!(first => {
+                for ((a, b), &word) in first.iter_mut().zip(second).zip(&*words) {
+                    *a = between_0_and_1(word);
+                    *b = between_0_and_1(word.swap_bytes());
+                }
+            });
+        }
+    }
+
     /// What the draws since the last call have said of themselves.
     #[doc(hidden)]
     pub fn take_marks(&mut self) -> Marks {
@@ -152,6 +170,11 @@ impl Stream {
     pub fn is_used(&self) -> bool {
         self.generator.get_word_pos() > 0
     }
+}
+
+#[inline(always)]
+fn between_0_and_1(word: u64) -> f64 {
+    (small_to_float(word >> 12) + 0.5) * (1.0 / TWO_52)
 }
 
 /// Box-Muller's squared radius, from a word's high 40 bits.

@@ -2,11 +2,13 @@
 
 mod checkpoint;
 mod distributions;
+mod draws;
 mod math;
 mod random;
 mod resampling;
 mod weights;
 
+use corpuscle_core::InstructionSet;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 #[track_caller]
@@ -36,6 +38,16 @@ fn follows(draws: impl Iterator<Item = f64>, edges: &[f64], cdf: impl Fn(f64) ->
     let below: Vec<f64> =
         [0.0].into_iter().chain(edges.iter().map(|&edge| cdf(edge))).chain([1.0]).collect();
     fits(&counts, &below.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>());
+}
+
+/// Runs a check under each instruction set. The choice is global, so such checks take turns.
+fn on_every_path(mut check: impl FnMut(InstructionSet)) {
+    static TURN: std::sync::Mutex<()> = std::sync::Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+    for set in InstructionSet::available() {
+        assert_eq!(InstructionSet::limit(set), set);
+        check(set);
+    }
 }
 
 fn stream() -> corpuscle_core::Stream {

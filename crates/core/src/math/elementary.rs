@@ -1,7 +1,4 @@
-//! Branch-free elementary functions.
-//!
-//! Use these in a model in place of `f64::exp` and `f64::ln`: they inline, so the loop over
-//! particles stays vectorised, and they give the same bits on every processor.
+//! Exponentials, logarithms and the gamma function.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
 
@@ -22,7 +19,20 @@ pub(crate) fn small_to_float(n: u64) -> f64 {
     f64::from_bits(n | TWO_52.to_bits()) - TWO_52
 }
 
-/// Splits eˣ into a number near 1 and a power of 2, which is in the low bits of the integer.
+/// c₀ + c₁x + c₂x² + …, as two chains that the processor can overlap.
+#[inline(always)]
+pub(super) fn polynomial<const N: usize>(coefficients: [f64; N], x: f64) -> f64 {
+    let square = x * x;
+    let mut chains = [0.0; 2];
+    for power in (0..N).rev() {
+        let chain = &mut chains[power % 2];
+        *chain =
+            if power + 2 < N { *chain * square + coefficients[power] } else { coefficients[power] };
+    }
+    chains[0] + x * chains[1]
+}
+
+/// Splits eˣ into (1 + excess) × 2ᵏ, with a small excess. k is in the low bits of the integer.
 #[inline(always)]
 fn exp_parts(x: f64) -> (f64, u64) {
     // Chebyshev fit of (eʳ − 1 − r) / r² for |r| ≤ ln 2 / 2.
@@ -45,7 +55,7 @@ fn exp_parts(x: f64) -> (f64, u64) {
     let r4 = r2 * r2;
     let low = (C[0] + C[1] * r) + r2 * (C[2] + C[3] * r);
     let high = (C[4] + C[5] * r) + r2 * (C[6] + C[7] * r) + r4 * (C[8] + C[9] * r);
-    (1.0 + (r + r2 * (low + r4 * high)), rounded.to_bits())
+    (r + r2 * (low + r4 * high), rounded.to_bits())
 }
 
 #[inline(always)]
@@ -59,17 +69,37 @@ pub fn exp(x: f64) -> f64 {
     // Past these the result is 0 or ∞ anyway. Written so that NaN passes through.
     let x = if x < -746.0 { -746.0 } else { x };
     let x = if x > 710.0 { 710.0 } else { x };
-    let (near_one, exponent) = exp_parts(x);
+    let (excess, exponent) = exp_parts(x);
     // The power in two halves, so that subnormal results and overflow need no special case.
     let half = exponent >> 1;
-    near_one * power_of_two(half) * power_of_two(exponent.wrapping_sub(half))
+    (1.0 + excess) * power_of_two(half) * power_of_two(exponent.wrapping_sub(half))
 }
 
 /// eˣ for x ≤ 709, with results too small to be normal flushed to 0, which takes fewer steps.
 #[inline(always)]
 pub(crate) fn exp_flushed(x: f64) -> f64 {
-    let (near_one, exponent) = exp_parts(if x < -709.0 { -709.0 } else { x });
-    near_one * power_of_two(exponent)
+    let (excess, exponent) = exp_parts(if x < -709.0 { -709.0 } else { x });
+    (1.0 + excess) * power_of_two(exponent)
+}
+
+/// eˣ − 1, accurate also when x is tiny.
+#[inline(always)]
+pub fn exp_m1(x: f64) -> f64 {
+    // Past these the result is −1 or ∞ anyway.
+    let x = if x < -40.0 { -40.0 } else { x };
+    let x = if x > 710.0 { 710.0 } else { x };
+    let (excess, exponent) = exp_parts(x);
+    // Half the power cannot overflow before the result does.
+    let half = power_of_two(exponent.wrapping_sub(1));
+    let value = 2.0 * (half * excess + (half - 0.5));
+    if half == 0.5 { excess } else { value }
+}
+
+/// The hyperbolic tangent.
+#[inline(always)]
+pub fn tanh(x: f64) -> f64 {
+    let grown = exp_m1(if x.abs() > 20.0 { 40.0 } else { 2.0 * x.abs() });
+    (grown / (grown + 2.0)).copysign(x)
 }
 
 /// ln(x / 2^shift) for a positive, finite, normal x.
@@ -174,13 +204,6 @@ pub fn log_sum_exp(terms: &[f64]) -> f64 {
     let largest = terms.iter().copied().fold(f64::NEG_INFINITY, f64::max);
     let shift = if largest.is_finite() { largest } else { 0.0 };
     shift + ln(terms.iter().map(|term| exp(term - shift)).sum())
-}
-
-/// The same angle, between −π and π.
-#[inline(always)]
-pub fn wrap_angle(angle: f64) -> f64 {
-    use std::f64::consts::TAU;
-    angle - TAU * ((angle * (1.0 / TAU) + ROUNDER) - ROUNDER)
 }
 
 #[cfg(test)]

@@ -1,0 +1,109 @@
+//! Binomial draws.
+
+use super::columns::{SpareColumns, by_blocks, update};
+use super::counts::{Count, Hat, draw_counts, stirling_remainder};
+use crate::Stream;
+use crate::math::{exp_flushed, ln, ln_1p, ln_shifted};
+
+/// The successes in whole numbers of trials, with chances from 0 to 1.
+pub fn binomial(stream: &mut Stream, trials: &[f64], chances: &[f64], out: &mut [f64]) {
+    let mut spare = SpareColumns::<1>::new();
+    by_blocks([trials, chances], out, |[trials, chances], out| {
+        // The rarer outcome is the one that is counted.
+        let [rarer] = spare.columns(out.len());
+        update(
+            rarer,
+            [trials, chances],
+            #[inline(always)]
+            |_, [trials, chance]| {
+                let rarer = if chance > 0.5 { 1.0 - chance } else { chance };
+                if are_valid(trials, chance) { rarer } else { f64::NAN }
+            },
+        );
+        draw_counts::<Binomial, 2>(stream, [trials, rarer], out);
+        update(
+            out,
+            [trials, chances, rarer],
+            #[inline(always)]
+            |count, [trials, chance, rarer]| {
+                let count = if chance > 0.5 { trials - count } else { count };
+                if rarer.is_nan() { f64::NAN } else { count }
+            },
+        );
+    });
+}
+
+#[inline(always)]
+fn are_valid(trials: f64, chance: f64) -> bool {
+    (trials >= 0.0) & (trials - trials.floor() == 0.0) & (0.0..=1.0).contains(&chance)
+}
+
+/// With a chance of at most a half.
+struct Binomial;
+
+impl Count<2> for Binomial {
+    #[inline(always)]
+    fn mean([trials, chance]: [f64; 2]) -> f64 {
+        trials * chance
+    }
+
+    #[inline(always)]
+    fn recurrence([trials, chance]: [f64; 2]) -> [f64; 3] {
+        let miss = 1.0 - chance;
+        let inverse = 1.0 / miss;
+        // The second term is what rounding took from a small chance.
+        let log_miss = ln_shifted(miss, 0.0) + ((1.0 - miss) - chance) * inverse;
+        let odds = chance * inverse;
+        [exp_flushed(trials * log_miss), trials * odds, odds]
+    }
+
+    /// Its unit is the probability of the mode.
+    #[inline(always)]
+    fn hat([trials, chance]: [f64; 2]) -> Hat {
+        let mean = trials * chance;
+        let sd = (mean * (1.0 - chance)).sqrt();
+        let b = 1.15 + 2.53 * sd;
+        Hat {
+            a: -0.0873 + 0.0248 * b + 0.01 * chance,
+            b,
+            mean,
+            shift: 0.5,
+            squeeze: [0.92 * b - 4.2, b],
+            scale: (2.83 + 5.1 / b) * sd,
+        }
+    }
+
+    #[inline(always)]
+    fn reaches([trials, chance]: [f64; 2], count: f64, height: f64) -> bool {
+        // Stirling's formula for the four factorials of P(count) / P(mode), arranged so that no
+        // large terms cancel.
+        let mode = ((trials + 1.0) * chance).floor();
+        let distance = count - mode;
+        let hits = count + 1.0;
+        let misses = trials - count + 1.0;
+        let of_hits = (mode + 0.5) * ln_1p(-distance / hits);
+        let of_misses = (trials - mode + 0.5) * ln_1p(distance / misses);
+        let of_odds = distance * ln(chance * misses / ((1.0 - chance) * hits));
+        let at_the_mode = stirling_remainder(mode + 1.0) + stirling_remainder(trials - mode + 1.0);
+        let remainders = at_the_mode - stirling_remainder(hits) - stirling_remainder(misses);
+        (count >= 0.0)
+            & (count <= trials)
+            & (ln(height) <= of_hits + of_misses + of_odds + remainders)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::counts::{LARGE_MEAN, assert_exact};
+
+    #[test]
+    fn rejection_is_exact() {
+        for chance in [1e-9, 0.01, 0.1, 0.237, 0.41, 0.5] {
+            for step in 0..40 {
+                let trials = (LARGE_MEAN * 1.008f64.powi(step * step) / chance).ceil();
+                let ratio = |count: f64| (trials - count) / (count + 1.0) * chance / (1.0 - chance);
+                assert_exact::<super::Binomial, 2>([trials, chance], ratio);
+            }
+        }
+    }
+}

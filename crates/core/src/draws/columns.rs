@@ -1,0 +1,72 @@
+//! Loops over columns of numbers.
+
+use std::array::from_fn;
+
+use crate::{BLOCK, Scratch, vectorise};
+
+/// Calls `draw` on each block of the columns, or makes `out` NaN if their lengths differ.
+#[inline(always)]
+pub(super) fn by_blocks<const N: usize>(
+    columns: [&[f64]; N],
+    out: &mut [f64],
+    mut draw: impl FnMut([&[f64]; N], &mut [f64]),
+) {
+    if columns.iter().any(|column| column.len() != out.len()) {
+        return out.fill(f64::NAN);
+    }
+    for (index, out) in out.chunks_mut(BLOCK).enumerate() {
+        draw(columns.map(|column| &column[index * BLOCK..][..out.len()]), out);
+    }
+}
+
+/// Replaces each value of `out` by a function of it and of the columns beside it, in a vector loop.
+#[inline(always)]
+pub(super) fn update<const N: usize>(
+    out: &mut [f64],
+    columns: [&[f64]; N],
+    f: impl Fn(f64, [f64; N]) -> f64,
+) {
+    vectorise!(out => {
+        let length = out.len();
+        let columns: [&[f64]; N] = from_fn(#[inline(always)] |k| &columns[k][..length]);
+        for lane in 0..length {
+            out[lane] = f(out[lane], from_fn(#[inline(always)] |k| columns[k][lane]));
+        }
+    });
+}
+
+/// Whether a test holds for some row of the columns.
+#[inline(always)]
+pub(super) fn any<const N: usize>(columns: [&[f64]; N], test: impl Fn([f64; N]) -> bool) -> bool {
+    vectorise!({
+        let length = columns[0].len();
+        let columns: [&[f64]; N] = from_fn(
+            #[inline(always)]
+            |k| &columns[k][..length],
+        );
+        let mut found = 0u64;
+        for lane in 0..length {
+            found |= u64::from(test(from_fn(
+                #[inline(always)]
+                |k| columns[k][lane],
+            )));
+        }
+        found > 0
+    })
+}
+
+/// Room for `N` columns of a block, with whatever earlier users left there.
+pub(super) struct SpareColumns<const N: usize>(Scratch<f64>);
+
+impl<const N: usize> SpareColumns<N> {
+    pub fn new() -> Self {
+        Self(Scratch::new(N * BLOCK, &0.0))
+    }
+
+    /// The first `length` values of each.
+    pub fn columns(&mut self, length: usize) -> [&mut [f64]; N] {
+        let (blocks, _) = self.0.as_chunks_mut::<BLOCK>();
+        let blocks: &mut [[f64; BLOCK]; N] = blocks.try_into().expect("it was made for N blocks");
+        blocks.each_mut().map(|block| &mut block[..length])
+    }
+}
