@@ -69,6 +69,17 @@ pub enum Error {
     /// The caller asked for the run to stop.
     #[error("the run was cancelled")]
     Cancelled,
+    /// A [numerical](Self::is_numerical) error of which the model could say more.
+    #[error("{message}")]
+    Explained {
+        /// Where it went wrong, and why.
+        message: String,
+        /// The error as the method met it.
+        cause: Box<Error>,
+    },
+    /// A model's text has mistakes.
+    #[error("{0}")]
+    ModelText(String),
 }
 
 /// The message itself, since this is what `fn main() -> Result<()>` and `unwrap` print.
@@ -112,9 +123,24 @@ impl Error {
         self
     }
 
+    /// An [`Error::Explained`], if there is a message.
+    #[must_use]
+    pub fn explained(self, message: Option<String>) -> Self {
+        match message {
+            Some(message) => Self::Explained { message, cause: Box::new(self) },
+            None => self,
+        }
+    }
+
     /// Whether the numbers failed rather than the request. Searches and chains treat such a
     /// failure as a bad parameter value and go on.
     pub fn is_numerical(&self) -> bool {
-        matches!(self, Self::BadWeight { .. } | Self::Impossible { .. } | Self::NotFinite { .. })
+        matches!(
+            self,
+            Self::BadWeight { .. }
+                | Self::Impossible { .. }
+                | Self::NotFinite { .. }
+                | Self::Explained { .. }
+        )
     }
 }

@@ -12,6 +12,9 @@ pub struct Range {
     lower: f64,
     upper: f64,
     closed: bool,
+    /// Whether the upper end is the opposite of what `closed` says.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    half_open: bool,
 }
 
 impl Range {
@@ -28,12 +31,22 @@ impl Range {
 
     /// Between two ends, without them.
     pub const fn open(lower: f64, upper: f64) -> Self {
-        Self { lower, upper, closed: false }
+        Self { lower, upper, closed: false, half_open: false }
     }
 
     /// Between two ends, with them.
     pub const fn closed(lower: f64, upper: f64) -> Self {
-        Self { lower, upper, closed: true }
+        Self { lower, upper, closed: true, half_open: false }
+    }
+
+    /// Between two ends, each with whether it is included.
+    pub fn between((lower, has_lower): (f64, bool), (upper, has_upper): (f64, bool)) -> Self {
+        let has_lower = has_lower && lower.is_finite();
+        let has_upper = has_upper && upper.is_finite();
+        if lower.is_finite() && upper.is_finite() {
+            return Self { lower, upper, closed: has_lower, half_open: has_lower != has_upper };
+        }
+        Self { lower, upper, closed: has_lower || has_upper, half_open: false }
     }
 
     /// The lower end, or −∞.
@@ -48,8 +61,9 @@ impl Range {
 
     /// Whether `value` is allowed.
     pub fn contains(self, value: f64) -> bool {
-        let on_end = value == self.lower || value == self.upper;
-        value.is_finite() && (self.lower < value && value < self.upper || self.closed && on_end)
+        let is_above = self.lower < value || (self.closed && value == self.lower);
+        let is_below = value < self.upper || (self.closed != self.half_open && value == self.upper);
+        value.is_finite() && is_above && is_below
     }
 
     /// Refuses a value out of range, naming it.

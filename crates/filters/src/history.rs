@@ -117,11 +117,11 @@ fn past_the_limit(what: &dyn Display, bytes: f64, limit: u64, advice: &str) -> E
     ))
 }
 
-/// About how many bytes a state takes. One that owns memory is taken to hold a number for each
-/// normal that moves it.
+/// About how many bytes a state takes.
 pub fn state_bytes<M: BlockModel>(model: &M, input: &M::Input) -> usize {
     let step = Step::new(0, input);
-    let owned = || 8 * model.normals_per_particle(step, &model.blank(step)) + 16;
+    let guess = || 8 * model.normals_per_particle(step, &model.blank(step));
+    let owned = || model.owned_bytes().unwrap_or_else(guess) + 16;
     size_of::<M::State>() + if std::mem::needs_drop::<M::State>() { owned() } else { 0 }
 }
 

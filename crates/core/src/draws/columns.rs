@@ -37,6 +37,10 @@ pub(super) fn update<const N: usize>(
 
 /// Whether a test holds for some row of the columns.
 #[inline(always)]
+#[allow(
+    clippy::needless_range_loop,
+    reason = "the lane indexes each column, and not the array of them"
+)]
 pub(super) fn any<const N: usize>(columns: [&[f64]; N], test: impl Fn([f64; N]) -> bool) -> bool {
     vectorise!({
         let length = columns[0].len();

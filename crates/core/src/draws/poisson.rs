@@ -28,7 +28,7 @@ pub fn poisson(stream: &mut Stream, means: &[f64], out: &mut [f64]) {
 
 #[inline(always)]
 fn is_valid(mean: f64) -> bool {
-    (mean >= 0.0) & (mean < f64::INFINITY)
+    (0.0..f64::INFINITY).contains(&mean)
 }
 
 struct Poisson;

@@ -71,6 +71,25 @@ pub trait BlockModel: Send + Sync {
     ) -> usize {
         0
     }
+
+    /// Says where a step went wrong, once it has failed with a [numerical](Error::is_numerical)
+    /// `error`. Moving the failed block's `parents` with a copy of `stream` repeats its draws.
+    fn explain(
+        &self,
+        _step: Step<'_, Self::Input>,
+        _parents: &[Self::State],
+        _observation: Option<&Self::Observation>,
+        _stream: &Stream,
+        _error: &Error,
+    ) -> Option<String> {
+        None
+    }
+
+    /// The bytes that a state keeps elsewhere, if it is of a type that may. Without it, memory limits
+    /// count a number for each normal that moves the state.
+    fn owned_bytes(&self) -> Option<usize> {
+        None
+    }
 }
 
 fn check_size(step: usize, wrong_size: Option<(usize, usize)>) -> Result<()> {

@@ -10,6 +10,8 @@ pub(super) const ANGLE: u8 = 2;
 pub struct Marks {
     /// The particles whose draws were invalid.
     rejected: Vec<usize>,
+    /// The particles that are to have weight 0.
+    discarded: Vec<usize>,
     /// The marks of draws that belong to no one particle.
     unplaced: u8,
     angles: bool,
@@ -40,6 +42,15 @@ impl Marks {
         self.unplaced |= marks;
     }
 
+    pub(super) fn discard(&mut self, particle: usize) {
+        self.discarded.push(particle);
+    }
+
+    /// Whether any particle is to have weight 0.
+    pub fn any_discarded(&self) -> bool {
+        !self.discarded.is_empty()
+    }
+
     pub(super) fn without_rejections(&self) -> Self {
         Self { angles: self.any_angle(), ..Self::default() }
     }
@@ -55,8 +66,13 @@ impl Marks {
     }
 
     /// Makes the log-weights of the particles with invalid draws NaN; all of them, if it is not
-    /// known whose a draw was.
+    /// known whose a draw was. The discarded get −∞.
     pub fn spoil(&self, log_weights: &mut [f64]) {
+        for &particle in &self.discarded {
+            if let Some(log_weight) = log_weights.get_mut(particle) {
+                *log_weight = f64::NEG_INFINITY;
+            }
+        }
         if self.unplaced & REJECTED != 0 {
             log_weights.fill(f64::NAN);
         }

@@ -134,6 +134,12 @@ impl<'a> BlockNoise<'a> {
     pub fn reject(&mut self, particle: usize) {
         self.stream.marks.record(particle, &[REJECTED]);
     }
+
+    /// Gives this particle weight 0, whatever the data, for a move that broke a constraint. Leave it
+    /// some valid state.
+    pub fn discard(&mut self, particle: usize) {
+        self.stream.marks.discard(particle);
+    }
 }
 
 /// Calls `draw` on each state with its own noise, of which `count` normals were drawn ahead. A

@@ -46,7 +46,8 @@ impl<X: Clone + Send + Sync> Engine<X> {
         self.previous.as_ref()
     }
 
-    /// Just after a step: each particle's index in the generation before.
+    /// Just after a step: each particle's index in the generation before. After one that failed,
+    /// only the blocks that it reached are right.
     pub fn ancestors(&self) -> &[u32] {
         &self.ancestors
     }
@@ -92,7 +93,8 @@ impl<X: Clone + Send + Sync> Engine<X> {
         if let Some(review) = parts.review {
             review(&states, &mut weights)?;
         }
-        let increment = log_likelihood_increment(&selection, &weights, parts.observed);
+        let is_weighed = parts.observed || inheritance.discarded_any.into_inner();
+        let increment = log_likelihood_increment(&selection, &weights, is_weighed);
         let angles = known_angles(&run.progress, &parts, inheritance.drew_angles.into_inner());
         let children = Particles::new(states, weights)?.with_angles(angles);
         run.progress.total_with(increment)?;
@@ -150,6 +152,7 @@ struct Inheritance<'a, X> {
     rejuvenate: Option<&'a Rejuvenate<'a, X>>,
     inspect: Option<&'a Inspect<'a, X>>,
     drew_angles: AtomicBool,
+    discarded_any: AtomicBool,
 }
 
 impl<'a, X: Clone> Inheritance<'a, X> {
@@ -165,6 +168,7 @@ impl<'a, X: Clone> Inheritance<'a, X> {
             rejuvenate: if selection.resampled() { parts.rejuvenate } else { None },
             inspect: parts.inspect,
             drew_angles: false.into(),
+            discarded_any: false.into(),
         }
     }
 
@@ -193,6 +197,9 @@ impl<'a, X: Clone> Inheritance<'a, X> {
         marks.spoil(log_weights);
         if marks.any_angle() {
             self.drew_angles.store(true, Ordering::Relaxed);
+        }
+        if marks.any_discarded() {
+            self.discarded_any.store(true, Ordering::Relaxed);
         }
         if let Some(inspect) = self.inspect {
             inspect(states, log_weights);
@@ -277,9 +284,9 @@ fn known_angles<X: Clone>(
     angles
 }
 
-fn log_likelihood_increment(selection: &Selection<'_>, weights: &Weights, observed: bool) -> f64 {
+fn log_likelihood_increment(selection: &Selection<'_>, weights: &Weights, is_weighed: bool) -> f64 {
     // A gap adds exactly nothing, not the rounding error of renormalising.
-    if !observed && selection.keeps_total() {
+    if !is_weighed && selection.keeps_total() {
         return 0.0;
     }
     // Children that start equal have a weight of 1 each, not 1 in all.

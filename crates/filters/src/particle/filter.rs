@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use corpuscle_core::internal::{advance_block, in_pool, same_setting};
 use corpuscle_core::{
-    BlockModel, Error, Estimate, Particles, Purpose, Result, Row, Step, Stream, Weights,
+    BLOCK, BlockModel, Error, Estimate, Particles, Purpose, Result, Row, Step, Stream, Weights,
 };
 use corpuscle_proposals::Block;
 use serde::{Deserialize, Serialize};
@@ -186,20 +186,42 @@ impl<M: BlockModel> ParticleFilter<M> {
         Ok(history)
     }
 
-    /// An observation of the wrong size only shows as NaN, so a failed step looks for one.
+    /// Asks the model why a step failed. An observation of the wrong size only shows as NaN.
     fn explain(
         &self,
         error: Error,
         observation: Option<&M::Observation>,
         input: &M::Input,
     ) -> Error {
-        let Some(observation) = observation else { return error };
         let step = Step::new(self.steps(), input);
-        let state = match self.belief() {
-            Ok(particles) => particles.states()[0].clone(),
-            Err(_) => self.model.blank(step),
+        let block = match error {
+            Error::BadWeight { particle, .. } => particle / BLOCK,
+            _ => 0,
         };
-        self.model.check_observation(step, &state, observation).err().unwrap_or(error)
+        let parents = self.parents_of(block, step);
+        if let Some((observation, state)) = observation.zip(parents.first())
+            && let Err(wrong_size) = self.model.check_observation(step, state, observation)
+        {
+            return wrong_size;
+        }
+        if !error.is_numerical() || parents.is_empty() {
+            return error;
+        }
+        let stream = Stream::new(self.settings().seed, Purpose::Move, step.index, block);
+        let message = self.model.explain(step, &parents, observation, &stream, &error);
+        error.explained(message)
+    }
+
+    /// What a block started from, in a step that failed.
+    fn parents_of(&self, block: usize, step: Step<'_, M::Input>) -> Vec<M::State> {
+        let particles = (block * BLOCK..self.settings().particles).take(BLOCK);
+        let Ok(belief) = self.belief() else {
+            return vec![self.model.blank(step); particles.len()];
+        };
+        let ancestor = |particle: usize| {
+            self.engine.ancestors().get(particle).map_or(particle, |&ancestor| ancestor as usize)
+        };
+        particles.filter_map(|particle| belief.states().get(ancestor(particle))).cloned().collect()
     }
 
     /// Hands this row's parts to the engine. A filter with a move also fills `kept_parents`.

@@ -1,0 +1,80 @@
+//! A block as the machine runs it.
+
+use std::collections::HashMap;
+
+use crate::functions::{Binary, Unary};
+use crate::graph::{Graph, Leaf, NodeId, Operation, Value};
+use crate::source::Span;
+
+/// Where a value is kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Operand {
+    /// Among the numbers that all particles share.
+    Shared(usize),
+    Column(usize),
+}
+
+/// How a shared number is worked out from earlier ones.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Scalar {
+    Constant(f64),
+    Leaf(Leaf),
+    Unary(Unary, usize),
+    Binary(Binary, [usize; 2]),
+    Select([usize; 3]),
+}
+
+/// One loop, which fills a column. A [`Leaf::Column`] here is a copy of its operand.
+#[derive(Clone, Debug)]
+pub(crate) struct Instruction {
+    pub operation: Operation,
+    pub node: NodeId,
+    pub target: usize,
+    pub(super) operands: std::ops::Range<usize>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Program {
+    /// The shared numbers that depend only on the parameters.
+    pub(super) once: Vec<Scalar>,
+    /// Those that follow them, and change from step to step.
+    pub(super) each_step: Vec<Scalar>,
+    pub instructions: Vec<Instruction>,
+    pub(super) operands: Vec<Operand>,
+    pub outputs: Vec<Operand>,
+    /// The columns that it needs.
+    pub columns: usize,
+    /// Those of them that must be filled first.
+    pub reads: Vec<usize>,
+    /// The standard normals that it draws for a particle.
+    pub normals: usize,
+    /// Each value from outside that the outputs depend on.
+    pub leaves: HashMap<Leaf, NodeId>,
+
+    // The rest is for explaining a bad value.
+    pub graph: Graph,
+    /// The nodes that are not made by an instruction.
+    pub(super) given: Vec<(NodeId, Operand)>,
+    /// The outputs, in the graph.
+    pub results: Vec<Value>,
+    /// The state and its flag at the end, each with the last statement to set it.
+    pub state: Vec<(Value, Option<Span>)>,
+}
+
+impl Program {
+    pub fn operands(&self, instruction: &Instruction) -> &[Operand] {
+        &self.operands[instruction.operands.clone()]
+    }
+
+    /// Its one output, if that never changes.
+    pub fn constant(&self) -> Option<f64> {
+        match self.results[..] {
+            [Value::Constant(constant)] => Some(constant),
+            _ => None,
+        }
+    }
+
+    pub fn shared_count(&self) -> usize {
+        self.once.len() + self.each_step.len()
+    }
+}

@@ -1,0 +1,173 @@
+//! From a graph to a program: what is needed, what is shared, and which column holds what.
+
+use std::collections::HashMap;
+
+use super::program::{Instruction, Operand, Program, Scalar};
+use crate::graph::{Graph, Leaf, Level, NodeId, Operation, Value};
+use crate::lower::Lowered;
+
+/// The last use of a value that is an output.
+const AT_THE_END: usize = usize::MAX;
+
+/// A program for these results. The first `given_columns` hold the leaves, and are never reused.
+pub(crate) fn schedule(lowered: Lowered, results: Vec<Value>, given_columns: usize) -> Program {
+    let graph = lowered.graph;
+    let mut scheduler = Scheduler {
+        graph: &graph,
+        last_use: last_uses(&graph, &results),
+        places: vec![None; graph.nodes.len()],
+        constants: HashMap::new(),
+        free: Vec::new(),
+        program: Program { columns: given_columns, ..Program::default() },
+    };
+    scheduler.add_constants(&results);
+    for level in [Level::Run, Level::Step, Level::Particle] {
+        for node in 0..graph.nodes.len() {
+            if scheduler.last_use[node].is_some() && graph.nodes[node].level == level {
+                scheduler.add(node);
+            }
+        }
+    }
+    scheduler.add_outputs(&results);
+    let program = scheduler.program;
+    let state = lowered.state.into_iter().zip(lowered.set_at).collect();
+    Program { graph, results, state, ..program }
+}
+
+/// For each node that the results depend on, the last node to read it.
+fn last_uses(graph: &Graph, results: &[Value]) -> Vec<Option<usize>> {
+    let mut last_use = vec![None; graph.nodes.len()];
+    for node in results.iter().filter_map(|result| result.node()) {
+        last_use[node] = Some(AT_THE_END);
+    }
+    for node in (0..graph.nodes.len()).rev() {
+        if last_use[node].is_some() {
+            for operand in graph.operands(node).iter().filter_map(|operand| operand.node()) {
+                last_use[operand].get_or_insert(node);
+            }
+        }
+    }
+    last_use
+}
+
+struct Scheduler<'a> {
+    graph: &'a Graph,
+    last_use: Vec<Option<usize>>,
+    places: Vec<Option<Operand>>,
+    /// By their bits.
+    constants: HashMap<u64, usize>,
+    /// Columns whose values are no longer needed. The latest is the likeliest to be in the cache.
+    free: Vec<usize>,
+    program: Program,
+}
+
+impl Scheduler<'_> {
+    fn add_constants(&mut self, results: &[Value]) {
+        let needed = (0..self.graph.nodes.len()).filter(|&node| self.last_use[node].is_some());
+        for value in needed.flat_map(|node| self.graph.operands(node)).chain(results) {
+            if let Value::Constant(constant) = *value {
+                self.constants.entry(constant.to_bits()).or_insert_with(|| {
+                    self.program.once.push(Scalar::Constant(constant));
+                    self.program.once.len() - 1
+                });
+            }
+        }
+    }
+
+    fn place(&self, value: Value) -> Operand {
+        match value {
+            Value::Constant(constant) => Operand::Shared(self.constants[&constant.to_bits()]),
+            Value::Node(node) => self.places[node].expect("operands come first"),
+        }
+    }
+
+    fn add(&mut self, node: NodeId) {
+        let operation = self.graph.nodes[node].operation;
+        let level = self.graph.nodes[node].level;
+        if let Operation::Leaf(leaf) = operation {
+            self.program.leaves.insert(leaf, node);
+        }
+        let place = match operation {
+            Operation::Leaf(Leaf::Column(column)) => {
+                self.program.reads.push(column);
+                Operand::Column(column)
+            }
+            _ if level == Level::Particle => return self.add_instruction(node),
+            _ => {
+                let position = self.program.shared_count();
+                let scalar = self.scalar(node);
+                match level {
+                    Level::Run => self.program.once.push(scalar),
+                    _ => self.program.each_step.push(scalar),
+                }
+                Operand::Shared(position)
+            }
+        };
+        self.places[node] = Some(place);
+        self.program.given.push((node, place));
+    }
+
+    fn scalar(&self, node: NodeId) -> Scalar {
+        let operand = |k: usize| match self.place(self.graph.operands(node)[k]) {
+            Operand::Shared(position) => position,
+            Operand::Column(_) => unreachable!("a shared value has shared operands"),
+        };
+        match self.graph.nodes[node].operation {
+            Operation::Leaf(leaf) => Scalar::Leaf(leaf),
+            Operation::Unary(function) => Scalar::Unary(function, operand(0)),
+            Operation::Binary(operator) => Scalar::Binary(operator, [0, 1].map(operand)),
+            Operation::Select => Scalar::Select([0, 1, 2].map(operand)),
+            _ => unreachable!("each particle has its own draws and densities"),
+        }
+    }
+
+    fn add_instruction(&mut self, node: NodeId) {
+        let operation = self.graph.nodes[node].operation;
+        if matches!(operation, Operation::Draw(family) if family.takes_a_normal()) {
+            self.program.normals += 1;
+        }
+        let operands = self.graph.operands(node);
+        // The target is chosen before any operand's column is freed, so a loop never reads it.
+        self.places[node] = Some(self.emit(operation, node, operands));
+        for operand in operands.iter().filter_map(|operand| operand.node()) {
+            let is_a_leaf = matches!(self.graph.nodes[operand].operation, Operation::Leaf(_));
+            if self.last_use[operand] == Some(node)
+                && !is_a_leaf
+                && let Some(Operand::Column(column)) =
+                    self.places[operand].take_if(|place| matches!(place, Operand::Column(_)))
+            {
+                self.free.push(column);
+            }
+        }
+    }
+
+    fn emit(&mut self, operation: Operation, node: NodeId, operands: &[Value]) -> Operand {
+        let target = self.free.pop().unwrap_or(self.program.columns);
+        self.program.columns = self.program.columns.max(target + 1);
+        let first = self.program.operands.len();
+        for &operand in operands {
+            let place = self.place(operand);
+            self.program.operands.push(place);
+        }
+        let operands = first..self.program.operands.len();
+        self.program.instructions.push(Instruction { operation, node, target, operands });
+        Operand::Column(target)
+    }
+
+    /// An output that is another of the given columns is copied, so that the outputs can replace
+    /// those columns in any order.
+    fn add_outputs(&mut self, results: &[Value]) {
+        for (position, &result) in results.iter().enumerate() {
+            let made_by = result.node().map(|node| (node, self.graph.nodes[node].operation));
+            let output = match made_by {
+                Some((node, copy @ Operation::Leaf(Leaf::Column(column))))
+                    if column != position =>
+                {
+                    self.emit(copy, node, &[result])
+                }
+                _ => self.place(result),
+            };
+            self.program.outputs.push(output);
+        }
+    }
+}

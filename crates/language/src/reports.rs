@@ -1,0 +1,109 @@
+//! The reports' values, for particles and for a normal belief.
+
+use std::sync::OnceLock;
+
+use corpuscle_core::nalgebra::DMatrix;
+use corpuscle_core::rand::seq::SliceRandom;
+use corpuscle_core::statrs::distribution::{ContinuousCDF, Normal};
+use corpuscle_core::{Covariance, Error, Particles, Purpose, Result, Step, Stream, Summary};
+
+use crate::abilities::{Degree, degrees};
+use crate::affine::Forms;
+use crate::explain::{Complaint, History};
+use crate::machine::Moment;
+use crate::model::TextModel;
+use crate::row_input::RowInput;
+
+/// The points that stand for a normal belief, where a report is not linear in the state.
+const POINTS: usize = 4096;
+
+impl<X> TextModel<X> {
+    /// For each report, its value at each of the states. All are finite.
+    pub fn reports(&self, step: Step<'_, RowInput>, states: &[&[f64]]) -> Result<Vec<Vec<f64>>> {
+        let model = &*self.compiled;
+        let routine = &model.routines.reports;
+        let mut reports = vec![vec![0.0; states.len()]; routine.program.outputs.len()];
+        let lanes = model.text.lanes;
+        for (number, states) in states.chunks(lanes).enumerate() {
+            let mut pass = model.pass(step.input, states.len());
+            pass.load_for(routine, states.iter().copied());
+            pass.conclude(routine, &[], None);
+            for (values, &output) in reports.iter_mut().zip(&routine.program.outputs) {
+                pass.machine.copy_out(output, &mut values[number * lanes..][..states.len()]);
+            }
+        }
+        let Some(bad) =
+            reports.iter().find_map(|values| values.iter().position(|value| !value.is_finite()))
+        else {
+            return Ok(reports);
+        };
+        let mut history = History::new(model, step.input, 0);
+        let mut pass = model.pass(step.input, 1);
+        pass.tracer = Some(&mut history);
+        pass.load_for(routine, std::iter::once(states[bad]));
+        pass.conclude(routine, &[], None);
+        drop(pass);
+        let error = Error::NotFinite { step: Some(step.index), what: "a report" };
+        Err(error.explained(history.explain(step.index, Complaint::BadValue)))
+    }
+
+    /// Each report's summary, for a normal state. It is exact for a report that is affine in the state.
+    /// The others are worked out at 4,096 points of a Latin hypercube.
+    pub fn normal_reports(
+        &self,
+        step: Step<'_, RowInput>,
+        mean: &[f64],
+        covariance: &DMatrix<f64>,
+    ) -> Result<Vec<Summary>> {
+        let model = &*self.compiled;
+        let states = model.states();
+        if mean.len() != states || covariance.shape() != (states, states) {
+            return Err(Error::invalid("the belief", format!("must be about {states} states")));
+        }
+        let routine = &model.routines.reports;
+        let degrees = degrees(&routine.program, states);
+        let is_affine = |k: usize| {
+            !matches!(
+                routine.program.results[k].node().map(|node| degrees[node]),
+                Some(Degree::Other(_))
+            )
+        };
+        let count = routine.program.results.len();
+        let points = if (0..count).all(is_affine) {
+            vec![mean.to_vec()]
+        } else {
+            hypercube(mean, covariance, &routine.program.reads)?
+        };
+        let values = self.reports(step, &points.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
+        let forms = Forms::of(model, routine, &Moment::end_of(step.input, &[]));
+        let summarise = |(k, values): (usize, Vec<f64>)| {
+            if is_affine(k) {
+                return Ok(forms.outputs[k].summary(mean, covariance));
+            }
+            Particles::equal(values)?.summary_of(|value| *value)
+        };
+        values.into_iter().enumerate().map(summarise).collect()
+    }
+}
+
+/// Points that vary only in the states that are `read`.
+fn hypercube(mean: &[f64], covariance: &DMatrix<f64>, read: &[usize]) -> Result<Vec<Vec<f64>>> {
+    static QUANTILES: OnceLock<Vec<f64>> = OnceLock::new();
+    let quantile = |k: usize| Normal::standard().inverse_cdf((k as f64 + 0.5) / POINTS as f64);
+    let mut normals = QUANTILES.get_or_init(|| (0..POINTS).map(quantile).collect()).clone();
+
+    let read: Vec<usize> = read.iter().copied().filter(|&state| state < mean.len()).collect();
+    let part = Covariance::from_computed(covariance.select_rows(&read).select_columns(&read))?;
+    let mut points = vec![mean.to_vec(); POINTS];
+    let mut stream = Stream::new(0, Purpose::Simulate, 0, 0);
+    for direction in 0..read.len() {
+        normals.shuffle(&mut stream);
+        for (row, &state) in read.iter().enumerate().skip(direction) {
+            let loading = part.factor()[row * read.len() + direction];
+            for (point, normal) in points.iter_mut().zip(&normals) {
+                point[state] += loading * normal;
+            }
+        }
+    }
+    Ok(points)
+}
