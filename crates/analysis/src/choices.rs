@@ -12,8 +12,17 @@ use crate::monitor::Messenger;
 use crate::request::{Command, Request};
 
 /// Options that their command always uses, and that no checkpoint records.
-const READ_DIRECTLY: [&str; 7] =
-    ["time_limit", "steps", "forecast", "iterations", "chains", "warm_up", "prior"];
+const READ_DIRECTLY: [&str; 9] = [
+    "time_limit",
+    "steps",
+    "forecast",
+    "iterations",
+    "chains",
+    "warm_up",
+    "prior",
+    "every",
+    "times",
+];
 
 /// Each setting by name, as JSON.
 pub(crate) type Recorded = BTreeMap<String, String>;

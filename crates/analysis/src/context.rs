@@ -1,6 +1,7 @@
 //! What every command works with.
 
 use std::io::Read;
+use std::sync::OnceLock;
 
 use corpuscle_catalogue::{Abilities, AnyModel};
 use corpuscle_plot::Figure;
@@ -9,6 +10,7 @@ use corpuscle_series::Collection;
 use crate::choices::Choices;
 use crate::destination::Destination;
 use crate::failure::{Failure, Result};
+use crate::input_table::InputTable;
 use crate::memory::Budget;
 use crate::models::Template;
 use crate::monitor::Messenger;
@@ -37,15 +39,42 @@ pub(crate) struct Setup {
     pub given: GivenParameters,
     /// Before any is picked.
     pub choices: Choices,
+    /// Once it has been read.
+    input_table: OnceLock<InputTable>,
 }
 
 impl Setup {
     pub fn new(request: &Request) -> Result<Self> {
+        let template = Template::find(&request.model)?;
+        let given = GivenParameters::new(&request.parameters, template.is_file())?;
         Ok(Self {
-            template: Template::find(&request.model)?,
-            given: GivenParameters::new(&request.parameters)?,
+            template: template.with_constants(&given)?,
+            given,
             choices: Choices::new(request),
+            input_table: OnceLock::new(),
         })
+    }
+
+    /// The table of `--inputs`, if there is one. The first call reads it.
+    pub fn input_table(
+        &self,
+        request: &Request,
+        model: &AnyModel,
+        messenger: &Messenger<'_>,
+    ) -> Result<Option<&InputTable>> {
+        let Some(source) = &request.inputs else { return Ok(None) };
+        if let Some(table) = self.input_table.get() {
+            return Ok(Some(table));
+        }
+        let names = model.file().map(|file| file.outline().inputs.clone()).unwrap_or_default();
+        if names.is_empty() {
+            return Err(Failure::usage(format!(
+                "--inputs was given, but {} declares no `input`",
+                self.template.name()
+            )));
+        }
+        let table = InputTable::read(source, names, request, messenger)?;
+        Ok(Some(self.input_table.get_or_init(|| table)))
     }
 
     /// The model with the values given, and defaults for the rest.
@@ -82,7 +111,7 @@ impl Context<'_> {
 
     pub fn describe(&self, method: &'static str, model: &AnyModel, seed: u64) -> RunDescription {
         RunDescription {
-            model: self.setup.template.name(),
+            model: self.setup.template.name().to_owned(),
             method,
             seed,
             parameters: describe(model),

@@ -1,7 +1,7 @@
 //! Noticing, as the rows go by, that a result should not be trusted.
 
 use corpuscle::CollapseCheck;
-use corpuscle_catalogue::{AnyModel, StepHealth, Support};
+use corpuscle_catalogue::{AnyModel, Input, Row, StepHealth, Support};
 use corpuscle_series::Record;
 use serde::{Deserialize, Serialize};
 
@@ -22,7 +22,7 @@ pub(crate) struct DataWarnings<'a> {
     model: AnyModel,
     /// The least log-density of the first simulated row, and once a row has fallen below that, of all.
     lowest_usual: Option<f64>,
-    has_simulated_all: bool,
+    simulated_rows: usize,
     /// How many values have all been positive so far; `None` once that no longer matters.
     positive: Option<usize>,
     rows: usize,
@@ -50,9 +50,10 @@ pub(crate) fn is_gap(record: &Record) -> bool {
     record.values.iter().all(Option::is_none)
 }
 
-fn lowest_density(model: &AnyModel, rows: usize) -> Option<f64> {
+/// A model file is given the same `input` at every row.
+fn lowest_density(model: &AnyModel, rows: usize, input: &Input) -> Option<f64> {
     let mut simulate = model.simulate(0);
-    (0..rows).map_while(|_| simulate().ok()).map(|row| row.log_density).reduce(f64::min)
+    (0..rows).map_while(|_| simulate(input).ok()).map(|row| row.log_density).reduce(f64::min)
 }
 
 impl<'a> DataWarnings<'a> {
@@ -60,8 +61,8 @@ impl<'a> DataWarnings<'a> {
         Self {
             messenger,
             model: model.clone(),
-            lowest_usual: lowest_density(model, 1),
-            has_simulated_all: false,
+            lowest_usual: None,
+            simulated_rows: 0,
             positive: model.facts().centred.then_some(0),
             rows: 0,
             gaps: 0,
@@ -107,19 +108,21 @@ impl<'a> DataWarnings<'a> {
         }
     }
 
-    fn is_surprising(&mut self, increment: f64) -> bool {
+    fn is_surprising(&mut self, increment: f64, input: &Input) -> bool {
         let is_below =
             |lowest: Option<f64>| lowest.is_some_and(|lowest| increment < lowest - SURPRISE);
         // The simulation costs more than filtering a short series does, and few runs need it all.
-        if is_below(self.lowest_usual) && !self.has_simulated_all {
-            self.lowest_usual = lowest_density(&self.model, USUAL_ROWS);
-            self.has_simulated_all = true;
+        for rows in [1, USUAL_ROWS] {
+            if self.simulated_rows < rows && (rows == 1 || is_below(self.lowest_usual)) {
+                self.lowest_usual = lowest_density(&self.model, rows, input);
+                self.simulated_rows = rows;
+            }
         }
         is_below(self.lowest_usual)
     }
 
     /// Looks at how the filter took a row.
-    pub fn filtered(&mut self, step: usize, record: &Record, health: StepHealth) {
+    pub fn filtered(&mut self, step: usize, record: &Record, row: &Row, health: StepHealth) {
         if let Some((ess, count)) = health.weights
             && CollapseCheck::is_collapse(ess, count)
         {
@@ -132,7 +135,7 @@ impl<'a> DataWarnings<'a> {
                 self.warn(step, record, &message);
             }
         }
-        if !is_gap(record) && self.is_surprising(health.increment) {
+        if !is_gap(record) && self.is_surprising(health.increment, &row.1) {
             self.noticed.surprises = self.noticed.surprises.saturating_add(1);
             if self.noticed.surprises == 1 {
                 let first = if self.noticed.has_observed { "" } else { "the initial state, " };

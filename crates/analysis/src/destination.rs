@@ -1,7 +1,7 @@
 //! Where the table, the checkpoint and the figure go.
 
 use corpuscle::internal::check_memory;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::failure::{Failure, Result};
 
@@ -13,7 +13,7 @@ pub trait Destination: Send {
     /// The table begins, with the names of its columns of text and of numbers.
     fn start_table(&mut self, labels: &[&str], columns: &[String]) -> Result<()>;
 
-    /// One row of it.
+    /// One row of it. NaN is an empty cell.
     fn row(&mut self, labels: &[String], values: &[f64]) -> Result<()>;
 
     /// The run is waiting for input, so any rows held back should be passed on.
@@ -42,8 +42,20 @@ pub trait Destination: Send {
 pub struct Table {
     /// The named columns that say which row is which: a time, a step, an iteration or a chain.
     pub labels: Vec<(String, Vec<String>)>,
-    /// The named columns of numbers.
+    /// The named columns of numbers. NaN is an empty cell, such as a datum that is missing.
+    #[serde(deserialize_with = "with_gaps")]
     pub columns: Vec<(String, Vec<f64>)>,
+}
+
+/// JSON writes NaN as `null`.
+fn with_gaps<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> std::result::Result<Vec<(String, Vec<f64>)>, D::Error> {
+    let columns = Vec::<(String, Vec<Option<f64>>)>::deserialize(deserializer)?;
+    let filled = |values: Vec<Option<f64>>| {
+        values.into_iter().map(|value| value.unwrap_or(f64::NAN)).collect()
+    };
+    Ok(columns.into_iter().map(|(name, values)| (name, filled(values))).collect())
 }
 
 impl Table {

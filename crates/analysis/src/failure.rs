@@ -68,6 +68,7 @@ impl From<Error> for Failure {
             Error::Impossible { .. } => Self::run(format!(
                 "{error}; check the row and the parameters, or try more --particles"
             )),
+            Error::Explained { .. } => Self::run(error),
             _ if error.is_numerical() => {
                 Self::run(format!("{error}; check the parameters and the data's scale"))
             }

@@ -3,22 +3,24 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use corpuscle_catalogue::Structure;
-use corpuscle_series::{
-    Carry, DateOrder, Decimal, Delimiter, Next, Period, ReadOptions, Reader, Record,
-};
+use corpuscle_catalogue::AnyModel;
+use corpuscle_series::{Carry, Decimal, Delimiter, Next, Period, ReadOptions, Reader, Record};
 
 use crate::choices::Choices;
 use crate::context::{Context, DataSupply};
 use crate::failure::{Failure, Result};
+use crate::input_table::date_order;
 use crate::memory::Budget;
 use crate::monitor::Messenger;
-use crate::names::{DateOrderName, DecimalName, DelimiterName, PeriodName};
-use crate::request::{Data, Source};
+use crate::names::{DecimalName, DelimiterName, PeriodName};
+use crate::request::Data;
+use crate::source::Source;
 
 /// About what a row takes in memory with its copies, beside its label and values, and what each value takes.
 const ROW_BYTES: usize = 240;
 const VALUE_BYTES: usize = 32;
+/// What a model file's row adds, beside its inputs.
+const FILE_ROW_BYTES: usize = 300;
 /// What the reader's state adds, and a stream's buffer that may have just doubled.
 const CARRY_BYTES: usize = 250;
 const SLACK_BYTES: usize = size_of::<ReadRow>();
@@ -37,6 +39,8 @@ pub(crate) struct Input<'a> {
     pub reader: Reader,
     ahead: VecDeque<ReadRow>,
     keeps_carry: bool,
+    /// What a row takes beside its label and values.
+    row_bytes: usize,
     /// Whether memory has been claimed for all the rows at once.
     has_room_for_all: bool,
     /// The reasons so far to doubt the data.
@@ -55,12 +59,21 @@ fn parse_selection(text: &str) -> Result<(String, String)> {
 /// `carry` is where a checkpoint left off.
 pub(crate) fn read_options(
     context: &Context<'_>,
-    structure: &Structure,
+    model: &AnyModel,
     carry: Option<Carry>,
     choices: &mut Choices,
 ) -> Result<ReadOptions> {
     let reading = &context.request.reading;
+    let structure = &model.facts().structure;
     let mut options = ReadOptions::default();
+    if let Some(file) = model.file() {
+        let outline = file.outline();
+        options.model_columns = outline.data.clone();
+        options.uses_times = outline.time.is_some();
+        if context.request.inputs.is_none() {
+            options.inputs = outline.inputs.clone();
+        }
+    }
     options.width = structure.width;
     options.largest_count = structure.largest_count;
     options.carry = carry;
@@ -97,11 +110,7 @@ pub(crate) fn read_options(
         DelimiterName::Spaces => Delimiter::Spaces,
         DelimiterName::None => Delimiter::None,
     });
-    options.date_order = reading.date_order.map(|name| match name {
-        DateOrderName::Dmy => DateOrder::DayFirst,
-        DateOrderName::Mdy => DateOrder::MonthFirst,
-        DateOrderName::Ymd => DateOrder::YearFirst,
-    });
+    options.date_order = reading.date_order.map(date_order);
     Ok(options)
 }
 
@@ -143,6 +152,10 @@ impl<'a> Input<'a> {
             reader,
             ahead: VecDeque::new(),
             keeps_carry: request.outputs.checkpoint,
+            row_bytes: ROW_BYTES
+                + context.setup.template.default.file().map_or(0, |file| {
+                    FILE_ROW_BYTES + 2 * VALUE_BYTES * file.outline().inputs.len()
+                }),
             has_room_for_all: false,
             doubts: Vec::new(),
             budget: context.budget,
@@ -187,7 +200,7 @@ impl<'a> Input<'a> {
     fn bytes_of(&self, record: &Record) -> usize {
         let label = record.label.as_ref().map_or(0, String::len);
         let carry = if self.keeps_carry { CARRY_BYTES + label } else { 0 };
-        ROW_BYTES + VALUE_BYTES * record.values.len() + label + carry
+        self.row_bytes + VALUE_BYTES * record.values.len() + label + carry
     }
 
     /// Reads ahead until `enough` says so of the number of rows held and the last one, or the
@@ -243,6 +256,11 @@ impl<'a> Input<'a> {
     /// One observed column of the rows read ahead.
     pub fn column(&self, index: usize) -> Vec<Option<f64>> {
         self.ahead.iter().map(|row| row.record.values[index]).collect()
+    }
+
+    /// A row's file and line.
+    pub fn place_of(&self, record: &Record) -> String {
+        format!("{}, line {}", self.reader.name(), record.line)
     }
 
     /// The name of the table's first column.

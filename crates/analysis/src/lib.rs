@@ -34,7 +34,9 @@ mod context;
 mod data_warnings;
 mod destination;
 mod failure;
+mod file_listing;
 mod input;
+mod input_table;
 mod listing;
 mod memory;
 mod methods;
@@ -45,15 +47,19 @@ mod options;
 mod outcome;
 mod parameters;
 mod planning;
+mod predictions;
 mod preparation;
 mod report;
 mod request;
+mod rows;
+mod source;
 mod streaming;
 mod text;
 
 pub use analysis::{Analysis, run};
 pub use destination::{Destination, Table};
 pub use failure::{Failure, Result};
+pub use file_listing::{FileListing, Lack};
 pub use listing::{ModelListing, ParameterListing, list_models};
 pub use monitor::{Message, Monitor, Progress, Stage};
 pub use names::{
@@ -65,4 +71,5 @@ pub use options::{
     SmoothOptions,
 };
 pub use outcome::{Outcome, PosteriorSummary, SeriesSummary, Summary};
-pub use request::{Command, Data, ModelChoice, Outputs, Parameters, Request, Source};
+pub use request::{Command, Data, ModelChoice, Outputs, Parameters, Request};
+pub use source::Source;

@@ -9,10 +9,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::failure::Result;
+use crate::file_listing::{self, FileListing};
 use crate::methods;
 use crate::models::Template;
 use crate::names::{FilterMethod, FitMethod, ProposalName, SmoothMethod};
-use crate::parameters::describe;
+use crate::parameters::{describe, family};
 use crate::request::ModelChoice;
 use crate::text::{listed, short};
 
@@ -32,6 +33,12 @@ pub struct ModelListing {
     pub smooth: Vec<SmoothMethod>,
     /// Its ways to fit.
     pub fit: Vec<FitMethod>,
+    /// What else a model file declares.
+    #[serde(flatten)]
+    pub file: Option<FileListing>,
+    /// Any reason to doubt that the model is as it was meant.
+    #[serde(default)]
+    pub warnings: Vec<String>,
 }
 
 /// A parameter's range and default.
@@ -56,10 +63,15 @@ pub fn list_models(only: Option<&ModelChoice>) -> Result<IndexMap<String, ModelL
 fn list(template: &Template) -> ModelListing {
     let model = &template.default;
     let scalars = model.parameters();
+    let file = model.file();
     let mut parameters = IndexMap::new();
     for (name, default) in describe(model) {
         let range = match Parameter::find(&scalars, &name) {
             Ok(index) => scalars[index].range.to_string(),
+            _ if file.is_some() => {
+                let first = scalars.iter().find(|parameter| family(&parameter.name) == name);
+                first.map(|first| first.range.to_string()).unwrap_or_default()
+            }
             _ if name.ends_with("_cov") => "covariance".into(),
             _ if default.is_array() => "real entries".into(),
             _ => "1, 2, ...".into(),
@@ -74,6 +86,8 @@ fn list(template: &Template) -> ModelListing {
         proposals: methods::proposals(abilities),
         smooth: methods::smoothers(abilities),
         fit: methods::fits(abilities),
+        warnings: file.as_ref().map(file_listing::doubts).unwrap_or_default(),
+        file: file.as_ref().map(FileListing::of),
     }
 }
 
@@ -83,9 +97,13 @@ impl fmt::Display for ModelListing {
         for (name, ParameterListing { range, default }) in &self.parameters {
             writeln!(f, "    {name:<21} {range:<13} default {}", short(default))?;
         }
+        if let Some(file) = &self.file {
+            file.write_declarations(f)?;
+        }
         writeln!(f, "  filter     {}", listed(&self.filter))?;
         writeln!(f, "  proposals  {}", listed(&self.proposals))?;
         writeln!(f, "  smooth     {}", listed(&self.smooth))?;
-        writeln!(f, "  fit        {}", listed(&self.fit))
+        writeln!(f, "  fit        {}", listed(&self.fit))?;
+        self.file.as_ref().map_or(Ok(()), |file| file.write_lacks(f))
     }
 }

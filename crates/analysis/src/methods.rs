@@ -3,21 +3,23 @@
 use std::fmt::Display;
 
 use corpuscle_catalogue::{Abilities, ExactKind};
+use corpuscle_language::Ability;
 
 use crate::failure::{Failure, Result};
+use crate::models::Template;
 use crate::names::{FilterMethod, FitMethod, ProposalName, SmoothMethod};
 use crate::text::listed;
 
 /// The best first.
 pub(crate) fn proposals(abilities: Abilities) -> Vec<ProposalName> {
     let mut proposals = Vec::new();
-    if abilities.exact.is_some() {
+    if abilities.optimal {
         proposals.push(ProposalName::Optimal);
     }
     if abilities.gaussian {
         proposals.extend([ProposalName::Linearised, ProposalName::Unscented]);
     }
-    if abilities.continuous {
+    if abilities.laplace {
         proposals.push(ProposalName::Laplace);
     }
     proposals.push(ProposalName::Prior);
@@ -48,12 +50,11 @@ pub(crate) fn filters(abilities: Abilities) -> Vec<FilterMethod> {
 }
 
 pub(crate) fn smoothers(abilities: Abilities) -> Vec<SmoothMethod> {
-    let mut methods = vec![
-        SmoothMethod::Backward,
-        SmoothMethod::Reweight,
-        SmoothMethod::Ancestry,
-        SmoothMethod::FixedLag,
-    ];
+    let mut methods = Vec::new();
+    if abilities.density {
+        methods.extend([SmoothMethod::Backward, SmoothMethod::Reweight]);
+    }
+    methods.extend([SmoothMethod::Ancestry, SmoothMethod::FixedLag]);
     match abilities.exact {
         Some(ExactKind::Linear) => methods.push(SmoothMethod::Kalman),
         Some(ExactKind::Finite) => methods.push(SmoothMethod::ForwardBackward),
@@ -75,9 +76,46 @@ pub(crate) fn fits(abilities: Abilities) -> Vec<FitMethod> {
     methods
 }
 
+/// A method that a model file has only if its text allows.
+pub(crate) trait Needs: Copy + PartialEq + Display {
+    fn needs(self) -> Option<Ability>;
+}
+
+impl Needs for FilterMethod {
+    fn needs(self) -> Option<Ability> {
+        match self {
+            Self::Guided => Some(Ability::TransitionDensity),
+            Self::Kalman => Some(Ability::LinearGaussian),
+            _ => None,
+        }
+    }
+}
+
+impl Needs for ProposalName {
+    fn needs(self) -> Option<Ability> {
+        matches!(self, Self::Laplace | Self::Pmc | Self::Ais).then_some(Ability::TransitionDensity)
+    }
+}
+
+impl Needs for SmoothMethod {
+    fn needs(self) -> Option<Ability> {
+        match self {
+            Self::Backward | Self::Reweight => Some(Ability::TransitionDensity),
+            Self::Kalman => Some(Ability::LinearGaussian),
+            _ => None,
+        }
+    }
+}
+
+impl Needs for FitMethod {
+    fn needs(self) -> Option<Ability> {
+        (self == Self::Exact).then_some(Ability::LinearGaussian)
+    }
+}
+
 /// Refuses a method or a proposal that the model does not offer.
-pub(crate) fn check_offered<T: PartialEq + Display>(
-    model: &str,
+pub(crate) fn check_offered<T: Needs>(
+    template: &Template,
     kind: &str,
     wanted: T,
     offered: &[T],
@@ -85,6 +123,15 @@ pub(crate) fn check_offered<T: PartialEq + Display>(
     if offered.contains(&wanted) {
         return Ok(());
     }
-    let offered = listed(offered);
-    Err(Failure::usage(format!("{model} cannot use the {kind} {wanted}; it supports: {offered}")))
+    let mut message = format!(
+        "{} cannot use the {kind} {wanted}; it supports: {}",
+        template.name(),
+        listed(offered)
+    );
+    if let Some((file, ability)) = template.default.file().zip(wanted.needs())
+        && let Some(obstacle) = file.obstacle(ability)
+    {
+        message += &format!(". It {}: {}", ability.denial(), obstacle.message);
+    }
+    Err(Failure::usage(message))
 }

@@ -1,40 +1,96 @@
 //! From a request's choice of model to a model.
 
+use std::path::Path;
+
 use corpuscle::Error;
 use corpuscle_catalogue::{AnyModel, BUILTINS, Builtin};
+use corpuscle_language::{Constant, TextModel};
 
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::parameters::GivenParameters;
 use crate::request::ModelChoice;
+use crate::source::Source;
+
+/// Some constants' names and values.
+type Constants = Vec<(String, Vec<f64>)>;
+
+enum Origin {
+    Builtin(&'static Builtin),
+    /// As it is written, and the constants that were given for `default`.
+    File(TextModel, Constants),
+}
 
 /// A model before its parameters are known.
 pub(crate) struct Template {
-    builtin: &'static Builtin,
-    /// The model when nothing is given.
+    origin: Origin,
+    name: String,
+    /// The model when no parameter is given.
     pub default: AnyModel,
 }
 
 impl Template {
     pub fn find(choice: &ModelChoice) -> Result<Self> {
-        let ModelChoice::Builtin(name) = choice;
+        let name = match choice {
+            ModelChoice::Builtin(name) => name,
+            ModelChoice::File(source) => return Self::of_file(source),
+        };
         let wanted = name.to_lowercase().replace('_', "-");
         let Some(builtin) = BUILTINS.iter().find(|builtin| builtin.name == wanted) else {
             let names: Vec<&str> = BUILTINS.iter().map(|builtin| builtin.name).collect();
-            return Err(Error::unknown_name("model", name, &names).into());
+            let unknown = Error::unknown_name("model", name, &names);
+            return Err(Failure::usage(format!("{unknown}; or the path of a .ssm file")));
         };
         Self::of(builtin)
     }
 
     pub fn of(builtin: &'static Builtin) -> Result<Self> {
-        Ok(Self { builtin, default: (builtin.build)(&mut GivenParameters::default())? })
+        let default = (builtin.build)(&mut GivenParameters::default())?;
+        Ok(Self { origin: Origin::Builtin(builtin), name: builtin.name.to_owned(), default })
     }
 
-    pub fn name(&self) -> &'static str {
-        self.builtin.name
+    fn of_file(source: &Source) -> Result<Self> {
+        let model = match source {
+            Source::Path(path) => TextModel::load(path),
+            Source::Bytes { name, bytes } => TextModel::from_bytes(name, bytes),
+        };
+        let model = model.map_err(Failure::usage)?;
+        let name = Path::new(model.name()).file_name().unwrap_or_default().display().to_string();
+        let default = AnyModel::of_file(&model, Vec::new())?;
+        Ok(Self { origin: Origin::File(model, Constants::new()), name, default })
     }
 
-    pub fn about(&self) -> &'static str {
-        self.builtin.about
+    /// A file's constants may decide which methods it has, so those that are given count from the start.
+    pub fn with_constants(mut self, given: &GivenParameters) -> Result<Self> {
+        if let Origin::File(model, constants) = &mut self.origin {
+            *constants = given.clone().take_constants(&model.outline().constants)?;
+            self.default = with_constants(model, constants)?;
+        }
+        Ok(self)
+    }
+
+    pub fn is_file(&self) -> bool {
+        matches!(self.origin, Origin::File(..))
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What a checkpoint knows it by. A file may be moved or commented, but not changed.
+    pub fn identity(&self) -> String {
+        match &self.origin {
+            Origin::Builtin(builtin) => builtin.name.to_owned(),
+            Origin::File(model, _) => {
+                format!("a file whose text has the hash {:016x}", model.fingerprint())
+            }
+        }
+    }
+
+    pub fn about(&self) -> &str {
+        match &self.origin {
+            Origin::Builtin(builtin) => builtin.about,
+            Origin::File(model, _) => &model.outline().about,
+        }
     }
 
     /// The model with the values given, and defaults for the rest. It takes those that set its
@@ -46,6 +102,32 @@ impl Template {
 
     /// The same before the values that are left in `given` have been applied.
     pub fn structured(&self, given: &mut GivenParameters) -> Result<AnyModel> {
-        Ok((self.builtin.build)(given)?)
+        match &self.origin {
+            Origin::Builtin(builtin) => Ok((builtin.build)(given)?),
+            Origin::File(model, usual) => {
+                let constants = given.take_constants(&model.outline().constants)?;
+                if constants == *usual {
+                    Ok(self.default.clone())
+                } else {
+                    with_constants(model, &constants)
+                }
+            }
+        }
     }
+}
+
+fn with_constants(written: &TextModel, constants: &Constants) -> Result<AnyModel> {
+    if constants.is_empty() {
+        return Ok(AnyModel::of_file(written, Vec::new())?);
+    }
+    let borrowed: Vec<(&str, &[f64])> =
+        constants.iter().map(|(name, values)| (&name[..], &values[..])).collect();
+    let model = written.with_constants(&borrowed)?;
+    let is_given = |constant: &Constant| borrowed.iter().any(|(name, _)| *name == constant.name);
+    let pairs = model.outline().constants.iter().zip(&written.outline().constants);
+    // Once one constant differs, the file's value of another may no longer be its default.
+    let any_differs = pairs.clone().any(|(now, before)| now != before);
+    let changed =
+        pairs.filter(|(now, _)| any_differs && is_given(now)).map(|(now, _)| now.name.clone());
+    Ok(AnyModel::of_file(&model, changed.collect())?)
 }

@@ -7,14 +7,19 @@ use crate::names::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, PeriodName,
     ProposalName, ResamplingName, SmoothMethod, TransformName,
 };
+use crate::source::Source;
 
 /// Drawing a series from the model.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SimulateOptions {
-    /// The number of rows, which must be given.
+    /// The number of rows, which must be given unless the times are.
     pub steps: Option<usize>,
+    /// For a model with `time`: the time from row to row; 1 by default.
+    pub every: Option<f64>,
+    /// For such a model: a table whose time column gives the rows' times. It may hold the inputs too.
+    pub times: Option<Source>,
 }
 
 /// Estimating each row's hidden state from the rows so far, and the likelihood.
@@ -37,7 +42,7 @@ pub struct FilterOptions {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SmoothOptions {
-    /// By default `backward`; `fixed-lag` with a lag.
+    /// By default `backward`; `fixed-lag` with a lag, or for a model without a transition density.
     pub method: Option<SmoothMethod>,
     /// For `fixed-lag`: how many later rows each estimate waits for; 20 by default.
     pub lag: Option<usize>,

@@ -48,7 +48,7 @@ pub(crate) fn filter(
     choices: &mut Choices,
 ) -> Result<FilterPlan> {
     let model = context.setup.template.name();
-    check_offered(model, "proposal", proposal, &proposals(context.abilities()))?;
+    check_offered(&context.setup.template, "proposal", proposal, &proposals(context.abilities()))?;
     let proposal = match proposal {
         ProposalName::Prior => ProposalPlan::Prior,
         ProposalName::Optimal => ProposalPlan::Steered(Steering::Optimal),
@@ -140,9 +140,11 @@ pub(crate) fn particle_likelihood(
         let settings = settings(choices, 1, aim, 0)?;
         let plan =
             filter(context, settings, proposal.unwrap_or(ProposalName::Prior), aim, choices)?;
+        let may_use_laplace = proposal.is_none()
+            && (context.abilities().laplace || !context.setup.template.is_file());
         // Two generations of states, and their weights, ancestors and sort keys.
         let bytes = (2 * model.state_bytes() + 64) as f64 + plan.extra_bytes(model.state_bytes());
-        (LikelihoodPlan::Filter { plan, particles, may_use_laplace: proposal.is_none() }, bytes)
+        (LikelihoodPlan::Filter { plan, particles, may_use_laplace }, bytes)
     };
     // A thread that waits for its own run's blocks may start another run meanwhile.
     let bytes_each = bytes * (2 * thread_count() - 1) as f64;

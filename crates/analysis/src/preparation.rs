@@ -9,7 +9,9 @@ use crate::choices::{Choices, mismatch};
 use crate::context::Context;
 use crate::failure::Result;
 use crate::input::{Input, read_options};
+use crate::monitor::Messenger;
 use crate::parameters::{GivenParameters, describe, family, fixed, is_initial};
+use crate::rows::RowMaker;
 use crate::text::{listed, short};
 
 /// The rows from which a streaming command guesses the parameters that it was not given.
@@ -37,6 +39,7 @@ pub(crate) struct Earlier<'a> {
 
 pub(crate) struct Prepared<'a> {
     pub input: Input<'a>,
+    pub rows: RowMaker<'a>,
     pub model: AnyModel,
     /// Less likely guesses, for a search to try too.
     pub other_starts: Vec<AnyModel>,
@@ -63,7 +66,8 @@ pub(crate) fn prepare<'a>(
     // Built once without the data, so that a bad parameter is reported before any waiting.
     let trial = context.setup.template.build(&mut given.clone())?;
     let carry = earlier.map(|earlier| earlier.carry.clone());
-    let options = read_options(context, &trial.facts().structure, carry, choices)?;
+    let options = read_options(context, &trial, carry, choices)?;
+    let table = context.setup.input_table(context.request, &trial, context.messenger)?;
     let input = Input::open(context, &options)?;
     given.data_width = Some(input.reader.columns().len());
     let defaults = context.setup.template.structured(&mut given)?;
@@ -75,13 +79,19 @@ pub(crate) fn prepare<'a>(
         "use a smaller one",
     )?;
     let missing = given.missing(&model);
-    let fixed = if need == Need::Values { Vec::new() } else { fixed(&model, choices)? };
+    let mut fixed = Vec::new();
+    if need != Need::Values {
+        fixed = self::fixed(&model, choices)?;
+        fix_unused(&model, &mut fixed, context.messenger);
+    }
+    let rows = RowMaker::new(&model, table, input.reader.last_instant());
     let held = if need == Need::Values { given.clone() } else { given.only(&fixed) };
     let typical = held.apply(&defaults).unwrap_or_else(|_| model.clone());
 
     let is_file = input.reader.total_rows().is_some();
     let mut prepared = Prepared {
         input,
+        rows,
         model,
         other_starts: Vec::new(),
         fallbacks: Vec::new(),
@@ -107,18 +117,57 @@ pub(crate) fn prepare<'a>(
     let described = describe(&prepared.model);
     if let Some(saved) = saved_parameters {
         check_unchanged(saved, &described)?;
+        if let Some(name) = prepared
+            .model
+            .facts()
+            .structure
+            .changed_constants
+            .iter()
+            .find(|name| !saved.contains_key(*name))
+        {
+            return Err(mismatch(name.clone(), &"as in the file".into(), &described[name]));
+        }
     }
+    // A file's values are the user's own.
+    if !context.setup.template.is_file() {
+        remark_on_assumptions(&prepared, need, source, &described, context.messenger);
+    }
+    Ok(prepared)
+}
+
+/// Nothing in the data could say anything of a parameter that the likelihood does not depend on.
+fn fix_unused(model: &AnyModel, fixed: &mut Vec<String>, messenger: &Messenger<'_>) {
+    let Some(file) = model.file() else { return };
+    let mut unused = file.unused_parameters();
+    unused.retain(|name| !fixed.iter().any(|fixed| fixed == name));
+    if !unused.is_empty() {
+        messenger.doubt(format!(
+            "the likelihood does not depend on {}, so it is not estimated",
+            listed(&unused)
+        ));
+        fixed.extend(unused.into_iter().map(str::to_owned));
+    }
+}
+
+/// `source` says where the values that were not given came from.
+fn remark_on_assumptions(
+    prepared: &Prepared<'_>,
+    need: Need,
+    source: &str,
+    described: &Map<String, Value>,
+    messenger: &Messenger<'_>,
+) {
     // A search moves on from its start, so only what stays as it was set needs a note.
     let mut assumed = Vec::new();
-    for name in &missing {
+    for name in &prepared.missing {
         if let Some(value) = described.get(name)
-            && (need == Need::Values || is_initial(name))
+            && (need == Need::Values || is_initial(&prepared.model, name))
         {
             assumed.push(format!("{name} = {}", short(value)));
         } else if let Some(value) = described.get(name)
             && prepared.fixed.iter().any(|fixed| family(fixed) == name)
         {
-            context.messenger.doubt(format!(
+            messenger.doubt(format!(
                 "{name} is fixed but was not given, so it is held at {}, which is only a guess or \
                  a default; give its value with --set",
                 short(value)
@@ -126,14 +175,13 @@ pub(crate) fn prepare<'a>(
         }
     }
     if !assumed.is_empty() {
-        context.messenger.note(format!("not given, so {source}: {}", listed(assumed)));
+        messenger.note(format!("not given, so {source}: {}", listed(assumed)));
     }
-    Ok(prepared)
 }
 
 fn should_guess(model: &AnyModel, missing: &[String], need: Need, is_file: bool) -> bool {
     let facts = model.facts();
-    let is_unknown = |name: &String| !is_initial(name) && missing.contains(name);
+    let is_unknown = |name: &String| !is_initial(model, name) && missing.contains(name);
     let any_unknown = model.parameters().iter().any(|parameter| is_unknown(&parameter.name));
     // An estimator's initial state and priors come from the data, and never from its start.
     let wanted = match need {
@@ -147,7 +195,7 @@ fn should_guess(model: &AnyModel, missing: &[String], need: Need, is_file: bool)
 impl Prepared<'_> {
     /// Whether anything but the initial state is fixed.
     pub fn fixes_dynamics(&self) -> bool {
-        self.fixed.iter().any(|name| !is_initial(name))
+        self.fixed.iter().any(|name| !is_initial(&self.model, name))
     }
 
     /// The number of parameters that an estimator may move.

@@ -23,7 +23,7 @@ const TOO_NOISY: f64 = 2.0;
 /// What every command reports.
 #[derive(Clone, Debug)]
 pub(crate) struct RunDescription {
-    pub model: &'static str,
+    pub model: String,
     pub method: &'static str,
     pub seed: u64,
     pub parameters: Map<String, Value>,
@@ -52,7 +52,7 @@ impl Report {
         let shown =
             listed(parameters.iter().map(|(name, value)| format!("{name} = {}", short(value))));
         let summary = Summary {
-            model: model.to_owned(),
+            model: model.clone(),
             method: method.to_owned(),
             steps,
             missing,
@@ -62,7 +62,9 @@ impl Report {
         };
         let text = format!("{model}, {method}: {steps} rows, {missing} missing\n");
         let mut report = Self { summary, text, cancelled: false, last_line: None };
-        report.line("parameters", &shown);
+        if !shown.is_empty() {
+            report.line("parameters", &shown);
+        }
         report
     }
 
@@ -135,7 +137,8 @@ impl Report {
         let errors = shape.error_columns().into_iter().zip(errors.to_vec());
         self.summary.last_state = Some(values.chain(errors).collect());
         let mut parts = Vec::new();
-        for (k, name) in shape.components.iter().enumerate().take(MOST_COMPONENTS) {
+        for k in shape.foremost(MOST_COMPONENTS) {
+            let name = &shape.components[k];
             let [mean, sd, ..] = Shape::statistics(belief, k);
             parts.push(format!("{name} = {} ± {}", number(mean), number(sd)));
         }

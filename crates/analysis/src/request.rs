@@ -1,6 +1,5 @@
 //! What to run.
 
-use std::path::PathBuf;
 use std::time::Duration;
 
 use corpuscle::DEFAULT_MEMORY_LIMIT;
@@ -13,6 +12,7 @@ use crate::options::{
     FilterOptions, FitOptions, ParticleOptions, ReadingOptions, SampleOptions, SimulateOptions,
     SmoothOptions,
 };
+use crate::source::Source;
 
 /// Everything that decides a result, unless a time limit cuts it short. The number of threads does not, so it is not here.
 ///
@@ -28,6 +28,9 @@ pub struct Request {
     /// The observations, which every command but a simulation needs.
     #[serde(default)]
     pub data: Option<Data>,
+    /// A model file's inputs, with times of their own. Without it they are columns of the data.
+    #[serde(default)]
+    pub inputs: Option<Source>,
     /// The parameters' values, or for an estimator its start. Later ones override earlier ones.
     #[serde(default)]
     pub parameters: Vec<Parameters>,
@@ -67,6 +70,7 @@ impl Request {
             model: model.into(),
             command,
             data: None,
+            inputs: None,
             parameters: Vec::new(),
             seed: None,
             reading: ReadingOptions::default(),
@@ -85,6 +89,8 @@ impl Request {
 pub enum ModelChoice {
     /// A name from [`list_models`](crate::list_models).
     Builtin(String),
+    /// A model file.
+    File(Source),
 }
 
 impl From<&str> for ModelChoice {
@@ -163,32 +169,6 @@ pub enum Parameters {
     Text(String),
     /// A TOML file.
     Toml(Source),
-}
-
-/// A file, or its contents.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case", deny_unknown_fields)]
-#[non_exhaustive]
-pub enum Source {
-    /// A file on the machine that runs the request.
-    Path(PathBuf),
-    /// The contents, which travel with the request.
-    Bytes {
-        /// A name for messages.
-        name: String,
-        /// The contents.
-        #[serde(with = "serde_bytes")]
-        bytes: Vec<u8>,
-    },
-}
-
-impl Source {
-    pub(crate) fn name(&self) -> String {
-        match self {
-            Self::Path(path) => path.display().to_string(),
-            Self::Bytes { name, .. } => name.clone(),
-        }
-    }
 }
 
 /// What to make beside the summary. By default, only the table.

@@ -97,9 +97,12 @@ impl<'a> Relations<'a> {
         shape: &Shape,
     ) -> Result<Vec<Accuracy>> {
         let mut all = Vec::new();
-        for k in 0..shape.components.len() {
+        for k in 0..shape.states() {
             let component = |state: &X| state.reals().get(k).copied().unwrap_or(f64::NAN);
             all.push(Accuracy::of_mean(&self.deviations_of(particles, component)?));
+        }
+        for report in shape.reports(particles)? {
+            all.push(Accuracy::of_mean(&self.deviations_of(&report, |value| *value)?));
         }
         Ok(all)
     }

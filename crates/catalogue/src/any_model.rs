@@ -5,6 +5,7 @@ use std::sync::Arc;
 use corpuscle::{
     Fitted, Iterate, Parameter, Parametric, Posterior, RecursiveOptions, Result, Settings,
 };
+use corpuscle_language::TextModel;
 
 use crate::erased::Stateless;
 use crate::facts::Facts;
@@ -87,6 +88,16 @@ impl AnyModel {
         Arc::make_mut(&mut self.facts)
     }
 
+    /// The model, if it is a file's.
+    pub fn file(&self) -> Option<TextModel> {
+        self.methods.stateless().file()
+    }
+
+    /// The shape, ready to work out reports and predictions at these parameters.
+    pub(crate) fn shape(&self) -> Shape {
+        Shape { file: self.file(), ..self.facts.shape.clone() }
+    }
+
     /// About how many bytes a state takes.
     pub fn state_bytes(&self) -> usize {
         self.methods.state_bytes()
@@ -128,7 +139,7 @@ impl AnyModel {
     }
 
     fn tabulated(&self, filter: Box<dyn Stepper>, delay: usize) -> Box<dyn StreamingRun> {
-        Box::new(Tabulated::new(filter, self.facts.shape.clone(), delay))
+        Box::new(Tabulated::new(filter, self.shape(), delay))
     }
 
     /// One particle filter's estimate of the rows' log-likelihood.
@@ -143,7 +154,7 @@ impl AnyModel {
         lag: usize,
         most_rows: Option<usize>,
     ) -> Result<Box<dyn StreamingRun>> {
-        self.methods.fixed_lag(plan, self.facts.shape.clone(), lag, most_rows)
+        self.methods.fixed_lag(plan, self.shape(), lag, most_rows)
     }
 
     /// Maximum likelihood on a stream.
@@ -157,7 +168,7 @@ impl AnyModel {
 
     /// Each row's exact belief, given all the rows.
     pub fn smooth_exactly(&self, rows: &[Row]) -> Result<Vec<Vec<f64>>> {
-        self.methods.stateless().exact_smoother(rows, &self.facts.shape)
+        self.methods.stateless().exact_smoother(rows, &self.shape())
     }
 
     /// Filters the rows, and then smooths them.
@@ -169,7 +180,7 @@ impl AnyModel {
         memory_limit: u64,
         observer: &mut dyn SmoothingObserver,
     ) -> Result<SmoothedRows> {
-        self.methods.smooth(plan, smoother, &self.facts.shape, rows, memory_limit, observer)
+        self.methods.smooth(plan, smoother, &self.shape(), rows, memory_limit, observer)
     }
 
     /// Maximum likelihood, starting from this model and the plan's other starts.

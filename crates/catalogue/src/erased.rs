@@ -9,6 +9,7 @@ use corpuscle::{
     Additive, Block, BlockModel, BlockNoise, Error, LookAhead, Parameter, Parametric, Proposal,
     Result, Settings, Step, Stream, SufficientStatistics, TransitionDensity,
 };
+use corpuscle_language::TextModel;
 
 use crate::plans::Steering;
 use crate::rows::{Input, Observed, Row, Simulation};
@@ -25,17 +26,28 @@ pub(crate) trait Stateless: Send + Sync {
 
     fn simulate(&self, seed: u64) -> Simulation<'_>;
 
+    /// The model, if it is a file's.
+    fn file(&self) -> Option<TextModel> {
+        None
+    }
+
     /// The values of some starts for a search, the likeliest first.
-    fn guesses(&self, series: &[Option<f64>]) -> Result<Vec<Vec<f64>>>;
+    fn guesses(&self, _series: &[Option<f64>]) -> Result<Vec<Vec<f64>>> {
+        Err(lacking())
+    }
 
     fn exact_filter(&self) -> Result<Box<dyn Stepper>>;
 
     fn exact_smoother(&self, rows: &[Row], shape: &Shape) -> Result<Vec<Vec<f64>>>;
 
     /// The extended or the unscented Kalman filter.
-    fn gaussian_filter(&self, unscented: bool) -> Result<Box<dyn Stepper>>;
+    fn gaussian_filter(&self, _unscented: bool) -> Result<Box<dyn Stepper>> {
+        Err(lacking())
+    }
 
-    fn mixture_filter(&self, settings: Settings, delay: usize) -> Result<Box<dyn Stepper>>;
+    fn mixture_filter(&self, _settings: Settings, _delay: usize) -> Result<Box<dyn Stepper>> {
+        Err(lacking())
+    }
 }
 
 /// The commands look at a model's abilities first, so users do not meet this.
@@ -68,29 +80,75 @@ pub(crate) trait Kernels<X: State>: Stateless {
 
     fn moves_singularly(&self, step: Step<'_, Input>, parent: &X) -> bool;
 
-    fn steering_label(&self, steering: Steering) -> Result<String>;
+    // No built-in model needs the next five.
+
+    fn move_dimension(&self, _step: Step<'_, Input>, _parent: &X, _child: &X) -> usize {
+        0
+    }
+
+    fn observes_singularly(&self, _step: Step<'_, Input>, _state: &X) -> bool {
+        false
+    }
+
+    fn observation_dimension(
+        &self,
+        _step: Step<'_, Input>,
+        _state: &X,
+        _observed: &Observed,
+    ) -> usize {
+        0
+    }
+
+    fn explain(
+        &self,
+        _step: Step<'_, Input>,
+        _parents: &[X],
+        _observed: Option<&Observed>,
+        _stream: &Stream,
+        _error: &Error,
+    ) -> Option<String> {
+        None
+    }
+
+    fn owned_bytes(&self) -> Option<usize> {
+        None
+    }
+
+    // No model file has the rest.
+
+    fn steering_label(&self, _steering: Steering) -> Result<String> {
+        Err(lacking())
+    }
 
     fn propose(
         &self,
-        steering: Steering,
-        step: Step<'_, Input>,
-        observed: &Observed,
-        block: Block<'_, X>,
-    ) -> Result<()>;
+        _steering: Steering,
+        _step: Step<'_, Input>,
+        _observed: &Observed,
+        _block: Block<'_, X>,
+    ) -> Result<()> {
+        Err(lacking())
+    }
 
     fn look_ahead(
         &self,
-        steering: Steering,
-        step: Step<'_, Input>,
-        observed: &Observed,
-        parents: &[X],
-        stream: &mut Stream,
+        _steering: Steering,
+        _step: Step<'_, Input>,
+        _observed: &Observed,
+        _parents: &[X],
+        _stream: &mut Stream,
         out: &mut [f64],
-    );
+    ) {
+        out.fill(f64::NAN);
+    }
 
-    fn statistics(&self) -> Option<Box<dyn Additive<Erased<X>>>>;
+    fn statistics(&self) -> Option<Box<dyn Additive<Erased<X>>>> {
+        None
+    }
 
-    fn maximise(&self, sums: &[f64], free: &[bool]) -> Result<Erased<X>>;
+    fn maximise(&self, _sums: &[f64], _free: &[bool]) -> Result<Erased<X>> {
+        Err(lacking())
+    }
 }
 
 /// Any model whose state is an `X`.
@@ -123,6 +181,34 @@ impl<X: State> BlockModel for Erased<X> {
     ) {
         self.0.weigh_block(step, states, observed, out);
     }
+
+    fn observes_singularly(&self, step: Step<'_, Input>, state: &X) -> bool {
+        self.0.observes_singularly(step, state)
+    }
+
+    fn observation_dimension(
+        &self,
+        step: Step<'_, Input>,
+        state: &X,
+        observed: &Observed,
+    ) -> usize {
+        self.0.observation_dimension(step, state, observed)
+    }
+
+    fn explain(
+        &self,
+        step: Step<'_, Input>,
+        parents: &[X],
+        observed: Option<&Observed>,
+        stream: &Stream,
+        error: &Error,
+    ) -> Option<String> {
+        self.0.explain(step, parents, observed, stream, error)
+    }
+
+    fn owned_bytes(&self) -> Option<usize> {
+        self.0.owned_bytes()
+    }
 }
 
 impl<X: State> TransitionDensity for Erased<X> {
@@ -136,6 +222,10 @@ impl<X: State> TransitionDensity for Erased<X> {
 
     fn moves_singularly(&self, step: Step<'_, Input>, parent: &X) -> bool {
         self.0.moves_singularly(step, parent)
+    }
+
+    fn move_dimension(&self, step: Step<'_, Input>, parent: &X, child: &X) -> usize {
+        self.0.move_dimension(step, parent, child)
     }
 }
 

@@ -24,19 +24,47 @@ pub struct Facts {
     pub anchor: Option<Anchor>,
 }
 
+impl Facts {
+    /// For a model that assumes nothing of its data's units or mean.
+    pub(crate) fn plain(
+        abilities: Abilities,
+        structure: Structure,
+        row_format: RowFormat,
+        shape: Shape,
+    ) -> Self {
+        Self {
+            abilities,
+            structure,
+            row_format,
+            shape,
+            centred: false,
+            zero_mean: false,
+            follows_units: false,
+            anchor: None,
+        }
+    }
+}
+
 /// From a model's values and the first observation, its new values.
 pub type Anchor = fn(Vec<f64>, f64) -> Vec<f64>;
 
-/// Each is set by a method that compiles only for a model that has it, so none can be wrong.
+/// A built-in model's are set by methods that compile only for a model that has them, and a file's
+/// follow from its text, so none can be wrong.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Abilities {
     /// It can guess its parameters from the data.
     pub guesses: bool,
-    /// Its state is a vector of real numbers: Laplace's proposal, PMC, AIS and jitter.
+    /// Its moves have a density: the backward smoothers.
+    pub density: bool,
+    /// Its normal draws may be steered: Laplace's proposal.
+    pub laplace: bool,
+    /// Its optimal proposal is known.
+    pub optimal: bool,
+    /// Its state is a vector of real numbers: PMC, AIS and jitter.
     pub continuous: bool,
     /// Its noises are normal: the linearised and unscented proposals and Kalman filters.
     pub gaussian: bool,
-    /// It has an exact filter and smoother, and an optimal proposal.
+    /// It has an exact filter and smoother.
     pub exact: Option<ExactKind>,
     /// It is linear Gaussian given its regimes: the mixture Kalman filter.
     pub regimes: bool,
@@ -62,4 +90,6 @@ pub struct Structure {
     pub largest_count: Option<u64>,
     /// Parameters that are not estimated, such as a number of trials.
     pub constants: Vec<(&'static str, u64)>,
+    /// A file's constants that were given other values.
+    pub changed_constants: Vec<String>,
 }

@@ -1,4 +1,4 @@
-//! The built-in models behind one run-time type, [`AnyModel`].
+//! The built-in models and model files behind one run-time type, [`AnyModel`].
 //!
 //! This is the part of `corpuscle-analysis` that is compiled for each model. It is a crate of its
 //! own so that changing a command does not compile the models again. **It is not an API for
@@ -20,8 +20,10 @@ mod any_model;
 mod builtin;
 mod erased;
 mod facts;
+mod files;
 mod methods;
 mod plans;
+mod prediction;
 mod rows;
 mod shape;
 mod smoothing;
@@ -37,7 +39,8 @@ pub use plans::{
     FilterPlan, FitPlan, LikelihoodPlan, LogPrior, ParticleSmoother, ProposalPlan, SamplePlan,
     Steering,
 };
-pub use rows::{Row, RowFormat, SimulatedRow, Simulation};
+pub use prediction::Forecast;
+pub use rows::{Input, Row, RowFormat, SimulatedRow, Simulation, input_of, row_of};
 pub use shape::Shape;
 pub use smoothing::{SmoothedRow, SmoothedRows, SmoothingObserver};
 pub use streaming::{Estimates, Footprint, StepHealth, StreamingRun, inconsistent};

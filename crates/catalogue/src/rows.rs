@@ -1,6 +1,9 @@
 //! One type of row for every model, and the way to each model's own types.
 
+use std::sync::Arc;
+
 use corpuscle::{Result, Vector};
+use corpuscle_language::{RowInput, TextRow};
 use serde::{Deserialize, Serialize};
 
 use crate::state::AnySize;
@@ -17,13 +20,52 @@ pub enum Observed {
     Vector(Box<[f64]>),
 }
 
-/// Any model's input: the observation one row earlier, or `None` if the model does not look back.
-pub type Input = Option<f64>;
+/// What a model is told beside the observation. It is stored as the model's own type would be.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Known {
+    /// For a built-in model that looks back, the observation one row earlier.
+    Before(f64),
+    /// For a model file.
+    Row(Arc<RowInput>),
+}
+
+/// Any model's input, if it has one.
+pub type Input = Option<Known>;
+
+/// A model file's input.
+pub fn input_of(input: RowInput) -> Input {
+    Some(Known::Row(Arc::new(input)))
+}
+
+/// A model file's row.
+pub fn row_of((data, input): TextRow) -> Row {
+    (data.map(|data| Observed::Vector(data.into())), input_of(input))
+}
+
+/// A step as a model file takes it. Only a forged checkpoint holds another kind of input.
+pub(crate) fn file_step(step: corpuscle::Step<'_, Input>) -> corpuscle::Step<'_, RowInput> {
+    let input = match step.input {
+        Some(Known::Row(input)) => input,
+        _ => RowInput::unknown(),
+    };
+    corpuscle::Step::new(step.index, input)
+}
+
+impl Observed {
+    /// A vector's components.
+    pub(crate) fn components(&self) -> &[f64] {
+        match self {
+            Self::Vector(values) => values,
+            _ => &[],
+        }
+    }
+}
 
 /// An observation, unless the row is a gap, and its input.
 pub type Row = (Option<Observed>, Input);
 
-/// How a model takes the values of a row.
+/// How a built-in model takes the values of a row.
 #[derive(Clone, Copy, Debug)]
 pub struct RowFormat {
     observe: fn(&[Option<f64>]) -> Observed,
@@ -41,7 +83,7 @@ impl RowFormat {
     /// `before` is the first value of the row before. A model that looks back cannot score the row
     /// after a gap.
     pub fn row(self, values: &[Option<f64>], before: Option<f64>) -> Row {
-        let input = self.looks_back.then_some(before.unwrap_or(0.0));
+        let input = self.looks_back.then_some(Known::Before(before.unwrap_or(0.0)));
         let is_gap = values.iter().all(Option::is_none);
         if is_gap || (self.looks_back && before.is_none()) {
             return (None, input);
@@ -104,10 +146,7 @@ macro_rules! vector_observations {
             }
 
             fn from_observed(observed: &Observed) -> Self {
-                let values = match observed {
-                    Observed::Vector(values) => &values[..],
-                    _ => &[],
-                };
+                let values = observed.components();
                 let mut vector = Self::zeros(values.len());
                 for (k, component) in vector.components_mut().iter_mut().enumerate() {
                     // NaN would pass for a gap, and infinity fails the step.
@@ -130,32 +169,43 @@ pub(crate) trait ModelInput {
     /// Whether it is the observation one row earlier.
     const LOOKS_BACK: bool;
 
-    fn from_input(input: Input) -> Self;
+    fn from_input(input: &Input) -> Self;
 }
 
 impl ModelInput for () {
     const LOOKS_BACK: bool = false;
 
-    fn from_input(_: Input) {}
+    fn from_input(_: &Input) {}
 }
 
 impl ModelInput for f64 {
     const LOOKS_BACK: bool = true;
 
-    fn from_input(input: Input) -> f64 {
-        input.unwrap_or(0.0)
+    fn from_input(input: &Input) -> f64 {
+        match input {
+            Some(Known::Before(before)) => *before,
+            _ => 0.0,
+        }
+    }
+}
+
+impl ModelInput for Input {
+    const LOOKS_BACK: bool = false;
+
+    fn from_input(input: &Input) -> Self {
+        input.clone()
     }
 }
 
 /// A row in a model's own types.
 pub(crate) fn typed_row<Y: Observation, U: ModelInput>((observed, input): &Row) -> (Option<Y>, U) {
-    (observed.as_ref().map(Y::from_observed), U::from_input(*input))
+    (observed.as_ref().map(Y::from_observed), U::from_input(input))
 }
 
 /// One simulated row.
 #[derive(Debug)]
 pub struct SimulatedRow {
-    /// The state's real components.
+    /// The state's real components, and any reports.
     pub reals: Vec<f64>,
     /// Its regime, or 0.
     pub regime: usize,
@@ -165,5 +215,5 @@ pub struct SimulatedRow {
     pub log_density: f64,
 }
 
-/// Draws one more row each time that it is called.
-pub type Simulation<'a> = Box<dyn FnMut() -> Result<SimulatedRow> + 'a>;
+/// Draws one more row each time that it is called. Only a model file needs the row's input.
+pub type Simulation<'a> = Box<dyn FnMut(&Input) -> Result<SimulatedRow> + 'a>;

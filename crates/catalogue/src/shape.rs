@@ -1,7 +1,9 @@
 //! The columns that describe a belief about the state.
 
-use corpuscle::{Particles, Result, Summary};
+use corpuscle::{Moments, Particles, Result, Step, Summary};
+use corpuscle_language::TextModel;
 
+use crate::rows::{Input, file_step};
 use crate::state::State;
 
 const STATISTICS: [&str; 5] = ["mean", "sd", "q05", "q50", "q95"];
@@ -18,12 +20,20 @@ pub struct Event {
 /// A belief is tabulated as five statistics for each component, then each event's probability.
 #[derive(Clone, Debug, Default)]
 pub struct Shape {
-    /// The names of the state's real components.
+    /// The names of the state's real components, and then of any reports.
     pub components: Vec<String>,
     /// The events.
     pub events: &'static [Event],
     /// The component that the first observed column measures directly, if any.
     pub measured: Option<usize>,
+    /// How many of the components are reports.
+    pub reported: usize,
+    /// The data that get a one-step prediction. Only a model file's do.
+    pub predicted: Vec<String>,
+    /// What works those two out.
+    pub(crate) file: Option<TextModel>,
+    /// The number and the input of the row whose belief is being tabulated, which reports may read.
+    pub(crate) row: (usize, Input),
 }
 
 impl Shape {
@@ -32,7 +42,7 @@ impl Shape {
         let mut columns = Vec::new();
         for name in &self.components {
             for statistic in STATISTICS {
-                if self.components.len() == 1 {
+                if self.components.len() == 1 && self.predicted.is_empty() {
                     columns.push(statistic.to_owned());
                 } else {
                     columns.push(format!("{name}_{statistic}"));
@@ -58,6 +68,60 @@ impl Shape {
         [self.error_columns(), vec!["ess".into()]].concat()
     }
 
+    /// The columns at the end of a table: each datum, and the five statistics of its prediction.
+    pub fn prediction_columns(&self) -> Vec<String> {
+        let mut columns = Vec::new();
+        for name in &self.predicted {
+            columns.push(name.clone());
+            columns.extend(STATISTICS.map(|statistic| format!("{name}_predicted_{statistic}")));
+        }
+        columns
+    }
+
+    /// The number of the state's own components.
+    pub fn states(&self) -> usize {
+        self.components.len() - self.reported
+    }
+
+    /// At most so many of the components, to show. Reports keep up to half of the places.
+    pub fn foremost(&self, most: usize) -> Vec<usize> {
+        let states = self.states().min(most - self.reported.min(most / 2));
+        (0..states).chain(self.states()..self.components.len()).take(most).collect()
+    }
+
+    pub(crate) fn move_to(&mut self, index: usize, input: &Input) {
+        if self.reported > 0 {
+            self.row = (index, input.clone());
+        }
+    }
+
+    /// Each report's values at the same weights.
+    pub(crate) fn reports<X: State>(
+        &self,
+        particles: &Particles<X>,
+    ) -> Result<Vec<Particles<f64>>> {
+        if self.reported == 0 {
+            return Ok(Vec::new());
+        }
+        self.reports_of(particles.states().iter().map(State::reals).collect(), particles.weights())
+    }
+
+    fn reports_of(
+        &self,
+        mut states: Vec<&[f64]>,
+        weights: &corpuscle::Weights,
+    ) -> Result<Vec<Particles<f64>>> {
+        let Some(model) = &self.file else { return Ok(Vec::new()) };
+        // A bad value in a particle without weight is no error.
+        let shares = weights.normalised();
+        let stand_in = states[shares.iter().position(|share| *share > 0.0).unwrap_or(0)];
+        for (state, _) in states.iter_mut().zip(&shares).filter(|(_, share)| **share == 0.0) {
+            *state = stand_in;
+        }
+        let reports = model.reports(file_step(Step::new(self.row.0, &self.row.1)), &states)?;
+        reports.into_iter().map(|values| Particles::new(values, weights.clone())).collect()
+    }
+
     /// Where the events' probabilities start.
     pub fn first_event(&self) -> usize {
         STATISTICS.len() * self.components.len()
@@ -72,14 +136,26 @@ impl Shape {
     #[inline(never)]
     pub(crate) fn of_particles<X: State>(&self, particles: &Particles<X>) -> Result<Vec<f64>> {
         let mut row = Vec::new();
-        for k in 0..self.components.len() {
+        for k in 0..self.states() {
             let component = |state: &X| state.reals().get(k).copied().unwrap_or(f64::NAN);
             push_statistics(&mut row, &particles.summary_of(component)?);
+        }
+        for report in self.reports(particles)? {
+            push_statistics(&mut row, &report.summary_of(|value| *value)?);
         }
         for event in self.events {
             row.push(particles.probability(|state| (event.holds)(state.regime())));
         }
         Ok(row)
+    }
+
+    pub(crate) fn of_normal(&self, moments: &Moments) -> Result<Vec<f64>> {
+        let mut summaries = moments.summaries();
+        if let Some(model) = self.file.as_ref().filter(|_| self.reported > 0) {
+            let step = file_step(Step::new(self.row.0, &self.row.1));
+            summaries.extend(model.normal_reports(step, moments.mean(), &moments.covariance())?);
+        }
+        Ok(self.of_summaries(&summaries, &[]))
     }
 
     /// From each component's summary, and each regime's probability.
@@ -105,6 +181,6 @@ impl Shape {
     }
 }
 
-fn push_statistics(row: &mut Vec<f64>, summary: &Summary) {
+pub(crate) fn push_statistics(row: &mut Vec<f64>, summary: &Summary) {
     row.extend([summary.mean, summary.sd, summary.q05, summary.q50, summary.q95]);
 }

@@ -9,6 +9,7 @@ use corpuscle::{
 use crate::accuracy::{Relations, Support, worths};
 use crate::erased::Erased;
 use crate::plans::ParticleSmoother;
+use crate::prediction::Outlook;
 use crate::rows::Row;
 use crate::shape::Shape;
 use crate::state::State;
@@ -16,6 +17,12 @@ use crate::streaming::StepHealth;
 
 /// Follows a smoother. An error from it stops the run.
 pub trait SmoothingObserver: Send {
+    /// Whether it wants to hear of [`predicted`](Self::predicted) rows.
+    fn wants_predictions(&self) -> bool;
+
+    /// For a model file, the prediction of the row that is filtered next.
+    fn predicted(&mut self, prediction: Result<Vec<f64>>);
+
     /// The next row has been filtered.
     fn filtered(&mut self, belief: Vec<f64>, health: StepHealth) -> Result<()>;
 
@@ -54,10 +61,21 @@ pub(crate) fn smooth<X: State>(
     observer: &mut dyn SmoothingObserver,
 ) -> Result<SmoothedRows> {
     let mut check = CollapseCheck::new();
+    let settings = *filter.settings();
+    let mut at_the_row = shape.clone();
     let show = |generation: &Generation<'_, Erased<X>>| {
+        let step = generation.step;
+        at_the_row.move_to(step.index, step.input);
+        let shape = &at_the_row;
+        if observer.wants_predictions() {
+            observer.predicted(
+                Outlook::of_particles(step.index, &settings, generation.previous)
+                    .predict(shape, step.input),
+            );
+        }
         let particles = generation.particles;
         let weights = particles.weights();
-        check.look(generation.step.index, weights, generation.left_behind(), &|| {
+        check.look(step.index, weights, generation.left_behind(), &|| {
             Ok(worths(&Relations::of(&generation.kinship()).of_means(particles, shape)?))
         })?;
         let health = StepHealth {
@@ -67,7 +85,7 @@ pub(crate) fn smooth<X: State>(
         observer.filtered(shape.of_particles(particles)?, health)
     };
 
-    let mut table = Backwards::new(shape);
+    let mut table = Backwards::new(shape, rows);
     if smoother == ParticleSmoother::Ancestry {
         let mut observers = (AncestryTree::with_limit(memory_limit), show);
         filter.run_with(rows, &mut observers)?;
@@ -102,15 +120,16 @@ pub(crate) fn smooth<X: State>(
 
 /// The smoothed rows, gathered from the last to the first.
 struct Backwards<'a> {
-    shape: &'a Shape,
+    shape: Shape,
+    data: &'a [Row],
     rows: Vec<SmoothedRow>,
     later: Vec<LaterErrors>,
 }
 
 impl<'a> Backwards<'a> {
-    fn new(shape: &'a Shape) -> Self {
+    fn new(shape: &Shape, data: &'a [Row]) -> Self {
         let later = vec![LaterErrors::default(); shape.error_columns().len()];
-        Self { shape, rows: Vec::new(), later }
+        Self { shape: shape.clone(), data, rows: Vec::new(), later }
     }
 
     #[inline(never)]
@@ -120,8 +139,10 @@ impl<'a> Backwards<'a> {
         kinship: &Kinship,
         has_paths: bool,
     ) -> Result<()> {
+        let index = self.data.len() - 1 - self.rows.len();
+        self.shape.move_to(index, &self.data[index].1);
         let relations = Relations::of(kinship);
-        let accuracies = relations.of_all(particles, self.shape)?;
+        let accuracies = relations.of_all(particles, &self.shape)?;
         let (distinct, effective) = relations.count(particles.weights());
         let means = &accuracies[..self.shape.components.len()];
         let mut errors = Vec::new();

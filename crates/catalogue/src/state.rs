@@ -1,4 +1,4 @@
-//! The kinds of state that the built-in models have.
+//! The kinds of state that the models have.
 
 use corpuscle::Vector;
 use corpuscle::models::Segment;

@@ -31,6 +31,14 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Read a model file, and say what it declares and which methods it has
+    Check {
+        /// The path of a .ssm file
+        model: String,
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
     /// Draw a series from a model; the table goes to standard output unless another output is asked for
     Simulate(SimulateArgs),
     /// Estimate each row's hidden state from the rows so far, and the likelihood
@@ -47,8 +55,11 @@ pub enum Command {
 
 #[derive(Debug, Args)]
 pub struct Common {
-    /// A name from `corpuscle models`
+    /// The path of a .ssm file, or a name from `corpuscle models`
     pub model: String,
+    /// A table of a model file's inputs, with its own time column
+    #[arg(long, value_name = "FILE")]
+    pub inputs: Option<PathBuf>,
     /// Parameters, as a=1,b=2; for fit and sample, the start
     #[arg(long, value_name = "NAME=VALUE,...")]
     pub set: Vec<String>,
@@ -211,8 +222,14 @@ pub struct Freedom {
 #[derive(Debug, Args)]
 pub struct SimulateArgs {
     /// The number of rows
-    #[arg(long, value_name = "T")]
-    pub steps: usize,
+    #[arg(long, value_name = "T", required_unless_present = "times")]
+    pub steps: Option<usize>,
+    /// For a model file with `time`: the time from row to row [default: 1]
+    #[arg(long, value_name = "DT", value_parser = fraction, allow_negative_numbers = true)]
+    pub every: Option<f64>,
+    /// For such a model: a table whose time column gives the rows' times
+    #[arg(long, value_name = "FILE", conflicts_with = "every")]
+    pub times: Option<PathBuf>,
     #[command(flatten)]
     pub common: Common,
 }
@@ -239,7 +256,7 @@ pub struct FilterArgs {
 
 #[derive(Debug, Args)]
 pub struct SmoothArgs {
-    /// [default: backward; fixed-lag with --lag]
+    /// [default: backward; fixed-lag with --lag, or without a transition density]
     #[arg(long, value_parser = words::<SmoothMethod>())]
     pub method: Option<SmoothMethod>,
     /// fixed-lag: how many later rows each estimate waits for [default: 20]
@@ -312,6 +329,14 @@ fn finite(text: &str) -> Result<f64, &'static str> {
     match text.parse::<f64>() {
         Ok(value) if value.is_finite() => Ok(value),
         _ => Err("expected a finite number"),
+    }
+}
+
+/// A number, or one over another, such as 1/52.
+fn fraction(text: &str) -> Result<f64, &'static str> {
+    match text.split_once('/') {
+        Some((above, below)) => Ok(finite(above)? / finite(below)?),
+        None => finite(text),
     }
 }
 

@@ -1,8 +1,10 @@
 //! From the flags to a request, and to where its outputs go.
 
+use std::path::Path;
+
 use corpuscle_analysis::{
-    Command, Data, FilterOptions, FitOptions, Parameters, ParticleOptions, ReadingOptions, Request,
-    SampleOptions, SimulateOptions, SmoothOptions, Source,
+    Command, Data, FilterOptions, FitOptions, ModelChoice, Parameters, ParticleOptions,
+    ReadingOptions, Request, SampleOptions, SimulateOptions, SmoothOptions, Source, list_models,
 };
 
 use crate::args::{
@@ -27,8 +29,12 @@ impl Invocation {
             common.out = Some("-".into());
         }
         let mut options = SimulateOptions::default();
-        options.steps = Some(args.steps);
-        Self::new(Command::Simulate(options), args.common)
+        options.steps = args.steps;
+        options.every = args.every;
+        options.times = args.times.clone().map(Source::Path);
+        let mut invocation = Self::new(Command::Simulate(options), args.common);
+        invocation.paths.times = args.times;
+        invocation
     }
 
     pub fn filter(args: FilterArgs) -> Self {
@@ -72,7 +78,8 @@ impl Invocation {
     }
 
     fn new(command: Command, common: Common) -> Self {
-        let mut request = Request::new(common.model.as_str(), command);
+        let mut request = Request::new(model_choice(&common.model), command);
+        request.inputs = common.inputs.clone().map(Source::Path);
         if let Some(path) = &common.params {
             request.parameters.push(Parameters::Toml(Source::Path(path.clone())));
         }
@@ -81,8 +88,15 @@ impl Invocation {
         request.memory_limit = common.memory_limit;
         request.outputs.table = common.out.is_some();
         request.outputs.figure = common.plot.is_some();
-        let paths =
-            Paths { params: common.params, out: common.out, plot: common.plot, ..Paths::default() };
+        let model = matches!(request.model, ModelChoice::File(_)).then(|| common.model.into());
+        let paths = Paths {
+            model,
+            inputs: common.inputs,
+            params: common.params,
+            out: common.out,
+            plot: common.plot,
+            ..Paths::default()
+        };
         Self { request, paths, json: common.json, threads: common.threads }
     }
 
@@ -104,6 +118,14 @@ impl Invocation {
         invocation.paths.save = checkpoints.save;
         invocation
     }
+}
+
+/// A built-in model's name has no dot or slash, so a file of the same name cannot hide it.
+pub fn model_choice(word: &str) -> ModelChoice {
+    let builtin = ModelChoice::from(word);
+    let is_a_path = word.contains(['.', '/', '\\'])
+        || (Path::new(word).is_file() && list_models(Some(&builtin)).is_err());
+    if is_a_path { ModelChoice::File(Source::Path(word.into())) } else { builtin }
 }
 
 fn reading_options(args: Reading) -> ReadingOptions {

@@ -13,12 +13,12 @@ mod terminal;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
-use corpuscle_analysis::{Analysis, Failure, ModelChoice, Monitor, Result, list_models};
+use corpuscle_analysis::{Analysis, Failure, Monitor, Result, list_models};
 use serde_json::json;
 
 use args::{Cli, Command};
 use files::Files;
-use invocation::Invocation;
+use invocation::{Invocation, model_choice};
 use terminal::{Terminal, print, say};
 
 /// Past this, more threads by default only cost memory.
@@ -39,6 +39,7 @@ fn main() -> ExitCode {
 fn run(command: Command) -> Result<()> {
     let mut invocation = match command {
         Command::Models { model, json } => return models(model.as_deref(), json),
+        Command::Check { model, json } => return check(&model, json),
         Command::Completions { shell } => return completions(shell),
         Command::Simulate(args) => Invocation::simulate(args),
         Command::Filter(args) => Invocation::filter(args),
@@ -47,7 +48,9 @@ fn run(command: Command) -> Result<()> {
         Command::Sample(args) => Invocation::sample(args),
     };
     // A mistyped model is the first thing to say, before any fault in the paths.
-    list_models(Some(&invocation.request.model))?;
+    if invocation.paths.model.is_none() {
+        list_models(Some(&invocation.request.model))?;
+    }
     let available = std::thread::available_parallelism().map_or(1, usize::from);
     let threads = invocation.threads.unwrap_or(available.min(MOST_DEFAULT_THREADS));
     signals::watch();
@@ -103,13 +106,27 @@ fn analyse(invocation: &Invocation) -> Result<()> {
 }
 
 fn models(name: Option<&str>, as_json: bool) -> Result<()> {
-    let listings = list_models(name.map(ModelChoice::from).as_ref())?;
+    let listings = list_models(name.map(model_choice).as_ref())?;
     if as_json {
         return print(&format!("{}\n", json!(listings)));
     }
     let paragraphs: Vec<String> =
         listings.iter().map(|(name, listing)| format!("{name}: {listing}")).collect();
     print(&paragraphs.join("\n"))
+}
+
+fn check(model: &str, as_json: bool) -> Result<()> {
+    for (name, listing) in list_models(Some(&model_choice(model)))? {
+        print(&if as_json {
+            format!("{}\n", json!(listing))
+        } else {
+            format!("{name}: {listing}")
+        })?;
+        for warning in &listing.warnings {
+            say(&format!("warning: {warning}"));
+        }
+    }
+    Ok(())
 }
 
 fn completions(shell: clap_complete::Shell) -> Result<()> {

@@ -11,7 +11,10 @@ const PARTIAL: &str = ".partial";
 /// Each file, under the name of its flag.
 #[derive(Debug, Default)]
 pub struct Paths {
+    pub model: Option<PathBuf>,
     pub data: Option<PathBuf>,
+    pub inputs: Option<PathBuf>,
+    pub times: Option<PathBuf>,
     pub params: Option<PathBuf>,
     pub resume: Option<PathBuf>,
     pub out: Option<PathBuf>,
@@ -50,21 +53,39 @@ impl Paths {
     }
 
     fn others_use(&self, path: &Path) -> bool {
-        let files = [&self.data, &self.params, &self.out, &self.plot, &self.save];
+        let files = [
+            &self.model,
+            &self.data,
+            &self.inputs,
+            &self.times,
+            &self.params,
+            &self.out,
+            &self.plot,
+            &self.save,
+        ];
         files.into_iter().flatten().any(|other| is_same(path, other))
     }
 
     /// Refuses an output that cannot be written, or that would replace another file in use.
     pub fn check(&self) -> Result<()> {
-        let mut in_use =
-            vec![("the data", &self.data), ("--params", &self.params), ("--resume", &self.resume)];
+        let mut in_use = vec![
+            ("the model", &self.model),
+            ("the data", &self.data),
+            ("--inputs", &self.inputs),
+            ("--times", &self.times),
+            ("--params", &self.params),
+            ("--resume", &self.resume),
+        ];
         let mut out = &self.out;
         if self.prints_table() {
             out = &None;
-            if let Some(data) = &self.data
-                && is_same(Path::new("/dev/stdout"), data)
-            {
-                return Err(Failure::usage("--out - would write into the data; send it elsewhere"));
+            let is_written_to = |path: &Option<PathBuf>| {
+                path.as_ref().is_some_and(|path| is_same(Path::new("/dev/stdout"), path))
+            };
+            if let Some((role, _)) = in_use.iter().find(|(_, path)| is_written_to(path)) {
+                return Err(Failure::usage(format!(
+                    "--out - would write into {role}; send it elsewhere"
+                )));
             }
         }
         for (flag, output) in [("--out", out), ("--plot", &self.plot), ("--save", &self.save)] {

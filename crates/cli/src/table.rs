@@ -25,7 +25,7 @@ impl OpenTable {
     pub fn new(outlet: Outlet, header: &[&str]) -> io::Result<Self> {
         let flushed = outlet.is_direct().then(Instant::now);
         let held = header.iter().map(|name| name.len() + QUOTING_BYTES).sum();
-        Ok(Self { writer: TableWriter::new(outlet, header)?, flushed, held })
+        Ok(Self { writer: TableWriter::new(outlet, header)?.with_gaps(), flushed, held })
     }
 
     /// A flush waits until the reader has room again. No more than fits there is ever held back, so

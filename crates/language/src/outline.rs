@@ -25,6 +25,13 @@ pub(crate) const UNITS: [(&str, Unit); 6] = [
     ("years", Unit::Years),
 ];
 
+/// As a `time` line names it.
+impl std::fmt::Display for Unit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(UNITS.iter().find(|(_, unit)| unit == self).map_or("", |(name, _)| name))
+    }
+}
+
 /// A model's `time` line.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -59,6 +66,13 @@ pub struct Constant {
     pub sizes: Vec<usize>,
     /// Its elements, row by row.
     pub values: Vec<f64>,
+}
+
+impl Constant {
+    /// Its elements' names, in the order of their values.
+    pub fn element_names(&self) -> Vec<String> {
+        element_names(&self.name, &self.sizes)
+    }
 }
 
 /// A model's declarations. An array is listed by its elements, as `x[0]` or `m[0][1]`.

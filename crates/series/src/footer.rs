@@ -28,7 +28,7 @@ pub(crate) struct Footer {
 impl Footer {
     /// Takes a line that is no row.
     pub fn add(&mut self, line: &Line, cells: &Cells<'_>, layout: &Layout, error: ReadError) {
-        let column = layout.observed[0];
+        let column = layout.observed.first().copied().unwrap_or(0);
         let repeats_the_name = same_name(cells.get(column), &layout.names[column]);
         let is_all_words = cells.fields.len() > 1
             && cells.fields.iter().all(|field| kind(&field.text) != Kind::Number);

@@ -57,4 +57,5 @@ pub use options::{ReadOptions, Transform};
 pub use parameters::{Assignment, parse_assignments, parse_parameters, read_parameters};
 pub use reader::Reader;
 pub use record::{MAX_HELD_VALUES, Record};
+pub use time::Instant;
 pub use writer::TableWriter;

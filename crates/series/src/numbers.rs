@@ -14,7 +14,7 @@ pub(crate) fn records_of(
     missing: &Missing,
 ) -> Result<VecDeque<Record>> {
     let rows = columns[observed[0]].1.len();
-    let blank = |row: usize| Record { line: row + 1, label: None, time: None, values: Vec::new() };
+    let blank = |row: usize| Record::new(row + 1, None, Vec::new());
     let mut records: VecDeque<Record> = (0..rows).map(blank).collect();
     for (name, values) in observed.iter().map(|&column| &columns[column]) {
         if values.len() != rows {

@@ -22,7 +22,14 @@ pub enum Transform {
 pub struct ReadOptions {
     /// The observed columns, by name or by number from 1. If empty, the only ones possible.
     pub columns: Vec<String>,
-    /// How many observed columns there must be.
+    /// The model's own names for them, which serve if there are no `columns` and the file has a header.
+    /// `y[0]` matches `y0` too.
+    pub model_columns: Vec<String>,
+    /// More columns to read, named in the same way. No transform applies to them.
+    pub inputs: Vec<String>,
+    /// Whether the steps between the times matter, and not just their order.
+    pub uses_times: bool,
+    /// How many observed columns there must be. With 0, only the times and the inputs are read.
     pub width: Option<usize>,
     /// The time column's name or number, or `none` to take the rows as they stand. A time in
     /// several columns has commas between them.

@@ -18,6 +18,8 @@ const MAX_FILE_BYTES: usize = 64 << 20;
 pub struct Assignment {
     /// The name, in lower case and with underscores for hyphens and spaces.
     pub name: String,
+    /// The name as it was written.
+    pub written: String,
     /// The value as rows of equal length. A number is one row of one, and a list is one row.
     pub rows: Vec<Vec<f64>>,
     /// Its line in a file.
@@ -160,9 +162,12 @@ fn add(
         );
         return Err(Value.because(message));
     };
-    if assignments.iter().any(|earlier| earlier.name == name) {
+    let written = key.trim().to_owned();
+    // A model file may have both `n` and `N`.
+    let spelling = |written: &str| written.replace(['-', ' '], "_");
+    if assignments.iter().any(|earlier| spelling(&earlier.written) == spelling(&written)) {
         return Err(Ambiguous.because(format!("{} is given twice; keep one", quoted(&name))));
     }
-    assignments.push(Assignment { name, rows, line });
+    assignments.push(Assignment { name, written, rows, line });
     Ok(())
 }

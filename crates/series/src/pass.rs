@@ -36,6 +36,7 @@ pub(crate) struct Pass {
     /// Whether it was asked to take the rows as they stand.
     ignores_order: bool,
     fills_gaps: bool,
+    uses_times: bool,
 }
 
 impl Pass {
@@ -50,6 +51,7 @@ impl Pass {
             kept: Vec::new(),
             ignores_order: options.time_column.as_deref() == Some("none"),
             fills_gaps: options.fill_gaps,
+            uses_times: options.uses_times,
         };
         let Some(labels) = layout.times() else {
             return match (options.fill_gaps, options.period) {
@@ -132,7 +134,7 @@ impl Pass {
         };
         let moment =
             self.timeline.push(&stamp, label, record.line).map_err(|error| self.diagnose(error))?;
-        record.time = Some(moment.as_number());
+        record.place_at(&moment);
         Ok(Next::Ready(Timed { record, moment: Some(moment) }))
     }
 
@@ -182,7 +184,7 @@ impl Pass {
         let unchecked = match &self.layout().labels {
             _ if self.ignores_order => None,
             Some(labels) if labels.is_ordered() && !labels.is_index => {
-                notes.extend(self.timeline.notes(self.fills_gaps));
+                notes.extend(self.timeline.notes(self.fills_gaps || self.uses_times));
                 None
             }
             Some(labels) if labels.is_ordered() => Some("the rows are only numbered".into()),
@@ -198,7 +200,11 @@ impl Pass {
     }
 
     pub fn closing_warnings(&self) -> Vec<String> {
-        self.rows.warnings()
+        let mut warnings = self.rows.warnings();
+        if self.uses_times {
+            warnings.extend(self.timeline.doubt_of_the_steps());
+        }
+        warnings
     }
 }
 

@@ -18,7 +18,7 @@ use crate::pass::{Pass, Timed, no_rows};
 use crate::sequence::Sequence;
 use crate::source::Source;
 use crate::values::Missing;
-use crate::{Carry, MAX_HELD_VALUES, Next, ReadOptions, Record, Transform};
+use crate::{Carry, Instant, MAX_HELD_VALUES, Next, ReadOptions, Record, Transform};
 
 /// What the allocator adds to a row's label and values.
 const ALLOCATION_BYTES: usize = 64;
@@ -37,6 +37,7 @@ pub struct Reader {
     sequence: Sequence,
     codes: Codes,
     total: Option<usize>,
+    last_instant: Option<Instant>,
     held_bytes: usize,
     delivered: usize,
     notes: Vec<String>,
@@ -177,6 +178,7 @@ impl Reader {
             sequence: Sequence::new(options.carry.clone().unwrap_or_default(), None),
             codes: Codes::new(layout.observed.len()),
             total: None,
+            last_instant: None,
             held_bytes: 0,
             delivered: 0,
             notes,
@@ -257,6 +259,7 @@ impl Reader {
                     }
                 }
                 total += 1;
+                self.last_instant = record.instant;
             }
         }
         if self.options.demean && self.carry().means.is_none() {
@@ -340,7 +343,7 @@ impl Reader {
 
     /// The observed columns' names.
     pub fn columns(&self) -> &[String] {
-        &self.columns
+        &self.columns[..self.columns.len() - self.options.inputs.len()]
     }
 
     /// The time or label column's name, if there is such a column. It is empty if it has none.
@@ -356,6 +359,11 @@ impl Reader {
     /// The number of rows, unless this is a stream that is still being read.
     pub fn total_rows(&self) -> Option<usize> {
         self.total
+    }
+
+    /// The last row's time, unless this is a stream or has none.
+    pub fn last_instant(&self) -> Option<Instant> {
+        self.last_instant
     }
 
     /// Takes the notes so far on what was skipped, turned round or assumed. A stream has more at

@@ -1,5 +1,7 @@
 //! What the reader gives.
 
+use crate::time::{Instant, Moment};
+
 /// The most values that are held in memory to turn a series round, or to demean a stream.
 pub const MAX_HELD_VALUES: usize = 20_000_000;
 
@@ -13,6 +15,22 @@ pub struct Record {
     pub label: Option<String>,
     /// Its time as a number; for a date, a decimal year.
     pub time: Option<f64>,
+    /// The same for measuring steps; `None` too if the times only put the rows in order.
+    pub instant: Option<Instant>,
     /// The observed values, always finite; `None` for a gap.
     pub values: Vec<Option<f64>>,
+    /// The same for the columns in [`ReadOptions::inputs`](crate::ReadOptions::inputs).
+    pub inputs: Vec<Option<f64>>,
+}
+
+impl Record {
+    /// Until the rows are in order, the inputs stand at the end of the values.
+    pub(crate) fn new(line: usize, label: Option<String>, values: Vec<Option<f64>>) -> Self {
+        Self { line, label, time: None, instant: None, values, inputs: Vec::new() }
+    }
+
+    pub(crate) fn place_at(&mut self, moment: &Moment) {
+        self.time = Some(moment.as_number());
+        self.instant = moment.instant();
+    }
 }

@@ -82,7 +82,7 @@ impl Rows {
         let line = self.due.first;
         self.due = Tally { count: self.due.count - 1, first: line + 1 };
         let values = vec![None; self.layout.observed.len()];
-        Some(Stamped { record: Record { line, label: None, time: None, values }, stamp: None })
+        Some(Stamped { record: Record::new(line, None, values), stamp: None })
     }
 
     /// Takes a line, and says whether it was a row of the series. Call it only when
@@ -121,7 +121,7 @@ impl Rows {
             }
         };
         self.footer.data(&stamped.record)?;
-        self.suspects.add(&cells, stamped.record.values[0]);
+        self.suspects.add(&cells, stamped.record.values.first().copied().flatten());
         self.due = std::mem::take(&mut self.empty);
         self.ready = Some(stamped);
         Ok(true)
@@ -203,7 +203,7 @@ impl Rows {
         if lacks_a_value {
             self.short.add(line);
         }
-        Ok(Parsed::Data(Stamped { record: Record { line, label, time: None, values }, stamp }))
+        Ok(Parsed::Data(Stamped { record: Record::new(line, label, values), stamp }))
     }
 
     /// Judges a row whose label is no time: `None` if it is data all the same, `Some` if it may be a footer.

@@ -92,22 +92,20 @@ impl Sequence {
         Ok(hole)
     }
 
-    /// The next row that is ready, with the observed columns of these names.
+    /// The next row that is ready, with the observed columns and then the inputs of these names.
     pub fn pop(&mut self, options: &ReadOptions, names: &[String]) -> Result<Option<Record>> {
-        if let Some((hole, line)) = &mut self.hole
-            && let Some((label, time)) = hole.next()
+        let mut record = if let Some((hole, line)) = &mut self.hole
+            && let Some((label, moment)) = hole.next()
         {
-            let gap = Record {
-                line: *line,
-                label: Some(label),
-                time: Some(time),
-                values: vec![None; names.len()],
-            };
-            return self.carry.apply(gap, options, names);
-        }
-        match self.waiting.take() {
-            Some(record) => self.carry.apply(record, options, names),
-            None => Ok(None),
-        }
+            let mut gap = Record::new(*line, Some(label), vec![None; names.len()]);
+            gap.place_at(&moment);
+            gap
+        } else if let Some(record) = self.waiting.take() {
+            record
+        } else {
+            return Ok(None);
+        };
+        record.inputs = record.values.split_off(names.len() - options.inputs.len());
+        self.carry.apply(record, options, names)
     }
 }

@@ -10,6 +10,7 @@ use crate::cell::{Kind, kind};
 pub struct TableWriter<W: Write> {
     csv: csv::Writer<W>,
     number: String,
+    has_gaps: bool,
 }
 
 /// Keeps the kind of an I/O error, so that a closed pipe can be told from a full disk.
@@ -23,8 +24,15 @@ fn plain(error: csv::Error) -> io::Error {
 impl<W: Write> TableWriter<W> {
     /// Starts a table with its header.
     pub fn new(output: W, header: &[impl AsRef<str>]) -> io::Result<Self> {
-        let mut writer = Self { csv: csv::Writer::from_writer(output), number: String::new() };
+        let mut writer =
+            Self { csv: csv::Writer::from_writer(output), number: String::new(), has_gaps: false };
         writer.row(header, &[]).map(|()| writer)
+    }
+
+    /// From now on, NaN is written as an empty cell.
+    #[must_use]
+    pub fn with_gaps(self) -> Self {
+        Self { has_gaps: true, ..self }
     }
 
     /// Writes a row of labels and then numbers. A label that a spreadsheet would take for a
@@ -42,7 +50,9 @@ impl<W: Write> TableWriter<W> {
         }
         for value in values {
             self.number.clear();
-            write!(self.number, "{value:?}").map_err(io::Error::other)?;
+            if !(self.has_gaps && value.is_nan()) {
+                write!(self.number, "{value:?}").map_err(io::Error::other)?;
+            }
             self.csv
                 .write_field(self.number.strip_suffix(".0").unwrap_or(&self.number))
                 .map_err(plain)?;

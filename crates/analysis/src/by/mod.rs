@@ -17,7 +17,8 @@ use crate::failure::{Failure, Result};
 use crate::input::read_options;
 use crate::monitor::Counter;
 use crate::report::Report;
-use crate::request::{Data, Source};
+use crate::request::Data;
+use crate::source::Source;
 use gathering::Gathering;
 use single::{Finished, Runner};
 
@@ -75,8 +76,9 @@ pub(crate) fn run(context: &mut Context<'_>, column: &str) -> Result<Report> {
 fn open(context: &mut Context<'_>, column: &str) -> Result<(Collection, usize)> {
     let request = context.request;
     let model = context.setup.model()?;
-    let options =
-        read_options(context, &model.facts().structure, None, &mut context.setup.choices.clone())?;
+    let options = read_options(context, &model, None, &mut context.setup.choices.clone())?;
+    // Read here, so that its messages belong to no one series.
+    context.setup.input_table(request, &model, context.messenger)?;
     let collection = match (&request.data, std::mem::take(&mut context.supply)) {
         (Some(Data::Text(Source::Path(path))), _) => Collection::open(path, column, &options)?,
         (Some(Data::Text(Source::Bytes { name, bytes })), _) => {

@@ -5,6 +5,7 @@ use corpuscle_plot::{Figure, Panel, Thinned};
 
 use super::timeline::Timeline;
 use super::traces::MOST_PANELS;
+use crate::predictions::COLUMNS_OF_A_DATUM;
 
 /// More observed columns than this would hide each other.
 const MOST_COLUMNS: usize = 4;
@@ -23,7 +24,10 @@ pub(crate) struct StateChart {
     shape: Shape,
     smoothing: bool,
     data: Vec<(String, Thinned)>,
-    components: Vec<Component>,
+    /// For a model file, each of those columns' one-step prediction.
+    predictions: Vec<Component>,
+    /// Each with its place in a belief.
+    components: Vec<(usize, Component)>,
     events: Vec<Thinned>,
     ess: Thinned,
 }
@@ -35,7 +39,12 @@ impl StateChart {
             shape: shape.clone(),
             smoothing,
             data: shown.map(|name| (name.clone(), Thinned::default())).collect(),
-            components: vec![Component::default(); shape.components.len().min(MOST_PANELS)],
+            predictions: vec![Component::default(); shape.predicted.len().min(MOST_COLUMNS)],
+            components: shape
+                .foremost(MOST_PANELS)
+                .into_iter()
+                .map(|k| (k, Component::default()))
+                .collect(),
             events: vec![Thinned::default(); shape.events.len()],
             ess: Thinned::default(),
         }
@@ -54,21 +63,34 @@ impl StateChart {
 
     /// The filter's belief, to draw beside a smoother's.
     pub fn filtered(&mut self, x: f64, belief: &[f64]) {
-        for (k, component) in self.components.iter_mut().enumerate() {
-            let [mean, ..] = Shape::statistics(belief, k);
+        for (k, component) in &mut self.components {
+            let [mean, ..] = Shape::statistics(belief, *k);
             component.filtered.push(x, mean);
         }
     }
 
     /// The belief that the table shows.
     pub fn estimated(&mut self, x: f64, belief: &[f64]) {
-        for (k, component) in self.components.iter_mut().enumerate() {
-            let [mean, _, low, _, high] = Shape::statistics(belief, k);
+        for (k, component) in &mut self.components {
+            let [mean, _, low, _, high] = Shape::statistics(belief, *k);
             component.mean.push(x, mean);
             component.band.push_range(x, low, high);
         }
         for (line, probability) in self.events.iter_mut().zip(&belief[self.shape.first_event()..]) {
             line.push(x, *probability);
+        }
+    }
+
+    /// `values` are the table's columns of predictions.
+    pub fn predicted(&mut self, x: f64, values: &[f64]) {
+        for (prediction, values) in
+            self.predictions.iter_mut().zip(values.chunks(COLUMNS_OF_A_DATUM))
+        {
+            let [mean, _, low, _, high] = Shape::statistics(&values[1..], 0);
+            if !mean.is_nan() {
+                prediction.mean.push(x, mean);
+                prediction.band.push_range(x, low, high);
+            }
         }
     }
 
@@ -78,13 +100,24 @@ impl StateChart {
         let overlaid = if unambiguous { self.shape.measured } else { None };
 
         let mut panels = Vec::new();
-        if overlaid.is_none() {
+        for ((name, data), prediction) in self.data.iter().zip(&self.predictions) {
+            let mut panel = timeline.panel(name);
+            if prediction.mean.points().next().is_some() {
+                panel = panel
+                    .band("90% band", prediction.band.ranges())
+                    .line("one-step prediction", prediction.mean.points());
+            }
+            panels.push(panel.points("data", data.points()).muted());
+        }
+        if overlaid.is_none() && self.predictions.is_empty() {
             panels.push(self.with_data(timeline.panel("data"), self.data.len() > 1));
         }
-        for (k, (component, name)) in self.components.iter().zip(&self.shape.components).enumerate()
-        {
+        for &(k, ref component) in &self.components {
+            let name = &self.shape.components[k];
             let panel = if overlaid == Some(k) {
                 self.with_data(timeline.panel(&format!("data and state {name}")), false)
+            } else if k >= self.shape.states() {
+                timeline.panel(name)
             } else {
                 timeline.panel(&format!("state {name}"))
             };

@@ -33,7 +33,9 @@ impl Traces {
     pub fn push(&mut self, run: usize, x: f64, values: &[f64]) {
         let Some((_, lines)) = self.runs.get_mut(run) else { return };
         for (line, value) in lines.iter_mut().zip(values) {
-            line.push(x, *value);
+            if !value.is_nan() {
+                line.push(x, *value);
+            }
         }
     }
 

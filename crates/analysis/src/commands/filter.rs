@@ -24,7 +24,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &FilterOptions) -> Result<
     let method = choices.pick("method", default_method(context))?;
     let seed = choices.seed()?;
     let offered = methods::filters(context.abilities());
-    check_offered(context.setup.template.name(), "method", method, &offered)?;
+    check_offered(&context.setup.template, "method", method, &offered)?;
 
     let earlier = saved.as_ref().map(SavedRun::earlier);
     let prepared = prepare(context, Need::Values, earlier, &mut choices)?;
@@ -49,6 +49,13 @@ fn check_forecast(context: &Context<'_>, options: &FilterOptions) -> Result<()> 
     if options.forecast > 0 && !outputs.table && !outputs.figure {
         return Err(Failure::usage(
             "--forecast adds rows to the table, so it needs --out or --plot",
+        ));
+    }
+    let has_inputs =
+        context.setup.template.default.file().is_some_and(|file| !file.outline().inputs.is_empty());
+    if options.forecast > 0 && has_inputs && context.request.inputs.is_none() {
+        return Err(Failure::usage(
+            "--forecast needs the inputs' later values: give them with --inputs, or add rows that have inputs and no data",
         ));
     }
     if options.forecast > 0 && outputs.checkpoint {

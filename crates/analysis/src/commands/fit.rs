@@ -33,12 +33,7 @@ pub(crate) fn run(context: &mut Context<'_>) -> Result<Report> {
         if planning::prefers_exact(context) { FitMethod::Exact } else { FitMethod::Newton };
     let method = choices.pick("method", default_method)?;
     let seed = choices.seed()?;
-    check_offered(
-        context.setup.template.name(),
-        "method",
-        method,
-        &methods::fits(context.abilities()),
-    )?;
+    check_offered(&context.setup.template, "method", method, &methods::fits(context.abilities()))?;
     if method == FitMethod::Recursive {
         return on_a_stream(context, saved, choices, seed);
     }
@@ -57,7 +52,7 @@ fn on_the_whole_series(
     prepared.input.read_all()?;
     planning::claim_curvature(context, prepared.free_count(), method == FitMethod::Exact)?;
     screen(&prepared, prepared.fixes_dynamics(), messenger)?;
-    let Prepared { mut input, model, other_starts, fallbacks, fixed, .. } = prepared;
+    let Prepared { mut input, rows, model, other_starts, fallbacks, fixed, .. } = prepared;
     let (likelihood, affordable) = match method {
         FitMethod::Exact => (LikelihoodPlan::Exact, 0),
         _ => planning::particle_likelihood(context, &model, Aim::Smoothness, &mut choices)?,
@@ -78,7 +73,7 @@ fn on_the_whole_series(
         em: method == FitMethod::Em,
         seed,
     };
-    let series = WholeSeries::read(&mut input, &model, messenger)?;
+    let series = WholeSeries::read(&mut input, rows, &model, messenger)?;
 
     let counter = messenger.count_estimates("iterates", None);
     let mut iterates = Vec::new();

@@ -4,6 +4,7 @@ mod filter;
 mod fit;
 mod priors;
 mod sample;
+mod schedule;
 mod screening;
 mod simulate;
 mod smooth;

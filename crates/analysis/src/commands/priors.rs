@@ -5,15 +5,17 @@ use std::sync::Arc;
 use corpuscle::distributions::{Beta, Density, Gamma, LogNormal, Normal, Uniform};
 use corpuscle::{Parameter, Parametric, Range};
 use corpuscle_catalogue::LogPrior;
+use corpuscle_language::TextModel;
 
 use crate::failure::{Failure, Result};
-use crate::parameters::family;
+use crate::parameters::{element_name, family};
 use crate::preparation::Prepared;
 
 const FORMS: &str = "flat, uniform(a,b), normal(mean,sd), lognormal(mean,sd), exponential(rate), \
                      gamma(shape,rate) or beta(a,b)";
 
 /// A prior that was given.
+#[derive(Clone)]
 pub(super) struct Prior {
     pub name: String,
     pub text: String,
@@ -33,6 +35,35 @@ impl Prior {
         }
         Err(Failure::usage(format!("--prior {given}: write NAME= and then a valid {FORMS}")))
     }
+}
+
+/// A file's own priors, less those that were given instead. One given for an array covers its elements.
+pub(super) fn with_a_files(given: Vec<Prior>, file: &TextModel, fixed: &[String]) -> Vec<Prior> {
+    let outline = file.outline();
+    let mut all = Vec::new();
+    for prior in given {
+        let name = element_name(&prior.name);
+        let elements: Vec<&Parameter> =
+            outline.parameters.iter().filter(|parameter| family(&parameter.name) == name).collect();
+        all.extend(
+            elements.iter().map(|element| Prior { name: element.name.clone(), ..prior.clone() }),
+        );
+        if elements.is_empty() {
+            all.push(Prior { name, ..prior });
+        }
+    }
+    for own in outline.priors.iter().cloned() {
+        if !fixed.contains(&own.parameter) && !all.iter().any(|prior| prior.name == own.parameter) {
+            let name = own.parameter.clone();
+            all.push(Prior {
+                name,
+                text: own.text.clone(),
+                support: own.support(),
+                log_density: Arc::new(move |value| own.log_density(value)),
+            });
+        }
+    }
+    all
 }
 
 /// Where the data suggest a value that its prior rules out, the posterior leans on the prior's end.

@@ -4,7 +4,7 @@ use corpuscle::{Error, Parameter, Parametric, Posterior, sample_bytes};
 use corpuscle_catalogue::{AnyModel, LikelihoodPlan, SamplePlan};
 use corpuscle_plot::Panel;
 
-use super::priors::{Prior, start_inside};
+use super::priors::{Prior, start_inside, with_a_files};
 use super::screening::{screen, spread};
 use super::whole_series::WholeSeries;
 use crate::charts::Traces;
@@ -30,10 +30,13 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         options.iterations.ok_or_else(|| Failure::usage("--iterations must be given"))?;
     let mut choices = context.setup.choices.clone();
     let seed = choices.seed()?;
-    let given: Vec<Prior> =
+    let mut given: Vec<Prior> =
         options.prior.iter().map(|text| Prior::parse(text)).collect::<Result<_>>()?;
     let mut prepared = prepare(context, Need::Starts, None, &mut choices)?;
     prepared.input.read_all()?;
+    if let Some(file) = prepared.model.file() {
+        given = with_a_files(given, &file, &prepared.fixed);
+    }
     let warm_up = options.warm_up.unwrap_or((iterations / 4).max(LEAST_WARM_UP));
     let chains = options.chains.unwrap_or(CHAINS);
     let free = prepared.free_count();
@@ -47,7 +50,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
     screen(&prepared, prepared.fixes_dynamics() || !given.is_empty(), messenger)?;
     let ranges = start_inside(&given, &mut prepared)?;
     let typical = typical_values(&prepared);
-    let Prepared { mut input, model, fixed, .. } = prepared;
+    let Prepared { mut input, rows, model, fixed, .. } = prepared;
     let (likelihood, affordable) = if is_exact {
         (LikelihoodPlan::Exact, 0)
     } else {
@@ -66,7 +69,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         chains,
         seed,
     };
-    let series = WholeSeries::read(&mut input, &model, messenger)?;
+    let series = WholeSeries::read(&mut input, rows, &model, messenger)?;
 
     let total = plan.iterations.saturating_add(plan.warm_up).saturating_mul(plan.chains);
     let counter = messenger.count_estimates("iterations", Some(total));

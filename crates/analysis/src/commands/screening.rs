@@ -42,7 +42,7 @@ pub(super) fn screen(
         let fault = format!(
             "the data are constant (every value is {}), so the likelihood has no maximum and no \
              noise can be estimated; check --column",
-            number(first[0])
+            number(first.first().copied().unwrap_or(f64::NAN))
         );
         if !is_constrained {
             return Err(Failure::usage(fault));
@@ -58,7 +58,10 @@ pub(super) fn screen(
             number(mean(&first))
         ));
     }
-    check_initial_state(prepared, &columns, messenger);
+    // A file's start is its own, and may well be estimated.
+    if prepared.model.file().is_none() {
+        check_initial_state(prepared, &columns, messenger);
+    }
     Ok(())
 }
 
@@ -114,7 +117,7 @@ fn check_initial_state(
     let model = &prepared.typical;
     let mut names: Vec<&str> = Vec::new();
     let parameters = model.parameters();
-    for parameter in parameters.iter().filter(|parameter| is_initial(&parameter.name)) {
+    for parameter in parameters.iter().filter(|parameter| is_initial(model, &parameter.name)) {
         if !prepared.fixed.contains(&parameter.name) {
             return;
         }
@@ -150,7 +153,7 @@ fn check_initial_state(
 fn simulated_at(model: &AnyModel, row: usize, column: usize) -> Vec<f64> {
     let draw = |seed: u64| {
         let mut simulate = model.simulate(seed);
-        let last = (0..=row).map(|_| simulate()).reduce(|before, next| before.and(next))?;
+        let last = (0..=row).map(|_| simulate(&None)).reduce(|before, next| before.and(next))?;
         last.ok()?.observation.get(column).copied()
     };
     (0..SIMULATIONS).filter_map(draw).collect()

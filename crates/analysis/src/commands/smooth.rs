@@ -18,6 +18,7 @@ use crate::monitor::{Counter, Messenger};
 use crate::names::{Named, ProposalName, SmoothMethod};
 use crate::options::SmoothOptions;
 use crate::planning::{self, Aim};
+use crate::predictions::Predictions;
 use crate::preparation::{Need, Prepared, prepare};
 use crate::report::{Report, RunDescription};
 use crate::streaming::{self, Answers, SavedRun, Streaming, replicate};
@@ -33,6 +34,8 @@ const TREE_COPIES: u64 = 3;
 struct Smoothed {
     /// Each row's belief given the rows so far, and how the filter took it.
     filtered: Vec<(Vec<f64>, StepHealth)>,
+    /// Each row's one-step prediction, if they are made.
+    predicted: Vec<corpuscle::Result<Vec<f64>>>,
     /// Each row's belief given all the rows, and for a particle method its errors and ESS.
     rows: Vec<Vec<f64>>,
     /// One for each replicate.
@@ -55,9 +58,19 @@ struct Passes<'a> {
     rows: usize,
     counter: Option<Counter<'a>>,
     filtered: Vec<(Vec<f64>, StepHealth)>,
+    /// `None` if no predictions are made.
+    predicted: Option<Vec<corpuscle::Result<Vec<f64>>>>,
 }
 
 impl SmoothingObserver for Passes<'_> {
+    fn wants_predictions(&self) -> bool {
+        self.predicted.is_some()
+    }
+
+    fn predicted(&mut self, prediction: corpuscle::Result<Vec<f64>>) {
+        self.predicted.get_or_insert_default().push(prediction);
+    }
+
     fn filtered(&mut self, belief: Vec<f64>, health: StepHealth) -> corpuscle::Result<()> {
         self.filtered.push((belief, health));
         self.smoothed()?;
@@ -79,12 +92,12 @@ impl SmoothingObserver for Passes<'_> {
 
 pub(crate) fn run(context: &mut Context<'_>, options: &SmoothOptions) -> Result<Report> {
     let (saved, mut choices) = streaming::load(context, "smooth")?;
-    let default_method =
-        if options.lag.is_some() { SmoothMethod::FixedLag } else { SmoothMethod::Backward };
+    let needs_a_lag = options.lag.is_some() || !context.abilities().density;
+    let default_method = if needs_a_lag { SmoothMethod::FixedLag } else { SmoothMethod::Backward };
     let method = choices.pick("method", default_method)?;
     let seed = choices.seed()?;
     let offered = methods::smoothers(context.abilities());
-    check_offered(context.setup.template.name(), "method", method, &offered)?;
+    check_offered(&context.setup.template, "method", method, &offered)?;
     let smoother = match method {
         SmoothMethod::FixedLag => return with_a_lag(context, saved, choices, seed),
         SmoothMethod::Kalman | SmoothMethod::ForwardBackward => None,
@@ -94,16 +107,24 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SmoothOptions) -> Result<
     };
     context.refuse_checkpoints("--method fixed-lag")?;
 
-    let Prepared { mut input, model, .. } = prepare(context, Need::Values, None, &mut choices)?;
-    let series = WholeSeries::read(&mut input, &model, context.messenger)?;
-    let whole = WholeRun { context, model: &model, rows: &series.rows, method };
+    let Prepared { mut input, rows, model, .. } =
+        prepare(context, Need::Values, None, &mut choices)?;
+    let series = WholeSeries::read(&mut input, rows, &model, context.messenger)?;
+    let predictions = Predictions::new(context, &model, true);
+    let whole = WholeRun {
+        context,
+        model: &model,
+        rows: &series.rows,
+        method,
+        predicts: predictions.are_made(),
+    };
     let smoothed = match smoother {
         Some(smoother) => whole.by_particles(smoother, seed, &mut choices)?,
         None => whole.exactly(&choices)?,
     };
     context.messenger.check_cancelled()?;
     let description = context.describe(method.name(), &model, seed);
-    conclude(context, &input, &model, series, smoothed, description)
+    conclude(context, &input, &model, series, smoothed, predictions, description)
 }
 
 fn plan(
@@ -148,30 +169,37 @@ struct WholeRun<'a, 'c> {
     model: &'a AnyModel,
     rows: &'a [Row],
     method: SmoothMethod,
+    predicts: bool,
 }
 
 impl WholeRun<'_, '_> {
     fn exactly(&self, choices: &Choices) -> Result<Smoothed> {
-        let Self { context, model, rows, method } = *self;
+        let Self { context, model, rows, method, predicts } = *self;
         // A covariance, a mean and two rows of summaries, with their allocations.
         let size = model.facts().shape.components.len() as f64;
-        let bytes = rows.len() as f64 * (8.0 * size * (size + 12.0) + 300.0);
+        let bytes =
+            rows.len() as f64 * (8.0 * size * (size + 12.0) + 300.0 + self.prediction_bytes());
         let what = format!("smoothing {} rows", rows.len());
         context.budget.claim(what, bytes, "use --method fixed-lag")?;
 
         let mut filter = model.exact_filter()?;
         choices.review(method.name(), context.messenger);
         let mut filtered = Vec::with_capacity(rows.len());
+        let mut predicted = Vec::new();
         let counter = context.messenger.count("rows filtered", Some(rows.len()));
         for row in rows {
             context.messenger.check_cancelled()?;
             counter.step();
+            if predicts {
+                predicted.push(filter.predict(&row.1));
+            }
             let health = filter.step(row, false)?;
             filtered.push((filter.belief()?, health));
         }
         drop(counter);
         Ok(Smoothed {
             filtered,
+            predicted,
             rows: model.smooth_exactly(rows)?,
             log_likelihoods: vec![filter.log_likelihood()],
             sampling: None,
@@ -184,7 +212,7 @@ impl WholeRun<'_, '_> {
         seed: u64,
         choices: &mut Choices,
     ) -> Result<Smoothed> {
-        let Self { context, model, rows, method } = *self;
+        let Self { context, model, rows, method, predicts } = *self;
         let messenger = context.messenger;
         let plan = plan(context, model, seed, choices)?;
         let replicates = choices.pick("replicates", 1)?;
@@ -198,7 +226,13 @@ impl WholeRun<'_, '_> {
         }
 
         let counter = Some(messenger.count("rows filtered", Some(rows.len())));
-        let mut passes = Passes { messenger, rows: rows.len(), counter, filtered: Vec::new() };
+        let mut passes = Passes {
+            messenger,
+            rows: rows.len(),
+            counter,
+            filtered: Vec::new(),
+            predicted: predicts.then(Vec::new),
+        };
         let smoothed = model.smooth(&plan, smoother, rows, memory_limit, &mut passes)?;
         passes.counter = None;
 
@@ -226,7 +260,23 @@ impl WholeRun<'_, '_> {
         let values =
             |row: SmoothedRow| [row.belief, row.errors, vec![row.support.effective]].concat();
         let rows = smoothed.rows.into_iter().map(values).collect();
-        Ok(Smoothed { filtered: passes.filtered, rows, log_likelihoods, sampling: Some(sampling) })
+        let predicted = passes.predicted.unwrap_or_default();
+        Ok(Smoothed {
+            filtered: passes.filtered,
+            predicted,
+            rows,
+            log_likelihoods,
+            sampling: Some(sampling),
+        })
+    }
+
+    /// For each row.
+    fn prediction_bytes(&self) -> f64 {
+        if self.predicts {
+            100.0 + 80.0 * self.model.facts().shape.predicted.len() as f64
+        } else {
+            0.0
+        }
     }
 
     fn claim_memory(
@@ -250,7 +300,12 @@ impl WholeRun<'_, '_> {
         // The replicates run afterwards, side by side.
         let side_by_side = replicates.min(2 * thread_count() - 1) as f64;
         let bytes_each = bytes_each.max(side_by_side * (2.0 * state + 64.0));
-        let summaries = (700.0 + Kinship::BYTES) * rows as f64;
+        let components = self.model.facts().shape.components.len() as f64;
+        let summaries = (700.0
+            + Kinship::BYTES
+            + 160.0 * (components - 4.0).max(0.0)
+            + self.prediction_bytes())
+            * rows as f64;
         self.context.budget.claim(
             format_args!("--method {} with {particles} particles over {rows} rows", self.method),
             bytes_each * particles as f64 + summaries,
@@ -265,6 +320,7 @@ fn conclude(
     model: &AnyModel,
     mut series: WholeSeries<'_>,
     smoothed: Smoothed,
+    mut predictions: Predictions<'_>,
     description: RunDescription,
 ) -> Result<Report> {
     let shape = &model.facts().shape;
@@ -273,18 +329,25 @@ fn conclude(
     if smoothed.sampling.is_some() {
         columns.extend(shape.smoothed_columns());
     }
+    columns.extend_from_slice(&predictions.columns);
+    let mut predicted = smoothed.predicted.into_iter();
     context.start_table(&[input.label_name()], &columns)?;
     let mut chart = StateChart::new(shape, input.reader.columns(), true);
     let mut timeline = Timeline::new(input.label_name(), input.reader.has_dates());
     for (step, record) in series.records.iter().enumerate() {
         let (filtered, health) = &smoothed.filtered[step];
         let belief = &smoothed.rows[step];
-        series.warnings.filtered(step, record, *health);
-        context.write_row(&[label_of(record, step)], belief)?;
+        series.warnings.filtered(step, record, &series.rows[step], *health);
+        let prediction = predicted
+            .next()
+            .map(|own| predictions.row(step, &record.values, own))
+            .unwrap_or_default();
+        context.write_row(&[label_of(record, step)], &[&belief[..], &prediction].concat())?;
         let x = timeline.place(step, record);
         chart.observed(x, &record.values, None);
         chart.filtered(x, filtered);
         chart.estimated(x, belief);
+        chart.predicted(x, &prediction);
     }
     context.finish_table()?;
     let title = description.title(input.reader.name());

@@ -1,6 +1,6 @@
 //! The data, for a command that needs all the rows at once.
 
-use corpuscle_catalogue::{AnyModel, Row, RowFormat};
+use corpuscle_catalogue::{AnyModel, Row};
 use corpuscle_series::Record;
 
 use crate::context::Context;
@@ -9,6 +9,7 @@ use crate::failure::Result;
 use crate::input::Input;
 use crate::monitor::Messenger;
 use crate::report::{Report, RunDescription};
+use crate::rows::RowMaker;
 
 pub(super) struct WholeSeries<'a> {
     pub records: Vec<Record>,
@@ -21,17 +22,16 @@ impl<'a> WholeSeries<'a> {
     /// Reads every row, with a look at whether it suits the model.
     pub fn read(
         input: &mut Input<'_>,
+        mut maker: RowMaker<'_>,
         model: &AnyModel,
         messenger: &'a Messenger<'a>,
     ) -> Result<Self> {
         let records = input.records()?;
         let mut warnings = DataWarnings::new(model, messenger);
         let mut rows = Vec::with_capacity(records.len());
-        let mut before = RowFormat::BEFORE_THE_START;
         for (step, record) in records.iter().enumerate() {
             warnings.read(step, record);
-            rows.push(model.facts().row_format.row(&record.values, before));
-            before = record.values[0];
+            rows.push(maker.row(record).map_err(|failure| failure.at(&input.place_of(record)))?);
         }
         Ok(Self { records, rows, warnings })
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use corpuscle::internal::parallel_map;
 use corpuscle::{Checkpoint, Parametric};
-use corpuscle_catalogue::{AnyModel, Row, StepHealth, StreamingRun, inconsistent};
+use corpuscle_catalogue::{AnyModel, Forecast, Row, StepHealth, StreamingRun, inconsistent};
 use corpuscle_plot::Figure;
 use corpuscle_series::{Next, Record};
 use serde_bytes::ByteBuf;
@@ -19,8 +19,10 @@ use crate::failure::{Failure, Result};
 use crate::input::{HEARTBEAT, Input, ReadRow, label_of};
 use crate::monitor::Stage;
 use crate::parameters::describe;
+use crate::predictions::Predictions;
 use crate::preparation::Prepared;
 use crate::report::{Report, RunDescription};
+use crate::rows::RowMaker;
 
 /// What the rows of a run's table are.
 #[derive(Clone, Copy, PartialEq)]
@@ -54,6 +56,8 @@ struct Feed<'a, 'c> {
     context: &'c mut Context<'a>,
     input: Input<'a>,
     model: AnyModel,
+    rows: RowMaker<'a>,
+    predictions: Predictions<'a>,
     choices: Choices,
     runs: Vec<Box<dyn StreamingRun>>,
     description: RunDescription,
@@ -73,7 +77,7 @@ struct Feed<'a, 'c> {
 impl<'a> Streaming<'a> {
     pub fn run(self, context: &mut Context<'a>) -> Result<Report> {
         let Self { prepared, choices, saved, mut runs, description, answers } = self;
-        let Prepared { input, model, .. } = prepared;
+        let Prepared { input, mut rows, model, .. } = prepared;
         choices.review(description.method, context.messenger);
         let mut warnings = DataWarnings::new(&model, context.messenger);
         let position = match saved {
@@ -81,8 +85,10 @@ impl<'a> Streaming<'a> {
             None => DataPosition::start(),
         };
 
+        rows.resume(position.before, position.clock.clone());
         let outputs = context.request.outputs;
-        let columns = runs[0].columns();
+        let predictions = Predictions::new(context, &model, answers != Answers::Estimates);
+        let columns = [runs[0].columns(), predictions.columns.clone()].concat();
         context.start_table(&[input.label_name()], &columns)?;
         let chart = match answers {
             _ if !outputs.figure => None,
@@ -104,6 +110,8 @@ impl<'a> Streaming<'a> {
             context,
             input,
             model,
+            rows,
+            predictions,
             choices,
             runs,
             description,
@@ -193,8 +201,7 @@ impl Feed<'_, '_> {
             match self.input.poll(patience)? {
                 Next::Ready(ReadRow { record, carry }) => {
                     if let Err(failure) = self.take(&record) {
-                        let place = format!("{}, line {}", self.input.reader.name(), record.line);
-                        return Err(failure.at(&place));
+                        return Err(failure.at(&self.input.place_of(&record)));
                     }
                     if let Some(carry) = carry {
                         self.position.carry = *carry;
@@ -216,11 +223,19 @@ impl Feed<'_, '_> {
 
     fn take(&mut self, record: &Record) -> Result<()> {
         let step = self.position.steps;
-        let row = self.model.facts().row_format.row(&record.values, self.position.before);
+        let row = self.rows.row(record)?;
+        let predicted = self.predictions.are_made().then(|| self.runs[0].predict(&row.1));
         let health = step_all(&mut self.runs, &row, self.tabulate)?;
+        if let Some(predicted) = predicted {
+            self.position.predictions.push_back(self.predictions.row(
+                step,
+                &record.values,
+                predicted,
+            ));
+        }
         self.warnings.read(step, record);
         if self.answers != Answers::Estimates {
-            self.warnings.filtered(step, record, health);
+            self.warnings.filtered(step, record, &row, health);
             self.runs[0].show_to(&mut self.warnings.noticed.check)?;
         }
         if self.tabulate {
@@ -235,7 +250,10 @@ impl Feed<'_, '_> {
         }
         self.position.steps += 1;
         self.position.missing += usize::from(is_gap(record));
-        self.position.before = record.values[0];
+        self.position.before = self.rows.before;
+        if self.context.request.outputs.checkpoint {
+            self.position.clock = self.rows.clock();
+        }
         Ok(())
     }
 
@@ -245,35 +263,70 @@ impl Feed<'_, '_> {
             return Ok(());
         }
         while let Some(values) = self.runs[0].pop(ended)? {
-            let (label, x) = self.position.waiting.pop_front().ok_or_else(inconsistent)?;
-            self.context.write_row(&[label], &values)?;
+            self.write(values)?;
             if let Some(support) = self.runs[0].support()
                 && let Some(footprint) = self.runs[0].footprint()
             {
                 self.warnings.smoothed(support, footprint.particles);
             }
-            match &mut self.chart {
-                Some(Chart::State(chart)) => chart.estimated(x, &values),
-                Some(Chart::Estimates(traces)) => traces.push(0, x, &values),
-                None => {}
-            }
         }
         Ok(())
     }
 
-    /// Forecasts are rows that are gaps.
+    /// Passes on the oldest row that waits.
+    fn write(&mut self, mut values: Vec<f64>) -> Result<()> {
+        let (label, x) = self.position.waiting.pop_front().ok_or_else(inconsistent)?;
+        let mut prediction = self.position.predictions.pop_front().unwrap_or_default();
+        prediction.resize(self.predictions.columns.len(), f64::NAN);
+        match &mut self.chart {
+            Some(Chart::State(chart)) => {
+                chart.estimated(x, &values);
+                chart.predicted(x, &prediction);
+            }
+            Some(Chart::Estimates(traces)) => traces.push(0, x, &values),
+            None => {}
+        }
+        values.extend(prediction);
+        self.context.write_row(&[label], &values)
+    }
+
+    /// Forecasts are rows that are gaps. A file that looks back would then lack its data, so it is simulated.
     fn forecast(&mut self) -> Result<()> {
-        let Answers::Filtered { forecast } = self.answers else { return Ok(()) };
-        let gap = self.model.facts().row_format.row(&[None], None);
-        for ahead in 1..=forecast {
+        let Answers::Filtered { forecast: horizon @ 1.. } = self.answers else { return Ok(()) };
+        let mut simulated = None;
+        if self.model.file().is_some_and(|file| file.looks_back()) {
+            simulated = Some(self.runs[0].forecast()?);
+            self.context.messenger.note(
+                "the model uses `previous`, so its forecasts summarise 10,000 simulated paths"
+                    .into(),
+            );
+        }
+        for ahead in 1..=horizon {
             if self.is_cancelled() {
                 break;
             }
-            self.runs[0].step(&gap, true)?;
-            self.position.waiting.push_back((format!("+{ahead}"), self.timeline.place_ahead()));
-            self.write_ready(false)?;
+            self.forecast_one(ahead, simulated.as_mut())
+                .map_err(|failure| failure.at(&format!("forecast +{ahead}")))?;
         }
         Ok(())
+    }
+
+    fn forecast_one(&mut self, ahead: usize, simulated: Option<&mut Forecast>) -> Result<()> {
+        let step = self.position.steps + ahead - 1;
+        let gap = self.rows.ahead()?;
+        self.position.waiting.push_back((format!("+{ahead}"), self.timeline.place_ahead()));
+        if let Some(simulated) = simulated {
+            let (mut values, predicted) = simulated.step(&gap.1)?;
+            values.resize(self.runs[0].columns().len(), f64::NAN);
+            self.position.predictions.push_back(self.predictions.row(step, &[], Ok(predicted)));
+            return self.write(values);
+        }
+        let predicted = self.predictions.are_made().then(|| self.runs[0].predict(&gap.1));
+        self.runs[0].step(&gap, true)?;
+        if let Some(predicted) = predicted {
+            self.position.predictions.push_back(self.predictions.row(step, &[], predicted));
+        }
+        self.write_ready(false)
     }
 
     fn report(&self) -> Result<Report> {

@@ -15,7 +15,8 @@ use crate::context::Context;
 use crate::data_warnings::Noticed;
 use crate::failure::{Failure, Result};
 use crate::preparation::Earlier;
-use crate::request::Source;
+use crate::rows::Clock;
+use crate::source::Source;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct SavedRun {
@@ -39,6 +40,11 @@ pub(super) struct DataPosition {
     pub before: Option<f64>,
     /// The labels and plot positions of the rows that have not been answered yet.
     pub waiting: VecDeque<(String, f64)>,
+    /// For a model file, those rows' data and predictions.
+    #[serde(default, skip_serializing_if = "VecDeque::is_empty")]
+    pub predictions: VecDeque<Vec<f64>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clock: Option<Clock>,
 }
 
 impl DataPosition {
@@ -50,6 +56,8 @@ impl DataPosition {
             missing: 0,
             before: RowFormat::BEFORE_THE_START,
             waiting,
+            predictions: VecDeque::new(),
+            clock: None,
         }
     }
 }
@@ -80,7 +88,7 @@ pub(crate) fn load(context: &Context<'_>, command: &str) -> Result<(Option<Saved
     }
     let mut choices = context.setup.choices.resuming(settings);
     choices.require("command", command)?;
-    choices.require("model", context.setup.template.name())?;
+    choices.require("model", &context.setup.template.identity())?;
     Ok((saved, choices))
 }
 

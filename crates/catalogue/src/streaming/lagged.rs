@@ -1,5 +1,7 @@
 //! Fixed-lag smoothing as a [`StreamingRun`].
 
+use std::collections::VecDeque;
+
 use corpuscle::internal::{PartCount, PartReader, PartWriter, same_setting, state_bytes};
 use corpuscle::{BlockModel, CollapseCheck, Filter, FixedLag, ParticleFilter, Result};
 
@@ -15,7 +17,11 @@ pub(crate) struct Lagged<M: BlockModel> {
     smoother: FixedLag<M::State>,
     /// What the row last popped rests on.
     support: Option<Support>,
+    /// At the filter's row, and at the row last popped.
     shape: Shape,
+    popped_shape: Shape,
+    /// For a model with reports, the number and the input of each row in the window.
+    rows: VecDeque<(usize, Input)>,
     /// The rows that the window may come to hold.
     depth: usize,
 }
@@ -31,7 +37,15 @@ impl<M: BlockModel> Lagged<M> {
         // The caller checks the memory, by the footprint.
         let smoother = FixedLag::new(lag).limit(u64::MAX);
         let depth = lag.min(most_rows.unwrap_or(usize::MAX));
-        Self { filter, smoother, support: None, shape, depth }
+        Self {
+            filter,
+            smoother,
+            support: None,
+            popped_shape: shape.clone(),
+            shape,
+            rows: VecDeque::new(),
+            depth,
+        }
     }
 }
 
@@ -44,8 +58,12 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Streami
 
     fn step(&mut self, row: &Row, tabulate: bool) -> Result<StepHealth> {
         let increment = self.filter.step_with(row, &mut self.smoother)?;
-        if !tabulate {
-            self.smoother.pop();
+        if self.shape.reported > 0 {
+            self.shape.move_to(self.filter.steps() - 1, &row.1);
+            self.rows.push_back(self.shape.row.clone());
+        }
+        if !tabulate && self.smoother.pop().is_some() {
+            self.rows.pop_front();
         }
         let weights = self.filter.belief()?.weights();
         Ok(StepHealth { increment, weights: Some((weights.ess(), weights.count())) })
@@ -59,12 +77,13 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Streami
         if ancestors.len() != self.filter.settings().particles {
             return Err(inconsistent());
         }
+        self.popped_shape.row = self.rows.pop_front().unwrap_or_default();
         let relations = Relations { kinship: &self.filter.kinship(), ancestors };
-        let accuracies = relations.of_all(&particles, &self.shape)?;
+        let accuracies = relations.of_all(&particles, &self.popped_shape)?;
         let (distinct, effective) = relations.count(particles.weights());
         let means = &accuracies[..self.shape.components.len()];
         self.support = Some(Support::new(Some(distinct), effective, means));
-        let mut values = self.shape.of_particles(&particles)?;
+        let mut values = self.popped_shape.of_particles(&particles)?;
         values.extend(errors(&accuracies));
         values.push(effective);
         Ok(Some(values))
@@ -90,6 +109,10 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Streami
         self.shape.of_particles(self.filter.belief()?)
     }
 
+    fn predict(&self, input: &Input) -> Result<Vec<f64>> {
+        self.filter.outlook()?.predict(&self.shape, input)
+    }
+
     fn steps(&self) -> usize {
         self.filter.steps()
     }
@@ -111,14 +134,23 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Streami
     fn save(&self) -> Result<Vec<u8>> {
         let mut writer = PartWriter::new(PartCount::Two);
         writer.write(self.filter.saved())?;
-        writer.write(&self.smoother)?;
+        if self.shape.reported > 0 {
+            writer.write(&(&self.smoother, &self.rows, &self.shape.row))?;
+        } else {
+            writer.write(&self.smoother)?;
+        }
         Ok(writer.finish())
     }
 
     fn restore(&mut self, bytes: &[u8]) -> Result<()> {
         let mut reader = PartReader::new(bytes, PartCount::Two)?;
         self.filter.restore(reader.read()?)?;
-        let smoother: FixedLag<M::State> = reader.read()?;
+        let smoother: FixedLag<M::State>;
+        if self.shape.reported > 0 {
+            (smoother, self.rows, self.shape.row) = reader.read()?;
+        } else {
+            smoother = reader.read()?;
+        }
         same_setting("--lag", smoother.lag(), self.smoother.lag())?;
         self.smoother = smoother.limit(u64::MAX);
         Ok(())

@@ -3,7 +3,8 @@
 use corpuscle::{CheckpointError, CollapseCheck, Error, FittedParameter, Result};
 
 use crate::accuracy::Support;
-use crate::rows::Row;
+use crate::prediction::Forecast;
+use crate::rows::{Input, Row};
 
 /// How one step went.
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +50,16 @@ pub trait StreamingRun: Send {
 
     /// The filter's belief about the last row.
     fn belief(&self) -> Result<Vec<f64>>;
+
+    /// For a model file, the five statistics of each datum in the next row, which has this input.
+    fn predict(&self, _input: &Input) -> Result<Vec<f64>> {
+        Ok(Vec::new())
+    }
+
+    /// For a model file, simulations that carry on from the last row.
+    fn forecast(&self) -> Result<Forecast> {
+        Err(Error::Unsupported("only a filter makes forecasts".into()))
+    }
 
     /// The rows taken in.
     fn steps(&self) -> usize;

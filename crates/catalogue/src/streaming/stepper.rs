@@ -2,15 +2,17 @@
 
 use corpuscle::internal::{PartReader, PartWriter, state_bytes};
 use corpuscle::{
-    BlockModel, CollapseCheck, Component, Filter, FiniteState, ForwardFilter, GaussianFilter,
-    GaussianObservation, GaussianTransition, KalmanFilter, LinearModel, MixtureKalmanFilter, Model,
-    Moments, ParticleFilter, RegimeModel, Result, SavedParticles, Step, Weights, run_in_parts,
+    BlockModel, CollapseCheck, Component, Error, Filter, FiniteState, ForwardFilter,
+    GaussianFilter, GaussianObservation, GaussianTransition, KalmanFilter, LinearModel,
+    MixtureKalmanFilter, Model, Moments, ParticleFilter, RegimeModel, Result, SavedParticles, Step,
+    Weights, run_in_parts,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::run::{Footprint, inconsistent};
 use crate::accuracy::{Accuracy, Relations, worths};
+use crate::prediction::{Belief, Outlook};
 use crate::rows::{Input, ModelInput, Observation, Observed, Row, typed_row};
 use crate::shape::Shape;
 use crate::state::State;
@@ -47,6 +49,11 @@ pub(crate) trait Kind: Send {
     /// `None` for a filter without particles.
     fn footprint(&self) -> Option<Footprint> {
         None
+    }
+
+    /// What the next row is predicted from, for the filters that a model file has.
+    fn outlook(&self) -> Result<Outlook<'_>> {
+        Err(Error::Unsupported("this filter makes no predictions".into()))
     }
 
     /// The regimes' probabilities some rows ago, for a filter that keeps them.
@@ -147,13 +154,17 @@ where
 }
 
 fn tabulate_normal(moments: &Moments, shape: &Shape) -> Result<Vec<f64>> {
-    if moments.mean().len() != shape.components.len() {
+    if moments.mean().len() != shape.states() {
         return Err(inconsistent());
     }
-    Ok(shape.of_summaries(&moments.summaries(), &[]))
+    shape.of_normal(moments)
 }
 
 impl<M: LinearModel<Observation: Observation, Input: ModelInput>> Kind for KalmanFilter<M> {
+    fn outlook(&self) -> Result<Outlook<'_>> {
+        Ok(Outlook { row: self.steps(), seed: 0, belief: Belief::Normal(self.belief().ok()) })
+    }
+
     fn step(&mut self, row: &Row) -> Result<f64> {
         step_typed(self, row)
     }
@@ -215,7 +226,7 @@ impl<M: RegimeModel<Observation: Observation, Input: ModelInput>> Kind for Mixtu
 
     /// Two generations of a mean and a covariance, with their allocations and weights.
     fn footprint(&self) -> Option<Footprint> {
-        let input = ModelInput::from_input(None);
+        let input = ModelInput::from_input(&None);
         let first = self.model().state_map(Step::new(0, &input), 0);
         let size = first.map_or(1, |map| map.offset().len()) as f64;
         let bytes_each = 400.0 + 16.0 * size * (size + 1.0);
@@ -240,6 +251,10 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Kind
 
     fn tabulate(&self, shape: &Shape) -> Result<Vec<f64>> {
         shape.of_particles(self.belief()?)
+    }
+
+    fn outlook(&self) -> Result<Outlook<'_>> {
+        Ok(Outlook::of_particles(self.steps(), self.settings(), self.belief().ok()))
     }
 
     fn weights(&self) -> Result<Option<WeightState<'_>>> {

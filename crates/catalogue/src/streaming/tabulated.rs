@@ -8,7 +8,8 @@ use corpuscle::{CollapseCheck, Result};
 use super::run::{Footprint, StepHealth, StreamingRun, inconsistent};
 use super::stepper::{Stepper, show_to};
 use crate::accuracy::errors;
-use crate::rows::Row;
+use crate::prediction::Forecast;
+use crate::rows::{Input, Row};
 use crate::shape::Shape;
 
 pub(crate) struct Tabulated {
@@ -49,6 +50,7 @@ impl StreamingRun for Tabulated {
 
     fn step(&mut self, row: &Row, tabulate: bool) -> Result<StepHealth> {
         let increment = self.filter.step(row)?;
+        self.shape.move_to(self.filter.rows_taken() - 1, &row.1);
         let weights = self.filter.weights()?;
         if tabulate {
             let mut values = self.belief()?;
@@ -90,6 +92,14 @@ impl StreamingRun for Tabulated {
         self.filter.tabulate(&self.shape)
     }
 
+    fn predict(&self, input: &Input) -> Result<Vec<f64>> {
+        self.filter.outlook()?.predict(&self.shape, input)
+    }
+
+    fn forecast(&self) -> Result<Forecast> {
+        self.filter.outlook()?.forecast(&self.shape)
+    }
+
     fn steps(&self) -> usize {
         self.filter.rows_taken()
     }
@@ -117,14 +127,22 @@ impl StreamingRun for Tabulated {
     fn save(&self) -> Result<Vec<u8>> {
         let mut writer = PartWriter::new(PartCount::Two);
         self.filter.save_to(&mut writer)?;
-        writer.write(&self.waiting)?;
+        if self.shape.reported > 0 {
+            writer.write(&(&self.waiting, &self.shape.row))?;
+        } else {
+            writer.write(&self.waiting)?;
+        }
         Ok(writer.finish())
     }
 
     fn restore(&mut self, bytes: &[u8]) -> Result<()> {
         let mut reader = PartReader::new(bytes, PartCount::Two)?;
         self.filter.restore_from(&mut reader)?;
-        self.waiting = reader.read()?;
+        if self.shape.reported > 0 {
+            (self.waiting, self.shape.row) = reader.read()?;
+        } else {
+            self.waiting = reader.read()?;
+        }
         let width = self.columns().len();
         for row in &mut self.waiting {
             add_missing_errors(row, &self.shape, width);

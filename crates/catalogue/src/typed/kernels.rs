@@ -10,7 +10,7 @@ use corpuscle::{
 
 use crate::erased::{Erased, Kernels, Stateless, lacking};
 use crate::plans::Steering;
-use crate::rows::{Input, ModelInput, Observation, Observed, Row, SimulatedRow, Simulation};
+use crate::rows::{Input, Known, ModelInput, Observation, Observed, Row, SimulatedRow, Simulation};
 use crate::shape::Shape;
 use crate::state::State;
 use crate::streaming::Stepper;
@@ -128,7 +128,7 @@ impl<M: Erasable> Stateless for Typed<M> {
 /// The step in a model's own type of input, which lives to the end of the statement.
 macro_rules! typed {
     ($step:expr) => {
-        Step::new($step.index, &ModelInput::from_input(*$step.input))
+        Step::new($step.index, &ModelInput::from_input($step.input))
     };
 }
 
@@ -252,8 +252,8 @@ where
     let mut simulation = corpuscle::Simulation::new(model, seed);
     let mut before = 0.0;
     let mut index = 0;
-    Box::new(move || {
-        let input = ModelInput::from_input(Some(before));
+    Box::new(move |_| {
+        let input = ModelInput::from_input(&Some(Known::Before(before)));
         let (state, observation) = simulation.step(&input)?;
         let step = Step::new(index, &input);
         let mut log_density = [0.0];

@@ -52,7 +52,7 @@ impl<M: Erasable> Recipe<M> {
         Self {
             typed: Typed { model, specialities },
             extras: Extras { vector_parts: None, em: None },
-            abilities: Abilities::default(),
+            abilities: Abilities { density: true, ..Abilities::default() },
         }
     }
 
@@ -70,6 +70,7 @@ impl<M: Erasable> Recipe<M> {
         M::State: Vector,
     {
         self.abilities.continuous = true;
+        self.abilities.laplace = true;
         self.extras.vector_parts = Some(add_vector_parts);
         self
     }
@@ -94,6 +95,7 @@ impl<M: Erasable> Recipe<M> {
         M: GaussianTransition + LinearObservation + LinearModel<Observation = Y<M>, Input = U<M>>,
     {
         self.abilities.exact = Some(ExactKind::Linear);
+        self.abilities.optimal = true;
         let specialities = &mut self.typed.specialities;
         specialities.optimal = Some(&Optimal);
         specialities.exact_filter = Some(|model| Ok(Box::new(KalmanFilter::new(model))));
@@ -109,6 +111,7 @@ impl<M: Erasable> Recipe<M> {
         FiniteOptimal: Proposal<M> + LookAhead<M>,
     {
         self.abilities.exact = Some(ExactKind::Finite);
+        self.abilities.optimal = true;
         let specialities = &mut self.typed.specialities;
         specialities.optimal = Some(&FiniteOptimal);
         specialities.exact_filter = Some(|model| Ok(Box::new(ForwardFilter::new(model)?)));
@@ -145,7 +148,7 @@ impl<M: Erasable> Recipe<M> {
 
     /// The model, with one observed column and a state called `x`, or `x0`, `x1` and so on.
     pub fn finish(self) -> AnyModel {
-        let input = ModelInput::from_input(None);
+        let input = ModelInput::from_input(&None);
         let components = self.typed.model.blank(Step::new(0, &input)).reals().len();
         let facts = plain_facts(self.abilities, RowFormat::of::<Y<M>, U<M>>(), components);
         let methods = ByState { model: self.typed.erase(), extras: self.extras };
@@ -158,16 +161,13 @@ fn plain_facts(abilities: Abilities, row_format: RowFormat, components: usize) -
         1 => vec!["x".into()],
         _ => (0..components).map(|k| format!("x{k}")).collect(),
     };
-    Arc::new(Facts {
+    let structure = Structure { width: Some(1), ..Structure::default() };
+    Arc::new(Facts::plain(
         abilities,
-        structure: Structure { width: Some(1), ..Structure::default() },
+        structure,
         row_format,
-        shape: Shape { components, ..Shape::default() },
-        centred: false,
-        zero_mean: false,
-        follows_units: false,
-        anchor: None,
-    })
+        Shape { components, ..Shape::default() },
+    ))
 }
 
 fn typed_rows<Y: Observation, U: ModelInput>(rows: &[Row]) -> Vec<(Option<Y>, U)> {

@@ -1,5 +1,7 @@
 //! Finding columns by name, and choosing those that are observed.
 
+use std::collections::HashMap;
+
 use super::body::Body;
 use super::names::{is_index_name, same_name};
 use crate::ReadOptions;
@@ -30,6 +32,44 @@ pub(super) fn find(names: &[String], wanted: &str) -> Result<usize> {
             quoted(wanted)
         ))),
     }
+}
+
+/// A column that a model names. `advice` is for when there is none.
+fn find_for_a_model(names: &[String], wanted: &str, advice: &str) -> Result<usize> {
+    let joined = |between: &str| wanted.replace("][", between);
+    let bare = |between: &str| joined(between).replace(['[', ']'], "");
+    let spellings = [wanted.to_owned(), bare("_"), joined(","), bare("")];
+    let is_there = |same: fn(&str, &str) -> bool| {
+        spellings.iter().find(|spelling| names.iter().any(|name| same(name, spelling)))
+    };
+    match is_there(|a, b| a == b).or_else(|| is_there(same_name)) {
+        Some(spelling) => find(names, spelling),
+        None => find(names, wanted)
+            .map_err(|error| Options.because(format!("{}. {advice}", error.message))),
+    }
+}
+
+fn find_all_for_a_model(names: &[String], wanted: &[String], advice: &str) -> Result<Vec<usize>> {
+    // A long array would otherwise cost the square of its length.
+    let mut by_name: HashMap<&str, Option<usize>> = HashMap::new();
+    for (column, name) in names.iter().enumerate().filter(|_| wanted.len() > 1) {
+        by_name.entry(name).and_modify(|only| *only = None).or_insert(Some(column));
+    }
+    let quickly = |name: &str| {
+        *by_name.get(name).or_else(|| {
+            by_name.get(&*name.replace(['[', ']'], "")).filter(|_| !name.contains("]["))
+        })?
+    };
+    wanted
+        .iter()
+        .map(|name| quickly(name).map_or_else(|| find_for_a_model(names, name, advice), Ok))
+        .collect()
+}
+
+pub(super) fn inputs(names: &[String], options: &ReadOptions) -> Result<Vec<usize>> {
+    let advice =
+        "The model has an input of that name: give it a column, here or in the table of --inputs";
+    find_all_for_a_model(names, &options.inputs, advice)
 }
 
 /// The observed columns, where none were asked for. The `taken` ones have other uses.
@@ -80,14 +120,26 @@ pub(super) fn choose(
 
 /// The observed columns of a table that holds nothing but numbers.
 pub(super) fn choose_among_numbers(names: &[String], options: &ReadOptions) -> Result<Vec<usize>> {
-    let asked = asked_for(names, options)?;
-    if asked.is_empty() {
-        return check_found((0..names.len()).collect(), names, options);
-    }
-    check_asked(asked, options)
+    let asked = asked_for(names, true, options)?;
+    let mut observed = if asked.is_empty() {
+        check_found((0..names.len()).collect(), names, options)?
+    } else {
+        check_asked(asked, options)?
+    };
+    observed.extend(inputs(names, options)?);
+    Ok(observed)
 }
 
-pub(super) fn asked_for(names: &[String], options: &ReadOptions) -> Result<Vec<usize>> {
+pub(super) fn asked_for(
+    names: &[String],
+    has_header: bool,
+    options: &ReadOptions,
+) -> Result<Vec<usize>> {
+    if options.columns.is_empty() && has_header {
+        let advice =
+            "The model observes that name: rename one of them, or choose the column with --column";
+        return find_all_for_a_model(names, &options.model_columns, advice);
+    }
     options.columns.iter().map(|wanted| find(names, wanted)).collect()
 }
 

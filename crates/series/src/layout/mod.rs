@@ -46,6 +46,7 @@ pub(crate) struct Layout {
     /// Where each column lies in a line, if they are aligned with spaces.
     pub spans: Option<Vec<Range<usize>>>,
     pub labels: Option<Labels>,
+    /// The observed columns, and after them any inputs.
     pub observed: Vec<usize>,
     /// Columns, each with the values that a row may have there.
     pub selection: Vec<(usize, Vec<String>)>,
@@ -94,8 +95,10 @@ impl Layout {
         by: Option<&str>,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let is_meant =
-            !options.columns.is_empty() || options.time_column.is_some() || wide.is_within_a_year;
+        let is_meant = !options.columns.is_empty()
+            || !options.model_columns.is_empty()
+            || options.time_column.is_some()
+            || wide.is_within_a_year;
         match Self::of_grid(grid, sample, by, options) {
             Ok(layout) if is_meant => return Ok(layout),
             Err(error) if options.time_column.is_some() => return Err(error),
@@ -118,7 +121,9 @@ impl Layout {
         by: Option<&str>,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let Some((start, header)) = grid.find_start(&options.columns) else {
+        let wanted =
+            if options.columns.is_empty() { &options.model_columns } else { &options.columns };
+        let Some((start, header)) = grid.find_start(wanted) else {
             let has_numbers =
                 grid.rows.iter().any(|row| row.comment && row.kinds.contains(&Kind::Number));
             let hint =
@@ -132,7 +137,8 @@ impl Layout {
 
         let selection = find_selection(&names, options)?;
         let by = by.map(|name| columns::find(&names, name)).transpose()?;
-        let asked = columns::asked_for(&names, options)?;
+        let asked = columns::asked_for(&names, header.is_some(), options)?;
+        let inputs = columns::inputs(&names, options)?;
         // Rows may be selected by a part of their time, as by their year.
         let not_times: Vec<usize> = asked.iter().copied().chain(by).collect();
         let fixed = selection.iter().map(|(column, _)| *column);
@@ -141,14 +147,30 @@ impl Layout {
         };
         let taken: Vec<usize> =
             not_times.iter().copied().chain(fixed.clone().filter(is_no_time)).collect();
-        let labels = Labels::choose(&body, options.time_column.as_deref(), &taken)?;
-        let observed = if asked.is_empty() {
-            let used = labels.iter().flat_map(Labels::columns).chain(fixed).chain(by);
+        let only_times = options.width == Some(0);
+        let time_column = options
+            .time_column
+            .as_deref()
+            .or((only_times && names.len() == 1 && inputs.is_empty()).then_some("1"));
+        // An input, such as the year, is the time too if nothing else is.
+        let labels = match Labels::choose(&body, time_column, &[&taken[..], &inputs].concat())? {
+            None if inputs.iter().any(|&input| names::hints_at_time(&names[input])) => {
+                Labels::choose(&body, time_column, &taken)?
+            }
+            labels => labels,
+        };
+        let mut observed = if asked.is_empty() && !only_times {
+            let used = labels
+                .iter()
+                .flat_map(Labels::columns)
+                .chain(fixed)
+                .chain(by)
+                .chain(inputs.iter().copied());
             columns::choose(&body, &used.collect::<Vec<_>>(), options)?
         } else {
             columns::check_asked(asked, options)?
         };
-
+        observed.extend(inputs);
         let mut warnings = Vec::from_iter(preamble.warning(&observed));
         if let Some(labels) = &labels
             && labels.is_ordered()

@@ -9,6 +9,43 @@ const YEAR: f64 = 365.2425 * DAY;
 
 const EPOCH: civil::Date = civil::date(2000, 1, 1);
 
+/// A time from which steps can be measured.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Instant {
+    /// A plain number.
+    Number(f64),
+    /// A date, as seconds from the start of 2000. A month or another period stands for its start.
+    Date(f64),
+}
+
+impl Instant {
+    /// The number itself, or the year and the share of it that has gone by.
+    pub fn in_years(self) -> f64 {
+        match self {
+            Self::Number(number) => number,
+            Self::Date(seconds) => {
+                let date = date_at(seconds);
+                let length = DAY * f64::from(date.days_in_year());
+                f64::from(date.year()) + (seconds - seconds_of(date.first_of_year())) / length
+            }
+        }
+    }
+}
+
+/// A date is in the international form, to the second.
+impl std::fmt::Display for Instant {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match *self {
+            Self::Number(number) => write!(f, "{number}"),
+            Self::Date(seconds) => {
+                let clock = civil::Time::midnight()
+                    .wrapping_add(SignedDuration::from_secs(seconds.rem_euclid(DAY) as i64));
+                write!(f, "{} {clock}", date_at(seconds))
+            }
+        }
+    }
+}
+
 pub(super) fn seconds_of(date: civil::Date) -> f64 {
     date.duration_since(EPOCH).as_secs() as f64
 }

@@ -7,7 +7,7 @@ use super::spacing::{Spacing, Unit};
 use super::stamp::{Moment, Scale};
 use crate::Period;
 
-/// Gives each absent time in turn, as a label and a number.
+/// Gives each absent time in turn, with its label.
 #[derive(Clone, Debug)]
 pub(crate) struct Hole {
     spacing: Spacing,
@@ -81,15 +81,15 @@ impl Hole {
 }
 
 impl Iterator for Hole {
-    type Item = (String, f64);
+    type Item = (String, Moment);
 
-    fn next(&mut self) -> Option<(String, f64)> {
+    fn next(&mut self) -> Option<(String, Moment)> {
         if self.given == self.absent {
             return None;
         }
         self.given += 1;
         self.advance()?;
         let moment = Moment { at: self.start.at + (self.local - self.start.local), ..self.start };
-        Some((self.label(), moment.as_number()))
+        Some((self.label(), moment))
     }
 }

@@ -11,6 +11,7 @@ mod stamp;
 mod timeline;
 mod words;
 
+pub use calendar::Instant;
 pub(crate) use date::Date;
 pub(crate) use filling::Hole;
 pub(crate) use spacing::Spacing;

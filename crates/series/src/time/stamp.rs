@@ -1,6 +1,6 @@
 //! A row's time: as it is written, and as a point on a line.
 
-use super::calendar::{DAY, date_at, decimal_year, seconds_of};
+use super::calendar::{DAY, Instant, date_at, decimal_year, seconds_of};
 use super::date::{Date, Spelling};
 use crate::cell::number;
 use crate::{DateOrder, Decimal, Period};
@@ -53,6 +53,14 @@ impl Moment {
     /// The number itself, or a decimal year.
     pub fn as_number(&self) -> f64 {
         if self.is_date() { decimal_year(self.at) } else { self.at }
+    }
+
+    pub fn instant(&self) -> Option<Instant> {
+        match self.scale {
+            Scale::Ordinal => None,
+            Scale::Number => Some(Instant::Number(self.at)),
+            _ => Some(Instant::Date(self.at)),
+        }
     }
 
     pub fn is_date(&self) -> bool {

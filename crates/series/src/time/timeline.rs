@@ -253,8 +253,27 @@ impl Timeline {
         error.on_line(line)
     }
 
-    /// What the rows so far have shown of their spacing. `filled` says that absent times became gaps.
-    pub fn notes(&self, filled: bool) -> Vec<String> {
+    /// A warning if the dates could as well be read with their day and month exchanged.
+    pub fn doubt_of_the_steps(&self) -> Option<String> {
+        let order = |hypothesis: &Hypothesis| match hypothesis.reading {
+            Reading::Date(spelling) if spelling.order != DateOrder::YearFirst => {
+                Some(spelling.order)
+            }
+            _ => None,
+        };
+        let (best, rivals) = self.alive.split_first()?;
+        let chosen = order(best)?;
+        let differs = |rival: &Hypothesis| {
+            order(rival).is_some_and(|own| own != chosen) && rival.last != best.last
+        };
+        let first = if chosen == DateOrder::DayFirst { "day" } else { "month" };
+        rivals.iter().any(differs).then(|| {
+            format!("the dates were read with the {first} first, and the other way gives other steps; pass --date-order dmy or mdy")
+        })
+    }
+
+    /// What the rows so far have shown of their spacing. `allows_holes` says that absent times are allowed for.
+    pub fn notes(&self, allows_holes: bool) -> Vec<String> {
         let Steps { all, usual, absent, first_hole, restarts, first_restart } = self.steps;
         let mut notes = Vec::new();
         if restarts > 0 {
@@ -264,7 +283,7 @@ impl Timeline {
             ));
         }
         let is_regular = usual >= 2 && 2 * usual >= all;
-        if filled {
+        if allows_holes {
             return notes;
         }
         if absent > 0 && (is_regular || all >= ROWS_TO_BE_UNEVEN) {
