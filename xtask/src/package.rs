@@ -26,7 +26,7 @@ const RELEASED: [&str; 9] = [
     "plot",
 ];
 /// The libraries added since.
-const NEW: [&str; 1] = ["analysis"];
+const NEW: [&str; 2] = ["analysis", "language"];
 /// Packages that are no use as a dependency.
 const OTHERS: [&str; 2] = ["catalogue", "cli"];
 const VERSION: &str = env!("CARGO_PKG_VERSION");

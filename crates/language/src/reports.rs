@@ -90,7 +90,8 @@ impl<X> TextModel<X> {
 fn hypercube(mean: &[f64], covariance: &DMatrix<f64>, read: &[usize]) -> Result<Vec<Vec<f64>>> {
     static QUANTILES: OnceLock<Vec<f64>> = OnceLock::new();
     let quantile = |k: usize| Normal::standard().inverse_cdf((k as f64 + 0.5) / POINTS as f64);
-    let mut normals = QUANTILES.get_or_init(|| (0..POINTS).map(quantile).collect()).clone();
+    let quantiles = QUANTILES.get_or_init(|| (0..POINTS).map(quantile).collect());
+    let mut normals = quantiles.clone();
 
     let read: Vec<usize> = read.iter().copied().filter(|&state| state < mean.len()).collect();
     let part = Covariance::from_computed(covariance.select_rows(&read).select_columns(&read))?;
@@ -103,6 +104,15 @@ fn hypercube(mean: &[f64], covariance: &DMatrix<f64>, read: &[usize]) -> Result<
             for (point, normal) in points.iter_mut().zip(&normals) {
                 point[state] += loading * normal;
             }
+        }
+    }
+    // Each state then takes its own quantiles in the same order, so that a function of one is all but exact.
+    let mut order: Vec<usize> = (0..POINTS).collect();
+    for &state in read.iter().skip(1) {
+        order.sort_unstable_by(|&a, &b| points[a][state].total_cmp(&points[b][state]));
+        let sd = covariance[(state, state)].max(0.0).sqrt();
+        for (&point, quantile) in order.iter().zip(quantiles) {
+            points[point][state] = mean[state] + sd * quantile;
         }
     }
     Ok(points)

@@ -7,6 +7,7 @@ mod files;
 mod manual;
 mod many_series;
 mod memory;
+mod model_files;
 mod options;
 mod outputs;
 mod real_data;

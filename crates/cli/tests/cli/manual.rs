@@ -5,14 +5,30 @@ use std::fs;
 
 use crate::sandbox::*;
 
+/// A block that opens with ```` ```ssm name.ssm ```` is that file, or must equal it if it ships.
+fn write_files(sandbox: &Sandbox, page: &str) {
+    for block in page.split("```ssm ").skip(1) {
+        let (name, text) = block.split("```").next().unwrap().split_once('\n').unwrap();
+        if name.starts_with("models/") {
+            assert_eq!(sandbox.read(name), text);
+        } else {
+            sandbox.write(name, text);
+        }
+    }
+}
+
 #[test]
 fn the_manuals_commands_run() {
     let sandbox = Sandbox::new();
     let mut count = 0;
-    std::os::unix::fs::symlink(root().join("data"), sandbox.path("data")).unwrap();
+    for folder in ["data", "models"] {
+        std::os::unix::fs::symlink(root().join(folder), sandbox.path(folder)).unwrap();
+    }
     let pages = fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
     for page in pages.chain([root().join("README.md")]).filter(|path| path.is_file()) {
-        for block in fs::read_to_string(&page).unwrap().split("```sh\n").skip(1) {
+        let text = fs::read_to_string(&page).unwrap();
+        write_files(&sandbox, &text);
+        for block in text.split("```sh\n").skip(1) {
             let script = block
                 .split("```")
                 .next()

@@ -2,6 +2,7 @@
 
 use super::columns::{SpareColumns, by_blocks, update};
 use super::counts::{Count, Hat, draw_counts, stirling_remainder};
+use super::inversion::{Recurrence, Summable, rough_exp};
 use crate::Stream;
 use crate::math::{exp_flushed, ln, ln_1p, ln_shifted};
 
@@ -23,12 +24,9 @@ pub fn binomial(stream: &mut Stream, trials: &[f64], chances: &[f64], out: &mut 
         draw_counts::<Binomial, 2>(stream, [trials, rarer], out);
         update(
             out,
-            [trials, chances, rarer],
+            [trials, chances],
             #[inline(always)]
-            |count, [trials, chance, rarer]| {
-                let count = if chance > 0.5 { trials - count } else { count };
-                if rarer.is_nan() { f64::NAN } else { count }
-            },
+            |count, [trials, chance]| if chance > 0.5 { trials - count } else { count },
         );
     });
 }
@@ -41,22 +39,44 @@ fn are_valid(trials: f64, chance: f64) -> bool {
 /// With a chance of at most a half.
 struct Binomial;
 
-impl Count<2> for Binomial {
+impl Summable<2> for Binomial {
+    const HAS_SLOPE: bool = true;
+
     #[inline(always)]
     fn mean([trials, chance]: [f64; 2]) -> f64 {
         trials * chance
     }
 
-    #[inline(always)]
-    fn recurrence([trials, chance]: [f64; 2]) -> [f64; 3] {
+    fn recurrence([trials, chance]: [f64; 2]) -> Recurrence<f64> {
         let miss = 1.0 - chance;
         let inverse = 1.0 / miss;
         // The second term is what rounding took from a small chance.
         let log_miss = ln_shifted(miss, 0.0) + ((1.0 - miss) - chance) * inverse;
         let odds = chance * inverse;
-        [exp_flushed(trials * log_miss), trials * odds, odds]
+        Recurrence { first: exp_flushed(trials * log_miss), base: trials * odds, slope: odds }
     }
 
+    #[inline(always)]
+    fn rough_recurrence(mean: f32, [_, chance]: [f64; 2]) -> Recurrence<f32> {
+        // A smaller chance would change nothing, but its powers would be subnormal, and slow.
+        let chance = if chance < 1e-12 { 0.0 } else { chance as f32 };
+        let inverse = 1.0 / (1.0 - chance);
+        // −ln(1 − p) / p, by the series of artanh(s) for s = p / (2 − p), which is at most a third.
+        let half = 1.0 / (2.0 - chance);
+        let z = (chance * half) * (chance * half);
+        let series = 1.0 / 3.0
+            + z * (1.0 / 5.0
+                + z * (1.0 / 7.0 + z * (1.0 / 9.0 + z * (1.0 / 11.0 + z * (1.0 / 12.0)))));
+        let excess = chance * half + 2.0 * half * z * series;
+        Recurrence {
+            first: rough_exp(-mean - mean * excess),
+            base: mean * inverse,
+            slope: chance * inverse,
+        }
+    }
+}
+
+impl Count<2> for Binomial {
     /// Its unit is the probability of the mode.
     #[inline(always)]
     fn hat([trials, chance]: [f64; 2]) -> Hat {
@@ -94,7 +114,18 @@ impl Count<2> for Binomial {
 
 #[cfg(test)]
 mod tests {
-    use super::super::counts::{LARGE_MEAN, assert_exact};
+    use super::super::counts::assert_exact;
+    use super::super::inversion::{LARGE_MEAN, assert_margin};
+
+    #[test]
+    fn inversion_is_exact() {
+        for chance in [1e-15, 1e-9, 0.003, 0.01, 0.1, 0.237, 0.33, 0.41, 0.47, 0.499, 0.5] {
+            for step in 1..400 {
+                let trials = (LARGE_MEAN * 0.9999f64.powi(step * step) / chance).floor();
+                assert_margin::<super::Binomial, 2>([trials, chance]);
+            }
+        }
+    }
 
     #[test]
     fn rejection_is_exact() {

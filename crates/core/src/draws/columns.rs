@@ -35,27 +35,30 @@ pub(super) fn update<const N: usize>(
     });
 }
 
-/// Whether a test holds for some row of the columns.
+/// The rows of the columns for which a test holds.
 #[inline(always)]
 #[allow(
     clippy::needless_range_loop,
     reason = "the lane indexes each column, and not the array of them"
 )]
-pub(super) fn any<const N: usize>(columns: [&[f64]; N], test: impl Fn([f64; N]) -> bool) -> bool {
+pub(super) fn count_of<const N: usize>(
+    columns: [&[f64]; N],
+    test: impl Fn([f64; N]) -> bool,
+) -> usize {
     vectorise!({
         let length = columns[0].len();
         let columns: [&[f64]; N] = from_fn(
             #[inline(always)]
             |k| &columns[k][..length],
         );
-        let mut found = 0u64;
+        let mut found = 0usize;
         for lane in 0..length {
-            found |= u64::from(test(from_fn(
+            found = found.wrapping_add(usize::from(test(from_fn(
                 #[inline(always)]
                 |k| columns[k][lane],
-            )));
+            ))));
         }
-        found > 0
+        found
     })
 }
 

@@ -6,24 +6,16 @@
 
 use std::array::from_fn;
 
-use super::columns::{SpareColumns, any};
-use super::inversion::{ABREAST, Recurrences, invert};
+use super::columns::{SpareColumns, count_of};
+use super::inversion::{LARGE_MEAN, Summable, invert};
 use super::rejection::{Rejection, UNDECIDED, settle};
 use crate::{Stream, vectorise};
 
-/// The mean from which rejection is used. It is part of every seeded result.
-pub(super) const LARGE_MEAN: f64 = 30.0;
 /// The quick test holds for uniforms at least this far from 0 and 1.
 const SQUEEZE_MARGIN: f64 = 0.07;
 
-/// A distribution of counts with `N` arguments. Invalid ones have been given a mean of NaN.
-pub(super) trait Count<const N: usize> {
-    fn mean(arguments: [f64; N]) -> f64;
-
-    /// For a small mean: the first, base and slope of its [`Recurrences`].
-    fn recurrence(arguments: [f64; N]) -> [f64; 3];
-
-    /// For a large mean.
+/// What a distribution of counts needs for a large mean.
+pub(super) trait Count<const N: usize>: Summable<N> {
     fn hat(arguments: [f64; N]) -> Hat;
 
     /// Whether `count` is possible, and has a probability of at least `height`, in the units of the hat.
@@ -94,60 +86,27 @@ impl<C: Count<N>, const N: usize> Rejection<N> for ByHat<C> {
     }
 }
 
-/// Draws at most a block. A lane whose mean is NaN gets some count that means nothing.
+/// Draws at most a block. A lane whose mean is NaN gets NaN.
 pub(super) fn draw_counts<C: Count<N>, const N: usize>(
     stream: &mut Stream,
     arguments: [&[f64]; N],
     out: &mut [f64],
 ) {
-    let mut spare = SpareColumns::<2>::new();
-    let [across, up] = spare.columns(out.len());
-    // A lane uses only one of the methods, so they can share the noise.
-    stream.fill_uniform_pairs(across, up);
-    if any(
-        arguments,
-        #[inline(always)]
-        |own| C::mean(own) < LARGE_MEAN,
-    ) {
-        draw_small::<C, N>(arguments, across, out);
-    } else {
-        out.fill(0.0);
-    }
-    if any(
+    let large = count_of(
         arguments,
         #[inline(always)]
         |own| C::mean(own) >= LARGE_MEAN,
-    ) {
+    );
+    if large < out.len() {
+        invert::<C, N>(stream, arguments, out);
+    }
+    if large > 0 {
+        let mut spare = SpareColumns::<2>::new();
+        let [across, up] = spare.columns(out.len());
+        stream.fill_uniform_pairs(across, up);
         test_quickly::<C, N>(arguments, [across, up], out);
         settle::<ByHat<C>, N>(stream, arguments, [across, up], out);
     }
-}
-
-/// Lanes with a large mean get 0.
-fn draw_small<C: Count<N>, const N: usize>(
-    arguments: [&[f64]; N],
-    uniforms: &[f64],
-    out: &mut [f64],
-) {
-    let length = out.len();
-    let mut spare = SpareColumns::<4>::new();
-    let [first, base, slope, values] = spare.columns(length.next_multiple_of(ABREAST));
-    vectorise!(first => {
-        let arguments: [&[f64]; N] = from_fn(#[inline(always)] |k| &arguments[k][..length]);
-        let lanes = first[..length].iter_mut().zip(&mut base[..length]).zip(&mut slope[..length]);
-        for (lane, ((first, base), slope)) in lanes.enumerate() {
-            let own = from_fn(#[inline(always)] |k| arguments[k][lane]);
-            let terms = C::recurrence(own);
-            *first = if C::mean(own) < LARGE_MEAN { terms[0] } else { 0.0 };
-            *base = terms[1];
-            *slope = terms[2];
-        }
-    });
-    // The lanes that pad the last group stop at once.
-    first[length..].fill(0.0);
-    values[..length].copy_from_slice(uniforms);
-    invert(&Recurrences { first, base, slope }, values);
-    out.copy_from_slice(&values[..length]);
 }
 
 /// Lanes with a small mean are left as they are.

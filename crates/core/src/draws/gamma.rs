@@ -1,6 +1,6 @@
 //! Gamma draws (Marsaglia and Tsang, *A simple method for generating gamma variables*).
 
-use super::columns::{SpareColumns, any, by_blocks, update};
+use super::columns::{SpareColumns, by_blocks, count_of, update};
 use super::rejection::{Rejection, UNDECIDED, settle};
 use crate::Stream;
 use crate::math::{exp_flushed, ln, ln_1p, ln_shifted};
@@ -62,11 +62,12 @@ fn draw_raised(stream: &mut Stream, shapes: &[f64], out: &mut [f64]) {
 /// Takes that 1 away again, by the factor U^(1 / shape), whose logarithm `apply` gets.
 #[inline(always)]
 fn lower(stream: &mut Stream, shapes: &[f64], out: &mut [f64], apply: impl Fn(f64, f64) -> f64) {
-    if !any(
+    if count_of(
         [shapes],
         #[inline(always)]
         |[shape]| shape < 1.0,
-    ) {
+    ) == 0
+    {
         return;
     }
     let mut spare = SpareColumns::<2>::new();

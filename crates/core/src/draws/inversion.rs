@@ -1,56 +1,205 @@
 //! Small counts, by adding up their probabilities from 0 until they pass a uniform draw.
+//!
+//! The sums are first taken in single precision, from 24 bits of the draw. That settles the count
+//! unless the draw is within a margin of some sum, and those few lanes are done again in full.
 
-use crate::vectorise;
+use std::array::from_fn;
 
+use crate::{BLOCK, Stream, vectorise};
+
+/// The mean below which inversion is used. Single precision holds P(0) up to about 62.
+pub(super) const LARGE_MEAN: f64 = 56.0;
 /// This many lanes step together, until the last has its count.
-pub(super) const ABREAST: usize = 32;
-/// Rounding can leave the sum a little short of 1. A search then ends at a probability this small.
+const ABREAST: usize = 32;
+/// A rough search leaves counts this large to the exact one.
+const MOST_ROUGH_STEPS: i32 = 128;
+/// Rounding can leave the exact sum a little short of 1. It then ends at a probability this small.
 const NEGLIGIBLE: f64 = 1e-30;
 
-/// Distributions in which P(k + 1) = P(k) (base − k slope) / (k + 1).
-pub(super) struct Recurrences<'a> {
+/// A distribution in which P(k + 1) = P(k) (base − k slope) / (k + 1).
+pub(super) struct Recurrence<F> {
     /// P(0).
-    pub first: &'a [f64],
-    pub base: &'a [f64],
-    pub slope: &'a [f64],
+    pub first: F,
+    pub base: F,
+    pub slope: F,
 }
 
-/// Replaces uniform draws by counts. The lengths are a multiple of [`ABREAST`].
-pub(super) fn invert(recurrences: &Recurrences<'_>, values: &mut [f64]) {
-    let first = recurrences.first.as_chunks::<ABREAST>().0;
-    let base = recurrences.base.as_chunks::<ABREAST>().0;
-    let slope = recurrences.slope.as_chunks::<ABREAST>().0;
-    vectorise!(values => {
-        for (group, values) in values.as_chunks_mut::<ABREAST>().0.iter_mut().enumerate() {
-            *values = search(first[group], &base[group], &slope[group], *values);
-        }
-    });
+/// A distribution of counts with `N` arguments.
+pub(super) trait Summable<const N: usize> {
+    /// Whether the slope can be other than 0.
+    const HAS_SLOPE: bool;
+
+    /// NaN if the arguments are invalid.
+    fn mean(arguments: [f64; N]) -> f64;
+
+    fn recurrence(arguments: [f64; N]) -> Recurrence<f64>;
+
+    /// The same to a few units in the last place, for arguments with this mean.
+    fn rough_recurrence(mean: f32, arguments: [f64; N]) -> Recurrence<f32>;
 }
 
+/// Over twice what single precision can put any sum out by.
 #[inline(always)]
-fn search(
-    mut chance: [f64; ABREAST],
-    base: &[f64; ABREAST],
-    slope: &[f64; ABREAST],
-    mut rest: [f64; ABREAST],
-) -> [f64; ABREAST] {
-    let mut counts = [0.0; ABREAST];
-    let mut k = 0.0;
-    loop {
-        let next_k = k + 1.0;
-        let inverse = 1.0 / next_k;
-        let mut any_goes_on = false;
-        for lane in 0..ABREAST {
-            rest[lane] -= chance[lane];
-            let next = chance[lane] * ((base[lane] - k * slope[lane]) * inverse);
-            let goes_on = (rest[lane] > 0.0) & (next > NEGLIGIBLE);
-            chance[lane] = if goes_on { next } else { 0.0 };
-            counts[lane] = if goes_on { next_k } else { counts[lane] };
-            any_goes_on |= goes_on;
-        }
-        if !any_goes_on {
-            return counts;
-        }
-        k = next_k;
+fn margin(mean: f32) -> f32 {
+    1e-6 * (2.0 + mean)
+}
+
+/// eˣ for x from −87 to 0, within three units in the last place.
+#[inline(always)]
+pub(super) fn rough_exp(x: f32) -> f32 {
+    const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
+    // The first part of ln 2 is short enough for its multiples to be exact.
+    const LN_2_HIGH: f32 = 355.0 / 512.0;
+    const LN_2_LOW: f32 = -2.121_944_4e-4;
+    let rounded = x * std::f32::consts::LOG2_E + ROUNDER;
+    let k = rounded - ROUNDER;
+    let r = (x - k * LN_2_HIGH) - k * LN_2_LOW;
+    let square = r * r;
+    let tail = (0.5 + r * (1.0 / 6.0))
+        + square * ((1.0 / 24.0 + r * (1.0 / 120.0)) + square * (1.0 / 720.0));
+    (1.0 + (r + square * tail)) * f32::from_bits(rounded.to_bits().wrapping_add(127) << 23)
+}
+
+/// Draws at most a block. A lane with a large mean gets 0, and an invalid one NaN.
+pub(super) fn invert<C: Summable<N>, const N: usize>(
+    stream: &mut Stream,
+    arguments: [&[f64]; N],
+    out: &mut [f64],
+) {
+    let mut words = [0; BLOCK];
+    let words = &mut words[..out.len()];
+    stream.fill_words(words);
+    if !invert_roughly::<C, N>(arguments, words, out) {
+        return;
     }
+    for (lane, count) in out.iter_mut().enumerate().filter(|(_, count)| **count < 0.0) {
+        let uniform = (f64::from(words[lane]) + stream.uniform()) / (1u64 << 32) as f64;
+        *count = search(&C::recurrence(arguments.map(|column| column[lane])), uniform);
+    }
+}
+
+/// Lanes that are in doubt get −1. Says whether there are any.
+fn invert_roughly<C: Summable<N>, const N: usize>(
+    arguments: [&[f64]; N],
+    words: &[u32],
+    out: &mut [f64],
+) -> bool {
+    vectorise!(out => {
+        let length = out.len().min(BLOCK);
+        let arguments: [&[f64]; N] = from_fn(#[inline(always)] |k| &arguments[k][..length]);
+        let words = &words[..length];
+        let mut lanes = RoughLanes { rest: [0.0; BLOCK], first: [0.0; BLOCK], base: [0.0; BLOCK], slope: [0.0; BLOCK], count: [0; BLOCK] };
+        let mut means = [0.0; BLOCK];
+        for lane in 0..length {
+            let own = from_fn(#[inline(always)] |k| arguments[k][lane]);
+            let mean = C::mean(own);
+            let is_small = mean < LARGE_MEAN;
+            // What is no search's business gets a mean of 0, or of NaN.
+            let mean = if mean >= LARGE_MEAN { 0.0 } else { mean } as f32;
+            let Recurrence { first, base, slope } = C::rough_recurrence(mean, own);
+            let uniform = (words[lane] >> 8) as i32 as f32 * (1.0 / (1 << 24) as f32);
+            lanes.rest[lane] = if is_small { uniform - margin(mean) } else { -1.0 };
+            lanes.first[lane] = if is_small { first } else { 0.0 };
+            lanes.base[lane] = base;
+            lanes.slope[lane] = slope;
+            means[lane] = mean;
+        }
+        for group in 0..length.div_ceil(ABREAST) {
+            lanes.search(group, C::HAS_SLOPE);
+        }
+        let mut any_in_doubt = 0;
+        for lane in 0..length {
+            let is_in_doubt = lanes.rest[lane] > -2.0 * margin(means[lane]);
+            let count = if is_in_doubt { -1.0 } else { lanes.count[lane] as f32 };
+            out[lane] = f64::from(count + 0.0 * means[lane]);
+            any_in_doubt |= u32::from(is_in_doubt);
+        }
+        any_in_doubt != 0
+    })
+}
+
+struct RoughLanes {
+    /// The draw less its margin, and in the end less the sum that passed that.
+    rest: [f32; BLOCK],
+    first: [f32; BLOCK],
+    base: [f32; BLOCK],
+    slope: [f32; BLOCK],
+    count: [i32; BLOCK],
+}
+
+impl RoughLanes {
+    #[inline(always)]
+    fn search(&mut self, group: usize, has_slope: bool) {
+        let base = &self.base.as_chunks::<ABREAST>().0[group];
+        let slope = &self.slope.as_chunks::<ABREAST>().0[group];
+        let mut chance = self.first.as_chunks::<ABREAST>().0[group];
+        let mut rest = self.rest.as_chunks::<ABREAST>().0[group];
+        let mut count = [0i32; ABREAST];
+        for k in 0..MOST_ROUGH_STEPS {
+            let inverse = 1.0 / (k + 1) as f32;
+            let mut any_goes_on = false;
+            for lane in 0..ABREAST {
+                rest[lane] -= chance[lane];
+                let goes_on = rest[lane] > 0.0;
+                let factor =
+                    if has_slope { base[lane] - k as f32 * slope[lane] } else { base[lane] };
+                chance[lane] = if goes_on { chance[lane] * (factor * inverse) } else { 0.0 };
+                count[lane] = count[lane].wrapping_add(i32::from(goes_on));
+                any_goes_on |= goes_on;
+            }
+            if !any_goes_on {
+                break;
+            }
+        }
+        self.rest.as_chunks_mut::<ABREAST>().0[group] = rest;
+        self.count.as_chunks_mut::<ABREAST>().0[group] = count;
+    }
+}
+
+fn search(&Recurrence { first, base, slope }: &Recurrence<f64>, uniform: f64) -> f64 {
+    let mut chance = first;
+    let mut rest = uniform - first;
+    let mut count = 0.0;
+    while rest > 0.0 {
+        let factor = (base - count * slope) / (count + 1.0);
+        chance *= factor;
+        if factor < 1.0 && chance < NEGLIGIBLE {
+            break;
+        }
+        rest -= chance;
+        count += 1.0;
+    }
+    count
+}
+
+/// Checks what makes the rough search exact: just above and just below each exact sum, it gives the
+/// exact count or none, and it does so with half of its margin to spare.
+#[cfg(test)]
+pub(super) fn assert_margin<C: Summable<N>, const N: usize>(arguments: [f64; N]) {
+    let Recurrence { first, base, slope } = C::recurrence(arguments);
+    let spare = f64::from(margin(C::mean(arguments) as f32)) / 2.0;
+    let mut words = Vec::new();
+    let mut chance = first;
+    let mut sum = 0.0;
+    for k in (0..BLOCK / 4).map(|k| k as f64) {
+        sum += chance;
+        chance *= (base - k * slope).max(0.0) / (k + 1.0);
+        let near =
+            [sum - spare, sum + spare].into_iter().filter(|uniform| (0.0..1.0).contains(uniform));
+        words.extend(near.map(|uniform| (uniform * (1u64 << 32) as f64) as u32));
+    }
+    let near = words.len();
+    words.extend((0..200).map(|k| k * (u32::MAX / 199)));
+    let columns = arguments.map(|argument| vec![argument; words.len()]);
+    let mut counts = vec![0.0; words.len()];
+    invert_roughly::<C, N>(from_fn(|k| &columns[k][..]), &words, &mut counts);
+    assert!(counts[..near].iter().all(|count| *count == -1.0), "{arguments:?}");
+    for (&word, &count) in words.iter().zip(&counts).filter(|(_, count)| **count >= 0.0) {
+        assert_eq!(
+            count,
+            search(&C::recurrence(arguments), f64::from(word) / (1u64 << 32) as f64),
+            "{arguments:?}"
+        );
+    }
+    assert!(counts[near..].iter().filter(|count| **count >= 0.0).count() > 180);
 }

@@ -1,49 +1,37 @@
 //! Poisson draws.
 
-use super::columns::{SpareColumns, by_blocks, update};
+use super::columns::by_blocks;
 use super::counts::{Count, Hat, draw_counts, stirling_remainder};
+use super::inversion::{Recurrence, Summable, rough_exp};
 use crate::Stream;
 use crate::math::{LN_SQRT_2PI, exp_flushed, ln, ln_1p};
 
 /// Poisson counts with these means, which are finite and may be 0.
 pub fn poisson(stream: &mut Stream, means: &[f64], out: &mut [f64]) {
-    let mut spare = SpareColumns::<1>::new();
-    by_blocks([means], out, |[means], out| {
-        let [checked] = spare.columns(out.len());
-        update(
-            checked,
-            [means],
-            #[inline(always)]
-            |_, [mean]| if is_valid(mean) { mean } else { f64::NAN },
-        );
-        draw_counts::<Poisson, 1>(stream, [checked], out);
-        update(
-            out,
-            [means],
-            #[inline(always)]
-            |count, [mean]| if is_valid(mean) { count } else { f64::NAN },
-        );
-    });
-}
-
-#[inline(always)]
-fn is_valid(mean: f64) -> bool {
-    (0.0..f64::INFINITY).contains(&mean)
+    by_blocks([means], out, |means, out| draw_counts::<Poisson, 1>(stream, means, out));
 }
 
 struct Poisson;
 
-impl Count<1> for Poisson {
+impl Summable<1> for Poisson {
+    const HAS_SLOPE: bool = false;
+
     #[inline(always)]
     fn mean([mean]: [f64; 1]) -> f64 {
-        mean
+        if (0.0..f64::INFINITY).contains(&mean) { mean } else { f64::NAN }
+    }
+
+    fn recurrence([mean]: [f64; 1]) -> Recurrence<f64> {
+        Recurrence { first: exp_flushed(-mean), base: mean, slope: 0.0 }
     }
 
     #[inline(always)]
-    fn recurrence([mean]: [f64; 1]) -> [f64; 3] {
-        [exp_flushed(-mean), mean, 0.0]
+    fn rough_recurrence(mean: f32, _: [f64; 1]) -> Recurrence<f32> {
+        Recurrence { first: rough_exp(-mean), base: mean, slope: 0.0 }
     }
+}
 
+impl Count<1> for Poisson {
     /// With the usual 1.1328 for 1.21, and 3.6224 for 3.8, the hat and the squeeze cross the
     /// probabilities by up to 0.5% at small means.
     #[inline(always)]
@@ -71,7 +59,15 @@ impl Count<1> for Poisson {
 
 #[cfg(test)]
 mod tests {
-    use super::super::counts::{LARGE_MEAN, assert_exact};
+    use super::super::counts::assert_exact;
+    use super::super::inversion::{LARGE_MEAN, assert_margin};
+
+    #[test]
+    fn inversion_is_exact() {
+        for step in 1..3000 {
+            assert_margin::<super::Poisson, 1>([LARGE_MEAN * 0.999_997_f64.powi(step * step)]);
+        }
+    }
 
     #[test]
     fn rejection_is_exact() {

@@ -132,6 +132,10 @@ impl Stream {
         }
     }
 
+    pub(crate) fn fill_words(&mut self, words: &mut [u32]) {
+        self.generator.fill(words);
+    }
+
     /// Fills two slices of one length with uniform draws, from 64 bits a pair.
     ///
     /// The second takes the bytes in reverse. So each has 52 bits, for the far tails, and the

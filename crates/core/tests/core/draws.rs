@@ -116,8 +116,8 @@ fn follow_binomial([trials, chance]: [f64; 2], draws: &[f64]) {
     follow_counts(draws, trials * chance, |k| (trials - k) / (k + 1.0) * chance / (1.0 - chance));
 }
 
-const MEANS: [f64; 13] =
-    [1e-3, 0.1, 1.0, 4.5, 10.0, 29.999, 30.0, 30.4, 47.0, 300.0, 1e4, 1e6, 1e9];
+const MEANS: [f64; 14] =
+    [1e-3, 0.1, 1.0, 4.5, 10.0, 30.0, 55.999, 56.0, 56.4, 90.0, 300.0, 1e4, 1e6, 1e9];
 
 #[test]
 fn poisson_counts() {
@@ -133,7 +133,7 @@ fn poisson_counts() {
 #[test]
 fn binomial_counts() {
     let mut cases =
-        vec![[1.0, 0.3], [2.0, 0.5], [59.0, 0.5], [60.0, 0.5], [61.0, 0.5001], [9e15, 1e-15]];
+        vec![[1.0, 0.3], [2.0, 0.5], [111.0, 0.5], [112.0, 0.5], [113.0, 0.5001], [9e15, 1e-15]];
     for mean in MEANS {
         for chance in [1e-6, 0.2] {
             let trials = (mean / chance).ceil();

@@ -79,15 +79,15 @@ impl Defect {
     }
 
     /// How many of an operation's first operands may be blamed for it. A negative term of a sum is
-    /// usually meant, but a total that was negative already is not.
-    fn suspects(self, operation: Operation) -> usize {
+    /// usually meant, unless the sum is a state that was negative already.
+    fn suspects(self, operation: Operation, is_a_state: bool) -> usize {
         use Binary::{Add, And, Divide, Max, Min, Multiply, Subtract};
         match (self, operation) {
             (Self::NotANumber, _) => usize::MAX,
             (Self::Infinite, Operation::Density(_)) => 0,
             (Self::Infinite, _) => usize::MAX,
             (Self::Negative, Operation::Binary(Multiply | Divide | Min)) => 2,
-            (Self::Negative, Operation::Binary(Add | Subtract)) => 1,
+            (Self::Negative, Operation::Binary(Add | Subtract)) => usize::from(is_a_state),
             (Self::Zero, Operation::Binary(Multiply)) => 2,
             (Self::Zero, Operation::Binary(Divide | And) | Operation::Unary(Unary::Sqrt)) => 1,
             (Self::Fractional, Operation::Binary(Add | Subtract | Multiply | Min | Max)) => 2,
@@ -164,6 +164,7 @@ impl<'a> History<'a> {
     pub(super) fn origin(&self, run: usize, value: Value, defect: Defect) -> Option<Origin> {
         let node = value.node().filter(|&node| self.runs[run].has_a_past(node))?;
         let mut spot = Spot { run, node };
+        let first_run = run;
         loop {
             let run = &self.runs[spot.run];
             if let Operation::Leaf(Leaf::Column(state)) = run.graph().nodes[spot.node].operation {
@@ -178,7 +179,7 @@ impl<'a> History<'a> {
                 }
                 continue;
             }
-            match cause(run, spot.node, defect)
+            match cause(run, spot.node, defect, spot.run < first_run)
                 .and_then(Value::node)
                 .filter(|&node| run.has_a_past(node))
             {
@@ -199,7 +200,7 @@ impl<'a> History<'a> {
 }
 
 /// The operand that handed a defect on.
-fn cause(run: &Run<'_>, node: NodeId, defect: Defect) -> Option<Value> {
+fn cause(run: &Run<'_>, node: NodeId, defect: Defect, is_a_state: bool) -> Option<Value> {
     let operation = run.graph().nodes[node].operation;
     let operands = run.graph().operands(node);
     if let (Operation::Select, &[condition, yes, no]) = (operation, operands) {
@@ -209,6 +210,14 @@ fn cause(run: &Run<'_>, node: NodeId, defect: Defect) -> Option<Value> {
             _ => yes,
         });
     }
-    let mut suspects = operands.iter().copied().take(defect.suspects(operation));
+    // The second half may hold a `require` within a branch.
+    if let (Defect::Zero, Operation::Binary(Binary::And), &[before, Value::Node(merged)]) =
+        (defect, operation, operands)
+        && run.value(before) != 0.0
+        && run.graph().nodes[merged].operation == Operation::Select
+    {
+        return Some(Value::Node(merged));
+    }
+    let mut suspects = operands.iter().copied().take(defect.suspects(operation, is_a_state));
     suspects.find(|&operand| defect.is_in(run.value(operand)))
 }

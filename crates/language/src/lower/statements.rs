@@ -252,7 +252,11 @@ impl<'a> Lowering<'a> {
         if is_bookkeeping && yes == no {
             return Some(yes);
         }
-        let merged = self.graph.select(condition, yes, no);
+        let mut merged = self.graph.select(condition, yes, no);
+        if slot == layout.alive() {
+            // For a particle that has failed already, even a bad condition is no error.
+            merged = self.graph.binary(Binary::And, self.tally(slot), merged);
+        }
         if [layout.alive(), layout.log_density(), layout.dimension()].contains(&slot) {
             return Some(self.unless_missing(self.graph.gap(condition), self.tally(slot), merged));
         }
