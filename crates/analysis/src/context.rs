@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use corpuscle_catalogue::{Abilities, AnyModel};
 use corpuscle_plot::Figure;
-use corpuscle_series::Collection;
+use corpuscle_series::{Collection, Naming};
 
 use crate::choices::Choices;
 use crate::destination::Destination;
@@ -46,7 +46,8 @@ pub(crate) struct Setup {
 impl Setup {
     pub fn new(request: &Request) -> Result<Self> {
         let template = Template::find(&request.model)?;
-        let given = GivenParameters::new(&request.parameters, template.is_file())?;
+        let naming = if template.is_file() { Naming::Exact } else { Naming::Loose };
+        let given = GivenParameters::new(&request.parameters, naming)?;
         Ok(Self {
             template: template.with_constants(&given)?,
             given,

@@ -96,6 +96,16 @@ impl<'a> DataWarnings<'a> {
     pub fn read(&mut self, step: usize, record: &Record) {
         self.rows += 1;
         self.gaps += usize::from(is_gap(record));
+        if is_gap(record)
+            && self.gaps == 1
+            && self.model.file().is_some_and(|file| file.observes_more_than_data())
+        {
+            self.messenger.note(format!(
+                "line {} has no data, and such a row skips all of `observe`, with any `require` or `log_likelihood` there; \
+                 to count a censored row, declare its flag as `data`",
+                record.line
+            ));
+        }
         let Some(value) = record.values[0] else { return };
         self.positive = match self.positive {
             Some(count) if value > 0.0 => Some(count + 1),

@@ -1,7 +1,7 @@
 //! A table of times and inputs, which is read whole.
 
 use corpuscle::internal::check_memory;
-use corpuscle_series::{DateOrder, ReadOptions, Reader, Record};
+use corpuscle_series::{DateOrder, ReadError, ReadOptions, Reader, Record};
 
 use crate::failure::{Failure, Result};
 use crate::monitor::Messenger;
@@ -30,6 +30,18 @@ pub(crate) fn date_order(name: DateOrderName) -> DateOrder {
     }
 }
 
+/// The options that choose rows and times are the data's, and do nothing for this table.
+fn without_the_datas_advice(error: ReadError) -> Failure {
+    let text = error.to_string();
+    let is_about_rows = ["--where", "--by", "--time-column"].iter().any(|flag| text.contains(flag));
+    match text.split_once("; ") {
+        Some((fault, _)) if is_about_rows => Failure::usage(format!(
+            "{fault}; this table needs one row for each time, in order. Inputs that differ between series go in columns of the data"
+        )),
+        _ => Failure::usage(text),
+    }
+}
+
 impl InputTable {
     /// Its layout is its own, but it shares the data's spellings of a gap and of a date.
     pub fn read(
@@ -49,12 +61,13 @@ impl InputTable {
         let mut reader = match source {
             Source::Path(path) => Reader::open(path, &options),
             Source::Bytes { name, bytes } => Reader::from_bytes(bytes.clone(), name, &options),
-        }?;
+        }
+        .map_err(without_the_datas_advice)?;
         let name = source.name();
         let mut records = Vec::new();
         for record in &mut reader {
             messenger.check_cancelled()?;
-            records.push(record?);
+            records.push(record.map_err(without_the_datas_advice)?);
             check_memory(
                 &name,
                 (records.len() * row_bytes) as f64,

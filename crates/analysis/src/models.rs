@@ -53,7 +53,14 @@ impl Template {
             Source::Path(path) => TextModel::load(path),
             Source::Bytes { name, bytes } => TextModel::from_bytes(name, bytes),
         };
-        let model = model.map_err(Failure::usage)?;
+        let is_a_table = Path::new(&source.name())
+            .extension()
+            .is_some_and(|extension| extension == "csv" || extension == "tsv");
+        let model = model.map_err(|error| {
+            let advice =
+                if is_a_table { "\nthis looks like the data: the model comes first" } else { "" };
+            Failure::usage(format!("{error}{advice}"))
+        })?;
         let name = Path::new(model.name()).file_name().unwrap_or_default().display().to_string();
         let default = AnyModel::of_file(&model, Vec::new())?;
         Ok(Self { origin: Origin::File(model, Constants::new()), name, default })
@@ -89,6 +96,7 @@ impl Template {
     pub fn about(&self) -> &str {
         match &self.origin {
             Origin::Builtin(builtin) => builtin.about,
+            Origin::File(model, _) if model.outline().about.is_empty() => "a model file",
             Origin::File(model, _) => &model.outline().about,
         }
     }

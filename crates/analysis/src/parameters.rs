@@ -1,12 +1,10 @@
 //! From the parameters that a user gives to a model, and back to names and values.
 
-use std::collections::HashSet;
-
 use corpuscle::nalgebra::DMatrix;
 use corpuscle::{Error, Parameter, Parametric};
 use corpuscle_catalogue::{AnyModel, StructuralValues};
 use corpuscle_language::Constant;
-use corpuscle_series::{Assignment, parse_assignments, parse_parameters, read_parameters};
+use corpuscle_series::{Assignment, Naming};
 use serde_json::{Map, Value};
 
 use crate::choices::Choices;
@@ -37,24 +35,28 @@ pub(crate) struct GivenParameters {
     taken: Vec<&'static str>,
     /// The number of observed columns, once the data are open.
     pub data_width: Option<usize>,
-    /// Whether names are taken as they are written, as a file's must be.
-    is_exact: bool,
+    /// A file's names are taken as they are written.
+    naming: Naming,
 }
 
 impl GivenParameters {
     /// From each of a request's; the later override.
-    pub fn new(requested: &[Parameters], is_exact: bool) -> Result<Self> {
-        let mut given = Self { is_exact, ..Self::default() };
+    pub fn new(requested: &[Parameters], naming: Naming) -> Result<Self> {
+        let mut given = Self { naming, ..Self::default() };
         for parameters in requested {
             match parameters {
                 Parameters::Values(values) => given.add_values(values, "the parameters")?,
-                Parameters::Text(text) => given.add(parse_assignments(text, "--set")?, "--set")?,
+                Parameters::Text(text) => {
+                    given.add(naming.parse_assignments(text, "--set")?, "--set")
+                }
                 Parameters::Toml(source) => {
                     let assignments = match source {
-                        Source::Path(path) => read_parameters(path)?,
-                        Source::Bytes { name, bytes } => parse_parameters(bytes.clone(), name)?,
+                        Source::Path(path) => naming.read_parameters(path)?,
+                        Source::Bytes { name, bytes } => {
+                            naming.parse_parameters(bytes.clone(), name)?
+                        }
                     };
-                    given.add(assignments, &source.name())?;
+                    given.add(assignments, &source.name());
                 }
             }
         }
@@ -63,7 +65,7 @@ impl GivenParameters {
 
     /// These, and for the rest a checkpoint's.
     pub fn over(&self, saved: Option<&Map<String, Value>>) -> Result<Self> {
-        let mut given = Self { is_exact: self.is_exact, ..Self::default() };
+        let mut given = Self { naming: self.naming, ..Self::default() };
         if let Some(saved) = saved {
             given.add_values(saved, "the checkpoint")?;
             given.values.retain(|own| self.position(&own.assignment.name).is_none());
@@ -75,31 +77,21 @@ impl GivenParameters {
     /// They go through the same parser as text does, and so get the same checks.
     fn add_values(&mut self, values: &Map<String, Value>, source: &str) -> Result<()> {
         for (name, value) in values {
-            self.add(parse_assignments(&format!("{name}={value}"), source)?, source)?;
+            self.add(self.naming.parse_assignments(&format!("{name}={value}"), source)?, source);
         }
         Ok(())
     }
 
-    fn add(&mut self, assignments: Vec<Assignment>, source: &str) -> Result<()> {
-        let mut names = HashSet::new();
+    fn add(&mut self, assignments: Vec<Assignment>, source: &str) {
         for mut assignment in assignments {
             let place = match assignment.line {
                 Some(line) => format!("{source}, line {line}"),
                 None => source.to_owned(),
             };
-            if self.is_exact {
-                assignment.name = element_name(&assignment.written);
-            }
-            if !names.insert(assignment.name.clone()) {
-                return Err(Failure::usage(format!(
-                    "{place}: `{}` is given twice; keep one",
-                    assignment.name
-                )));
-            }
+            assignment.name = element_name(&assignment.name);
             self.remove(&assignment.name);
             self.values.push(GivenValue { assignment, place });
         }
-        Ok(())
     }
 
     /// Takes out the values that are for a file's constants.
@@ -156,14 +148,13 @@ impl GivenParameters {
     ) -> corpuscle::Result<()> {
         let is_meant = |index: &usize| {
             let own = &parameters[*index].name;
-            own == name || (self.is_exact && family(own) == name)
+            own == name || (self.naming == Naming::Exact && family(own) == name)
         };
         let meant: Vec<usize> = (0..parameters.len()).filter(is_meant).collect();
         let Some(&last) = meant.last() else {
-            if parameters
-                .iter()
-                .any(|parameter| self.is_exact && family(&parameter.name) == family(name))
-            {
+            if parameters.iter().any(|parameter| {
+                self.naming == Naming::Exact && family(&parameter.name) == family(name)
+            }) {
                 return Err(Error::invalid(
                     name,
                     "is not an element of that parameter; they count from 0",

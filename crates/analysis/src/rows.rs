@@ -24,6 +24,8 @@ pub(crate) struct Clock {
     origin: Option<f64>,
     /// Whether the rows' numbers stand for their times.
     by_row: bool,
+    /// The dates of the last two rows, in seconds.
+    dates: [Option<f64>; 2],
     position: Position,
 }
 
@@ -72,21 +74,27 @@ impl<'a> RowMaker<'a> {
         let Some(file) = &mut self.file else { return Ok(self.format.row(&record.values, before)) };
         let values: Vec<f64> = numbers(&record.values).chain(numbers(&record.inputs)).collect();
         let (timetable, time) = file.next(record.instant)?;
-        Ok(row_of(timetable.row(time, &values)?))
+        timetable.row(time, &values).map(row_of).map_err(|error| file.with_its_scale(error))
     }
 
     /// The input of a row that is to be simulated.
     pub fn simulated(&mut self, instant: Option<Instant>, inputs: &[Option<f64>]) -> Result<Input> {
         let Some(file) = &mut self.file else { return Ok(None) };
         let (timetable, time) = file.next(instant)?;
-        Ok(input_of(timetable.simulated_row(time, &numbers(inputs).collect::<Vec<_>>())?))
+        let input = timetable.simulated_row(time, &numbers(inputs).collect::<Vec<_>>());
+        input.map(input_of).map_err(|error| file.with_its_scale(error))
     }
 
     /// A row past the end of the data.
     pub fn ahead(&mut self) -> Result<Row> {
         let Some(file) = &mut self.file else { return Ok(self.format.row(&[None], None)) };
-        let timetable = file.timetable()?;
-        Ok((None, input_of(timetable.simulated_row(timetable.next_time(), &[])?)))
+        let instant = match file.clock.dates {
+            [Some(before), Some(last)] if before < last => {
+                Instant::Date(last).next_after(Instant::Date(before))
+            }
+            _ => Instant::Number(file.timetable()?.next_time()),
+        };
+        Ok((None, self.simulated(Some(instant), &[])?))
     }
 }
 
@@ -104,12 +112,30 @@ impl FileRows<'_> {
             Some(instant) => self.scaled(instant)?,
             None => {
                 return Err(Failure::usage(
-                    "the model needs each row's time, and no column of times or dates was found; name it with --time-column",
+                    "the model needs each row's time, as a date or a number that rises, and none was found; name its column with --time-column",
                 ));
             }
         };
+        if let Some(Instant::Date(seconds)) = instant {
+            self.clock.dates = [self.clock.dates[1], Some(seconds)];
+        }
         self.clock.rows = self.clock.rows.saturating_add(1);
         Ok((self.timetable()?, time))
+    }
+
+    /// An error gives times as numbers, which for dates needs a word more.
+    fn with_its_scale(&self, error: corpuscle::Error) -> Failure {
+        match (self.clock.origin, self.model.outline().time.map(|time| time.unit)) {
+            (Some(origin), Some(unit @ Unit::Seconds(_)))
+                if error.to_string().contains("the time") =>
+            {
+                Failure::usage(format!(
+                    "{error} (times are {unit} from the first row, {})",
+                    Instant::Date(origin)
+                ))
+            }
+            _ => error.into(),
+        }
     }
 
     /// A model without `time` matches its rows with the inputs by the data's times, if they can be.

@@ -99,7 +99,10 @@ impl<'a> Relations<'a> {
         let mut all = Vec::new();
         for k in 0..shape.states() {
             let component = |state: &X| state.reals().get(k).copied().unwrap_or(f64::NAN);
-            all.push(Accuracy::of_mean(&self.deviations_of(particles, component)?));
+            let deviations = self
+                .deviations_of(particles, component)
+                .map_err(|error| shape.name_the_state(k, error))?;
+            all.push(Accuracy::of_mean(&deviations));
         }
         for report in shape.reports(particles)? {
             all.push(Accuracy::of_mean(&self.deviations_of(&report, |value| *value)?));

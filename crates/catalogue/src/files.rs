@@ -118,7 +118,7 @@ fn simulate(model: &TextModel, seed: u64) -> Simulation<'_> {
         let observation = paths.data()[0].to_vec();
         let mut log_density = [0.0];
         model.weigh_data(step, std::slice::from_ref(&reals), &observation, &mut log_density);
-        reals.extend(model.reports(step, &paths.states())?.concat());
+        reals.extend(paths.reports(step.input)?.concat());
         Ok(SimulatedRow { reals, regime: 0, observation, log_density: log_density[0] })
     })
 }

@@ -79,7 +79,7 @@ impl<'a> Outlook<'a> {
         };
         let mut paths = self.paths(model, count)?;
         paths.step(step.input)?;
-        statistics_of(&paths.data())
+        statistics_of(model, &shape.predicted, &paths.data())
     }
 
     pub fn forecast(&self, shape: &Shape) -> Result<Forecast> {
@@ -132,20 +132,19 @@ fn evenly_by_weight<'a>(
 }
 
 /// For each component of some equally likely rows. One that no row has gets NaN.
-fn statistics_of(rows: &[&[f64]]) -> Result<Vec<f64>> {
+fn statistics_of(model: &TextModel, names: &[String], rows: &[&[f64]]) -> Result<Vec<f64>> {
     let mut statistics = Vec::new();
-    for k in 0..rows[0].len() {
+    for (k, name) in names.iter().enumerate() {
         if rows[0][k].is_nan() {
             statistics.extend([f64::NAN; 5]);
         } else {
-            push_statistics(&mut statistics, &summary_of(rows.iter().map(|row| row[k]).collect())?);
+            push_statistics(
+                &mut statistics,
+                &model.summary(name, rows.iter().map(|row| row[k]).collect())?,
+            );
         }
     }
     Ok(statistics)
-}
-
-fn summary_of(values: Vec<f64>) -> Result<Summary> {
-    Particles::equal(values)?.summary_of(|value| *value)
 }
 
 struct Normal {
@@ -219,11 +218,12 @@ impl Forecast {
         let step = file_step(Step::new(self.row, input));
         self.paths.step(step.input)?;
         self.row += 1;
-        let states = self.paths.states();
-        let mut belief = statistics_of(&states)?;
-        for values in file_of(&self.shape)?.reports(step, &states)? {
-            push_statistics(&mut belief, &summary_of(values)?);
+        let model = file_of(&self.shape)?;
+        let outline = model.outline();
+        let mut belief = statistics_of(model, &outline.states, &self.paths.states())?;
+        for (name, values) in outline.reports.iter().zip(self.paths.reports(step.input)?) {
+            push_statistics(&mut belief, &model.summary(name, values)?);
         }
-        Ok((belief, statistics_of(&self.paths.data())?))
+        Ok((belief, statistics_of(model, &outline.data, &self.paths.data())?))
     }
 }

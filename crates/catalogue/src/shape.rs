@@ -118,7 +118,14 @@ impl Shape {
         for (state, _) in states.iter_mut().zip(&shares).filter(|(_, share)| **share == 0.0) {
             *state = stand_in;
         }
-        let reports = model.reports(file_step(Step::new(self.row.0, &self.row.1)), &states)?;
+        let mut reports = model.reports(file_step(Step::new(self.row.0, &self.row.1)), &states)?;
+        for (values, _) in reports
+            .iter_mut()
+            .zip(&model.outline().reports)
+            .filter(|(_, name)| model.is_angle(name))
+        {
+            corpuscle::internal::unroll(values, &shares);
+        }
         reports.into_iter().map(|values| Particles::new(values, weights.clone())).collect()
     }
 
@@ -138,7 +145,9 @@ impl Shape {
         let mut row = Vec::new();
         for k in 0..self.states() {
             let component = |state: &X| state.reals().get(k).copied().unwrap_or(f64::NAN);
-            push_statistics(&mut row, &particles.summary_of(component)?);
+            let summary =
+                particles.summary_of(component).map_err(|error| self.name_the_state(k, error))?;
+            push_statistics(&mut row, &summary);
         }
         for report in self.reports(particles)? {
             push_statistics(&mut row, &report.summary_of(|value| *value)?);
@@ -147,6 +156,15 @@ impl Shape {
             row.push(particles.probability(|state| (event.holds)(state.regime())));
         }
         Ok(row)
+    }
+
+    /// For a file, a summary that is not finite says whose it is.
+    pub(crate) fn name_the_state(&self, state: usize, error: corpuscle::Error) -> corpuscle::Error {
+        let name = &self.components[state];
+        let message = format!(
+            "the state `{name}` is infinite or overflows in some particles; `simulate` shows a statement that makes it infinite"
+        );
+        error.explained(self.file.is_some().then_some(message))
     }
 
     pub(crate) fn of_normal(&self, moments: &Moments) -> Result<Vec<f64>> {

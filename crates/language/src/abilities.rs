@@ -124,8 +124,8 @@ pub(crate) fn nonlinearity(
     programs: [&Program; 3],
 ) -> Option<Fault> {
     for program in programs {
-        if let (_, Some(span)) = program.state[states] {
-            return Some(*fault(span, "`require` rules some states out"));
+        if let Some(require) = program.assignments_to(states).next() {
+            return Some(*fault(require.span, "`require` rules some states out"));
         }
         let degrees = degrees(program, states);
         let culprits =

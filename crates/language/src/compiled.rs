@@ -176,10 +176,20 @@ impl<'a> Pass<'a, '_> {
         self.machine.column_mut(self.model.states()).fill(1.0);
     }
 
-    /// For a simulation: the columns after the flag get the data that really came before.
-    pub fn load_previous(&mut self) {
-        for datum in 0..self.row.previous.len().min(self.model.data()) {
-            self.machine.column_mut(self.model.states() + 1 + datum).fill(self.row.previous(datum));
+    /// For a simulation, the columns after the flag get the previous data: with `are_own` those that
+    /// follow each particle's state, and else those that really came before.
+    pub fn load_previous<'p>(
+        &mut self,
+        particles: impl Iterator<Item = &'p [f64]> + Clone,
+        are_own: bool,
+    ) {
+        let states = self.model.states();
+        for datum in 0..self.model.data() {
+            if are_own {
+                self.load(states + 1 + datum, particles.clone(), states + datum);
+            } else {
+                self.machine.column_mut(states + 1 + datum).fill(self.row.previous(datum));
+            }
         }
     }
 

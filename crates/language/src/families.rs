@@ -55,6 +55,8 @@ pub(crate) enum Family {
     BetaBinomial,
     RoundedNormal,
     Exits,
+    /// Not in the language: a faster form of the normal density, where the sd is an exponential.
+    NormalByLogSd,
 }
 
 /// How a distribution is written.
@@ -149,7 +151,9 @@ impl Signature {
 
 impl Family {
     pub fn signature(self) -> &'static Signature {
-        &SIGNATURES[self as usize]
+        const BY_LOG_SD: Signature =
+            plain(Family::NormalByLogSd, "normal", &[("mean", Domain::Real), ("sd", Domain::Real)]);
+        SIGNATURES.get(self as usize).unwrap_or(&BY_LOG_SD)
     }
 
     pub fn is_discrete(self) -> bool {

@@ -89,6 +89,8 @@ operations! {
     Min => unless_nan([a, b], if a < b { a } else { b }),
     Max => unless_nan([a, b], if a > b { a } else { b }),
     Atan2 => unless_nan([a, b], math::atan2(a, b)),
+    // A log-density that was −∞ stays so, whatever the terms after it made of an impossible value.
+    IfPossible => if a == f64::NEG_INFINITY { a } else { b },
 }
 
 #[inline(always)]

@@ -100,6 +100,14 @@ pub(crate) struct Node {
     is_angle: bool,
 }
 
+/// A statement that sets a state, or after the states the flag of `require`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Assignment {
+    pub state: usize,
+    pub span: Span,
+    pub value: Value,
+}
+
 /// One pass through a statement.
 #[derive(Clone, Debug)]
 pub(crate) struct Site {
@@ -231,7 +239,14 @@ impl Graph {
 
     /// Adds a node as it is.
     pub fn push(&mut self, operation: Operation, operands: &[Value]) -> Value {
-        let gap = self.joint_gap(operands);
+        let gap = match (operation, operands) {
+            (Operation::Select, &[condition, yes, no])
+                if self.level(condition) < Level::Particle =>
+            {
+                self.chosen_gap(condition, [yes, no])
+            }
+            _ => self.joint_gap(operands),
+        };
         let level = match operation {
             Operation::Leaf(Leaf::Parameter(_)) => Level::Run,
             Operation::Leaf(Leaf::Column(_)) | Operation::Draw(_) | Operation::Density(_) => {
@@ -252,6 +267,48 @@ impl Graph {
             is_angle: self.gives_an_angle(operation, operands),
         });
         Value::Node(self.nodes.len() - 1)
+    }
+
+    /// Only the branch that is taken needs its data.
+    fn chosen_gap(&mut self, condition: Value, branches: [Value; 2]) -> Option<u32> {
+        let gaps = branches.map(|branch| self.gap(branch));
+        if gaps[0] == gaps[1] {
+            return self.joint_gap(&[condition, branches[0]]);
+        }
+        let chosen = self.push(
+            Operation::Select,
+            &[condition, gaps[0].unwrap_or(ZERO), gaps[1].unwrap_or(ZERO)],
+        );
+        self.close_gap(chosen);
+        let joint = self.gap(condition).map_or(chosen, |gap| self.binary(Binary::Or, gap, chosen));
+        Some(joint.node()? as u32)
+    }
+
+    /// The logarithm of a value that is an exponential times something positive that all particles share.
+    pub fn cheap_logarithm(&mut self, value: Value) -> Option<Value> {
+        let node = value.node().filter(|&node| self.nodes[node].level == Level::Particle)?;
+        let exponent_of = |graph: &Self, value: Value| {
+            let node = value
+                .node()
+                .filter(|&node| graph.nodes[node].operation == Operation::Unary(Unary::Exp))?;
+            Some(graph.operands(node)[0])
+        };
+        match (self.nodes[node].operation, self.operands(node)) {
+            (Operation::Unary(Unary::Exp), &[exponent]) => Some(exponent),
+            (Operation::Unary(Unary::Sqrt), &[square]) => Some(self.binary(
+                Binary::Multiply,
+                Value::Constant(0.5),
+                exponent_of(self, square)?,
+            )),
+            (Operation::Binary(Binary::Multiply), &[a, b]) => {
+                let (factor, power) = if self.level(a) < Level::Particle { (a, b) } else { (b, a) };
+                let exponent = exponent_of(self, power)
+                    .filter(|_| self.level(factor) < Level::Particle && self.is_positive(factor))?;
+                let log_factor = self.unary(Unary::Log, factor);
+                Some(self.binary(Binary::Add, log_factor, exponent))
+            }
+            _ => None,
+        }
     }
 
     fn joint_gap(&mut self, operands: &[Value]) -> Option<u32> {

@@ -75,11 +75,4 @@ impl Inputs {
         row.knots = self.times[first..end].to_vec();
         row.inputs = self.values[first * width..end * width].to_vec();
     }
-
-    /// The time that follows two consecutive ones.
-    pub(crate) fn time_after(&self, pair: [f64; 2]) -> Option<f64> {
-        let first = self.times.partition_point(|&time| time < pair[0]);
-        let &[a, b, next] = self.times.get(first..first + 3)? else { return None };
-        ([a, b] == pair).then_some(next)
-    }
 }

@@ -127,6 +127,24 @@ impl<X> TextModel<X> {
         self.compiled.text.findings.obstacles.require(ability)
     }
 
+    /// Whether the state, report or datum of this name is an angle, and so is summarised round the circle.
+    pub fn is_angle(&self, name: &str) -> bool {
+        self.compiled.text.findings.angle_names.iter().any(|angle| angle == name)
+    }
+
+    /// Whether `observe` does more than give the data their distributions. A row without any data skips all of it.
+    pub fn observes_more_than_data(&self) -> bool {
+        let requires = self
+            .compiled
+            .routines
+            .observe
+            .program
+            .assignments_to(self.compiled.states())
+            .next()
+            .is_some();
+        requires || self.obstacle(Ability::Simulation).is_some()
+    }
+
     /// Whether it uses `previous`.
     pub fn looks_back(&self) -> bool {
         self.compiled.looks_back()

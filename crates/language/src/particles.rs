@@ -166,6 +166,13 @@ impl<X: Vector> TextModel<X> {
             return out.fill(f64::NAN);
         }
         model.evaluate(&model.routines.observe, step.input, states, data, out);
+        // Where other particles may give the datum a mass, a density that is infinite there must yield to them.
+        if model.routines.observed_dimension.is_some() {
+            for log_density in out {
+                *log_density =
+                    if *log_density == f64::INFINITY { f64::NEG_INFINITY } else { *log_density };
+            }
+        }
     }
 
     pub fn data_dimension(&self, step: Row<'_>, state: &X, data: &[f64]) -> usize {

@@ -22,6 +22,8 @@ pub struct Paths {
     model: Arc<Compiled>,
     /// Path by path: the state, and then the data.
     cells: Vec<f64>,
+    /// For the reports of the last row, the same with the data of the row before it.
+    with_previous: Vec<f64>,
     seed: u64,
     next_row: usize,
     /// Whether `previous` is each path's own data.
@@ -52,7 +54,7 @@ impl Paths {
             let known = state.len().min(model.states());
             path[..known].copy_from_slice(&state[..known]);
         }
-        Ok(Self { model, cells, seed, next_row, has_data: false })
+        Ok(Self { model, cells, with_previous: Vec::new(), seed, next_row, has_data: false })
     }
 
     fn width(&self) -> usize {
@@ -69,6 +71,12 @@ impl Paths {
         self.cells.chunks_exact(self.width()).map(|path| &path[self.model.states()..]).collect()
     }
 
+    /// For each report, its value on each path. `input` is that of the row last drawn.
+    pub fn reports(&self, input: &RowInput) -> Result<Vec<Vec<f64>>> {
+        let paths: Vec<&[f64]> = self.with_previous.chunks_exact(self.width()).collect();
+        self.model.reports(Step::new(self.next_row.saturating_sub(1), input), &paths, true)
+    }
+
     /// Draws the next row. After an error, the paths are as they were.
     pub fn step(&mut self, input: &RowInput) -> Result<()> {
         let step = Step::new(self.next_row, input);
@@ -76,9 +84,10 @@ impl Paths {
         let stream_of =
             |attempt: usize| Stream::new(self.seed, Purpose::Simulate, step.index, attempt);
         for attempt in 0..tries {
-            let cells = self.attempt(step, &mut stream_of(attempt))?;
+            let [cells, with_previous] = self.attempt(step, &mut stream_of(attempt))?;
             if !cells.is_empty() {
                 self.cells = cells;
+                self.with_previous = with_previous;
                 self.next_row += 1;
                 self.has_data = true;
                 return Ok(());
@@ -96,12 +105,13 @@ impl Paths {
         )))
     }
 
-    /// The paths that come through.
-    fn attempt(&self, step: Step<'_, RowInput>, stream: &mut Stream) -> Result<Vec<f64>> {
+    /// The paths that come through, with their new data and with their previous.
+    fn attempt(&self, step: Step<'_, RowInput>, stream: &mut Stream) -> Result<[Vec<f64>; 2]> {
         let model = &*self.model;
         let outputs = &self.observe().program.outputs;
         let (data, flags) = outputs[1..].split_at(model.data());
         let mut cells = Vec::with_capacity(self.cells.len());
+        let mut with_previous = Vec::with_capacity(self.cells.len());
         for paths in self.cells.chunks(self.width() * model.text.lanes) {
             let mut again = stream.clone();
             let pass = self.draw(step, paths, stream, None);
@@ -113,6 +123,10 @@ impl Paths {
                 }
                 let first = cells.len();
                 cells.extend((0..model.states()).map(|state| machine.column(state)[lane]));
+                with_previous.extend_from_slice(&cells[first..]);
+                with_previous.extend(
+                    (0..model.data()).map(|datum| machine.column(model.states() + 1 + datum)[lane]),
+                );
                 let mut is_finite =
                     alive == 1.0 && cells[first..].iter().all(|state: &f64| state.is_finite());
                 for (&datum, &flag) in data.iter().zip(flags) {
@@ -133,7 +147,7 @@ impl Paths {
                 }
             }
         }
-        Ok(cells)
+        Ok([cells, with_previous])
     }
 
     fn observe(&self) -> &Routine {
@@ -155,10 +169,7 @@ impl Paths {
         let paths = paths.chunks_exact(self.width());
         let mut pass = Pass { tracer, ..model.pass(step.input, paths.len()) };
         pass.load_parents(paths.clone());
-        pass.load_previous();
-        for datum in (0..model.data()).filter(|_| self.has_data) {
-            pass.load(model.states() + 1 + datum, paths.clone(), model.states() + datum);
-        }
+        pass.load_previous(paths.clone(), self.has_data);
         let mut noise = BlockNoise::new(&[], paths.len(), stream);
         let randomness = &mut Randomness::new(&mut noise, 0);
         pass.advance(&model.routines.simulated_moves, step.index == 0, randomness);

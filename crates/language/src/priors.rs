@@ -3,10 +3,22 @@
 use corpuscle_core::Range;
 
 use crate::families::Family;
+use crate::lower::declare;
 use crate::machine::log_density;
 use crate::outline::Prior;
+use crate::source::{Source, TextError};
+use crate::syntax::parse;
 
 impl Prior {
+    /// A prior for a parameter, written as in a model file.
+    pub fn parse(parameter: &str, text: &str) -> Result<Self, TextError> {
+        let source = Source::new("the prior", &format!("param p = 0 ~ {text}"));
+        let file = parse(&source.text).map_err(|fault| source.mistakes(&[*fault]))?;
+        let declared = declare(&file, &source, &[]).map_err(|fault| source.mistakes(&[*fault]))?;
+        let prior = declared.outline.priors.into_iter().next().expect("the first line has one");
+        Ok(Self { parameter: parameter.to_owned(), ..prior })
+    }
+
     /// Its log-density at a value of the parameter.
     pub fn log_density(&self, value: f64) -> f64 {
         if self.family == Family::WrappedNormal && !self.support().contains(value) {

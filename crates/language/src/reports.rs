@@ -9,6 +9,7 @@ use corpuscle_core::{Covariance, Error, Particles, Purpose, Result, Step, Stream
 
 use crate::abilities::{Degree, degrees};
 use crate::affine::Forms;
+use crate::compiled::{Compiled, Pass, Tracer};
 use crate::explain::{Complaint, History};
 use crate::machine::Moment;
 use crate::model::TextModel;
@@ -17,19 +18,21 @@ use crate::row_input::RowInput;
 /// The points that stand for a normal belief, where a report is not linear in the state.
 const POINTS: usize = 4096;
 
-impl<X> TextModel<X> {
-    /// For each report, its value at each of the states. All are finite.
-    pub fn reports(&self, step: Step<'_, RowInput>, states: &[&[f64]]) -> Result<Vec<Vec<f64>>> {
-        let model = &*self.compiled;
-        let routine = &model.routines.reports;
-        let mut reports = vec![vec![0.0; states.len()]; routine.program.outputs.len()];
-        let lanes = model.text.lanes;
-        for (number, states) in states.chunks(lanes).enumerate() {
-            let mut pass = model.pass(step.input, states.len());
-            pass.load_for(routine, states.iter().copied());
-            pass.conclude(routine, &[], None);
+impl Compiled {
+    /// The reports of some particles. With `has_previous`, each has its own previous data after its state.
+    pub(crate) fn reports(
+        &self,
+        step: Step<'_, RowInput>,
+        particles: &[&[f64]],
+        has_previous: bool,
+    ) -> Result<Vec<Vec<f64>>> {
+        let routine = &self.routines.simulated_reports;
+        let mut reports = vec![vec![0.0; particles.len()]; routine.program.outputs.len()];
+        for (number, particles) in particles.chunks(self.text.lanes).enumerate() {
+            let pass = self.report(step.input, particles, has_previous, None);
             for (values, &output) in reports.iter_mut().zip(&routine.program.outputs) {
-                pass.machine.copy_out(output, &mut values[number * lanes..][..states.len()]);
+                pass.machine
+                    .copy_out(output, &mut values[number * self.text.lanes..][..particles.len()]);
             }
         }
         let Some(bad) =
@@ -37,14 +40,42 @@ impl<X> TextModel<X> {
         else {
             return Ok(reports);
         };
-        let mut history = History::new(model, step.input, 0);
-        let mut pass = model.pass(step.input, 1);
-        pass.tracer = Some(&mut history);
-        pass.load_for(routine, std::iter::once(states[bad]));
-        pass.conclude(routine, &[], None);
-        drop(pass);
+        let mut history = History::new(self, step.input, 0).after_the_steps();
+        self.report(step.input, &particles[bad..=bad], has_previous, Some(&mut history));
         let error = Error::NotFinite { step: Some(step.index), what: "a report" };
         Err(error.explained(history.explain(step.index, Complaint::BadValue)))
+    }
+
+    fn report<'a, 't>(
+        &'a self,
+        row: &'a RowInput,
+        particles: &[&[f64]],
+        has_previous: bool,
+        tracer: Option<&'t mut dyn Tracer<'a>>,
+    ) -> Pass<'a, 't> {
+        let routine = &self.routines.simulated_reports;
+        let mut pass = Pass { tracer, ..self.pass(row, particles.len()) };
+        pass.load_for(routine, particles.iter().copied());
+        pass.load_previous(particles.iter().copied(), has_previous);
+        pass.conclude(routine, &[], None);
+        pass
+    }
+}
+
+impl<X> TextModel<X> {
+    /// For each report, its value at each of the states. All are finite.
+    pub fn reports(&self, step: Step<'_, RowInput>, states: &[&[f64]]) -> Result<Vec<Vec<f64>>> {
+        self.compiled.reports(step, states, false)
+    }
+
+    /// The summary of some equally likely values of a state, a report or a datum.
+    pub fn summary(&self, name: &str, values: Vec<f64>) -> Result<Summary> {
+        let values = Particles::equal(values)?;
+        if self.is_angle(name) {
+            values.angle_summary_of(|value| *value)
+        } else {
+            values.summary_of(|value| *value)
+        }
     }
 
     /// Each report's summary, for a normal state. It is exact for a report that is affine in the state.
@@ -80,7 +111,7 @@ impl<X> TextModel<X> {
             if is_affine(k) {
                 return Ok(forms.outputs[k].summary(mean, covariance));
             }
-            Particles::equal(values)?.summary_of(|value| *value)
+            self.summary(&self.outline().reports[k], values)
         };
         values.into_iter().enumerate().map(summarise).collect()
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::abilities::{Obstacle, Obstacles, nonlinearity};
-use crate::graph::{Leaf, Level, Value};
+use crate::graph::{Graph, Leaf, Level, Value};
 use crate::lower::{Context, Declared, Lowered, Purpose, lower};
 use crate::machine::{Program, Routine, schedule};
 use crate::source::{Fault, Source, Span, fault};
@@ -21,6 +21,7 @@ pub(crate) struct Routines {
     pub reports: Routine,
     /// For particles that each have their own previous data.
     pub simulated_moves: Moves,
+    pub simulated_reports: Routine,
     /// Its outputs are the flag, the data, and whether each of those was drawn.
     pub simulated_data: Option<Routine>,
     pub initial_density: Option<MoveDensity>,
@@ -45,7 +46,7 @@ pub(crate) struct MoveDensity {
 
 impl Routines {
     fn each(&mut self) -> Vec<&mut Routine> {
-        let mut all = vec![&mut self.observe, &mut self.reports];
+        let mut all = vec![&mut self.observe, &mut self.reports, &mut self.simulated_reports];
         for moves in [&mut self.moves, &mut self.simulated_moves] {
             all.extend([&mut moves.initial, &mut moves.step]);
         }
@@ -84,6 +85,17 @@ pub(crate) struct Findings {
     pub obstacles: Obstacles,
     /// The states that are angles.
     pub angles: Vec<usize>,
+    /// Their names, and those of the reports and the data that are.
+    pub angle_names: Vec<String>,
+}
+
+fn names_of_angles(graph: &Graph, values: &[Value], names: &[String]) -> Vec<String> {
+    values
+        .iter()
+        .zip(names)
+        .filter(|(value, _)| graph.is_angle(**value))
+        .map(|(_, name)| name.clone())
+        .collect()
 }
 
 impl Compiler<'_> {
@@ -91,15 +103,30 @@ impl Compiler<'_> {
         let [initial, step, observe, reports] = self.check()?;
         let is_angle =
             |k: &usize| [&initial, &step].iter().any(|block| block.graph.is_angle(block.state[*k]));
-        let angles = (0..self.states()).filter(is_angle).collect();
+        let angles: Vec<usize> = (0..self.states()).filter(is_angle).collect();
+        let mut angle_names =
+            names_of_angles(&reports.graph, &reports.made, &self.declared.outline.reports);
+        let reports = self.making(reports, Context::Report);
         let reads_data = observe.reads_data;
         let observed_dimension = self.observed_dimension(&observe);
-        let moves = Moves { initial: self.moving(initial), step: self.moving(step) };
+        let moves = Moves {
+            initial: self.making(initial, Context::Initial),
+            step: self.making(step, Context::Step),
+        };
         let simulated_moves = Moves {
             initial: self.simulated(Context::Initial, &moves.initial)?,
             step: self.simulated(Context::Step, &moves.step)?,
         };
         let simulated_data = self.simulated_data();
+        if let Ok(routine) = &simulated_data {
+            let program = &routine.program;
+            angle_names.extend(names_of_angles(
+                &program.graph,
+                &program.results[1..],
+                &self.declared.outline.data,
+            ));
+        }
+        angle_names.extend(angles.iter().map(|&state| self.declared.outline.states[state].clone()));
         let step_density = match &self.file.time {
             Some(line) if line.by.is_some() => {
                 Err(*fault(line.span, "with `by`, a row may take several steps"))
@@ -123,10 +150,10 @@ impl Compiler<'_> {
             simulation: simulated_data.as_ref().err().map(obstacle),
         };
         let log_density = vec![observe.log_density];
-        let report_values = reports.made.clone();
         let routines = Routines {
             observe: self.routine(observe, log_density),
-            reports: self.routine(reports, report_values),
+            simulated_reports: self.simulated(Context::Report, &reports)?,
+            reports,
             initial_density: step_density
                 .is_ok()
                 .then(|| self.density(Context::Initial).ok())
@@ -137,7 +164,7 @@ impl Compiler<'_> {
             simulated_moves,
             observed_dimension,
         };
-        Ok((routines, Findings { obstacles, angles }))
+        Ok((routines, Findings { obstacles, angles, angle_names }))
     }
 
     fn states(&self) -> usize {
@@ -174,9 +201,11 @@ impl Compiler<'_> {
         Routine::new(Arc::new(schedule(lowered, results, given_columns)), self.parameters.clone())
     }
 
-    fn moving(&self, lowered: Lowered) -> Routine {
-        let state = lowered.state.clone();
-        self.routine(lowered, state)
+    /// The program that gives the reports, or else the state.
+    fn making(&self, lowered: Lowered, context: Context) -> Routine {
+        let results =
+            if context == Context::Report { lowered.made.clone() } else { lowered.state.clone() };
+        self.routine(lowered, results)
     }
 
     /// A block that does not look back is the same in a simulation.
@@ -184,7 +213,7 @@ impl Compiler<'_> {
         if !filtering.program.leaves.keys().any(|leaf| matches!(leaf, Leaf::Previous(_))) {
             return Ok(filtering.clone());
         }
-        Ok(self.moving(lower(self.file, self.declared, context, Purpose::Simulate)?))
+        Ok(self.making(lower(self.file, self.declared, context, Purpose::Simulate)?, context))
     }
 
     /// For a use that the model may lack.

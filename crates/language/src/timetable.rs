@@ -156,13 +156,9 @@ impl Timetable {
         Ok(input)
     }
 
-    /// The time for a forecast: as far after the last row as that was after the one before. Rows
-    /// that have followed the table of inputs go on doing so.
+    /// The time for a forecast: as far after the last row as that was after the one before.
     pub fn next_time(&self) -> f64 {
         let [before, last] = self.position.times;
-        if let Some(next) = self.table.as_ref().and_then(|table| table.time_after([before, last])) {
-            return next;
-        }
         let usual = self.model.text.outline.time.and_then(|time| time.by).unwrap_or(1.0);
         last + if last > before { last - before } else { usual }
     }

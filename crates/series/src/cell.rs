@@ -139,3 +139,12 @@ pub(crate) fn is_remark(label: &str) -> bool {
         .is_some_and(|(heading, _)| !heading.contains(|c: char| c.is_ascii_digit()));
     has_heading || WORDS.split(' ').any(|word| first.eq_ignore_ascii_case(word))
 }
+
+/// 1 or 0, for a cell that says yes or no.
+pub(crate) fn truth(text: &str) -> Option<f64> {
+    let is_any = |words: [&str; 2]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
+    if is_any(["true", "yes"]) {
+        return Some(1.0);
+    }
+    is_any(["false", "no"]).then_some(0.0)
+}

@@ -50,7 +50,7 @@ impl Footer {
             return Err(self.second_table().unwrap_or(error));
         }
         self.after_a_blank = false;
-        if let Some(value) = record.values[0] {
+        if let Some(value) = record.values.first().copied().flatten() {
             self.count += 1;
             self.sum += self.last.map_or(0.0, |(_, value)| value);
             self.last = Some((record.line, value));

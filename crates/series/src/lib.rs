@@ -54,7 +54,7 @@ pub use conventions::{DateOrder, Decimal, Delimiter, Period};
 pub use error::{ReadError, ReadErrorKind};
 pub use lines::{MAX_LINE_BYTES, Next};
 pub use options::{ReadOptions, Transform};
-pub use parameters::{Assignment, parse_assignments, parse_parameters, read_parameters};
+pub use parameters::{Assignment, Naming, parse_assignments, parse_parameters, read_parameters};
 pub use reader::Reader;
 pub use record::{MAX_HELD_VALUES, Record};
 pub use time::Instant;

@@ -16,10 +16,8 @@ const MAX_FILE_BYTES: usize = 64 << 20;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Assignment {
-    /// The name, in lower case and with underscores for hyphens and spaces.
+    /// The name. Unless it is [`Naming::Exact`], in lower case and with underscores for hyphens and spaces.
     pub name: String,
-    /// The name as it was written.
-    pub written: String,
     /// The value as rows of equal length. A number is one row of one, and a list is one row.
     pub rows: Vec<Vec<f64>>,
     /// Its line in a file.
@@ -31,20 +29,57 @@ pub struct Assignment {
 /// It may have any encoding and line ends that a table may, typographic signs and quotes, decimal
 /// commas outside lists, and one `[heading]`.
 pub fn read_parameters(path: impl AsRef<Path>) -> Result<Vec<Assignment>> {
-    let name = path.as_ref().display().to_string();
-    let mut bytes = Vec::new();
-    let read = std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes));
-    read.map_err(|cause| crate::ReadError::from(cause).in_file(&name))?;
-    parse_parameters(bytes, &name)
+    Naming::Loose.read_parameters(path)
 }
 
 /// [`read_parameters`] for a file's contents. `name` is for messages.
 pub fn parse_parameters(bytes: impl Into<Vec<u8>>, name: &str) -> Result<Vec<Assignment>> {
-    parse_file(bytes.into()).map_err(|error| error.in_file(name))
+    Naming::Loose.parse_parameters(bytes, name)
 }
 
-fn parse_file(bytes: Vec<u8>) -> Result<Vec<Assignment>> {
+/// Parses `a=1,b=[[1,0],[0,1]]`. `name` is for messages.
+pub fn parse_assignments(text: &str, name: &str) -> Result<Vec<Assignment>> {
+    parse_pairs(text, name, Naming::Loose)
+}
+
+/// How parameters' names are read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Naming {
+    /// `Level-Var` is `level_var`.
+    #[default]
+    Loose,
+    /// As they are written, so that `n` and `N` differ.
+    Exact,
+}
+
+impl Naming {
+    /// [`read_parameters`], with this naming.
+    pub fn read_parameters(self, path: impl AsRef<Path>) -> Result<Vec<Assignment>> {
+        let name = path.as_ref().display().to_string();
+        let mut bytes = Vec::new();
+        let read = std::fs::File::open(path)
+            .and_then(|file| file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes));
+        read.map_err(|cause| crate::ReadError::from(cause).in_file(&name))?;
+        self.parse_parameters(bytes, &name)
+    }
+
+    /// [`parse_parameters`], with this naming.
+    pub fn parse_parameters(
+        self,
+        bytes: impl Into<Vec<u8>>,
+        name: &str,
+    ) -> Result<Vec<Assignment>> {
+        parse_file(bytes.into(), self).map_err(|error| error.in_file(name))
+    }
+
+    /// [`parse_assignments`], with this naming.
+    pub fn parse_assignments(self, text: &str, name: &str) -> Result<Vec<Assignment>> {
+        parse_pairs(text, name, self)
+    }
+}
+
+fn parse_file(bytes: Vec<u8>, naming: Naming) -> Result<Vec<Assignment>> {
     if bytes.len() > MAX_FILE_BYTES {
         return Err(TooLarge.because("a parameter file may have at most 64 MiB"));
     }
@@ -76,14 +111,13 @@ fn parse_file(bytes: Vec<u8>) -> Result<Vec<Assignment>> {
                 .is_some_and(|(name, _)| name.trim().trim_matches(['"', '\'']) == key)
         };
         let line = mended.iter().position(names_it).map(|index| index + 1);
-        add(&mut assignments, key, value, line)
+        add(&mut assignments, naming, key, value, line)
             .map_err(|error| crate::ReadError { line, ..error })?;
     }
     Ok(assignments)
 }
 
-/// Parses `a=1,b=[[1,0],[0,1]]`. `name` is for messages.
-pub fn parse_assignments(text: &str, name: &str) -> Result<Vec<Assignment>> {
+fn parse_pairs(text: &str, name: &str, naming: Naming) -> Result<Vec<Assignment>> {
     let mut depth = 0i64;
     let between_pairs = |c: char| {
         depth += i64::from(c == '[') - i64::from(c == ']');
@@ -98,8 +132,8 @@ pub fn parse_assignments(text: &str, name: &str) -> Result<Vec<Assignment>> {
         let parsed = pair.split_once('=').ok_or_else(malformed).and_then(|(key, value)| {
             let table: Option<toml::Table> = mend(&format!("value = {value}"))?.parse().ok();
             match table.as_ref().and_then(|table| table.get("value")) {
-                Some(parsed) => add(&mut assignments, key, parsed, None),
-                None => add(&mut assignments, key, &value.into(), None),
+                Some(parsed) => add(&mut assignments, naming, key, parsed, None),
+                None => add(&mut assignments, naming, key, &value.into(), None),
             }
         });
         parsed.map_err(|error| error.in_file(name))?;
@@ -133,11 +167,15 @@ fn mend(line: &str) -> Result<String> {
 
 fn add(
     assignments: &mut Vec<Assignment>,
+    naming: Naming,
     key: &str,
     value: &toml::Value,
     line: Option<usize>,
 ) -> Result<()> {
-    let name = key.trim().to_lowercase().replace(['-', ' '], "_");
+    let name = match naming {
+        Naming::Loose => key.trim().to_lowercase().replace(['-', ' '], "_"),
+        Naming::Exact => key.trim().to_owned(),
+    };
     let scalar = |value: &toml::Value| {
         let parsed = value.as_float().or(value.as_integer().map(|whole| whole as f64));
         parsed
@@ -162,12 +200,9 @@ fn add(
         );
         return Err(Value.because(message));
     };
-    let written = key.trim().to_owned();
-    // A model file may have both `n` and `N`.
-    let spelling = |written: &str| written.replace(['-', ' '], "_");
-    if assignments.iter().any(|earlier| spelling(&earlier.written) == spelling(&written)) {
+    if assignments.iter().any(|earlier| earlier.name == name) {
         return Err(Ambiguous.because(format!("{} is given twice; keep one", quoted(&name))));
     }
-    assignments.push(Assignment { name, written, rows, line });
+    assignments.push(Assignment { name, rows, line });
     Ok(())
 }

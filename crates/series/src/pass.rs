@@ -4,15 +4,17 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::cell::Kind;
 use crate::cells::Cells;
 use crate::error::ReadErrorKind::{NoData, Options, Order};
 use crate::error::{ReadError, Result, quoted};
 use crate::feed::{FOREVER, Feed, GRACE};
-use crate::layout::Layout;
+use crate::layout::{Layout, is_key_name};
 use crate::lines::{Line, Next};
 use crate::rows::{Rows, Stamped};
 use crate::several::Diagnosis;
-use crate::time::{JUDGED_ROWS, Moment, Timeline};
+use crate::tally::Tally;
+use crate::time::{Holes, JUDGED_ROWS, Moment, Stamp, Timeline};
 use crate::{DateOrder, ReadOptions, Record};
 
 /// After a fault in the order, this many more lines are read to find its cause.
@@ -37,13 +39,30 @@ pub(crate) struct Pass {
     ignores_order: bool,
     fills_gaps: bool,
     uses_times: bool,
+    /// Whether a row may have the time of the one before it, and the rows that did.
+    allows_repeats: bool,
+    repeats: Tally,
+    last: Option<(String, Moment)>,
+    has_data: bool,
 }
 
 impl Pass {
     /// Reads ahead as far as it needs to, or a stream allows, to see which way the rows run.
     pub fn new(feed: Feed, options: &ReadOptions) -> Result<Self> {
         let layout = feed.layout.clone();
+        let has_data = options.width != Some(0);
+        // With a column that could tell several series apart, that is the likelier cause of a repeat.
+        let tells_series_apart = |&column: &usize| {
+            layout.kinds[column] == Kind::Text || is_key_name(&layout.names[column])
+        };
+        let allows_repeats = options.uses_times
+            && has_data
+            && !layout.spare_columns().iter().any(tells_series_apart);
         let mut pass = Self {
+            has_data,
+            allows_repeats,
+            repeats: Tally::default(),
+            last: None,
             rows: Rows::new(layout.clone(), options),
             feed,
             ahead: VecDeque::new(),
@@ -71,7 +90,16 @@ impl Pass {
         };
         let is_enough = pass.read_ahead(patience);
         let with_line = |row: &Stamped| Some((row.stamp?, row.record.line));
-        let stamps: Vec<_> = pass.ahead.iter().flatten().filter_map(with_line).collect();
+        let mut rows: Vec<&Stamped> = pass.ahead.iter().flatten().collect();
+        rows.dedup_by(|row, before| {
+            allows_repeats
+                && is_a_repeat(
+                    row.stamp.as_ref(),
+                    &row.record.label,
+                    before.record.label.as_deref(),
+                )
+        });
+        let stamps: Vec<_> = rows.into_iter().filter_map(with_line).collect();
         let date_order =
             if labels.lacks_year() { Some(DateOrder::MonthFirst) } else { options.date_order };
         pass.timeline = Timeline::judge(&stamps, is_enough, date_order, spacing)
@@ -132,8 +160,19 @@ impl Pass {
         let (Some(stamp), Some(label)) = (stamp, &record.label) else {
             return Ok(Next::Ready(Timed { record, moment: None }));
         };
-        let moment =
-            self.timeline.push(&stamp, label, record.line).map_err(|error| self.diagnose(error))?;
+        let moment = match &self.last {
+            Some((before, moment)) if is_a_repeat(Some(&stamp), &record.label, Some(before)) => {
+                self.repeats.add(record.line);
+                *moment
+            }
+            _ => self
+                .timeline
+                .push(&stamp, label, record.line)
+                .map_err(|error| self.diagnose(error))?,
+        };
+        if self.allows_repeats {
+            self.last = Some((label.clone(), moment));
+        }
         record.place_at(&moment);
         Ok(Next::Ready(Timed { record, moment: Some(moment) }))
     }
@@ -184,7 +223,7 @@ impl Pass {
         let unchecked = match &self.layout().labels {
             _ if self.ignores_order => None,
             Some(labels) if labels.is_ordered() && !labels.is_index => {
-                notes.extend(self.timeline.notes(self.fills_gaps || self.uses_times));
+                notes.extend(self.timeline.notes(self.holes()));
                 None
             }
             Some(labels) if labels.is_ordered() => Some("the rows are only numbered".into()),
@@ -199,13 +238,32 @@ impl Pass {
         notes
     }
 
+    fn holes(&self) -> Holes {
+        match (self.fills_gaps || !self.has_data, self.uses_times) {
+            (true, _) => Holes::Harmless,
+            (false, true) => Holes::SteppedOver,
+            (false, false) => Holes::Unseen,
+        }
+    }
+
     pub fn closing_warnings(&self) -> Vec<String> {
         let mut warnings = self.rows.warnings();
         if self.uses_times {
             warnings.extend(self.timeline.doubt_of_the_steps());
         }
+        if let Tally { count: count @ 1.., first } = self.repeats {
+            warnings.push(format!(
+                "{count} row(s), the first at line {first}, repeat the time before, and were taken as further observations of the \
+                 same state; if they belong to other series, pass --where or --by"
+            ));
+        }
         warnings
     }
+}
+
+/// An hour may come twice on a night when the clocks go back, and is then no repeat.
+fn is_a_repeat(stamp: Option<&Stamp>, label: &Option<String>, before: Option<&str>) -> bool {
+    label.as_deref() == before && stamp.is_some_and(|stamp| !stamp.may_come_twice())
 }
 
 fn needs_times(flag: &str) -> ReadError {

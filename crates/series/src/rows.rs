@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::cell::{Kind, is_remark, is_total, kind, starts_like_a_number};
+use crate::cell::{Kind, is_remark, is_total, kind, starts_like_a_number, truth};
 use crate::cells::Cells;
 use crate::error::ReadErrorKind::{Ambiguous, Format, Options, Value};
 use crate::error::{ReadError, Result, quoted};
@@ -34,6 +34,8 @@ enum Parsed {
 pub(crate) struct Rows {
     layout: Arc<Layout>,
     period: Option<Period>,
+    /// How many of the columns that are read are inputs.
+    inputs: usize,
     decimal: Option<Decimal>,
     values: Vec<Values>,
     pub selection: Selection,
@@ -58,6 +60,7 @@ impl Rows {
         let missing = Missing::new(&options.missing);
         Self {
             period: options.period,
+            inputs: options.inputs.len(),
             decimal: layout.decimal,
             values: layout.observed.iter().map(|_| Values::new(&layout, missing.clone())).collect(),
             selection: Selection::new(&layout),
@@ -159,7 +162,11 @@ impl Rows {
         let mut values = Vec::with_capacity(layout.observed.len());
         for (&column, reader) in layout.observed.iter().zip(&mut self.values) {
             let text = cells.get(column);
-            match reader.read(text, line, &mut self.decimal) {
+            let is_an_input = values.len() + self.inputs >= layout.observed.len();
+            match truth(text)
+                .filter(|_| is_an_input)
+                .map_or_else(|| reader.read(text, line, &mut self.decimal), |value| Ok(Some(value)))
+            {
                 Ok(value) => values.push(value),
                 Err(error) => {
                     let error = error.in_column(&layout.names[column]);

@@ -70,8 +70,7 @@ pub fn backward_simulation_with<M: TransitionDensity>(
         rows.push(order.iter().map(|&path| children[path].clone()).collect());
         sources.push(chosen.clone());
         if row > 0 {
-            let kernel =
-                Kernel { model, step: history.step(row)?.0, parents: history.particles(row - 1)? };
+            let kernel = Kernel::new(model, history.step(row)?.0, history.particles(row - 1)?);
             match method {
                 Backward::Exact => {
                     let shares =

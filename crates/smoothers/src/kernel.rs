@@ -19,9 +19,16 @@ pub(crate) struct Kernel<'a, M: TransitionDensity> {
     /// The child's step.
     pub step: Step<'a, M::Input>,
     pub parents: &'a Particles<M::State>,
+    /// Whether some parent's move is singular. The others' need not be.
+    has_masses: bool,
 }
 
-impl<M: TransitionDensity> Kernel<'_, M> {
+impl<'a, M: TransitionDensity> Kernel<'a, M> {
+    pub fn new(model: &'a M, step: Step<'a, M::Input>, parents: &'a Particles<M::State>) -> Self {
+        let has_masses = parents.states().iter().any(|parent| model.moves_singularly(step, parent));
+        Self { model, step, parents, has_masses }
+    }
+
     /// Writes each parent's share in a child, up to a factor, and returns their sum.
     pub fn shares(&self, child: &M::State, out: &mut [f64]) -> Result<f64> {
         for (parents, out) in self.parents.states().chunks(BLOCK).zip(out.chunks_mut(BLOCK)) {
@@ -46,7 +53,7 @@ impl<M: TransitionDensity> Kernel<'_, M> {
         children: impl Iterator<Item = &'c M::State>,
         log_densities: &mut [f64],
     ) {
-        if !self.model.moves_singularly(self.step, &self.parents.states()[0]) {
+        if !self.has_masses {
             return;
         }
         for ((parent, child), out) in parents.iter().zip(children).zip(log_densities) {

@@ -32,8 +32,7 @@ pub fn backward_reweighting_with<M: TransitionDensity>(
     let last = history.len().checked_sub(1).ok_or(Error::Empty("rows in the history"))?;
     let mut smoothed = vec![history.particles(last)?.clone()];
     for row in (1..=last).rev() {
-        let kernel =
-            Kernel { model, step: history.step(row)?.0, parents: history.particles(row - 1)? };
+        let kernel = Kernel::new(model, history.step(row)?.0, history.particles(row - 1)?);
         let children = &smoothed[last - row];
         let shares = |child: usize, out: &mut [f64]| kernel.shares(&children.states()[child], out);
         let weights = hand_back(&shares, children.weights(), kernel.parents.states().len())?;

@@ -158,7 +158,7 @@ impl<M: TransitionDensity, A: Additive<M>> Sums<M, A> {
         }
         let mut lineages = vec![at.ancestors()?.to_vec()];
         if let Some(parents) = at.previous {
-            let kernel = Kernel { model: at.model, step: at.step, parents };
+            let kernel = Kernel::new(at.model, at.step, parents);
             for draw in 1..self.draws {
                 let mut chosen = lineages[draw - 1].clone();
                 let seed = Stream::new(at.seed, Purpose::Smooth, draw, usize::MAX).seed();
@@ -181,7 +181,7 @@ impl<M: TransitionDensity, A: Additive<M>> Sums<M, A> {
         let Some(parents) = at.previous else {
             return self.inherit(at, &[&vec![0; children.len()]]);
         };
-        let kernel = Kernel { model: at.model, step: at.step, parents };
+        let kernel = Kernel::new(at.model, at.step, parents);
         let mut table = vec![0.0; children.len() * size];
         let buffers = || (vec![0.0; parents.states().len()], vec![0.0; size]);
         let rows = table.par_chunks_mut(size).zip(children).zip(at.particles.weights().log());

@@ -33,7 +33,23 @@ impl Prior {
             let name = name.trim().to_owned();
             return Ok(Self { name, text: text.trim().to_owned(), log_density, support });
         }
-        Err(Failure::usage(format!("--prior {given}: write NAME= and then a valid {FORMS}")))
+        if let Some((name, text)) = given.split_once('=')
+            && let Ok(prior) = corpuscle_language::Prior::parse(name.trim(), text)
+        {
+            return Ok(Self::of_a_file(prior));
+        }
+        Err(Failure::usage(format!(
+            "--prior {given}: write NAME= and then a valid {FORMS}; or one as in a model file"
+        )))
+    }
+
+    fn of_a_file(prior: corpuscle_language::Prior) -> Self {
+        Self {
+            name: prior.parameter.clone(),
+            text: prior.text.clone(),
+            support: prior.support(),
+            log_density: Arc::new(move |value| prior.log_density(value)),
+        }
     }
 }
 
@@ -54,13 +70,7 @@ pub(super) fn with_a_files(given: Vec<Prior>, file: &TextModel, fixed: &[String]
     }
     for own in outline.priors.iter().cloned() {
         if !fixed.contains(&own.parameter) && !all.iter().any(|prior| prior.name == own.parameter) {
-            let name = own.parameter.clone();
-            all.push(Prior {
-                name,
-                text: own.text.clone(),
-                support: own.support(),
-                log_density: Arc::new(move |value| own.log_density(value)),
-            });
+            all.push(Prior::of_a_file(own));
         }
     }
     all

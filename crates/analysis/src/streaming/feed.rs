@@ -314,7 +314,8 @@ impl Feed<'_, '_> {
     fn forecast_one(&mut self, ahead: usize, simulated: Option<&mut Forecast>) -> Result<()> {
         let step = self.position.steps + ahead - 1;
         let gap = self.rows.ahead()?;
-        self.position.waiting.push_back((format!("+{ahead}"), self.timeline.place_ahead()));
+        let x = self.timeline.place_ahead();
+        self.position.waiting.push_back((format!("+{ahead}"), x));
         if let Some(simulated) = simulated {
             let (mut values, predicted) = simulated.step(&gap.1)?;
             values.resize(self.runs[0].columns().len(), f64::NAN);
@@ -322,7 +323,10 @@ impl Feed<'_, '_> {
             return self.write(values);
         }
         let predicted = self.predictions.are_made().then(|| self.runs[0].predict(&gap.1));
-        self.runs[0].step(&gap, true)?;
+        let health = self.runs[0].step(&gap, true)?;
+        if let Some(Chart::State(chart)) = &mut self.chart {
+            chart.observed(x, &[], health.weights.map(|(ess, _)| ess));
+        }
         if let Some(predicted) = predicted {
             self.position.predictions.push_back(self.predictions.row(step, &[], predicted));
         }

@@ -89,6 +89,12 @@ pub(crate) fn load(context: &Context<'_>, command: &str) -> Result<(Option<Saved
     let mut choices = context.setup.choices.resuming(settings);
     choices.require("command", command)?;
     choices.require("model", &context.setup.template.identity())?;
+    if context.setup.template.default.file().is_some_and(|file| !file.outline().inputs.is_empty()) {
+        choices.require(
+            "source of the inputs",
+            if context.request.inputs.is_some() { "--inputs" } else { "the data" },
+        )?;
+    }
     Ok((saved, choices))
 }
 

@@ -160,13 +160,13 @@ impl Stream {
         std::mem::take(&mut self.marks)
     }
 
-    /// Forgets which draws were invalid, for those that were only tried or have been dealt with.
-    /// Returns whether there were any.
+    /// Takes the marks, and forgets which draws were invalid or discarded, for those that were only
+    /// tried or have been dealt with.
     #[doc(hidden)]
-    pub fn take_rejections(&mut self) -> bool {
+    pub fn take_rejections(&mut self) -> Marks {
         let marks = self.take_marks();
         self.marks = marks.without_rejections();
-        marks.any_rejected()
+        marks
     }
 
     /// Whether anything has been drawn from it.

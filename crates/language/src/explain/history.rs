@@ -2,8 +2,9 @@
 
 use std::collections::VecDeque;
 
+use super::defects::Defect;
 use crate::compiled::{Compiled, Fate, Tracer};
-use crate::functions::{Binary, Unary};
+use crate::functions::Binary;
 use crate::graph::{Graph, Leaf, NodeId, Operation, Value};
 use crate::machine::{Program, Trace};
 use crate::row_input::RowInput;
@@ -54,53 +55,12 @@ pub(super) struct Spot {
     pub node: NodeId,
 }
 
-/// What is wrong with a value.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Defect {
-    NotANumber,
-    Infinite,
-    Negative,
-    Zero,
-    Fractional,
-    /// Anything else, which is followed only through copies.
-    Other,
-}
-
-impl Defect {
-    fn is_in(self, value: f64) -> bool {
-        match self {
-            Self::NotANumber => value.is_nan(),
-            Self::Infinite => value.is_infinite(),
-            Self::Negative => value < 0.0,
-            Self::Zero => value == 0.0,
-            Self::Fractional => value.fract() != 0.0,
-            Self::Other => false,
-        }
-    }
-
-    /// How many of an operation's first operands may be blamed for it. A negative term of a sum is
-    /// usually meant, unless the sum is a state that was negative already.
-    fn suspects(self, operation: Operation, is_a_state: bool) -> usize {
-        use Binary::{Add, And, Divide, Max, Min, Multiply, Subtract};
-        match (self, operation) {
-            (Self::NotANumber, _) => usize::MAX,
-            (Self::Infinite, Operation::Density(_)) => 0,
-            (Self::Infinite, _) => usize::MAX,
-            (Self::Negative, Operation::Binary(Multiply | Divide | Min)) => 2,
-            (Self::Negative, Operation::Binary(Add | Subtract)) => usize::from(is_a_state),
-            (Self::Zero, Operation::Binary(Multiply)) => 2,
-            (Self::Zero, Operation::Binary(Divide | And) | Operation::Unary(Unary::Sqrt)) => 1,
-            (Self::Fractional, Operation::Binary(Add | Subtract | Multiply | Min | Max)) => 2,
-            _ => 0,
-        }
-    }
-}
-
 /// Where a value began.
 pub(super) enum Origin {
-    Made(Spot),
-    /// In a statement whose other values are not known, which set this state.
-    Set(Span, usize),
+    /// At this node, in a statement whose result was that one.
+    Made { spot: Spot, result: NodeId },
+    /// In one of some statements that set this state, whose other values are not known.
+    Set(Vec<Span>, usize),
 }
 
 /// The runs that one particle has been through, up to the first that it did not survive.
@@ -111,6 +71,8 @@ pub(crate) struct History<'a> {
     lane: usize,
     held: usize,
     has_ended: bool,
+    /// Whether any step came before the first of the runs.
+    has_moved: bool,
     /// Whether an infinite state ends it too.
     ends_at_infinity: bool,
 }
@@ -126,7 +88,7 @@ impl<'a> Tracer<'a> for History<'a> {
         }
         let run = Run { program, time, values: trace.values };
         let states = self.model.states();
-        let value = |(value, _): &(Value, Option<Span>)| run.known(*value).unwrap_or(1.0);
+        let value = |value: &Value| run.known(*value).unwrap_or(1.0);
         self.has_ended =
             Fate::of(value(&program.state[states]), program.state[..states].iter().map(value))
                 != Fate::Alive;
@@ -137,6 +99,7 @@ impl<'a> Tracer<'a> for History<'a> {
             && let Some(oldest) = self.runs.pop_front()
         {
             self.held -= oldest.values.len();
+            self.has_moved = true;
         }
         self.runs.push_back(run);
     }
@@ -151,6 +114,7 @@ impl<'a> History<'a> {
             lane,
             held: 0,
             has_ended: false,
+            has_moved: row.has_moved,
             ends_at_infinity: false,
         }
     }
@@ -160,42 +124,57 @@ impl<'a> History<'a> {
         Self { ends_at_infinity: true, ..self }
     }
 
+    /// For a program that runs on its own at the end of a row.
+    pub fn after_the_steps(self) -> Self {
+        Self { has_moved: self.has_moved || self.row.steps() > 0, ..self }
+    }
+
     /// Follows a value back for as long as it has the defect. `None` if no statement made it.
     pub(super) fn origin(&self, run: usize, value: Value, defect: Defect) -> Option<Origin> {
         let node = value.node().filter(|&node| self.runs[run].has_a_past(node))?;
         let mut spot = Spot { run, node };
         let first_run = run;
+        let mut result = node;
         loop {
             let run = &self.runs[spot.run];
-            if let Operation::Leaf(Leaf::Column(state)) = run.graph().nodes[spot.node].operation {
+            let nodes = &run.graph().nodes;
+            if let Operation::Leaf(Leaf::Column(state)) = nodes[spot.node].operation {
                 let Some(earlier) = spot.run.checked_sub(1) else {
-                    return self.before_the_runs(state);
+                    return self.before_the_runs(state, defect);
                 };
-                match self.runs[earlier].program.state[state] {
-                    (Value::Node(node), _) if self.runs[earlier].has_a_past(node) => {
-                        spot = Spot { run: earlier, node }
-                    }
-                    (_, span) => return Some(Origin::Set(span?, state)),
-                }
+                let program = self.runs[earlier].program;
+                let Some(node) =
+                    program.state[state].node().filter(|&node| self.runs[earlier].has_a_past(node))
+                else {
+                    return Some(Origin::Set(
+                        vec![program.assignments_to(state).next_back()?.span],
+                        state,
+                    ));
+                };
+                spot = Spot { run: earlier, node };
+                result = node;
                 continue;
             }
-            match cause(run, spot.node, defect, spot.run < first_run)
-                .and_then(Value::node)
-                .filter(|&node| run.has_a_past(node))
-            {
-                Some(node) => spot.node = node,
-                None => return Some(Origin::Made(spot)),
+            let cause = cause(run, spot.node, defect, spot.run < first_run);
+            let Some(node) = cause.and_then(Value::node).filter(|&node| run.has_a_past(node))
+            else {
+                return Some(Origin::Made { spot, result });
+            };
+            if nodes[node].site != nodes[spot.node].site {
+                result = node;
             }
+            spot.node = node;
         }
     }
 
-    /// The statement that last set a state in an earlier row.
-    fn before_the_runs(&self, state: usize) -> Option<Origin> {
+    /// The statements that could have given a state its defect in an earlier row.
+    fn before_the_runs(&self, state: usize, defect: Defect) -> Option<Origin> {
         let [initial, step, ..] = self.model.programs();
-        let in_a_step = step.state[state].1.filter(|_| self.row.has_moved);
-        let accumulates = *self.model.text.outline.accumulates.get(state)?;
-        let span = in_a_step.or(initial.state[state].1).filter(|_| !accumulates)?;
-        Some(Origin::Set(span, state))
+        let mut spans = defect.statements(initial, state);
+        if self.has_moved {
+            spans.splice(..0, defect.statements(step, state));
+        }
+        (!spans.is_empty()).then_some(Origin::Set(spans, state))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The message for a bad value.
 
-use super::history::{Defect, History, Origin, Run, Spot};
+use super::defects::Defect;
+use super::history::{History, Origin, Run, Spot};
 use crate::families::{Domain, Family};
 use crate::functions::{Binary, OF_ONE};
 use crate::graph::{Operation, Value};
@@ -8,6 +9,7 @@ use crate::source::{Fault, fault, shown, shown_time};
 
 /// More values than this would not be read.
 const MOST_NAMES: usize = 12;
+const MOST_SUSPECTS: usize = 4;
 
 /// What to look for in the last run.
 #[derive(Clone, Copy, PartialEq)]
@@ -34,15 +36,21 @@ impl Finding {
 impl History<'_> {
     /// The message, with its lines underlined. `row` is the row's number.
     pub fn explain(&self, row: usize, complaint: Complaint) -> Option<String> {
-        let (spot, finding) = match complaint {
-            Complaint::BadValue => self.bad_value()?,
-            Complaint::NoWeight => self.no_weight()?,
+        let (run, mut fault) = match (complaint, self.failed_require()) {
+            (Complaint::NoWeight, Some(failed)) => failed,
+            _ => {
+                let (spot, finding) = if complaint == Complaint::NoWeight {
+                    self.no_weight()?
+                } else {
+                    self.bad_value()?
+                };
+                (spot.run, self.locate(spot, finding))
+            }
         };
         let when = match self.model.text.outline.time {
-            Some(_) => format!("step {row}, at t = {}", shown_time(self.runs[spot.run].time)),
+            Some(_) => format!("step {row}, at t = {}", shown_time(self.runs[run].time)),
             None => format!("step {row}"),
         };
-        let mut fault = self.locate(spot, finding);
         fault.title = format!("{when}: {}", fault.title);
         Some(self.model.text.source.render(&fault))
     }
@@ -57,7 +65,7 @@ impl History<'_> {
 
     fn made_at(&self, run: usize, value: Value, defect: Defect) -> Option<Spot> {
         match self.origin(run, value, defect)? {
-            Origin::Made(spot) => Some(spot),
+            Origin::Made { spot, .. } => Some(spot),
             Origin::Set(..) => None,
         }
     }
@@ -74,22 +82,58 @@ impl History<'_> {
         Some((spot, Finding::new(title)))
     }
 
-    fn no_weight(&self) -> Option<(Spot, Finding)> {
+    /// The run in which the particle failed a `require`, if it did, and what to say of it.
+    fn failed_require(&self) -> Option<(usize, Box<Fault>)> {
+        const TITLE: &str = "every particle has weight 0; the first fails this `require`";
         let last = self.runs.len().checked_sub(1)?;
-        let (flag, _) = self.runs[last].program.state[self.model.states()];
-        if self.runs[last].known(flag) == Some(0.0) {
-            let spot = self.made_at(last, flag, Defect::Zero)?;
-            return Some((
-                spot,
-                Finding::new("every particle has weight 0; the first fails this `require`"),
-            ));
+        let program = self.runs[last].program;
+        let flag = program.state[self.model.states()];
+        if self.runs[last].known(flag) != Some(0.0) {
+            return None;
         }
+        Some(match self.made_at(last, flag, Defect::Zero) {
+            Some(spot) => (spot.run, self.locate(spot, Finding::new(TITLE))),
+            // Its condition is a constant.
+            None => (
+                last,
+                fault(
+                    program
+                        .assignments_to(self.model.states())
+                        .find(|require| require.value == flag)?
+                        .span,
+                    TITLE,
+                ),
+            ),
+        })
+    }
+
+    fn no_weight(&self) -> Option<(Spot, Finding)> {
         let spot = self.source_of(|value| value == f64::NEG_INFINITY, Defect::Infinite)?;
         let run = &self.runs[spot.run];
         let mut finding = Finding::new(
             "the observation is impossible under every particle, as here under the first",
         );
         finding.help = Some("check the row and the parameters, or use more particles");
+        let outline = &self.model.text.outline;
+        if outline.time.is_some()
+            && outline.accumulates.contains(&true)
+            && !self.row.has_moved
+            && self.row.steps() == 0
+        {
+            finding.help = Some(
+                "no time passes before this first row, so every accumulator is 0. Start earlier with `time from`: \
+                 dates count from the first row, so for them write `from -1` or the like",
+            );
+        }
+        if let Some(&infinite) = run
+            .graph()
+            .operands(spot.node)
+            .iter()
+            .find(|operand| operand.node().is_some() && run.value(**operand).is_infinite())
+        {
+            finding.lead = Some((infinite, Defect::Infinite));
+            finding.help = None;
+        }
         if let Operation::Density(family) = run.graph().nodes[spot.node].operation
             && let Some(&datum) = run.graph().operands(spot.node).last()
             && family.is_discrete()
@@ -105,27 +149,32 @@ impl History<'_> {
         let run = &self.runs[spot.run];
         let span = run.graph().span_of(spot.node);
         let here = self.values_beside(spot);
-        let origin =
-            lead.and_then(|(value, defect)| Some((self.origin(spot.run, value, defect)?, defect)));
+        let origin = lead.and_then(|(value, defect)| self.origin(spot.run, value, defect));
+        let used_here = format!("and it is used here {here}");
         let mut located = match origin {
-            Some((Origin::Made(made), _))
+            Some(Origin::Made { spot: made, result })
                 if self.runs[made.run].graph().span_of(made.node) != span =>
             {
                 let earlier = &self.runs[made.run];
-                let value = shown(earlier.value(Value::Node(made.node)));
-                let label = format!("this gave {value} {}", self.values_beside(made));
+                let label = format!(
+                    "this gave {} {}",
+                    shown(earlier.value(Value::Node(result))),
+                    self.values_beside(made)
+                );
                 fault(earlier.graph().span_of(made.node), title)
                     .label(label.trim_end())
-                    .also(span, format!("and it is used here {here}").trim_end())
+                    .also(span, used_here.trim_end())
             }
-            Some((Origin::Set(set_at, state), _)) if set_at != span => {
+            Some(Origin::Set(spans, state)) if spans != [span] => {
                 let label = format!(
-                    "`{}` got its value here, earlier",
+                    "`{}` got its value earlier, here",
                     self.model.text.outline.states[state]
                 );
-                fault(set_at, title)
-                    .label(label)
-                    .also(span, format!("and it is used here {here}").trim_end())
+                let others = spans[1..].iter().take(MOST_SUSPECTS - 1);
+                let first = fault(spans[0], title).label(label);
+                others
+                    .fold(first, |fault, &other| fault.also(other, "or here"))
+                    .also(span, used_here.trim_end())
             }
             _ => fault(span, title).label(here),
         };
@@ -156,6 +205,9 @@ impl History<'_> {
 fn why_no_number(run: &Run<'_>, node: usize) -> Finding {
     let operands = run.graph().operands(node);
     let values: Vec<f64> = operands.iter().map(|&operand| run.value(operand)).collect();
+    if values.iter().any(|value| value.is_nan()) {
+        return Finding::new("this needs an input or an earlier datum that is missing");
+    }
     let first_that = |test: fn(f64) -> bool, defect| {
         Some((operands[values.iter().position(|value| test(*value))?], defect))
     };
@@ -175,7 +227,7 @@ fn why_no_number(run: &Run<'_>, node: usize) -> Finding {
                 infinite.or(first_that(|x| x < 0.0, Defect::Negative)),
             )
         }
-        (Operation::Binary(operator), &[a, b]) if !a.is_nan() && !b.is_nan() => {
+        (Operation::Binary(operator), &[a, b]) => {
             let lead = match operator {
                 Binary::Power => Some((operands[0], Defect::Negative)),
                 _ => infinite.or(Some((operands[1], Defect::Zero))),

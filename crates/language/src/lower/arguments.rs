@@ -5,7 +5,7 @@ use crate::source::{Checked, Fault, fault, nearest};
 use crate::syntax::tree::{Call, Expression};
 
 /// Distributions as other languages call them.
-const FOREIGN: [(&str, &str); 12] = [
+const FOREIGN: [(&str, &str); 15] = [
     ("norm", "normal"),
     ("gaussian", "normal"),
     ("lnorm", "lognormal"),
@@ -17,6 +17,9 @@ const FOREIGN: [(&str, &str); 12] = [
     ("nbinom", "negative_binomial"),
     ("negbin", "negative_binomial"),
     ("neg_binomial", "negative_binomial"),
+    ("neg_binomial_2", "negative_binomial"),
+    ("nbinom_mu", "negative_binomial"),
+    ("inv_gamma", "inverse_gamma"),
     ("eulermultinom", "exits"),
 ];
 
@@ -87,16 +90,21 @@ fn in_order<'a>(call: &'a Call<'a>, signature: &Signature) -> Checked<Vec<&'a Ex
         .collect()
 }
 
+/// The distribution that has this name here, or in another language.
+pub(super) fn our_name(text: &str) -> Option<&'static str> {
+    // R's names start with r for a draw and d for a density.
+    let stem = text.strip_prefix(['r', 'd']).unwrap_or(text);
+    let mut all =
+        FOREIGN.into_iter().chain(SIGNATURES.map(|signature| (signature.name, signature.name)));
+    all.find(|(name, _)| [text, stem].contains(name)).map(|(_, ours)| ours)
+}
+
 fn unknown(call: &Call<'_>) -> Box<Fault> {
     let text = call.name.text;
     let unknown = fault(call.name.span, format!("unknown distribution `{text}`"));
     let mut known: Vec<&str> = SIGNATURES.iter().map(|signature| signature.name).collect();
     known.dedup();
-    // R's names start with r for a draw and d for a density.
-    let stem = text.strip_prefix(['r', 'd']).unwrap_or(text);
-    let translated =
-        FOREIGN.iter().find(|(foreign, _)| [text, stem].contains(foreign)).map(|(_, ours)| *ours);
-    match translated.or_else(|| nearest(text, known.iter().copied())) {
+    match our_name(text).or_else(|| nearest(text, known.iter().copied())) {
         Some(ours) => unknown.help(format!("did you mean `{ours}`?")),
         None => unknown.help(format!("the distributions are: {}", known.join(", "))),
     }

@@ -1,7 +1,7 @@
 //! Sizes, lists and indices.
 
 use super::lowering::Lowering;
-use super::names::{Sizes, Symbol};
+use super::names::{Role, Sizes, Symbol};
 use crate::graph::Value;
 use crate::limits::MOST_ELEMENTS;
 use crate::source::{Checked, fault, shown};
@@ -65,6 +65,12 @@ impl<'a> Lowering<'a> {
         let lengths = symbol.sizes.lengths();
         if place.indices.len() != lengths.len() {
             let (title, help) = match lengths.len() {
+                0 if matches!(symbol.role, Role::State | Role::Datum) => (
+                    format!("`{name}` is a single number, and takes no index"),
+                    format!(
+                        "time needs none: in `step` a state has its old value until it is set, and `previous(y)` is a datum's. An array is declared like `{name}[3]`"
+                    ),
+                ),
                 0 => (
                     format!("`{name}` is a single number, and takes no index"),
                     format!("an array is declared like `{name}[3]`"),

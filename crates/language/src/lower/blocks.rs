@@ -3,7 +3,7 @@
 use super::lowering::{Context, Lowering, Purpose};
 use super::names::{Declared, Role};
 use crate::functions::Binary;
-use crate::graph::{Graph, Leaf, Level, ONE, Value, ZERO};
+use crate::graph::{Assignment, Graph, Leaf, Level, ONE, Value, ZERO};
 use crate::source::{Checked, Fault, Span, fault};
 use crate::syntax::tree::File;
 
@@ -13,8 +13,8 @@ pub(crate) struct Lowered {
     pub graph: Graph,
     /// The state's components, and then whether the particle has met every `require`.
     pub state: Vec<Value>,
-    /// The last statement to set each of those.
-    pub set_at: Vec<Option<Span>>,
+    /// The statements that set any of those, in order.
+    pub assignments: Vec<Assignment>,
     /// For a density, whether no state is left to be computed.
     pub draws_every_state: bool,
     /// In a simulation the data, and then whether each was drawn. For the reports, those.
@@ -161,6 +161,7 @@ impl Lowering<'_> {
         let mut log_density = self.tally(layout.log_density());
         if alive != ONE && alive != self.leaf(Leaf::Column(layout.alive())) {
             log_density = self.graph.select(alive, log_density, Value::Constant(f64::NEG_INFINITY));
+            log_density = self.if_possible(layout.log_density(), log_density);
         }
         Lowered {
             state: (0..=layout.alive()).map(|slot| self.tally(slot)).collect(),
@@ -173,7 +174,7 @@ impl Lowering<'_> {
                 Value::Constant(count) => count as usize,
                 Value::Node(_) => 0,
             },
-            set_at: self.set_at,
+            assignments: self.assignments,
             own_density: self.own_density,
             reads_data: self.reads_data,
             graph: self.graph,

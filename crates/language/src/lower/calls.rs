@@ -1,8 +1,8 @@
 //! Calls of functions.
 
+use super::arguments::our_name;
 use super::lowering::{Context, Lowering, Purpose};
 use super::names::Role;
-use crate::families::SIGNATURES;
 use crate::functions::{Binary, OF_ONE, OTHER_FUNCTIONS};
 use crate::graph::{Leaf, Value};
 use crate::source::{Checked, Fault, fault, nearest};
@@ -88,9 +88,11 @@ impl<'a> Lowering<'a> {
     fn unknown_function(&self, name: Name<'_>) -> Box<Fault> {
         let text = name.text;
         let unknown = fault(name.span, format!("unknown function `{text}`"));
-        if SIGNATURES.iter().any(|signature| signature.name == text) {
+        if let Some(ours) =
+            our_name(text).filter(|_| self.find(text).is_none() && text != "t" && text != "dt")
+        {
             return fault(name.span, format!("`{text}` is a distribution, and not a function"))
-                .help(format!("draw from it with `~`, as in `let draw ~ {text}(..)`"));
+                .help(format!("draw from it with `~`, as in `let draw ~ {ours}(..)`"));
         }
         if let Some((_, ours)) = FOREIGN_FUNCTIONS.iter().find(|(foreign, _)| *foreign == text) {
             return unknown.help(format!("write `{ours}`"));

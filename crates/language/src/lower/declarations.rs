@@ -60,6 +60,19 @@ pub(crate) fn declare<'a>(
     Ok(declaring.declared)
 }
 
+/// Whether it is written like 2020-01-31, 31/01/2020 or 2020-01, and not meant as arithmetic.
+fn looks_like_a_date(text: &str) -> bool {
+    let lengths = |separator: char| -> Option<Vec<usize>> {
+        text.split(separator)
+            .map(|part| part.bytes().all(|byte| byte.is_ascii_digit()).then_some(part.len()))
+            .collect()
+    };
+    let is_whole_date =
+        |lengths: &[usize]| matches!(lengths, [4, 1 | 2, 1 | 2] | [1 | 2, 1 | 2, 4]);
+    lengths('-').is_some_and(|lengths| is_whole_date(&lengths) || lengths == [4, 2])
+        || lengths('/').is_some_and(|lengths| is_whole_date(&lengths))
+}
+
 impl<'a> Declaring<'a> {
     /// For working things out from the constants so far.
     fn evaluator(&self) -> Lowering<'_> {
@@ -230,6 +243,11 @@ impl<'a> Declaring<'a> {
             time.unit = *unit;
         }
         if let Some(from) = &line.from {
+            if looks_like_a_date(self.source.at(from.span)) {
+                return Err(fault(from.span, "the start is a number, and this looks like a date").help(
+                    "dates count from the first row, so `from -7` is 7 units before it; `in years`, write a decimal year",
+                ));
+            }
             let start = self.number(from, "the start")?;
             if !start.is_finite() {
                 return Err(fault(from.span, "the start must be finite"));

@@ -114,7 +114,7 @@ impl<'a> Lowering<'a> {
             return self.weigh_child(slots[0], &distribution, span);
         }
         for (value, slot) in self.draws(&distribution, slots.len())?.into_iter().zip(slots) {
-            self.set(slot, value);
+            self.assign_slot(slot, value);
         }
         Ok(())
     }
@@ -156,8 +156,16 @@ impl<'a> Lowering<'a> {
     }
 
     fn add_density(&mut self, Distribution { family, arguments, .. }: &Distribution, value: Value) {
-        let density =
-            self.graph.push(Operation::Density(*family), &[arguments, &[value][..]].concat());
+        let log_sd =
+            if *family == Family::Normal { self.graph.cheap_logarithm(arguments[1]) } else { None };
+        let density = match log_sd {
+            Some(log_sd) => self
+                .graph
+                .push(Operation::Density(Family::NormalByLogSd), &[arguments[0], log_sd, value]),
+            None => {
+                self.graph.push(Operation::Density(*family), &[arguments, &[value][..]].concat())
+            }
+        };
         let gap = self.graph.gap(density);
         self.add_unless_missing(self.layout.log_density(), density, gap);
         if family.is_discrete() {
@@ -177,7 +185,18 @@ impl<'a> Lowering<'a> {
     pub(super) fn add_unless_missing(&mut self, slot: usize, term: Value, gap: Option<Value>) {
         let term = self.unless_missing(gap, ZERO, term);
         let total = self.graph.add_to(self.tally(slot), term);
+        let total = self.if_possible(slot, total);
         self.set(slot, total);
+    }
+
+    /// A slot's new value. A proposal may ask for the density of any child, and once one part of that is
+    /// impossible, a bad value in the rest is no error.
+    pub(super) fn if_possible(&mut self, slot: usize, value: Value) -> Value {
+        let before = self.tally(slot);
+        if self.purpose != Purpose::Density || slot != self.layout.log_density() || before == ZERO {
+            return value;
+        }
+        self.graph.binary(Binary::IfPossible, before, value)
     }
 
     pub(super) fn unless_missing(

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::names::{Declared, Locals, Symbol};
-use crate::graph::{Graph, Leaf, ONE, Phase, Value, ZERO};
+use crate::graph::{Assignment, Graph, Leaf, ONE, Phase, Value, ZERO};
 use crate::limits::{MOST_NESTING, MOST_OPERATIONS};
 use crate::source::{Checked, Fault, Span, fault};
 use crate::syntax::tree::File;
@@ -115,8 +115,7 @@ pub(super) struct Lowering<'a> {
     pub own_density: Option<Span>,
     /// The first place that reads a datum, other than to weigh it.
     pub reads_data: Option<Span>,
-    /// The last statement to set each state, and the flag after them.
-    pub set_at: Vec<Option<Span>>,
+    pub assignments: Vec<Assignment>,
     pub faults: Vec<Fault>,
     pub operations: usize,
     depth: usize,
@@ -149,7 +148,7 @@ impl<'a> Lowering<'a> {
             visible_reports: file.reports.len(),
             own_density: None,
             reads_data: None,
-            set_at: Vec::new(),
+            assignments: Vec::new(),
             faults: Vec::new(),
             operations: 0,
             depth: 0,
@@ -163,7 +162,6 @@ impl<'a> Lowering<'a> {
 
     fn fill_slots(&mut self) {
         let layout = self.layout;
-        self.set_at = vec![None; layout.alive() + 1];
         self.slots =
             (0..layout.count()).map(|slot| (!layout.is_optional(slot)).then_some(ZERO)).collect();
         for k in 0..=layout.alive() {
@@ -204,10 +202,15 @@ impl<'a> Lowering<'a> {
         if self.open_branches > 0 {
             self.journal.push((slot, self.slots[slot]));
         }
-        if let Some(place) = self.set_at.get_mut(slot) {
-            *place = self.graph.sites.last().map(|site| site.span);
-        }
         self.slots[slot] = value.into();
+    }
+
+    /// The same for a statement's own doing, which a message may point to.
+    pub fn assign_slot(&mut self, slot: usize, value: Value) {
+        if let Some(site) = self.graph.sites.last().filter(|_| slot <= self.layout.alive()) {
+            self.assignments.push(Assignment { state: slot, span: site.span, value });
+        }
+        self.set(slot, value);
     }
 
     /// Gives a local the next slots.

@@ -150,6 +150,13 @@ impl<'a> Lowering<'a> {
         if text == "log_likelihood" {
             return unknown.help("it cannot be read; write `log_likelihood += ..` in `observe`");
         }
+        match text.to_lowercase().as_str() {
+            "true" | "false" => return unknown.help("true is 1, and false is 0"),
+            "target" | "lik" if self.context == Context::Observe => {
+                return unknown.help("add to `log_likelihood` with `+=`");
+            }
+            _ => {}
+        }
         if self.context == Context::Declaration {
             let parameters = self.file.parameters.iter().map(|line| &line.definition);
             if let Some(later) = self

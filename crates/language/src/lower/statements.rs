@@ -94,7 +94,7 @@ impl<'a> Lowering<'a> {
                 let before = self.tally(self.layout.alive());
                 let after = self.graph.binary(Binary::And, before, condition);
                 let after = self.unless_missing(self.graph.gap(condition), before, after);
-                self.set(self.layout.alive(), after);
+                self.assign_slot(self.layout.alive(), after);
                 Ok(())
             }
         }
@@ -160,7 +160,7 @@ impl<'a> Lowering<'a> {
         if slot < self.layout.states && self.tally(self.layout.has_been_drawn(slot)) != ZERO {
             return Err(fault(span, "this changes a state after it is drawn"));
         }
-        self.set(slot, value);
+        self.assign_slot(slot, value);
         Ok(())
     }
 
@@ -253,6 +253,7 @@ impl<'a> Lowering<'a> {
             return Some(yes);
         }
         let mut merged = self.graph.select(condition, yes, no);
+        merged = self.if_possible(slot, merged);
         if slot == layout.alive() {
             // For a particle that has failed already, even a bad condition is no error.
             merged = self.graph.binary(Binary::And, self.tally(slot), merged);

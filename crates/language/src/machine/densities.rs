@@ -39,6 +39,7 @@ macro_rules! densities {
 // The lowest bit is the first argument.
 densities! {
     Normal: normal, 0b010 | 0b000;
+    NormalByLogSd: normal_by_log_sd, 0b101 | 0b000;
     LogNormal: lognormal, 0b110 | 0b010;
     StudentT: student_t, 0b0100;
     WrappedNormal: wrapped_normal, ;
@@ -82,6 +83,17 @@ fn of_a_count(distribution: impl Density<u64>, value: f64) -> f64 {
 #[inline(always)]
 fn normal([mean, sd, value]: [f64; 3]) -> f64 {
     Normal::new(mean, sd).log_density(&value)
+}
+
+#[inline(always)]
+fn normal_by_log_sd([mean, log_sd, value]: [f64; 3]) -> f64 {
+    // An sd of 0 is a point.
+    let at_a_point = if value == mean { 0.0 } else { IMPOSSIBLE };
+    if log_sd == f64::NEG_INFINITY {
+        at_a_point
+    } else {
+        Normal::with_log_sd(mean, log_sd).log_density(&value)
+    }
 }
 
 #[inline(always)]

@@ -175,7 +175,7 @@ fn draw_standard(
             draws::beta_binomial(randomness.stream(), trials, a, b, out);
         }
         Family::Categorical => categorical(operands, randomness.stream(), out),
-        Family::Exits => unreachable!("it has several results"),
+        Family::Exits | Family::NormalByLogSd => unreachable!("it is not drawn here"),
     }
 }
 

@@ -3,8 +3,7 @@
 use std::collections::HashMap;
 
 use crate::functions::{Binary, Unary};
-use crate::graph::{Graph, Leaf, NodeId, Operation, Value};
-use crate::source::Span;
+use crate::graph::{Assignment, Graph, Leaf, NodeId, Operation, Value};
 
 /// Where a value is kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,13 +56,18 @@ pub(crate) struct Program {
     pub(super) given: Vec<(NodeId, Operand)>,
     /// The outputs, in the graph.
     pub results: Vec<Value>,
-    /// The state and its flag at the end, each with the last statement to set it.
-    pub state: Vec<(Value, Option<Span>)>,
+    /// The state and its flag at the end.
+    pub state: Vec<Value>,
+    pub assignments: Vec<Assignment>,
 }
 
 impl Program {
     pub fn operands(&self, instruction: &Instruction) -> &[Operand] {
         &self.operands[instruction.operands.clone()]
+    }
+
+    pub fn assignments_to(&self, state: usize) -> impl DoubleEndedIterator<Item = &Assignment> {
+        self.assignments.iter().filter(move |assignment| assignment.state == state)
     }
 
     /// Its one output, if that never changes.

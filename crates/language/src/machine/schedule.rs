@@ -30,8 +30,7 @@ pub(crate) fn schedule(lowered: Lowered, results: Vec<Value>, given_columns: usi
     }
     scheduler.add_outputs(&results);
     let program = scheduler.program;
-    let state = lowered.state.into_iter().zip(lowered.set_at).collect();
-    Program { graph, results, state, ..program }
+    Program { graph, results, state: lowered.state, assignments: lowered.assignments, ..program }
 }
 
 /// For each node that the results depend on, the last node to read it.

@@ -100,7 +100,7 @@ impl<'a> Cursor<'a> {
         let place = self.place()?;
         let bounds = if self.takes(":") { self.bounds()? } else { Bounds::Real };
         self.expect("=").map_err(|fault| {
-            fault.help("a parameter needs a value to start from, as in `param sigma: positive = 1`")
+            fault.help("write a name, any range, and a value to start from, as in `param sigma: positive = 1`")
         })?;
         let definition = Definition { place, value: self.expression()? };
         let prior = if self.takes("~") { Some(self.distribution()?) } else { None };

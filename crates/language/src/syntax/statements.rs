@@ -17,6 +17,26 @@ const ASSIGNMENTS: [(&str, Option<Binary>); 5] = [
 const DECLARATIONS: [&str; 7] =
     ["const", "param", "state", "accumulator", "data", "input", "report"];
 
+/// What to write for a habit from another language, given a statement's first two tokens.
+fn advice_after(first: &str, second: &str) -> Option<&'static str> {
+    Some(match (first, second) {
+        ("elif" | "elseif" | "elsif", _) => "write `else if`",
+        ("while" | "repeat" | "break" | "continue", _) => {
+            "the only loop is `for i in 0..n { }`, with constant ends"
+        }
+        ("real" | "double" | "float" | "int" | "var" | "auto", _) => {
+            "a local starts with `let`, and needs no type"
+        }
+        (_, "<" | ":") => "set a value with `=`",
+        (_, "+" | "-") => "write `x += 1` or `x -= 1`",
+        (_, "/") => "write a derivative as `ode { x' = .. }`",
+        (_, "(") => {
+            "only a name can stand on the left. For `log(y) ~ normal(..)`, write `y ~ lognormal(..)`"
+        }
+        _ => return None,
+    })
+}
+
 impl<'a> Cursor<'a> {
     pub(super) fn braces(&mut self) -> Checked<Vec<Statement<'a>>> {
         if !self.takes_after_breaks("{") {
@@ -24,7 +44,7 @@ impl<'a> Cursor<'a> {
             return Err(if self.upcoming() == "=" {
                 fault.help("compare with `==`")
             } else {
-                fault
+                fault.help("a body goes in braces, even if it is one statement")
             });
         }
         let opening = self.last_taken();
@@ -44,7 +64,9 @@ impl<'a> Cursor<'a> {
     fn statement(&mut self) -> Checked<Statement<'a>> {
         let start = self.peek().span;
         if self.takes("for") {
-            let range = self.range()?;
+            let range = self.range().map_err(|fault| {
+                fault.help("write `for i in 0..n { }`, which runs from 0 to n - 1")
+            })?;
             let span = self.since(start);
             return Ok(Statement { action: Action::For(range, self.braces()?), span });
         }
@@ -88,6 +110,7 @@ impl<'a> Cursor<'a> {
                 .expected("a statement")
                 .help("declare this outside the braces; a local starts with `let`"));
         }
+        let first = self.upcoming();
         let is_new = self.takes("let");
         let mut places = self.separated(Self::place)?;
         if self.takes("~") {
@@ -114,7 +137,9 @@ impl<'a> Cursor<'a> {
         }
         let Some(&(_, operator)) = ASSIGNMENTS.iter().find(|(sign, _)| *sign == self.upcoming())
         else {
-            return Err(self.expected("`=`, `+=`, `-=` or `~`"));
+            let mut fault = self.expected("`=`, `+=`, `-=` or `~`");
+            fault.help = advice_after(first, self.upcoming()).map(str::to_owned);
+            return Err(fault);
         };
         self.advance();
         Ok(Action::Assign(place, operator, self.expression()?))

@@ -25,6 +25,8 @@ const SIGNS: [&str; 28] = [
 ];
 /// What word processors and typeset papers put in their place.
 const LOOKALIKES: [(char, &str); 5] = [('−', "-"), ('–', "-"), ('’', "'"), ('′', "'"), ('∼', "~")];
+const NAMES: &str = "a name has only letters, digits and `_`";
+
 /// Signs from other languages, with ours.
 const FOREIGN: [(&str, &str); 10] = [
     ("**", "write a power as `a ^ b`"),
@@ -36,7 +38,7 @@ const FOREIGN: [(&str, &str); 10] = [
     ("&", "write `and`"),
     ("|", "write `or`"),
     ("?", "write `ifelse(condition, a, b)`"),
-    (".", "a name has only letters, digits and `_`"),
+    (".", NAMES),
 ];
 
 pub(super) fn tokenise(text: &str) -> Checked<Vec<Token>> {
@@ -73,7 +75,13 @@ fn read_token(rest: &str, first: char, at: usize) -> Checked<(Kind, usize)> {
         return Ok((Kind::Break, 1));
     }
     if first.is_alphabetic() || first == '_' {
-        return Ok((Kind::Word, word_length(rest)));
+        let length = word_length(rest);
+        if rest[length..].strip_prefix('.').is_some_and(starts_with_digit) {
+            return Err(
+                fault(Span::new(at + length, at + length + 1), "there is no `.`").help(NAMES)
+            );
+        }
+        return Ok((Kind::Word, length));
     }
     if starts_with_digit(rest.strip_prefix('.').unwrap_or(rest)) {
         return read_number(rest, at);

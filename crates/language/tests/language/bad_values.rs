@@ -41,7 +41,7 @@ fn a_fractional_count_is_traced_to_the_start() {
     );
     says(
         failure(&text(""), &[0.0, 0.0]),
-        &["step 1", "2.5", "test.ssm:5:11", "`S` got its value here"],
+        &["step 1", "2.5", "test.ssm:5:11", "`S` got its value earlier, here"],
     );
 }
 

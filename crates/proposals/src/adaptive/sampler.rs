@@ -91,8 +91,10 @@ impl<'a, M: TransitionDensity<State: Vector>> Sampler<'a, M> {
     /// because the move is singular and no smooth draw could hit it.
     pub fn start(&mut self) -> Result<Option<Cloud<M::State>>> {
         let Self { model, step, .. } = *self;
-        let Some(first) = self.parents.first() else { return Ok(None) };
-        if model.moves_singularly(step, first) {
+        if self.parents.is_empty() {
+            return Ok(None);
+        }
+        if self.parents.iter().any(|parent| model.moves_singularly(step, parent)) {
             if step.index > 0 {
                 return Err(Error::Unsupported(
                     "PMC and AIS need noise in every direction of the transition; \
@@ -162,13 +164,17 @@ impl<'a, M: TransitionDensity<State: Vector>> Sampler<'a, M> {
         let parents = &self.parents[first_parent..][..span.len()];
         let children = &mut self.block.states[span.clone()];
         let mut invalid = Vec::new();
+        let mut discarded = Vec::new();
         for (index, (child, parent)) in children.iter_mut().zip(parents).enumerate() {
             if stream.uniform() < share {
                 child.clone_from(parent);
                 advance_block(model, step, std::slice::from_mut(child), stream);
                 self.turns.unroll(child.components_mut());
-                if stream.take_rejections() {
+                let marks = stream.take_rejections();
+                if marks.any_rejected() {
                     invalid.push(index);
+                } else if marks.any_discarded() {
+                    discarded.push(index);
                 }
             } else {
                 *child = normal.draw(&mut stream.noise());
@@ -181,6 +187,9 @@ impl<'a, M: TransitionDensity<State: Vector>> Sampler<'a, M> {
             if !self.turns.contain(child.components()) {
                 *prior = f64::NEG_INFINITY;
             }
+        }
+        for index in discarded {
+            priors[index] = f64::NEG_INFINITY;
         }
         model.weigh_block(step, children, observation, log_weights);
         let log_share = ln(share);

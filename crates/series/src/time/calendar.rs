@@ -30,6 +30,29 @@ impl Instant {
             }
         }
     }
+
+    /// As far after this one as it is after `before`. Dates that are whole months apart stay so.
+    #[must_use]
+    pub fn next_after(self, before: Self) -> Self {
+        let (Self::Date(before), Self::Date(last)) = (before, self) else {
+            return Self::Number(2.0 * self.in_years() - before.in_years());
+        };
+        let [earlier, later] = [before, last].map(date_at);
+        let are_ends = [earlier, later].iter().all(|date| *date == date.last_of_month());
+        let months = 12 * i64::from(later.year() - earlier.year())
+            + i64::from(later.month() - earlier.month());
+        // Four weeks from the start of a February are weeks, unless they are the first of two months.
+        let is_same_day =
+            earlier.day() == later.day() && (later.day() == 1 || last - before != 28.0 * DAY);
+        let next = jiff::Span::new().try_months(months).and_then(|span| later.checked_add(span));
+        match next {
+            Ok(next) if months > 0 && (are_ends || is_same_day) => Self::Date(
+                seconds_of(if are_ends { next.last_of_month() } else { next })
+                    + last.rem_euclid(DAY),
+            ),
+            _ => Self::Date(2.0 * last - before),
+        }
+    }
 }
 
 /// A date is in the international form, to the second.

@@ -16,5 +16,5 @@ pub(crate) use date::Date;
 pub(crate) use filling::Hole;
 pub(crate) use spacing::Spacing;
 pub(crate) use stamp::{Moment, Stamp, without_mark};
-pub(crate) use timeline::{JUDGED_ROWS, Timeline};
+pub(crate) use timeline::{Holes, JUDGED_ROWS, Timeline};
 pub(crate) use words::is_zone;

@@ -1,6 +1,6 @@
 //! A row's time: as it is written, and as a point on a line.
 
-use super::calendar::{DAY, Instant, date_at, decimal_year, seconds_of};
+use super::calendar::{DAY, Instant, date_at, decimal_year, is_night_of_change, seconds_of};
 use super::date::{Date, Spelling};
 use crate::cell::number;
 use crate::{DateOrder, Decimal, Period};
@@ -144,6 +144,12 @@ impl Stamp {
 
     pub fn is_time_of_day(&self) -> bool {
         self.date.is_some_and(|date| date.is_time_of_day())
+    }
+
+    /// Whether it has no zone, and lies in a night on which some clocks change.
+    pub fn may_come_twice(&self) -> bool {
+        let mut moments = self.readings(None).filter_map(|reading| self.read(reading, None));
+        moments.any(|moment| moment.lacks_zone && is_night_of_change(moment.local))
     }
 
     pub fn is_year(&self) -> bool {

@@ -31,6 +31,17 @@ pub(crate) struct Timeline {
     unjudged: Option<Vec<(Stamp, usize)>>,
 }
 
+/// What absent times mean to whoever takes the rows.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Holes {
+    /// Each row is one step.
+    Unseen,
+    /// The step to the next row is longer.
+    SteppedOver,
+    /// They become gaps, or the table has no data.
+    Harmless,
+}
+
 /// What the steps between the rows were like.
 #[derive(Clone, Debug, Default)]
 struct Steps {
@@ -272,8 +283,8 @@ impl Timeline {
         })
     }
 
-    /// What the rows so far have shown of their spacing. `allows_holes` says that absent times are allowed for.
-    pub fn notes(&self, allows_holes: bool) -> Vec<String> {
+    /// What the rows so far have shown of their spacing.
+    pub fn notes(&self, holes: Holes) -> Vec<String> {
         let Steps { all, usual, absent, first_hole, restarts, first_restart } = self.steps;
         let mut notes = Vec::new();
         if restarts > 0 {
@@ -283,17 +294,24 @@ impl Timeline {
             ));
         }
         let is_regular = usual >= 2 && 2 * usual >= all;
-        if allows_holes {
+        if holes == Holes::Harmless {
             return notes;
         }
-        if absent > 0 && (is_regular || all >= ROWS_TO_BE_UNEVEN) {
+        let is_unseen = holes == Holes::Unseen;
+        if absent > 0 && (is_regular || (is_unseen && all >= ROWS_TO_BE_UNEVEN)) {
+            let effect = if is_unseen {
+                "each row is one step"
+            } else {
+                "any accumulator adds them to the next row"
+            };
             let times =
                 if absent == 1 { "1 time is".into() } else { format!("{absent} times are") };
             notes.push(format!(
                 "{times} absent from this regular series, the first just above line {first_hole}, \
-                 and each row is one step; --fill-gaps makes them gaps"
+                 and {effect}; --fill-gaps makes them gaps"
             ));
         } else if self.spacing.is_none()
+            && is_unseen
             && all >= ROWS_TO_BE_UNEVEN
             && !self.previous.is_some_and(|(stamp, _)| stamp.is_ordinal)
         {
