@@ -115,17 +115,7 @@ fn every_particle_method_tabulates_reports_and_predictions() {
         ["mean", "sd"].map(|statistic| column(&exact, &format!("volume_predicted_{statistic}")));
     agree(&mean[1..], &column(&exact, "x_mean")[..99], 1e-9);
     agree(&sd[..1], &[(1e5f64 + 15099.0).sqrt()], 1e-9);
-    let methods = [
-        "filter",
-        "filter --method guided",
-        "filter --method auxiliary",
-        "filter --proposal pmc",
-        "smooth",
-        "smooth --method reweight",
-        "smooth --method ancestry",
-        "smooth --lag 3",
-    ];
-    for method in methods {
+    let run = |method: &str| {
         let table = sandbox.table(&format!("{method} twin.ssm nile.csv --particles 2000"));
         let twice: Vec<f64> = column(&table, "x_mean")
             .iter()
@@ -133,13 +123,24 @@ fn every_particle_method_tabulates_reports_and_predictions() {
             .map(|(mean, row)| 2.0 * mean + f64::from(row))
             .collect();
         agree(&column(&table, "twice_mean"), &twice, 1e-8);
-        // The prediction's draws, and the filter's particles before them, each add about sd² / 2000.
-        let errors = column(&table, "volume_predicted_mean")
-            .into_iter()
-            .zip(&mean)
-            .zip(&sd)
-            .map(|((found, mean), sd)| ((found - mean) / sd).powi(2));
-        assert!(errors.sum::<f64>() / 100.0 < 3.0 / 2000.0, "{method}");
+        table
+    };
+    for method in ["bootstrap", "guided", "auxiliary", "guided --proposal pmc"] {
+        let table = run(&format!("filter --method {method}"));
+        let found = column(&table, "volume_predicted_mean");
+        let errors = column(&table, "x_mean_se");
+        // A prediction's error is that of the filter one row earlier, and that of its own 2,000 draws.
+        let square = |row: usize| {
+            (found[row] - mean[row]).powi(2) / (errors[row - 1].powi(2) + sd[row].powi(2) / 2000.0)
+        };
+        assert!((1..100).map(square).sum::<f64>() / 99.0 < 2.0, "{method}");
+    }
+    let filtered = column(&run("filter"), "volume_predicted_mean");
+    for method in ["backward", "reweight", "ancestry", "fixed-lag"] {
+        assert_eq!(
+            column(&run(&format!("smooth --method {method}")), "volume_predicted_mean"),
+            filtered
+        );
     }
 }
 
@@ -339,4 +340,63 @@ fn each_series_of_a_long_table_has_its_own_times() {
     let sandbox = sandbox();
     let data = "site,date,y\na,2024-01-01,0\nb,2024-02-01,0\na,2024-01-03,0\nb,2024-02-08,0\n";
     agree(&showing(&sandbox, "time", "t", data, "--by site"), &[0.0, 2.0, 0.0, 7.0], 0.0);
+}
+
+#[test]
+fn forecasts_keep_the_last_step_or_the_calendars_months() {
+    let sandbox = sandbox();
+    sandbox.write("inputs.csv", "time,u\n1,0\n2,0\n3,0\n10,0\n50,0\n");
+    let found = showing(
+        &sandbox,
+        "time\ninput u",
+        "t + u",
+        "time,y\n1,0\n2,0\n3,0\n",
+        "--inputs inputs.csv --forecast 2",
+    );
+    agree(&found[3..], &[4.0, 5.0], 0.0);
+    let monthly = "date,y\n2023-01-01,0\n2023-02-01,0\n2023-03-01,0\n";
+    agree(&showing(&sandbox, "time", "t", monthly, "--forecast 2")[3..], &[90.0, 120.0], 0.0);
+}
+
+#[test]
+fn repeated_and_absent_times_are_taken_with_a_word() {
+    let sandbox = sandbox();
+    agree(
+        &showing(&sandbox, "time", "t", "time,y\n1,0\n2,0\n2,1\n5,0\n", ""),
+        &[1.0, 2.0, 2.0, 5.0],
+        0.0,
+    );
+    assert!(
+        sandbox.json("filter show.ssm data.csv")["warnings"][0]
+            .as_str()
+            .unwrap()
+            .contains("line 4, repeat")
+    );
+    sandbox.write("data.csv", "time,site,y\n1,a,0\n1,b,0\n2,a,1\n2,b,0\n");
+    sandbox.refuses("filter show.ssm data.csv", &["--by site"]);
+    sandbox.write("data.csv", "week,y\n1,0\n2,0\n3,0\n4,0\n7,0\n8,0\n");
+    assert!(sandbox.ok("filter show.ssm data.csv").err.contains("accumulator"));
+}
+
+#[test]
+fn inputs_may_say_true_and_false() {
+    let sandbox = sandbox();
+    let data = "time,y,closed\n1,0,TRUE\n2,0,FALSE\n";
+    agree(&showing(&sandbox, "input closed", "closed", data, ""), &[1.0, 0.0], 0.0);
+    sandbox.write("inputs.csv", "time,closed\n0,FALSE\n2,TRUE\n");
+    agree(
+        &showing(&sandbox, "input closed held", "closed", data, "--inputs inputs.csv"),
+        &[0.0, 1.0],
+        0.0,
+    );
+}
+
+#[test]
+fn angles_are_predicted_and_reported_round_the_circle() {
+    let sandbox = sandbox();
+    sandbox.write("angle.ssm", "state x\ndata y\nreport r = wrap_angle(x)\ninitial { x ~ normal(3.1, 0.1) }\nobserve { y ~ wrapped_normal(x, 0.1) }");
+    sandbox.write("data.csv", "y\n3.1\n");
+    let table = sandbox.table("filter angle.ssm data.csv");
+    agree(&column(&table, "y_predicted_sd"), &[0.02f64.sqrt()], 4.0 * 0.0023);
+    agree(&column(&table, "r_sd"), &column(&table, "x_sd"), 1e-12);
 }

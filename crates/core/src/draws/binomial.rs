@@ -1,10 +1,10 @@
 //! Binomial draws.
 
 use super::columns::{SpareColumns, by_blocks, update};
-use super::counts::{Count, Hat, draw_counts, stirling_remainder};
+use super::counts::{Count, Hat, draw_counts, ln_near_one, stirling_remainder};
 use super::inversion::{Recurrence, Summable, rough_exp};
 use crate::Stream;
-use crate::math::{exp_flushed, ln, ln_1p, ln_shifted};
+use crate::math::{exp_flushed, ln_shifted};
 
 /// The successes in whole numbers of trials, with chances from 0 to 1.
 pub fn binomial(stream: &mut Stream, trials: &[f64], chances: &[f64], out: &mut [f64]) {
@@ -36,6 +36,14 @@ fn are_valid(trials: f64, chance: f64) -> bool {
     (trials >= 0.0) & (trials - trials.floor() == 0.0) & (0.0..=1.0).contains(&chance)
 }
 
+/// Both for one division. The scale keeps their product finite.
+#[inline(always)]
+fn inverses(a: f64, b: f64) -> [f64; 2] {
+    const SCALE: f64 = 1e-150;
+    let of_the_product = 1.0 / (a * (SCALE * b));
+    [SCALE * b * of_the_product, SCALE * a * of_the_product]
+}
+
 /// With a chance of at most a half.
 struct Binomial;
 
@@ -57,9 +65,13 @@ impl Summable<2> for Binomial {
     }
 
     #[inline(always)]
-    fn rough_recurrence(mean: f32, [_, chance]: [f64; 2]) -> Recurrence<f32> {
+    fn rough_chance([_, chance]: [f64; 2]) -> f32 {
         // A smaller chance would change nothing, but its powers would be subnormal, and slow.
-        let chance = if chance < 1e-12 { 0.0 } else { chance as f32 };
+        (if chance < 1e-12 { 0.0 } else { chance }) as f32
+    }
+
+    #[inline(always)]
+    fn rough_recurrence(mean: f32, chance: f32) -> Recurrence<f32> {
         let inverse = 1.0 / (1.0 - chance);
         // −ln(1 − p) / p, by the series of artanh(s) for s = p / (2 − p), which is at most a third.
         let half = 1.0 / (2.0 - chance);
@@ -89,7 +101,7 @@ impl Count<2> for Binomial {
             mean,
             shift: 0.5,
             squeeze: [0.92 * b - 4.2, b],
-            scale: (2.83 + 5.1 / b) * sd,
+            scale: [(2.83 * b + 5.1) * sd, b],
         }
     }
 
@@ -101,14 +113,19 @@ impl Count<2> for Binomial {
         let distance = count - mode;
         let hits = count + 1.0;
         let misses = trials - count + 1.0;
-        let of_hits = (mode + 0.5) * ln_1p(-distance / hits);
-        let of_misses = (trials - mode + 0.5) * ln_1p(distance / misses);
-        let of_odds = distance * ln(chance * misses / ((1.0 - chance) * hits));
-        let at_the_mode = stirling_remainder(mode + 1.0) + stirling_remainder(trials - mode + 1.0);
-        let remainders = at_the_mode - stirling_remainder(hits) - stirling_remainder(misses);
+        let [per_hit, per_miss] = inverses(hits, misses);
+        let of_hits = (mode + 0.5) * ln_near_one(-distance * per_hit);
+        let of_misses = (trials - mode + 0.5) * ln_near_one(distance * per_miss);
+        let of_odds = distance * ln_shifted(chance * misses * per_hit / (1.0 - chance), 0.0);
+        // The mode is far from both ends, where two terms of the series will do.
+        let [first, second] = inverses(mode + 1.0, trials - mode + 1.0);
+        let at_the_mode = (first + second) * (1.0 / 12.0)
+            - (first * first * first + second * second * second) * (1.0 / 360.0);
+        let remainders =
+            at_the_mode - stirling_remainder(hits, per_hit) - stirling_remainder(misses, per_miss);
         (count >= 0.0)
             & (count <= trials)
-            & (ln(height) <= of_hits + of_misses + of_odds + remainders)
+            & (ln_shifted(height, 0.0) <= of_hits + of_misses + of_odds + remainders)
     }
 }
 

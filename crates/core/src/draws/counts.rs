@@ -9,6 +9,7 @@ use std::array::from_fn;
 use super::columns::{SpareColumns, count_of};
 use super::inversion::{LARGE_MEAN, Summable, invert};
 use super::rejection::{Rejection, UNDECIDED, settle};
+use crate::math::ln_shifted;
 use crate::{Stream, vectorise};
 
 /// The quick test holds for uniforms at least this far from 0 and 1.
@@ -31,8 +32,8 @@ pub(super) struct Hat {
     pub shift: f64,
     /// The share of the hat's height that is accepted without a test, as a fraction that saves a division.
     pub squeeze: [f64; 2],
-    /// What makes the hat reach the probabilities.
-    pub scale: f64,
+    /// What makes the hat reach the probabilities, as a fraction too.
+    pub scale: [f64; 2],
 }
 
 /// A point under a hat.
@@ -53,16 +54,15 @@ impl Hat {
         let offset = (2.0 * self.a * inverse + self.b) * u + (self.mean - whole + self.shift);
         Candidate {
             count: whole + offset.floor(),
-            height: up * self.scale / (self.a * inverse * inverse + self.b),
+            height: up * self.scale[0] / (self.scale[1] * (self.a * inverse * inverse + self.b)),
             is_squeezed: (margin >= SQUEEZE_MARGIN) & (up * self.squeeze[1] <= self.squeeze[0]),
         }
     }
 }
 
-/// What Stirling's formula lacks of ln Γ(x), for a whole x, within 10⁻⁹.
+/// What Stirling's formula lacks of ln Γ(x), for a whole x with this inverse, within 10⁻⁹.
 #[inline(always)]
-pub(super) fn stirling_remainder(x: f64) -> f64 {
-    let inverse = 1.0 / x;
+pub(super) fn stirling_remainder(x: f64, inverse: f64) -> f64 {
     let z = inverse * inverse;
     let series = 1.0 / 12.0
         - z * (1.0 / 360.0 - z * (1.0 / 1260.0 - z * (1.0 / 1680.0 - z * (1.0 / 1188.0))));
@@ -70,6 +70,14 @@ pub(super) fn stirling_remainder(x: f64) -> f64 {
     let value = if x == 3.0 { 0.027_677_925_684_998_34 } else { value };
     let value = if x == 2.0 { 0.041_340_695_955_409_3 } else { value };
     if x == 1.0 { 0.081_061_466_795_327_26 } else { value }
+}
+
+/// ln(1 + x), for x above −1. Unlike `ln_1p`, it spends no time on other arguments, nor a division on the
+/// last digit, which only matters where x is small.
+#[inline(always)]
+pub(super) fn ln_near_one(x: f64) -> f64 {
+    let sum = 1.0 + x;
+    ln_shifted(sum, 0.0) + (x - (sum - 1.0))
 }
 
 struct ByHat<C>(C);

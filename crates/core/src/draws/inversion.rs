@@ -34,8 +34,11 @@ pub(super) trait Summable<const N: usize> {
 
     fn recurrence(arguments: [f64; N]) -> Recurrence<f64>;
 
-    /// The same to a few units in the last place, for arguments with this mean.
-    fn rough_recurrence(mean: f32, arguments: [f64; N]) -> Recurrence<f32>;
+    /// The chance of each trial, which for Poisson's distribution is 0.
+    fn rough_chance(arguments: [f64; N]) -> f32;
+
+    /// The recurrence to a few units in the last place.
+    fn rough_recurrence(mean: f32, chance: f32) -> Recurrence<f32>;
 }
 
 /// Over twice what single precision can put any sum out by.
@@ -74,7 +77,8 @@ pub(super) fn invert<C: Summable<N>, const N: usize>(
     }
     for (lane, count) in out.iter_mut().enumerate().filter(|(_, count)| **count < 0.0) {
         let uniform = (f64::from(words[lane]) + stream.uniform()) / (1u64 << 32) as f64;
-        *count = search(&C::recurrence(arguments.map(|column| column[lane])), uniform);
+        let own = arguments.map(|column| column[lane]);
+        *count = if C::mean(own) < LARGE_MEAN { search(&C::recurrence(own), uniform) } else { 0.0 };
     }
 }
 
@@ -93,16 +97,18 @@ fn invert_roughly<C: Summable<N>, const N: usize>(
         for lane in 0..length {
             let own = from_fn(#[inline(always)] |k| arguments[k][lane]);
             let mean = C::mean(own);
-            let is_small = mean < LARGE_MEAN;
-            // What is no search's business gets a mean of 0, or of NaN.
-            let mean = if mean >= LARGE_MEAN { 0.0 } else { mean } as f32;
-            let Recurrence { first, base, slope } = C::rough_recurrence(mean, own);
+            // A large mean is no search's business.
+            means[lane] = if mean >= LARGE_MEAN { 0.0 } else { mean } as f32;
+            lanes.slope[lane] = C::rough_chance(own);
+        }
+        // A loop of its own, since twice as many lanes fit a vector once none is in double precision.
+        for lane in 0..length {
+            let Recurrence { first, base, slope } = C::rough_recurrence(means[lane], lanes.slope[lane]);
             let uniform = (words[lane] >> 8) as i32 as f32 * (1.0 / (1 << 24) as f32);
-            lanes.rest[lane] = if is_small { uniform - margin(mean) } else { -1.0 };
-            lanes.first[lane] = if is_small { first } else { 0.0 };
+            lanes.rest[lane] = uniform - margin(means[lane]);
+            lanes.first[lane] = first;
             lanes.base[lane] = base;
             lanes.slope[lane] = slope;
-            means[lane] = mean;
         }
         for group in 0..length.div_ceil(ABREAST) {
             lanes.search(group, C::HAS_SLOPE);
@@ -110,8 +116,8 @@ fn invert_roughly<C: Summable<N>, const N: usize>(
         let mut any_in_doubt = 0;
         for lane in 0..length {
             let is_in_doubt = lanes.rest[lane] > -2.0 * margin(means[lane]);
-            let count = if is_in_doubt { -1.0 } else { lanes.count[lane] as f32 };
-            out[lane] = f64::from(count + 0.0 * means[lane]);
+            let count = lanes.count[lane] | -i32::from(is_in_doubt);
+            out[lane] = f64::from(count as f32 + 0.0 * means[lane]);
             any_in_doubt |= u32::from(is_in_doubt);
         }
         any_in_doubt != 0

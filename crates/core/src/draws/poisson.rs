@@ -1,10 +1,10 @@
 //! Poisson draws.
 
 use super::columns::by_blocks;
-use super::counts::{Count, Hat, draw_counts, stirling_remainder};
+use super::counts::{Count, Hat, draw_counts, ln_near_one, stirling_remainder};
 use super::inversion::{Recurrence, Summable, rough_exp};
 use crate::Stream;
-use crate::math::{LN_SQRT_2PI, exp_flushed, ln, ln_1p};
+use crate::math::{LN_SQRT_2PI, exp_flushed, ln_shifted};
 
 /// Poisson counts with these means, which are finite and may be 0.
 pub fn poisson(stream: &mut Stream, means: &[f64], out: &mut [f64]) {
@@ -18,7 +18,8 @@ impl Summable<1> for Poisson {
 
     #[inline(always)]
     fn mean([mean]: [f64; 1]) -> f64 {
-        if (0.0..f64::INFINITY).contains(&mean) { mean } else { f64::NAN }
+        // Infinity times 0 is NaN too.
+        if mean < 0.0 { f64::NAN } else { mean + 0.0 * mean }
     }
 
     fn recurrence([mean]: [f64; 1]) -> Recurrence<f64> {
@@ -26,7 +27,12 @@ impl Summable<1> for Poisson {
     }
 
     #[inline(always)]
-    fn rough_recurrence(mean: f32, _: [f64; 1]) -> Recurrence<f32> {
+    fn rough_chance(_: [f64; 1]) -> f32 {
+        0.0
+    }
+
+    #[inline(always)]
+    fn rough_recurrence(mean: f32, _: f32) -> Recurrence<f32> {
         Recurrence { first: rough_exp(-mean), base: mean, slope: 0.0 }
     }
 }
@@ -43,7 +49,7 @@ impl Count<1> for Poisson {
             mean,
             shift: 0.43,
             squeeze: [0.9277 * (b - 2.0) - 3.8, b - 2.0],
-            scale: 1.1239 + 1.21 / (b - 3.4),
+            scale: [1.1239 * (b - 3.4) + 1.21, b - 3.4],
         }
     }
 
@@ -52,8 +58,12 @@ impl Count<1> for Poisson {
         // Stirling's formula for count!, arranged so that no large terms cancel.
         let next = count + 1.0;
         let excess = mean - next;
-        let bound = count * ln_1p(excess / next) - excess - LN_SQRT_2PI - stirling_remainder(next);
-        (count >= 0.0) & (ln(height * next.sqrt()) <= bound)
+        let inverse = 1.0 / next;
+        let bound = count * ln_near_one(excess * inverse)
+            - excess
+            - LN_SQRT_2PI
+            - stirling_remainder(next, inverse);
+        (count >= 0.0) & (0.5 * ln_shifted(height * next * height, 0.0) <= bound)
     }
 }
 

@@ -102,3 +102,37 @@ fn the_kalman_filter_simulations_and_reports_explain_theirs_too() {
         &["log(-2)", "report size"],
     );
 }
+
+#[test]
+fn a_value_from_an_earlier_row_is_laid_to_the_statements_that_could_make_it() {
+    let with = |step: &str| {
+        format!(
+            "state S\ndata y\ninitial {{ S = 10 }}\nstep {{\nlet gone ~ binomial(S, 0.1)\n{step}\n}}\nobserve {{ y ~ normal(0, 1) }}"
+        )
+    };
+    says(failure(&with("S += 0.5\nS -= gone"), &[0.0; 4]), &["test.ssm:6:1"]);
+    says(
+        failure(&with("S += gone\nif t == 1 { S = -1 }\nif t > 9 { S = 5 }"), &[0.0; 4]),
+        &["test.ssm:7:13"],
+    );
+}
+
+#[test]
+fn causes_that_hide_behind_an_impossible_row() {
+    let rest = "data y\nobserve { y ~ poisson(x) }";
+    says(
+        failure(&format!("state x\ninitial {{ x = 1; require x > 5 }}\n{rest}"), &[0.0]),
+        &["`require`", "test.ssm:2:18"],
+    );
+    says(
+        failure(
+            &format!("state x\ninitial {{ x ~ uniform(1, 2) }}\nstep {{ x = x / 0 }}\n{rest}"),
+            &[1.0, 1.0],
+        ),
+        &["test.ssm:3:8", "gave inf"],
+    );
+    says(
+        failure(&format!("time\naccumulator x\nstep {{ x += dt }}\n{rest}"), &[3.0]),
+        &["every accumulator is 0", "from -1"],
+    );
+}

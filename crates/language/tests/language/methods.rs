@@ -75,10 +75,14 @@ fn a_failed_require_costs_its_share_even_in_a_gap() {
 #[test]
 fn an_exact_zero_belongs_to_the_states_that_give_it_a_mass() {
     let model = model(
-        "state wet\ndata rain\ninitial { wet ~ bernoulli(0.7) }\nobserve { if wet { rain ~ exponential(2) } else { rain ~ normal(0, 0) } }",
+        "state wet\ndata rain\ninitial { wet ~ bernoulli(0.7) }\nobserve { if wet { rain ~ gamma(shape = 0.5, rate = 2) } else { rain ~ normal(0, 0) } }",
     );
     filter_gives(&model, &counted(&model, &[0.0]), 0.3f64.ln());
-    filter_gives(&model, &counted(&model, &[1.0]), 1.4f64.ln() - 2.0);
+    filter_gives(
+        &model,
+        &counted(&model, &[1.0]),
+        (0.7 * (2.0 / std::f64::consts::PI).sqrt()).ln() - 2.0,
+    );
 }
 
 #[test]
@@ -233,4 +237,60 @@ fn an_ensemble_kalman_filter_tracks_lorenz_as_published() {
     let error = errors[400..].iter().sum::<f64>() / 2600.0;
     // Half a unit of the published digit, and four errors of a mean of 2,600 rows that forget in about 20.
     assert!((error - 0.22).abs() < 0.005 + 4.0 * 0.04 / (2600.0f64 / 20.0).sqrt(), "{error}");
+}
+
+/// The data say nothing, so each smoothed chance of noise is a half.
+#[test]
+fn smoothers_allow_for_moves_that_are_points_for_only_some_parents() {
+    let model = model(
+        "state x, s\ndata y\ninitial { x ~ normal(0, 1); s ~ bernoulli(0.5) }\nstep { x ~ normal(x, s); s ~ bernoulli(0.5) }\nobserve { y ~ normal(0, 1) }",
+    );
+    let history = ParticleFilter::new(model.clone(), 400)
+        .unwrap()
+        .record(&counted(&model, &[0.0; 6]))
+        .unwrap();
+    for smoothed in backward_reweighting(&model, &history).unwrap() {
+        close(smoothed.mean().unwrap()[1], 0.5, 4.0 * 0.5 / 20.0);
+    }
+}
+
+#[test]
+fn adaptive_proposals_respect_require_and_bounded_support() {
+    let cases =
+        [("v ~ normal(0, 1); require v > 0", 4.0 * 0.5f64.ln()), ("v ~ exponential(1)", 0.0)];
+    for (first, lost) in cases {
+        let model = model(&format!(
+            "state v, x\ndata y\ninitial {{ v ~ normal(0, 1); x ~ normal(0, 1) }}\nstep {{ {first}; x ~ normal(0, 1 + sqrt(v)) }}\nobserve {{ y ~ normal(0, 1) }}"
+        ));
+        let mut filter =
+            FilterBuilder::new(10_000).proposal(Pmc::new()).build(model.clone()).unwrap();
+        let found = filter.run(&counted(&model, &[0.0; 5])).unwrap() + 5.0 * math::LN_SQRT_2PI;
+        let error = filter.log_likelihood_estimate().unwrap().standard_error;
+        assert!(error < 0.05 && (found - lost).abs() < 4.0 * error, "{found} ± {error}");
+    }
+}
+
+#[test]
+fn only_the_branch_that_is_taken_needs_its_data() {
+    let model = model(
+        "state x\ndata y, censored\ninitial { x = 1 }\nobserve { log_likelihood += ifelse(censored, -3 * x, -y * x) }",
+    );
+    let gap = f64::NAN;
+    let rows = model
+        .rows(&[0.0, 1.0, 2.0, 3.0], &[[gap, 1.0], [2.0, 0.0], [gap, 0.0], [9.0, gap]], None)
+        .unwrap();
+    close(ParticleFilter::new(model, 9).unwrap().run(&rows).unwrap(), -5.0, 1e-14);
+}
+
+#[test]
+fn an_sd_that_is_an_exponential_gives_the_same_density() {
+    let with = |sd: &str| {
+        let model = model(&format!(
+            "param b: positive = 0.7\nstate x\ndata y\ninitial {{ x ~ normal(0, 1) }}\nobserve {{ y ~ normal(0.2, {sd}) }}"
+        ));
+        ParticleFilter::new(model.clone(), 50).unwrap().run(&counted(&model, &[1.0, -2.0])).unwrap()
+    };
+    for sd in ["exp(x)", "b * exp(x / 2)", "exp(x) * 3", "sqrt(exp(x))"] {
+        close(with(sd), with(&format!("abs({sd})")), 1e-13);
+    }
 }

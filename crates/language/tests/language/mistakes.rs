@@ -40,6 +40,12 @@ fn mistakes_in_statements() {
         ("if x = 1 { x = 2 }", 6, &["=="]),
         ("if 0 < x < 1 { x = 2 }", 10, &["a < b and b < c"]),
         ("if x > 0 { let b = 1 }; x = b", 29, &["ended with its braces"]),
+        ("x <- x + 1", 3, &["with `=`"]),
+        ("for (i in 1:3) { }", 5, &["for i in 0..n"]),
+        ("x = rnorm(0, 1)", 5, &["~ normal"]),
+        ("x = x[t - 1]", 5, &["old value"]),
+        ("ode { dx/dt = -x }", 9, &["x' = .."]),
+        ("x = R.0", 6, &["letters, digits"]),
         ("x' = 1", 1, &["`ode`"]),
         ("ode { x ~ normal(0, 1) }", 7, &["four times"]),
         ("let b, c ~ exits(x, 1)", 12, &["1 count(s)", "2 are asked for"]),
@@ -63,6 +69,7 @@ fn mistakes_in_the_whole() {
     says(refusal("state x\ndata y\ninitial { x = 0 }"), &["`y` gets no distribution"]);
     says(refusal(&format!("param x = 1\n{rest}")), &["declared twice"]);
     says(refusal(&format!("param p: (0, 1) = 1\n{rest}")), &["outside", "(0, 1)"]);
+    says(refusal(&format!("time in years from 2020-01-01\n{rest}")), &["looks like a date"]);
     says(refusal(&format!("time in fortnights\n{rest}")), &["weeks"]);
     says(refusal("state x\ninitial { x = 0\nstep { }"), &["still open"]);
     // Each block's mistakes are given together.

@@ -116,3 +116,19 @@ fn a_simulation_looks_back_at_its_own_data() {
         [1.0, 3.0, 7.0]
     );
 }
+
+#[test]
+fn a_simulations_reports_look_back_at_its_own_data() {
+    let model = model(
+        "state x\ndata y\nreport before = previous(y)\ninitial { x = 0 }\nobserve { y ~ normal(x, 1) }",
+    );
+    let mut timetable = model.timetable(None).unwrap();
+    let mut paths = Paths::new(&model, 3, 0).unwrap();
+    let mut before = vec![0.0; 3];
+    for time in [0.0, 1.0, 2.0] {
+        let input = timetable.simulated_row(time, &[]).unwrap();
+        paths.step(&input).unwrap();
+        assert_eq!(paths.reports(&input).unwrap(), [before]);
+        before = paths.data().concat();
+    }
+}
