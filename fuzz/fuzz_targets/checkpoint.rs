@@ -26,12 +26,21 @@ fn mend(bytes: &mut [u8]) -> Option<()> {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut bytes = bytes.to_vec();
     mend(&mut bytes);
-    let file = |name: &str, bytes: &[u8]| Source::Bytes { name: name.into(), bytes: bytes.to_vec() };
-    let driven = ModelChoice::File(file("driven.ssm", include_bytes!("../../crates/cli/tests/fixtures/driven.ssm")));
+    let file =
+        |name: &str, bytes: &[u8]| Source::Bytes { name: name.into(), bytes: bytes.to_vec() };
+    let driven = ModelChoice::File(file(
+        "driven.ssm",
+        include_bytes!("../../crates/cli/tests/fixtures/driven.ssm"),
+    ));
     for model in ["local-level".into(), "change-point".into(), driven] {
-        for command in [Command::Filter(Default::default()), Command::Smooth(Default::default()), Command::Fit(Default::default())] {
+        for command in [
+            Command::Filter(Default::default()),
+            Command::Smooth(Default::default()),
+            Command::Fit(Default::default()),
+        ] {
             let mut request = Request::new(model.clone(), command);
-            request.data = Some(Data::Text(file("rest.csv", b"year,volume\n1908,1020\n1909,1050\n")));
+            request.data =
+                Some(Data::Text(file("rest.csv", b"year,volume\n1908,1020\n1909,1050\n")));
             request.resume = Some(file("fuzz.state", &bytes));
             request.memory_limit = 1 << 24;
             if let Ok(outcome) = run(&request) {

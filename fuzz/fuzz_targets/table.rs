@@ -18,7 +18,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
     if let Ok(reader) = Reader::from_bytes(bytes, "fuzz.csv", &options) {
         for record in reader.flatten() {
-            assert!(record.values.iter().chain(&record.inputs).flatten().all(|value| value.is_finite()));
+            assert!(
+                record.values.iter().chain(&record.inputs).flatten().all(|value| value.is_finite())
+            );
         }
     }
     for assignment in parse_parameters(bytes, "fuzz.toml").unwrap_or_default() {

@@ -357,6 +357,7 @@ impl<X: Vector> TransitionDensity for TextModel<X> {
             |_| child.components(),
             &mut dimension,
         );
-        dimension[0] as usize
+        // A child that could not have been drawn has no point in it.
+        if dimension[0].is_nan() { density.greatest_dimension } else { dimension[0] as usize }
     }
 }
