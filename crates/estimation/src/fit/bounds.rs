@@ -17,6 +17,11 @@ const CLEAR_CHANGE: f64 = 2.0;
 const LAST_STEPS: usize = 6;
 /// At the very limit of a scale, a slope of this much means that there is no maximum.
 const STILL_RISING: f64 = 0.1;
+/// A smooth likelihood changes within this share of a first step, except close to a bound.
+const NUDGE: f64 = 1e-3;
+/// A change this large, left after so many halvings of the distance, is a jump.
+const JUMP: f64 = 0.01;
+const HALVINGS: usize = 30;
 
 /// How one parameter stands to the bounds of its range.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,6 +33,8 @@ pub(super) enum Standing {
     },
     /// The likelihood is the same over the whole range.
     Flat,
+    /// It is level about the estimate, and then jumps, as for the time of a change.
+    Stepped,
     /// It rises without limit towards a bound.
     Unbounded,
 }
@@ -70,7 +77,44 @@ impl Line<'_> {
         Ok(self.surface.mean_height(&self.point(distance), self.seeds)? - self.top)
     }
 
+    /// Whether the likelihood stays exactly level this way, and then jumps.
+    fn jumps(&self, direction: f64) -> Result<bool> {
+        let axis = self.surface.axes[self.axis];
+        let farthest = PUSH * axis.longest_stride(self.at[self.axis]);
+        let mut level = 0.0;
+        let mut changed = NUDGE * axis.first_step();
+        while self.rise(direction * changed)? == 0.0 {
+            if changed > farthest {
+                return Ok(false);
+            }
+            level = changed;
+            changed *= 8.0;
+        }
+        if level == 0.0 {
+            return Ok(false);
+        }
+        let mut change = 0.0;
+        for _ in 0..HALVINGS {
+            let middle = level.midpoint(changed);
+            let rise = self.rise(direction * middle)?;
+            if rise == 0.0 {
+                level = middle;
+            } else if rise.abs() < JUMP {
+                return Ok(false);
+            } else {
+                changed = middle;
+                change = rise;
+            }
+        }
+        // A fall straight to nothing is the model's numbers overflowing.
+        Ok(change.is_finite())
+    }
+
     fn standing(&self) -> Result<Standing> {
+        // An estimated likelihood has jumps of its own.
+        if self.surface.exact && (self.jumps(-1.0)? || self.jumps(1.0)?) {
+            return Ok(Standing::Stepped);
+        }
         let (has_lower, has_upper) = self.surface.axes[self.axis].ends();
         let mut outwards = None;
         for (has_bound, direction) in [(has_lower, -1.0), (has_upper, 1.0)] {

@@ -135,7 +135,8 @@ pub(super) fn judge(surface: &Surface<'_>, free: &Free, findings: Findings<'_>) 
         }
         let value = estimates[i];
         parameters.push(FittedParameter { name: name.clone(), value, standard_error, on_bound });
-        converged &= !matches!(standings[i], Standing::Flat | Standing::Unbounded);
+        converged &=
+            !matches!(standings[i], Standing::Flat | Standing::Stepped | Standing::Unbounded);
         warnings.extend(standing_warning(name, &standings[i]));
     }
 
@@ -157,7 +158,7 @@ pub(super) fn judge(surface: &Surface<'_>, free: &Free, findings: Findings<'_>) 
             let or_rough = if surface.exact { "" } else { " or too rough" };
             warnings.push(format!(
                 "the likelihood is flat{or_rough} in some direction, so this is not determined \
-                 by the data: {}; try fixing one{more_particles}",
+                 by the data: {}; try fixing one, or another start{more_particles}",
                 involved.join(", ")
             ));
         }
@@ -175,6 +176,10 @@ fn standing_warning(name: &str, standing: &Standing) -> Option<String> {
         Standing::Flat => {
             format!("{name} is not determined by the data: the likelihood is flat in it")
         }
+        Standing::Stepped => format!(
+            "the likelihood changes with {name} only in jumps, which the search cannot climb; \
+             fix it at each of several values, or sample the posterior"
+        ),
         Standing::Unbounded => format!(
             "the likelihood keeps rising as {name} nears its bound, so it may have no maximum; \
              look for constant or repeated values in the data, or fix {name}"

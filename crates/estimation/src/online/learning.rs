@@ -266,8 +266,8 @@ impl Learning {
 
     /// Why the estimate cannot be relied on yet; `None` if it has settled.
     pub fn doubt(&self, names: &[String]) -> Option<String> {
-        let too_few = "the estimates have not settled: give more rows, \
-                       or for a short series use the default method";
+        let too_few = "the estimates have not settled: give more rows or a better start, \
+                       or use the default method";
         let Some(errors) = self.errors().filter(|_| self.search.iterations() >= SETTLING) else {
             return Some(too_few.into());
         };

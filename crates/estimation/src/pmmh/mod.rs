@@ -3,6 +3,7 @@
 
 mod chain;
 mod diagnostics;
+mod narrow;
 mod priors;
 mod sampling;
 

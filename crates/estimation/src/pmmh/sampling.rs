@@ -7,6 +7,7 @@ use corpuscle_filters::internal::check_memory;
 
 use super::chain::{Chain, Draw, Plan, WARM_UP_KEPT};
 use super::diagnostics::Diagnostics;
+use super::narrow::{hidden_disagreement, widen};
 use super::priors::{LogPrior, Prior, Typical, complete, log_prior};
 use crate::Axis;
 use crate::axis::values;
@@ -185,7 +186,7 @@ impl Target<'_> {
     /// which counts only if it leads far higher.
     fn find_mode(&mut self, fallback: Option<Frame>) -> Result<Frame> {
         let start = Frame::new(&self.axes, self.axes.iter().map(Axis::start).collect());
-        let mode = match (self.climb_from(start), fallback) {
+        let mut mode = match (self.climb_from(start), fallback) {
             (Err(error), Some(fallback)) if error.is_numerical() => self.climb_from(fallback)?,
             (Ok(mode), Some(fallback)) => {
                 // With seeds and particles of its own, it leaves a good start's draws as they are.
@@ -200,6 +201,11 @@ impl Target<'_> {
             (outcome, _) => outcome?,
         };
         self.calibrate(&mode, TARGET_VARIANCE, usize::MAX)?;
+        if !self.objective.is_exact() {
+            // With seeds of its own, it leaves the draws from a good frame as they are.
+            let seeds = self.seeds.apart();
+            self.with_surface(|surface| widen(&Surface { seeds: &seeds, ..*surface }, &mut mode))?;
+        }
         Ok(mode)
     }
 
@@ -280,6 +286,10 @@ impl Target<'_> {
             warnings.extend(self.priors[k].warning(name, &places.summary_of(|place| *place)?));
             draws.push(by_chain);
             diagnostics.push(found);
+        }
+        if diagnostics.iter().all(|found| found.warning().is_none()) {
+            let kept: Vec<&[Draw]> = chains.iter().map(|chain| &chain.kept[..]).collect();
+            warnings.extend(hidden_disagreement(&names, &kept));
         }
         let accepted = all_draws().filter(|draw| draw.accepted).count();
         Ok(Posterior {
