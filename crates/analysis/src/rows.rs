@@ -125,7 +125,7 @@ impl FileRows<'_> {
 
     /// An error gives times as numbers, which for dates needs a word more.
     fn with_its_scale(&self, error: corpuscle::Error) -> Failure {
-        match (self.clock.origin, self.model.outline().time.map(|time| time.unit)) {
+        match (self.clock.origin, self.unit()) {
             (Some(origin), Some(unit @ Unit::Seconds(_)))
                 if error.to_string().contains("the time") =>
             {
@@ -153,8 +153,19 @@ impl FileRows<'_> {
         ends[0] == Some(0.0) && ends[1] < Some(first.in_years())
     }
 
+    /// What dates count in. Without a `time` line they only find the inputs, and decimal years would
+    /// bend a straight line that crosses into a leap year.
+    fn unit(&self) -> Option<Unit> {
+        let all_are_dates =
+            self.clock.origin.is_some() && self.table.is_some_and(|table| table.has_dates);
+        match self.model.outline().time {
+            Some(time) => Some(time.unit),
+            None => all_are_dates.then_some(Unit::Seconds(24 * 60 * 60)),
+        }
+    }
+
     fn scaled(&self, instant: Instant) -> Result<f64> {
-        match (instant, self.model.outline().time.map(|time| time.unit), self.clock.origin) {
+        match (instant, self.unit(), self.clock.origin) {
             (Instant::Date(seconds), Some(Unit::Seconds(unit)), Some(origin)) => {
                 Ok((seconds - origin) / f64::from(unit))
             }

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use corpuscle_core::{BLOCK, LinearMap};
+use corpuscle_core::{BLOCK, LinearMap, vectorise};
 
 use crate::graph::Leaf;
 use crate::limits::MOST_BYTES;
@@ -245,12 +245,14 @@ impl<'a> Pass<'a, '_> {
     /// Whether every particle is [`Fate::Alive`].
     pub fn all_live(&self) -> bool {
         let states = self.model.states();
-        let count = |column: usize, test: fn(f64) -> bool| {
-            self.machine.column(column).iter().filter(|cell| test(**cell)).count()
-        };
-        count(states, |flag| flag != 1.0) == 0
-            && (0..states).all(|state| count(state, f64::is_nan) == 0)
+        !any_of(self.machine.column(states), |flag| flag != 1.0)
+            && !(0..states).any(|state| any_of(self.machine.column(state), f64::is_nan))
     }
+}
+
+/// Looks at every cell, since a loop that can stop early is not vectorised.
+fn any_of(column: &[f64], test: impl Fn(f64) -> bool) -> bool {
+    vectorise!({ column.iter().fold(0, |found, &cell| found | u64::from(test(cell))) }) != 0
 }
 
 /// How a particle has come through.

@@ -66,6 +66,16 @@ impl RowInput {
         (self.time - self.start) / self.steps.max(1) as f64
     }
 
+    /// A time that only rounding keeps from a short decimal becomes that decimal. Else 0.7 + 0.1 would
+    /// be below 0.8, and a test of `t` against it would switch a step late.
+    pub(crate) fn start_of_step(&self, step: usize) -> f64 {
+        const DECIMALS: f64 = 1e6;
+        let time = self.start + step as f64 * self.step_length();
+        let decimal = (time * DECIMALS).round() / DECIMALS;
+        let rounding = 4.0 * f64::EPSILON * self.start.abs().max(self.time.abs());
+        if step > 0 && (decimal - time).abs() <= rounding { decimal } else { time }
+    }
+
     pub(crate) fn previous(&self, datum: usize) -> f64 {
         self.previous.get(datum).copied().unwrap_or(f64::NAN)
     }

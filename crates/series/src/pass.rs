@@ -254,7 +254,7 @@ impl Pass {
         if let Tally { count: count @ 1.., first } = self.repeats {
             warnings.push(format!(
                 "{count} row(s), the first at line {first}, repeat the time before, and were taken as further observations of the \
-                 same state; if they belong to other series, pass --where or --by"
+                 same state, with any accumulator back at 0; if they belong to other series, pass --where or --by"
             ));
         }
         warnings

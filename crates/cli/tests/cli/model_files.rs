@@ -400,3 +400,91 @@ fn angles_are_predicted_and_reported_round_the_circle() {
     agree(&column(&table, "y_predicted_sd"), &[0.02f64.sqrt()], 4.0 * 0.0023);
     agree(&column(&table, "r_sd"), &column(&table, "x_sd"), 1e-12);
 }
+
+/// Importance sampling over a separate filter gives s = 0.357 ± 0.093, to within 0.003. A noisy climb
+/// once left every chain in a slice where it was 0.300 ± 0.008.
+#[test]
+fn a_noisy_climb_does_not_narrow_the_posterior() {
+    let sandbox = sandbox();
+    sandbox.write("ricker.csv", include_str!("../data/ricker.csv"));
+    sandbox.write(
+        "ricker.ssm",
+        "param lr = 3.8 ~ normal(4, 1)\nparam s: positive = 0.3 ~ gamma(shape = 3, rate = 10)\n\
+         param phi: positive = 10 ~ uniform(5, 20)\nstate N\ndata y\ninitial { N ~ lognormal(1, 0.5) }\n\
+         step { N ~ lognormal(lr + log(N) - N, s) }\nobserve { y ~ poisson(phi * N) }",
+    );
+    let summary = sandbox.json("sample ricker.ssm ricker.csv --iterations 2000 --chains 2");
+    let [mean, sd, ess] =
+        ["mean", "sd", "ess"].map(|name| summary["posterior"]["s"][name].as_f64().unwrap());
+    assert!(ess > 50.0, "{summary}");
+    let error = (0.093 / ess.sqrt()).hypot(0.003);
+    agree(&[mean, sd], &[0.357, 0.093], 4.0 * error);
+}
+
+#[test]
+fn a_likelihood_that_only_jumps_has_not_converged() {
+    let sandbox = sandbox();
+    sandbox.write("data.csv", "y\n0.5\n1.5\n0.2\n0.8\n2.1\n1.4\n0.1\n0.9\n");
+    for range in [": (0, 7)", ""] {
+        sandbox.write(
+            "change.ssm",
+            format!(
+                "param tau{range} = 2.5\nparam shift = 0\nstate x\ndata y\ninitial {{ x ~ normal(0, 1) }}\n\
+                 observe {{ y ~ normal(x + shift * (t > tau), 0.7) }}"
+            ),
+        );
+        let fit = sandbox.json("fit change.ssm data.csv");
+        assert_eq!(fit["converged"], json!(false));
+        assert!(fit["warnings"].to_string().contains("tau only in jumps"), "{fit}");
+    }
+}
+
+#[test]
+fn rounding_does_not_move_a_threshold_in_time() {
+    let sandbox = sandbox();
+    let model = "time from 0 by 0.1\nstate open\nstep { open += (t >= 0.3 and t < 0.8) * dt }";
+    sandbox.write(
+        "window.ssm",
+        format!("{model}\ndata y\ninitial {{ open = 0 }}\nobserve {{ y ~ normal(0, 1) }}"),
+    );
+    agree(
+        &column(&sandbox.table("simulate window.ssm --steps 2 --every 0.7"), "open"),
+        &[0.4, 0.5],
+        1e-12,
+    );
+}
+
+#[test]
+fn dated_inputs_stay_on_their_line_into_a_leap_year() {
+    let sandbox = sandbox();
+    sandbox.write("inputs.csv", "date,u\n2023-10-01,0\n2024-10-01,366\n");
+    let data = "date,y\n2023-11-30,0\n2023-12-31,0\n2024-01-31,0\n";
+    agree(
+        &showing(&sandbox, "input u", "u", data, "--inputs inputs.csv"),
+        &[60.0, 91.0, 122.0],
+        1e-9,
+    );
+}
+
+#[test]
+fn more_particles_are_not_advised_where_they_cannot_help() {
+    let sandbox = sandbox();
+    for (density, rows, advice) in [
+        ("normal(x, 0)", "1,0.5\n", "--method kalman"),
+        ("lognormal(x, 1)", "1,0\n", "above 0"),
+        ("categorical(1, exp(x))", "1,2\n", "count from 0"),
+        ("poisson(a)", "1,1\n2,1\n2,1\n", "accumulator is 0 again"),
+    ] {
+        sandbox.write(
+            "never.ssm",
+            format!(
+                "time from 0\nstate x\naccumulator a\ndata y\ninitial {{ x ~ normal(0, 1) }}\n\
+                 step {{ a += dt }}\nobserve {{ y ~ {density} }}"
+            ),
+        );
+        sandbox.write("data.csv", format!("time,y\n{rows}"));
+        let run = sandbox.run("filter never.ssm data.csv");
+        assert_eq!(run.code, Some(1));
+        assert!(run.err.contains(advice), "{}", run.err);
+    }
+}

@@ -33,6 +33,37 @@ impl Finding {
     }
 }
 
+/// For a datum that more particles would not explain. It is the last of the density's `operands`.
+fn advice_on_support(family: Family, operands: &[f64]) -> Option<&'static str> {
+    let (&datum, arguments) = operands.split_last()?;
+    Some(match family {
+        _ if family.is_discrete() && !Domain::Count.holds(datum) => {
+            "this distribution is for counts: whole numbers from 0"
+        }
+        Family::Bernoulli if datum > 1.0 => "this distribution is for 0 and 1",
+        Family::Categorical if datum >= arguments.len() as f64 => {
+            "the categories count from 0, and there is one for each weight"
+        }
+        Family::Beta if datum <= 0.0 || datum >= 1.0 => {
+            "this distribution is for values between 0 and 1"
+        }
+        Family::LogNormal
+        | Family::GammaByScale
+        | Family::GammaByRate
+        | Family::InverseGamma
+        | Family::Exponential
+            if datum <= 0.0 =>
+        {
+            "this distribution is for values above 0; if this one stands for a gap, pass it to --missing"
+        }
+        _ if family.has_a_spread() && arguments.get(1) == Some(&0.0) => {
+            "without noise, a particle must hit the datum exactly. Add some noise, or for a linear \
+             model use the Kalman filter: --method kalman"
+        }
+        _ => return None,
+    })
+}
+
 impl History<'_> {
     /// The message, with its lines underlined. `row` is the row's number.
     pub fn explain(&self, row: usize, complaint: Complaint) -> Option<String> {
@@ -114,34 +145,36 @@ impl History<'_> {
             "the observation is impossible under every particle, as here under the first",
         );
         finding.help = Some("check the row and the parameters, or use more particles");
-        let outline = &self.model.text.outline;
-        if outline.time.is_some()
-            && outline.accumulates.contains(&true)
-            && !self.row.has_moved
-            && self.row.steps() == 0
-        {
-            finding.help = Some(
-                "no time passes before this first row, so every accumulator is 0. Start earlier with `time from`: \
-                 dates count from the first row, so for them write `from -1` or the like",
-            );
+        let operands = run.graph().operands(spot.node);
+        if let Some(advice) = self.advice_on_accumulators() {
+            finding.help = Some(advice);
         }
-        if let Some(&infinite) = run
-            .graph()
-            .operands(spot.node)
+        if let Some(&infinite) = operands
             .iter()
             .find(|operand| operand.node().is_some() && run.value(**operand).is_infinite())
         {
             finding.lead = Some((infinite, Defect::Infinite));
             finding.help = None;
         }
-        if let Operation::Density(family) = run.graph().nodes[spot.node].operation
-            && let Some(&datum) = run.graph().operands(spot.node).last()
-            && family.is_discrete()
-            && !Domain::Count.holds(run.value(datum))
-        {
-            finding.help = Some("this distribution is for counts: whole numbers from 0");
+        if let Operation::Density(family) = run.graph().nodes[spot.node].operation {
+            let values: Vec<f64> = operands.iter().map(|&operand| run.value(operand)).collect();
+            finding.help = advice_on_support(family, &values).or(finding.help);
         }
         Some((spot, finding))
+    }
+
+    fn advice_on_accumulators(&self) -> Option<&'static str> {
+        let outline = &self.model.text.outline;
+        if outline.time.is_none() || !outline.accumulates.contains(&true) || self.row.steps() > 0 {
+            return None;
+        }
+        Some(if self.row.has_moved {
+            "this row has the time of the one before, so every accumulator is 0 again. Put replicates \
+             in one row, as an array of data"
+        } else {
+            "no time passes before this first row, so every accumulator is 0. Start earlier with `time from`: \
+             dates count from the first row, so for them write `from -1` or the like"
+        })
     }
 
     /// The statement that first made the value comes first, and then the one that could not use it.

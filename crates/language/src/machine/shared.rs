@@ -26,8 +26,7 @@ impl<'a> Moment<'a> {
     }
 
     pub fn step_of(row: &'a RowInput, step: usize) -> Self {
-        let length = row.step_length();
-        Self { row, time: row.start + step as f64 * length, length, data: &[] }
+        Self { row, time: row.start_of_step(step), length: row.step_length(), data: &[] }
     }
 
     /// Where a row is observed.
