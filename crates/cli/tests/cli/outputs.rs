@@ -63,7 +63,7 @@ fn an_ignored_signal_stays_ignored() {
 #[test]
 fn a_table_that_is_cut_short_replaces_nothing() {
     for (name, code) in [("INT", 130), ("TERM", 143), ("HUP", 129)] {
-        let sandbox = Sandbox::new();
+        let sandbox = Sandbox::for_signals();
         sandbox.write("o.csv", "whole");
         sandbox.write("o.svg", "whole");
         let mut child =
@@ -78,7 +78,7 @@ fn a_table_that_is_cut_short_replaces_nothing() {
 
 #[test]
 fn a_kill_in_mid_write_leaves_the_old_file_and_no_other() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::for_signals();
     sandbox.write("o.csv", "whole");
     let mut child = in_mid_write(&mut sandbox.command(&format!("filter {AR1} - --out o.csv")));
     child.kill().unwrap();

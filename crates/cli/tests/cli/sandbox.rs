@@ -30,6 +30,20 @@ impl Sandbox {
         sandbox
     }
 
+    /// A sandbox whose commands get every signal, even when the tests run under `nohup` or `&`.
+    #[cfg(unix)]
+    pub fn for_signals() -> Self {
+        let sandbox = Self::new();
+        for signal in [signal_hook::consts::SIGHUP, signal_hook::consts::SIGINT] {
+            let is_ignored = sandbox.shell(&format!("kill -{signal} $$")).code == Some(0);
+            if is_ignored {
+                // A command inherits an ignored signal, but not a handler that does nothing.
+                signal_hook::flag::register(signal, std::sync::Arc::default()).unwrap();
+            }
+        }
+        sandbox
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

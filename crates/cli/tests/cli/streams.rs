@@ -36,7 +36,7 @@ fn each_row_is_answered_as_it_arrives() {
 
 #[test]
 fn ctrl_c_flushes_and_saves() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::for_signals();
     let (mut child, mut answers) = start(&sandbox, &format!("filter {AR1} --save state"));
     send(&child, "y\n0.1\n0.2\n0.3\n");
     assert!(answers.nth(3).unwrap().unwrap().starts_with("2,"));
