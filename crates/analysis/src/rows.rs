@@ -160,7 +160,7 @@ impl FileRows<'_> {
             self.clock.origin.is_some() && self.table.is_some_and(|table| table.has_dates);
         match self.model.outline().time {
             Some(time) => Some(time.unit),
-            None => all_are_dates.then_some(Unit::Seconds(24 * 60 * 60)),
+            None => all_are_dates.then_some(Unit::DAYS),
         }
     }
 

@@ -14,13 +14,16 @@ pub enum Unit {
     Years,
 }
 
-pub(crate) const DAYS: Unit = Unit::Seconds(86_400);
+impl Unit {
+    /// The unit of a model that names none.
+    pub const DAYS: Self = Self::Seconds(86_400);
+}
 
 pub(crate) const UNITS: [(&str, Unit); 6] = [
     ("seconds", Unit::Seconds(1)),
     ("minutes", Unit::Seconds(60)),
     ("hours", Unit::Seconds(3600)),
-    ("days", DAYS),
+    ("days", Unit::DAYS),
     ("weeks", Unit::Seconds(7 * 86_400)),
     ("years", Unit::Years),
 ];

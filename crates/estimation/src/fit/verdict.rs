@@ -11,10 +11,8 @@ use super::intervals::{FAR_AWAY, is_understated, outskirts};
 use super::surface::Surface;
 use crate::axis::values;
 use crate::free::Free;
-use crate::shape::{EIGEN_LIMITS, strides};
+use crate::shape::{EIGEN_LIMITS, TAKES_PART, strides};
 
-/// A parameter takes part in a flat direction if it moves this much of what the most does.
-const TAKES_PART: f64 = 0.3;
 /// A parameter moves far along a direction that takes it this share of its longest stride.
 const MOVES_FAR: f64 = 0.05;
 /// Less curvature than this is a standard error of seven strides.

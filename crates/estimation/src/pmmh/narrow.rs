@@ -10,7 +10,7 @@ use nalgebra::{DMatrix, DVector};
 use super::chain::Draw;
 use super::diagnostics::Diagnostics;
 use crate::fit::surface::{Frame, Surface};
-use crate::shape::{EIGEN_LIMITS, strides};
+use crate::shape::{EIGEN_LIMITS, TAKES_PART, squared_in_strides, strides};
 
 /// A direction is tried at this many times its length, where the density should have fallen by 8.
 const REACH: f64 = 4.0;
@@ -21,14 +21,12 @@ const LEAST_WIDENING: f64 = 4.0;
 const MOST_WIDENING: f64 = 1e12;
 /// Chains that disagree this much have not met by chance, even in the worst of many directions.
 const HIGHEST_RHAT: f64 = 1.2;
-/// A parameter takes part in a direction if it has this much of the largest loading.
-const TAKES_PART: f64 = 0.3;
 
 /// Lengthens each principal direction along which the density hardly falls.
 pub(super) fn widen(surface: &Surface<'_>, frame: &mut Frame) -> Result<()> {
     let strides = strides(surface.axes, frame.at.as_slice());
-    let relative = product(&DMatrix::from_diagonal(&strides.map(f64::recip)), &frame.directions);
-    let Some(eigen) = symmetric_eigen(relative.tr_mul(&relative), EIGEN_LIMITS) else {
+    let squares = squared_in_strides(&frame.directions, &strides);
+    let Some(eigen) = symmetric_eigen(squares, EIGEN_LIMITS) else {
         return Ok(());
     };
     let mut principal = product(&frame.directions, &eigen.eigenvectors);

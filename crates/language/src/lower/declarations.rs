@@ -5,7 +5,7 @@ use corpuscle_core::{Parameter, Range};
 use super::lowering::{Context, Lowering, Purpose};
 use super::names::{Declared, Role, Sizes, Symbol};
 use crate::limits::MOST_ELEMENTS;
-use crate::outline::{Constant, DAYS, Prior, Time, UNITS, element_names};
+use crate::outline::{Constant, Prior, Time, UNITS, Unit, element_names};
 use crate::source::{Checked, Source, fault, shown};
 use crate::syntax::tree::{Bounds, Definition, Expression, File, ParameterLine, Place, TimeLine};
 
@@ -234,7 +234,7 @@ impl<'a> Declaring<'a> {
     }
 
     fn time(&mut self, line: &'a TimeLine<'a>) -> Checked<Time> {
-        let mut time = Time { unit: DAYS, from: None, by: None };
+        let mut time = Time { unit: Unit::DAYS, from: None, by: None };
         if let Some(name) = line.unit {
             let Some((_, unit)) = UNITS.iter().find(|(known, _)| *known == name.text) else {
                 return Err(fault(name.span, format!("unknown unit `{}`", name.text))
