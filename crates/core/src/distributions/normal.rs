@@ -208,9 +208,14 @@ impl Density<f64> for LogNormal {
     #[inline(always)]
     fn log_density(&self, value: &f64) -> f64 {
         let log = ln(*value);
+        let residual = log - self.0.mean;
+        // The logarithm undoes a draw's exponential only up to rounding, and a point mass must
+        // accept its own draw.
+        let rounding = 4.0 * f64::EPSILON * (1.0 + log.abs());
+        let residual = if residual.abs() < rounding { 0.0 } else { residual };
         // A point mass is not stretched by the exponential, as a density is.
         let stretch = if self.0.spread == 0.0 { 0.0 } else { log };
-        let density = self.0.log_density(&log) - stretch;
+        let density = self.0.log_density_at(residual) - stretch;
         if *value <= 0.0 { f64::NEG_INFINITY } else { density }
     }
 

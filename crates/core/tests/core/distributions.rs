@@ -84,6 +84,28 @@ fn constants_are_kept_and_edges_are_defined() {
     assert!(Normal::new(0.0, -1.0).draw(&mut stream().noise()).is_nan());
 }
 
+#[test]
+fn a_log_normal_without_spread_has_all_its_mass_at_one_point() {
+    for point in [0.03, 2.0, 700.0] {
+        let mass = LogNormal::new(corpuscle_core::math::ln(point), 0.0);
+        assert_eq!(mass.log_density(&point), 0.0);
+        assert_eq!(mass.log_density(&(1.001 * point)), f64::NEG_INFINITY);
+    }
+}
+
+#[test]
+fn a_point_mass_accepts_its_own_draw() {
+    fn at_own_draw(mass: impl Density<f64>) -> f64 {
+        mass.log_density(&mass.draw(&mut stream().noise()))
+    }
+    for k in -1000..1000 {
+        for mean in [1e-9, 0.003, 0.7].map(|step| step * f64::from(k)) {
+            assert_eq!(at_own_draw(LogNormal::new(mean, 0.0)), 0.0, "log-normal at {mean}");
+            assert_eq!(at_own_draw(WrappedNormal::new(mean, 0.0)), 0.0, "wrapped at {mean}");
+        }
+    }
+}
+
 /// Also shows that the density integrates to 1, since the last cell takes what is left.
 fn draws_follow_own_density(density: impl Density<f64>, low: f64, edges: &[f64]) {
     let cdf = |x: f64| {

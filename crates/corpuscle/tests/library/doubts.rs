@@ -121,6 +121,29 @@ fn going_back_a_point_mass_outweighs_a_density() {
     }
 }
 
+model!(StillAboveZero: f64 => f64, Normal::new(0.0, 1.0),
+    |x| Normal::new(0.9 * x + 0.1, (-x).max(0.0)),
+    |x| Normal::new(*x, 0.5));
+
+model!(StillAboveOne: f64 => f64, LogNormal::new(0.0, 1.0),
+    |x| LogNormal::new(0.9 * x.ln() + 0.1, (-x.ln()).max(0.0)),
+    |x| Normal::new(x.ln(), 0.5));
+
+#[test]
+fn a_partly_still_state_is_smoothed_as_its_logarithm_is() {
+    fn first_row<M: Model<State = f64, Observation = f64, Input = ()> + Copy>(
+        model: M,
+    ) -> Particles<f64> {
+        let rows = [0.1, -0.3, 0.4, 0.2, 0.9, 0.5];
+        let history = ParticleFilter::new(model, 1000).unwrap().record(&rows).unwrap();
+        backward_reweighting(&model, &history).unwrap().swap_remove(0)
+    }
+    // Both runs make the same draws.
+    let of_logarithm = first_row(StillAboveZero).summary_of(|x| *x).unwrap();
+    let of_state = first_row(StillAboveOne).summary_of(|x| x.ln()).unwrap();
+    close(of_state.mean, of_logarithm.mean, 1e-9);
+}
+
 #[test]
 fn the_first_path_is_a_fair_draw() {
     let model = LocalLevel::new(1.0, 0.1, 0.0, 1.0).unwrap();
