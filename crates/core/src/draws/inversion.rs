@@ -69,14 +69,14 @@ pub(super) fn invert<C: Summable<N>, const N: usize>(
     arguments: [&[f64]; N],
     out: &mut [f64],
 ) {
-    let mut words = [0; BLOCK];
+    let mut words = [[0; 4]; BLOCK];
     let words = &mut words[..out.len()];
     stream.fill_words(words);
     if !invert_roughly::<C, N>(arguments, words, out) {
         return;
     }
     for (lane, count) in out.iter_mut().enumerate().filter(|(_, count)| **count < 0.0) {
-        let uniform = (f64::from(words[lane]) + stream.uniform()) / (1u64 << 32) as f64;
+        let uniform = (f64::from(u32::from_le_bytes(words[lane])) + stream.uniform()) / (1u64 << 32) as f64;
         let own = arguments.map(|column| column[lane]);
         *count = if C::mean(own) < LARGE_MEAN { search(&C::recurrence(own), uniform) } else { 0.0 };
     }
@@ -85,7 +85,7 @@ pub(super) fn invert<C: Summable<N>, const N: usize>(
 /// Lanes that are in doubt get −1. Says whether there are any.
 fn invert_roughly<C: Summable<N>, const N: usize>(
     arguments: [&[f64]; N],
-    words: &[u32],
+    words: &[[u8; 4]],
     out: &mut [f64],
 ) -> bool {
     vectorise!(out => {
@@ -104,7 +104,7 @@ fn invert_roughly<C: Summable<N>, const N: usize>(
         // A loop of its own, since twice as many lanes fit a vector once none is in double precision.
         for lane in 0..length {
             let Recurrence { first, base, slope } = C::rough_recurrence(means[lane], lanes.slope[lane]);
-            let uniform = (words[lane] >> 8) as i32 as f32 * (1.0 / (1 << 24) as f32);
+            let uniform = (u32::from_le_bytes(words[lane]) >> 8) as i32 as f32 * (1.0 / (1 << 24) as f32);
             lanes.rest[lane] = uniform - margin(means[lane]);
             lanes.first[lane] = first;
             lanes.base[lane] = base;
@@ -198,7 +198,8 @@ pub(super) fn assert_margin<C: Summable<N>, const N: usize>(arguments: [f64; N])
     words.extend((0..200).map(|k| k * (u32::MAX / 199)));
     let columns = arguments.map(|argument| vec![argument; words.len()]);
     let mut counts = vec![0.0; words.len()];
-    invert_roughly::<C, N>(from_fn(|k| &columns[k][..]), &words, &mut counts);
+    let bytes: Vec<_> = words.iter().map(|word| word.to_le_bytes()).collect();
+    invert_roughly::<C, N>(from_fn(|k| &columns[k][..]), &bytes, &mut counts);
     assert!(counts[..near].iter().all(|count| *count == -1.0), "{arguments:?}");
     for (&word, &count) in words.iter().zip(&counts).filter(|(_, count)| **count >= 0.0) {
         assert_eq!(

@@ -1,5 +1,6 @@
 //! Randomness: streams, the noise drawn from them, and what the draws report back.
 
+mod chacha;
 mod marks;
 mod noise;
 mod stream;

@@ -1,7 +1,7 @@
 //! The noise that distributions turn into draws.
 
 use super::marks::{ANGLE, REJECTED};
-use super::stream::{Stream, rng_through};
+use super::stream::Stream;
 use crate::BLOCK;
 use crate::math::wrap_angle;
 
@@ -185,4 +185,20 @@ pub fn for_each_noise<X>(
     }
 }
 
-rng_through!(Noise<'_>, stream);
+impl rand::TryRng for Noise<'_> {
+    type Error = std::convert::Infallible;
+
+    #[inline]
+    fn try_next_u32(&mut self) -> Result<u32, Self::Error> {
+        self.stream.try_next_u32()
+    }
+
+    #[inline]
+    fn try_next_u64(&mut self) -> Result<u64, Self::Error> {
+        self.stream.try_next_u64()
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Self::Error> {
+        self.stream.try_fill_bytes(bytes)
+    }
+}

@@ -2,9 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use rand::{Rng, RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-
+use super::chacha::ChaCha8;
 use super::marks::Marks;
 use crate::math::{TWO_52, ln_shifted, small_to_float};
 use crate::simd::map_twice;
@@ -44,7 +42,7 @@ pub enum Purpose {
 /// threads, common random numbers across parameter values, and checkpoints without a generator.
 #[derive(Clone, Debug)]
 pub struct Stream {
-    generator: ChaCha8Rng,
+    generator: ChaCha8,
     pub(super) marks: Marks,
     /// What every angle is replaced by; NaN for nothing.
     pub(super) forced_angle: f64,
@@ -52,14 +50,10 @@ pub struct Stream {
 
 impl Stream {
     /// The stream for a key.
+    #[inline]
     pub fn new(seed: u64, purpose: Purpose, step: usize, block: usize) -> Self {
-        let mut key = [0; 32];
-        let words = [seed, purpose as u64, step as u64, block as u64];
-        for (bytes, word) in key.chunks_exact_mut(8).zip(words) {
-            bytes.copy_from_slice(&word.to_le_bytes());
-        }
         Self {
-            generator: ChaCha8Rng::from_seed(key),
+            generator: ChaCha8::new([seed, purpose as u64, step as u64, block as u64]),
             marks: Marks::default(),
             forced_angle: f64::NAN,
         }
@@ -71,19 +65,24 @@ impl Stream {
 
     /// A seed for an independent run.
     pub fn seed(&mut self) -> u64 {
-        self.generator.next_u64()
+        self.word()
+    }
+
+    #[inline]
+    fn word(&mut self) -> u64 {
+        u64::from_le_bytes(self.generator.next())
     }
 
     /// A uniform draw strictly between 0 and 1.
     #[inline]
     pub fn uniform(&mut self) -> f64 {
-        between_0_and_1(self.generator.next_u64())
+        between_0_and_1(self.word())
     }
 
     /// One standard normal draw.
     #[inline]
     pub fn normal(&mut self) -> f64 {
-        let word = self.generator.next_u64();
+        let word = self.word();
         on_circle(squared_radius(word).sqrt(), word).0
     }
 
@@ -92,17 +91,17 @@ impl Stream {
     /// A pair takes 64 bits, 40 of them for the radius, so the tails end at 7.5 standard
     /// deviations, where less than 10⁻¹³ of the mass remains.
     pub fn fill_normal(&mut self, out: &mut [f64]) {
-        let mut words = [0u64; 256];
+        let mut words = [[0; 8]; 256];
         for chunk in out.chunks_mut(2 * words.len()) {
             let pairs = chunk.len() / 2;
             let words = &mut words[..pairs];
-            self.generator.fill(words);
+            self.generator.fill(words.as_flattened_mut());
             vectorise!(chunk => {
                 let (first, second) = chunk.split_at_mut(pairs);
                 // Two short loops overlap better in the processor than one long one.
-                map_twice(first, words, #[inline(always)] |&word| squared_radius(word));
+                map_twice(first, words, #[inline(always)] |&word| squared_radius(u64::from_le_bytes(word)));
                 for ((a, b), &word) in first.iter_mut().zip(second).zip(&*words) {
-                    (*a, *b) = on_circle(a.sqrt(), word);
+                    (*a, *b) = on_circle(a.sqrt(), u64::from_le_bytes(word));
                 }
             });
             if let Some(odd) = chunk.get_mut(2 * pairs) {
@@ -120,20 +119,20 @@ impl Stream {
 
     /// Fills `out` with uniform draws of 32 bits, strictly between 0 and 1.
     pub fn fill_uniform(&mut self, out: &mut [f64]) {
-        let mut words = [0u32; 512];
+        let mut words = [[0; 4]; 512];
         for chunk in out.chunks_mut(words.len()) {
             let words = &mut words[..chunk.len()];
-            self.generator.fill(words);
+            self.generator.fill(words.as_flattened_mut());
             vectorise!(chunk => {
                 for (value, &word) in chunk.iter_mut().zip(&*words) {
-                    *value = (small_to_float(word.into()) + 0.5) * (1.0 / (1u64 << 32) as f64);
+                    *value = (small_to_float(u32::from_le_bytes(word).into()) + 0.5) * (1.0 / (1u64 << 32) as f64);
                 }
             });
         }
     }
 
-    pub(crate) fn fill_words(&mut self, words: &mut [u32]) {
-        self.generator.fill(words);
+    pub(crate) fn fill_words(&mut self, words: &mut [[u8; 4]]) {
+        self.generator.fill(words.as_flattened_mut());
     }
 
     /// Fills two slices of one length with uniform draws, from 64 bits a pair.
@@ -141,14 +140,14 @@ impl Stream {
     /// The second takes the bytes in reverse. So each has 52 bits, for the far tails, and the
     /// pairs still cover the square as evenly as 2⁶⁴ points can.
     pub(crate) fn fill_uniform_pairs(&mut self, first: &mut [f64], second: &mut [f64]) {
-        let mut words = [0u64; 128];
+        let mut words = [[0; 8]; 128];
         for (first, second) in first.chunks_mut(words.len()).zip(second.chunks_mut(words.len())) {
             let words = &mut words[..first.len()];
-            self.generator.fill(words);
+            self.generator.fill(words.as_flattened_mut());
             vectorise!(first => {
                 for ((a, b), &word) in first.iter_mut().zip(second).zip(&*words) {
-                    *a = between_0_and_1(word);
-                    *b = between_0_and_1(word.swap_bytes());
+                    *a = between_0_and_1(u64::from_le_bytes(word));
+                    *b = between_0_and_1(u64::from_be_bytes(word));
                 }
             });
         }
@@ -172,7 +171,7 @@ impl Stream {
     /// Whether anything has been drawn from it.
     #[doc(hidden)]
     pub fn is_used(&self) -> bool {
-        self.generator.get_word_pos() > 0
+        self.generator.is_used()
     }
 }
 
@@ -206,28 +205,21 @@ fn on_circle(radius: f64, word: u64) -> (f64, f64) {
     (radius * a, radius * b)
 }
 
-macro_rules! rng_through {
-    ($type:ty, $field:tt) => {
-        impl rand::TryRng for $type {
-            type Error = std::convert::Infallible;
+impl rand::TryRng for Stream {
+    type Error = std::convert::Infallible;
 
-            #[inline]
-            fn try_next_u32(&mut self) -> Result<u32, Self::Error> {
-                self.$field.try_next_u32()
-            }
+    #[inline]
+    fn try_next_u32(&mut self) -> Result<u32, Self::Error> {
+        Ok(u32::from_le_bytes(self.generator.next()))
+    }
 
-            #[inline]
-            fn try_next_u64(&mut self) -> Result<u64, Self::Error> {
-                self.$field.try_next_u64()
-            }
+    #[inline]
+    fn try_next_u64(&mut self) -> Result<u64, Self::Error> {
+        Ok(self.word())
+    }
 
-            fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Self::Error> {
-                self.$field.try_fill_bytes(bytes)
-            }
-        }
-    };
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Self::Error> {
+        self.generator.fill(bytes);
+        Ok(())
+    }
 }
-
-pub(super) use rng_through;
-
-rng_through!(Stream, generator);
