@@ -29,6 +29,7 @@ const STREAMING_ADVICE: &str = "use filter, --method fixed-lag or --method recur
 /// How often a wait for input asks whether the run is cancelled.
 pub(crate) const HEARTBEAT: Duration = Duration::from_millis(100);
 
+#[derive(Default)]
 pub(crate) struct ReadRow {
     pub record: Record,
     /// The reader's state just after it, if a checkpoint needs that.
@@ -176,25 +177,26 @@ impl<'a> Input<'a> {
         }
     }
 
-    /// The next row, if it comes within `patience`.
-    pub fn poll(&mut self, patience: Duration) -> Result<Next<ReadRow>> {
-        match self.ahead.pop_front() {
-            Some(row) => Ok(Next::Ready(row)),
-            None => self.read(patience),
+    /// Writes the next row over `row`, if it comes within `patience`.
+    pub fn poll(&mut self, row: &mut ReadRow, patience: Duration) -> Result<Next<()>> {
+        if !self.ahead.is_empty()
+            && let Some(ahead) = self.ahead.pop_front()
+        {
+            *row = ahead;
+            return Ok(Next::Ready(()));
         }
+        self.read(row, patience)
     }
 
-    fn read(&mut self, patience: Duration) -> Result<Next<ReadRow>> {
-        let next = self.reader.poll(patience)?;
-        self.pass_on_messages();
-        Ok(match next {
-            Next::Ready(record) => {
-                let carry = self.keeps_carry.then(|| Box::new(self.reader.carry().clone()));
-                Next::Ready(ReadRow { record, carry })
-            }
-            Next::Waiting => Next::Waiting,
-            Next::End => Next::End,
-        })
+    fn read(&mut self, row: &mut ReadRow, patience: Duration) -> Result<Next<()>> {
+        let next = self.reader.poll_into(&mut row.record, patience)?;
+        if self.reader.has_messages() {
+            self.pass_on_messages();
+        }
+        if self.keeps_carry {
+            row.carry = Some(Box::new(self.reader.carry().clone()));
+        }
+        Ok(next)
     }
 
     fn bytes_of(&self, record: &Record) -> usize {
@@ -208,11 +210,12 @@ impl<'a> Input<'a> {
     pub fn read_ahead(&mut self, enough: &dyn Fn(usize, &Record) -> bool) -> Result<()> {
         while !self.ahead.back().is_some_and(|last| enough(self.ahead.len(), &last.record)) {
             self.messenger.check_cancelled()?;
-            let row = match self.read(HEARTBEAT)? {
-                Next::Ready(row) => row,
+            let mut row = ReadRow::default();
+            match self.read(&mut row, HEARTBEAT)? {
+                Next::Ready(()) => {}
                 Next::Waiting => continue,
                 Next::End => break,
-            };
+            }
             if !self.has_room_for_all {
                 self.budget.claim(
                     "holding the data",

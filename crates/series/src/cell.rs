@@ -24,12 +24,16 @@ pub(crate) fn kind(text: &str) -> Kind {
     }
 }
 
+#[inline]
 pub(crate) fn is_gap(text: &str) -> bool {
     const GAPS: [&str; 23] = [
         "", "na", "nan", "-nan", "null", "#n/a", ".", "n/a", "n.a.", "<na>", "#na", "#nv", "none",
         "nil", "missing", "nd", "..", "...", "-", "–", "—", ":", "\\n",
     ];
-    !text.starts_with(|c: char| c.is_ascii_digit())
+    // None has a digit, and nearly every number starts or ends with one.
+    let is_digit = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_digit);
+    !is_digit(text.as_bytes().first())
+        && !is_digit(text.as_bytes().last())
         && GAPS.iter().any(|gap| text.eq_ignore_ascii_case(gap))
 }
 
@@ -48,12 +52,23 @@ pub(crate) fn starts_like_a_number(text: &str) -> bool {
 }
 
 /// The number that a cell spells with this decimal mark. It may be infinite, and is never NaN.
+#[inline]
 pub(crate) fn number(text: &str, decimal: Decimal) -> Option<f64> {
-    let (mark, other) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
     if let Some(plain) =
         text.parse::<f64>().ok().filter(|_| decimal == Decimal::Point || !text.contains('.'))
     {
         return (!plain.is_nan()).then_some(plain);
+    }
+    ornate_number(text, decimal)
+}
+
+/// The same for one with signs, groups or a mark that Rust does not read.
+fn ornate_number(text: &str, decimal: Decimal) -> Option<f64> {
+    let (mark, other) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
+    // A layout asks this of every cell. A long tail of digits after the other mark is no group of three.
+    let tail = text.bytes().rev().take_while(u8::is_ascii_digit).count();
+    if tail > 3 && text[..text.len() - tail].ends_with(other) {
+        return None;
     }
     let text = narrowed(text);
     let ornament = |c: char| c.is_whitespace() || "$€£¥￥%".contains(c);

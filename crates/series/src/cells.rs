@@ -1,21 +1,35 @@
 //! One line's cells, by column.
 
+use smallvec::SmallVec;
+
 use crate::cell::{Kind, kind};
-use crate::fields::{Field, split};
+use crate::fields::{Field, for_each_field};
 use crate::layout::Layout;
 
+#[derive(Default)]
 pub(crate) struct Cells<'a> {
-    pub fields: Vec<Field<'a>>,
+    pub fields: SmallVec<[Field<'a>; 8]>,
     /// For a short row of an aligned table, the field that stands in each column.
     placed: Option<Vec<Option<usize>>>,
 }
 
 impl<'a> Cells<'a> {
     pub fn new(line: &'a str, layout: &Layout) -> Self {
-        let fields = split(line, layout.delimiter);
-        Self { placed: place(&fields, layout), fields }
+        let mut cells = Self::default();
+        cells.read(line, layout);
+        cells
     }
 
+    /// Fills an empty one where it stands, since it is large to move.
+    #[inline]
+    pub fn read(&mut self, line: &'a str, layout: &Layout) {
+        for_each_field(line, layout.delimiter, |field| self.fields.push(field));
+        if layout.spans.is_some() {
+            self.placed = place(&self.fields, layout);
+        }
+    }
+
+    #[inline]
     pub fn get(&self, column: usize) -> &str {
         let index = match &self.placed {
             Some(placed) => placed.get(column).copied().flatten(),

@@ -30,6 +30,10 @@ const MOST_CODES: usize = 20;
 
 /// Like 99, −9, −99.99, 999.9, 8888 or −7777.
 fn looks_like_a_code(value: f64) -> bool {
+    // Most data are nowhere near any.
+    if -9.0 < value && value < 99.0 {
+        return value == -1.0;
+    }
     if value.abs() >= HUGE || OTHER_CODES.contains(&value) {
         return true;
     }
@@ -91,8 +95,12 @@ impl Column {
             }
         }
         self.others += 1;
-        self.least = self.least.min(value);
-        self.most = self.most.max(value);
+        if value < self.least {
+            self.least = value;
+        }
+        if value > self.most {
+            self.most = value;
+        }
     }
 
     fn lies_far(&self, code: f64) -> bool {
@@ -123,6 +131,7 @@ impl Codes {
         Self(vec![column; width])
     }
 
+    #[inline]
     pub fn add(&mut self, record: &Record) {
         for (column, value) in self.0.iter_mut().zip(&record.values) {
             if let Some(value) = value {

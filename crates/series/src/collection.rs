@@ -103,7 +103,8 @@ impl Collection {
         let mut selection = Selection::new(&layout);
         let mut indices: HashMap<String, usize> = HashMap::new();
         let mut others = Tally::default();
-        while let Next::Ready(line) = feed.next(FOREVER)? {
+        let mut line = Line::default();
+        while let Next::Ready(()) = feed.next(&mut line, FOREVER)? {
             let cells = Cells::new(&line.text, &layout);
             if is_comment(&line.text) || cells.is_blank() {
                 others.add(line.number);

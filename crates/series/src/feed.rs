@@ -9,7 +9,7 @@ use crate::error::ReadErrorKind::{Ambiguous, Format, NoData};
 use crate::error::Result;
 use crate::fields::runs_on;
 use crate::layout::Layout;
-use crate::lines::{Line, Lines, MAX_LINE_BYTES, Next};
+use crate::lines::{Line, Lines, MAX_LINE_BYTES, Next, PlainLines};
 use crate::source::Source;
 
 /// The layout is judged from this many lines, or this many bytes.
@@ -40,11 +40,14 @@ impl Joined {
         })
     }
 
-    /// The next of the lines that were asked for.
-    fn next(&mut self, patience: Duration) -> Result<Next<Line>> {
+    /// Writes the next of the lines that were asked for.
+    #[inline]
+    fn next(&mut self, line: &mut Line, patience: Duration) -> Result<Next<()>> {
         while !self.is_done {
-            let next = self.next_of_all(patience)?;
-            let Next::Ready(line) = &next else { return Ok(next) };
+            let next = self.next_of_all(line, patience)?;
+            if next != Next::Ready(()) {
+                return Ok(next);
+            }
             self.is_done = line.number >= self.last_line;
             if line.number > self.skip_lines && line.number <= self.last_line {
                 return Ok(next);
@@ -53,28 +56,40 @@ impl Joined {
         Ok(Next::End)
     }
 
-    fn next_of_all(&mut self, patience: Duration) -> Result<Next<Line>> {
-        let unclosed = |line: &Line| {
-            Format.because("a quotation mark opens here and is never closed").on_line(line.number)
-        };
+    #[inline]
+    fn next_of_all(&mut self, line: &mut Line, patience: Duration) -> Result<Next<()>> {
         loop {
-            let line = match (self.lines.next(patience)?, &mut self.open) {
-                (Next::Ready(line), None) if !runs_on(&line.text) => return Ok(Next::Ready(line)),
-                (Next::Ready(line), None) => {
-                    self.open = Some(line);
-                    continue;
+            let next = self.lines.next(line, patience)?;
+            let is_ready = next == Next::Ready(());
+            match self.open {
+                None if is_ready && runs_on(&line.text) => self.open = Some(std::mem::take(line)),
+                Some(_) if next != Next::Waiting => {
+                    if self.carry_on(is_ready.then_some(line))? {
+                        return Ok(next);
+                    }
                 }
-                (Next::Ready(more), Some(line))
-                    if line.text.len() < MAX_LINE_BYTES && more.number < line.number + 100 =>
-                {
-                    line.text = format!("{} {}", line.text, more.text);
-                    if runs_on(&format!("\"{}", more.text)) { continue } else { self.open.take() }
-                }
-                (Next::Ready(_) | Next::End, Some(line)) => return Err(unclosed(line)),
-                (other, _) => return Ok(other),
-            };
-            return Ok(line.map_or(Next::End, Next::Ready));
+                _ => return Ok(next),
+            }
         }
+    }
+
+    /// Adds a line, unless the input has ended, to the open one. If that closes it, the whole takes
+    /// the line's place, and this says so.
+    fn carry_on(&mut self, more: Option<&mut Line>) -> Result<bool> {
+        let Some(open) = &mut self.open else { return Ok(true) };
+        let is_near =
+            |more: &&mut Line| open.text.len() < MAX_LINE_BYTES && more.number < open.number + 100;
+        let Some(more) = more.filter(is_near) else {
+            return Err(Format
+                .because("a quotation mark opens here and is never closed")
+                .on_line(open.number));
+        };
+        open.text = format!("{} {}", open.text, more.text);
+        if runs_on(&format!("\"{}", more.text)) {
+            return Ok(false);
+        }
+        *more = self.open.take().unwrap_or_default();
+        Ok(true)
     }
 }
 
@@ -97,8 +112,9 @@ impl Feed {
         let mut since = Instant::now();
         let mut judged = 0;
         let layout = loop {
-            let complete = match lines.next(GRACE / 2)? {
-                Next::Ready(line) => {
+            let mut line = Line::default();
+            let complete = match lines.next(&mut line, GRACE / 2)? {
+                Next::Ready(()) => {
                     if sample.is_empty() {
                         since = Instant::now();
                     }
@@ -147,22 +163,45 @@ impl Feed {
         Self { layout, sample: VecDeque::new(), ready, rest: None }
     }
 
-    pub fn next(&mut self, patience: Duration) -> Result<Next<Line>> {
+    /// Writes the next line over `line`, whose room serves again.
+    #[inline]
+    pub fn next(&mut self, line: &mut Line, patience: Duration) -> Result<Next<()>> {
         loop {
-            if let Some(line) = self.ready.pop_front() {
-                return Ok(Next::Ready(line));
+            if let Some(next) = self.ready.pop_front() {
+                *line = next;
+                return Ok(Next::Ready(()));
             }
-            let next = match (self.sample.pop_front(), &mut self.rest) {
-                (Some(line), _) => Next::Ready(line),
-                (None, Some(rest)) => rest.next(patience)?,
-                (None, None) => Next::End,
-            };
-            match (next, &self.layout.wide) {
-                (Next::Ready(line), _) if line.number < self.layout.first_line => {}
-                (Next::Ready(line), Some(wide)) => self.ready = wide.lengthen(line).into(),
-                (next, _) => return Ok(next),
+            if let Some(next) = self.sample.pop_front() {
+                *line = next;
+            } else {
+                let Some(rest) = &mut self.rest else { return Ok(Next::End) };
+                match rest.next(line, patience)? {
+                    Next::Ready(()) => {}
+                    other => return Ok(other),
+                }
+            }
+            match &self.layout.wide {
+                _ if line.number < self.layout.first_line => {}
+                Some(wide) => self.ready = wide.lengthen(std::mem::take(line)).into(),
+                None => return Ok(Next::Ready(())),
             }
         }
+    }
+
+    /// The next lines, if they are plain and the first is among the data and not the last wanted.
+    #[inline]
+    pub fn plain(&mut self) -> Option<&mut PlainLines> {
+        let rest = self.rest.as_mut()?;
+        if !(self.ready.is_empty() && self.sample.is_empty() && rest.open.is_none()) {
+            return None;
+        }
+        let wanted = self.layout.first_line.max(rest.skip_lines.saturating_add(1))..rest.last_line;
+        rest.lines.plain().filter(|plain| wanted.contains(&plain.next_number()))
+    }
+
+    /// The last of the plain lines to have been given.
+    pub fn last_plain(&mut self) -> Option<Line> {
+        Some(self.rest.as_mut()?.lines.plain()?.last_given())
     }
 
     /// Whether it may keep a reader waiting.

@@ -18,18 +18,27 @@ pub(crate) struct Field<'a> {
     pub quoted: bool,
 }
 
+#[inline]
 pub(crate) fn is_comment(line: &str) -> bool {
+    !line.as_bytes().first().is_some_and(u8::is_ascii_alphanumeric)
+        && starts_with_a_comment_sign(line)
+}
+
+fn starts_with_a_comment_sign(line: &str) -> bool {
     let line = line.trim_start();
+    if !line.starts_with('#') {
+        return line.starts_with("//") || line.starts_with('%');
+    }
     let first = line.split([',', ';', '\t', '|', ' ']).next().unwrap_or_default();
     // A spreadsheet's error, such as #DIV/0!, is a bad value and not a comment.
     let spreadsheet =
         is_gap(first) || first.ends_with(['!', '?']) && !first.contains(char::is_lowercase);
-    line.starts_with('#') && !spreadsheet || line.starts_with("//") || line.starts_with('%')
+    !spreadsheet
 }
 
 /// Whether a field's opening quote is still open at the end, so that it runs on to the next line.
 pub(crate) fn runs_on(line: &str) -> bool {
-    if !line.contains('"') || is_comment(line) {
+    if memchr::memchr(b'"', line.as_bytes()).is_none() || is_comment(line) {
         return false;
     }
     let mut inside = false;
@@ -46,15 +55,33 @@ pub(crate) fn runs_on(line: &str) -> bool {
 }
 
 pub(crate) fn split(line: &str, delimiter: Delimiter) -> Vec<Field<'_>> {
+    let mut fields = Vec::new();
+    for_each_field(line, delimiter, |field| fields.push(field));
+    fields
+}
+
+#[inline(always)]
+pub(crate) fn for_each_field<'a>(
+    line: &'a str,
+    delimiter: Delimiter,
+    mut take: impl FnMut(Field<'a>),
+) {
     let spaced = matches!(delimiter, Delimiter::Spaces | Delimiter::WideSpaces);
     let padding = |c: char| c.is_whitespace() && delimiter != Delimiter::Char(c);
-    let mut fields = Vec::new();
     let mut at = 0;
     loop {
+        if let Some(end) = end_of_a_bare_field(line.as_bytes(), at, delimiter) {
+            take(Field { text: line[at..end].into(), span: at..end, quoted: false });
+            if end == line.len() {
+                return;
+            }
+            at = end + 1;
+            continue;
+        }
         let rest = line[at..].trim_start_matches(padding);
         let start = line.len() - rest.len();
         if spaced && rest.is_empty() {
-            return fields;
+            return;
         }
         let field_end =
             |from: usize| from + find(&line[from..], delimiter).unwrap_or(line.len() - from);
@@ -65,10 +92,22 @@ pub(crate) fn split(line: &str, delimiter: Delimiter) -> Vec<Field<'_>> {
         let end = field_end(start + whole.as_ref().map_or(0, |(_, length)| *length));
         let quoted = whole.is_some();
         let text = whole.map_or(Cow::Borrowed(line[start..end].trim_end()), |(text, _)| text);
-        fields.push(Field { text, span: start..end, quoted });
-        let Some(separator) = line[end..].chars().next() else { return fields };
+        take(Field { text, span: start..end, quoted });
+        let Some(separator) = line[end..].chars().next() else { return };
         at = end + separator.len_utf8();
     }
+}
+
+/// The end of a field that has no quotes or padding, as most have none, before a delimiter of one byte.
+#[inline(always)]
+fn end_of_a_bare_field(line: &[u8], start: usize, delimiter: Delimiter) -> Option<usize> {
+    let Delimiter::Char(separator @ ('\t' | '!'..='~')) = delimiter else { return None };
+    let rest = &line[start..];
+    let length = rest.iter().position(|&byte| byte == separator as u8).unwrap_or(rest.len());
+    let (first, last) = rest.first().zip(rest[..length].last())?;
+    let is_bare =
+        first.is_ascii_graphic() && !matches!(first, b'"' | b'\'') && last.is_ascii_graphic();
+    is_bare.then_some(start + length)
 }
 
 fn find(text: &str, delimiter: Delimiter) -> Option<usize> {

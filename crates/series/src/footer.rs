@@ -46,16 +46,22 @@ impl Footer {
 
     /// Takes a row, which is an error after a footer.
     pub fn data(&mut self, record: &Record) -> Result<()> {
-        if let Some((_, error)) = self.first.take() {
-            return Err(self.second_table().unwrap_or(error));
+        if let Some((_, error)) = &self.first {
+            return Err(self.second_table().unwrap_or_else(|| error.clone()));
         }
+        self.count(record);
+        Ok(())
+    }
+
+    /// The same where no footer has begun.
+    #[inline]
+    pub fn count(&mut self, record: &Record) {
         self.after_a_blank = false;
         if let Some(value) = record.values.first().copied().flatten() {
             self.count += 1;
             self.sum += self.last.map_or(0.0, |(_, value)| value);
             self.last = Some((record.line, value));
         }
-        Ok(())
     }
 
     pub fn notes(&self, has_times: bool) -> Vec<String> {

@@ -40,6 +40,7 @@ mod rows;
 mod selection;
 mod sequence;
 mod several;
+mod shortcut;
 mod source;
 mod suspects;
 mod tally;

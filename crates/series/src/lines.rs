@@ -12,7 +12,7 @@ use crate::source::Source;
 /// The longest line, or quoted field, that is read: 1 MiB.
 pub const MAX_LINE_BYTES: usize = 1 << 20;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Line {
     pub number: usize,
     pub text: String,
@@ -29,6 +29,68 @@ pub enum Next<T> {
     End,
 }
 
+/// Lines that have been read, and wait to be given.
+enum Pending {
+    One(Result<Line>),
+    Plain(PlainLines),
+}
+
+/// Whole lines of ASCII that need no cleaning, left together until each is asked for.
+pub(crate) struct PlainLines {
+    text: String,
+    /// The bytes that have been given, and the number of the last line among them.
+    given: usize,
+    number: usize,
+}
+
+impl PlainLines {
+    /// `None` unless they are plain. `bytes` end with a line feed.
+    fn new(bytes: &[u8], lines_before: usize) -> Option<Self> {
+        let is_odd = |(&byte, &next): (&u8, &u8)| {
+            (byte >= 0x80) | (byte == 0) | (byte == 0x1a) | ((byte == b'\r') & (next != b'\n'))
+        };
+        if bytes.iter().zip(bytes.get(1..)?).fold(false, |any, pair| any | is_odd(pair)) {
+            return None;
+        }
+        let text = str::from_utf8(bytes).ok()?.to_owned();
+        Some(Self { text, given: 0, number: lines_before })
+    }
+
+    /// The lines that are left.
+    #[inline]
+    pub fn rest(&self) -> &str {
+        &self.text[self.given..]
+    }
+
+    #[inline]
+    pub fn next_number(&self) -> usize {
+        self.number + 1
+    }
+
+    /// Counts one line of so many bytes as given. It must not be the last.
+    #[inline]
+    pub fn pass(&mut self, length: usize) {
+        self.given += length;
+        self.number += 1;
+    }
+
+    /// The line last given.
+    pub fn last_given(&self) -> Line {
+        let text = self.text[..self.given].lines().next_back().unwrap_or_default();
+        Line { number: self.number, text: text.to_owned() }
+    }
+
+    fn next(&mut self, line: &mut Line) {
+        let rest = &self.text[self.given..];
+        let end = memchr::memchr(b'\n', rest.as_bytes()).unwrap_or(rest.len());
+        self.given += end + 1;
+        self.number += 1;
+        line.number = self.number;
+        line.text.clear();
+        line.text.push_str(rest[..end].strip_suffix('\r').unwrap_or(&rest[..end]));
+    }
+}
+
 pub(crate) struct Lines {
     source: Source,
     /// The encoding asked for, and the first bytes, until there are enough to judge by.
@@ -38,7 +100,7 @@ pub(crate) struct Lines {
     partial: Vec<u8>,
     /// Carriage returns since the last other byte. The first ended a line.
     returns: usize,
-    ready: VecDeque<Result<Line>>,
+    ready: VecDeque<Pending>,
     count: usize,
     ended: bool,
     /// The first line that was not UTF-8.
@@ -69,32 +131,59 @@ impl Lines {
         })
     }
 
-    pub fn next(&mut self, patience: Duration) -> Result<Next<Line>> {
+    /// Writes the next line over `line`, whose room serves again.
+    #[inline]
+    pub fn next(&mut self, line: &mut Line, patience: Duration) -> Result<Next<()>> {
         loop {
-            if let Some(line) = self.ready.pop_front() {
-                return line.map(Next::Ready);
+            if let Some(Pending::Plain(plain)) = self.ready.front_mut() {
+                plain.next(line);
+                if plain.given >= plain.text.len() {
+                    self.ready.pop_front();
+                }
+                return Ok(Next::Ready(()));
+            }
+            if let Some(Pending::One(next)) = self.ready.pop_front() {
+                *line = next?;
+                return Ok(Next::Ready(()));
             }
             if self.ended {
                 return Ok(Next::End);
             }
-            let Some(mut bytes) = self.source.chunk(patience)? else { return Ok(Next::Waiting) };
-            self.ended = bytes.is_empty();
-            if let Some((asked, mut first)) = self.start.take() {
-                first.append(&mut bytes);
-                let whole_line =
-                    first.first().is_some_and(u8::is_ascii_graphic) && first.ends_with(b"\n");
-                if first.len() < 4 && !whole_line && !self.ended {
-                    self.start = Some((asked, first));
-                    continue;
-                }
-                let (encoding, mark) = identify(&first, asked)?;
-                if encoding != UTF_8 || asked == Some(UTF_8) {
-                    self.decoder = Some(encoding.new_decoder_without_bom_handling());
-                }
-                bytes = first.split_off(mark);
+            if !self.read_more(patience)? {
+                return Ok(Next::Waiting);
             }
-            self.decode(&bytes);
         }
+    }
+
+    /// The next lines, if they are plain.
+    #[inline]
+    pub fn plain(&mut self) -> Option<&mut PlainLines> {
+        match self.ready.front_mut()? {
+            Pending::Plain(plain) => Some(plain),
+            Pending::One(_) => None,
+        }
+    }
+
+    /// Says whether anything came, if only the end.
+    fn read_more(&mut self, patience: Duration) -> Result<bool> {
+        let Some(mut bytes) = self.source.chunk(patience)? else { return Ok(false) };
+        self.ended = bytes.is_empty();
+        if let Some((asked, mut first)) = self.start.take() {
+            first.append(&mut bytes);
+            let whole_line =
+                first.first().is_some_and(u8::is_ascii_graphic) && first.ends_with(b"\n");
+            if first.len() < 4 && !whole_line && !self.ended {
+                self.start = Some((asked, first));
+                return Ok(true);
+            }
+            let (encoding, mark) = identify(&first, asked)?;
+            if encoding != UTF_8 || asked == Some(UTF_8) {
+                self.decoder = Some(encoding.new_decoder_without_bom_handling());
+            }
+            bytes = first.split_off(mark);
+        }
+        self.decode(&bytes);
+        Ok(true)
     }
 
     fn decode(&mut self, bytes: &[u8]) {
@@ -113,7 +202,7 @@ impl Lines {
         let message = format!(
             "this line is not valid {name}; correct it, or name the file's true encoding with --encoding"
         );
-        self.ready.push_back(Err(Format.because(message).on_line(self.count + 1)));
+        self.ready.push_back(Pending::One(Err(Format.because(message).on_line(self.count + 1))));
         self.ended = true;
     }
 
@@ -126,8 +215,27 @@ impl Lines {
         self.is_live() && self.ready.is_empty()
     }
 
-    /// A line ends at LF, at CR, or at LF after any number of CRs.
     fn split(&mut self, bytes: &[u8]) {
+        let after = |end: Option<usize>| end.map_or(0, |end| end + 1);
+        let (whole, mut rest) = bytes.split_at(after(memchr::memrchr(b'\n', bytes)));
+        let (first, middle) = whole.split_at(after(memchr::memchr(b'\n', whole)));
+        if !self.split_bytewise(first) {
+            return;
+        }
+        match PlainLines::new(middle, self.count) {
+            Some(plain) => {
+                self.count += memchr::memchr_iter(b'\n', middle).count();
+                self.ready.push_back(Pending::Plain(plain));
+            }
+            None => rest = &bytes[first.len()..],
+        }
+        if self.split_bytewise(rest) && self.ended && !self.partial.is_empty() {
+            self.finish_line();
+        }
+    }
+
+    /// A line ends at LF, at CR, or at LF after any number of CRs. Says whether reading can go on.
+    fn split_bytewise(&mut self, bytes: &[u8]) -> bool {
         for piece in bytes.split_inclusive(|byte| matches!(byte, b'\r' | b'\n')) {
             let (text, end) = match piece.split_last() {
                 Some((&end @ (b'\r' | b'\n'), text)) => (text, Some(end)),
@@ -142,18 +250,16 @@ impl Lines {
             if self.partial.len() > MAX_LINE_BYTES {
                 let error = TooLarge
                     .because("the line is longer than the limit of 1 MiB; is this a table?");
-                self.ready.push_back(Err(error.on_line(self.count + 1)));
+                self.ready.push_back(Pending::One(Err(error.on_line(self.count + 1))));
                 self.ended = true;
-                return;
+                return false;
             }
             if end.is_some() && self.returns == 0 {
                 self.finish_line();
             }
             self.returns = if end == Some(b'\r') { self.returns + 1 } else { 0 };
         }
-        if self.ended && !self.partial.is_empty() {
-            self.finish_line();
-        }
+        true
     }
 
     fn finish_line(&mut self) {
@@ -165,13 +271,13 @@ impl Lines {
         self.partial.clear();
         // Marks left by joining files or copying from a page, and DOS's end of file.
         text.retain(|c| !matches!(c, '\u{feff}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{1a}'));
-        self.ready.push_back(if text.contains('\0') {
+        self.ready.push_back(Pending::One(if text.contains('\0') {
             Err(Format
                 .because("this is binary data, not text; export the table as CSV")
                 .on_line(self.count))
         } else {
             Ok(Line { number: self.count, text })
-        });
+        }));
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::cell::{Reading, number, reading};
 use crate::error::ReadErrorKind::{Ambiguous, Format, TooLarge, Value};
 use crate::error::{Result, quoted};
-use crate::lines::{Lines, Next};
+use crate::lines::{Line, Lines, Next};
 use crate::source::Source;
 use crate::{Decimal, feed};
 
@@ -85,7 +85,8 @@ fn parse_file(bytes: Vec<u8>, naming: Naming) -> Result<Vec<Assignment>> {
     }
     let mut lines = Lines::new(Source::Direct(Box::new(Cursor::new(bytes))), None)?;
     let mut mended = Vec::new();
-    while let Next::Ready(line) = lines.next(feed::FOREVER)? {
+    let mut line = Line::default();
+    while let Next::Ready(()) = lines.next(&mut line, feed::FOREVER)? {
         mended.push(mend(&line.text).map_err(|error| error.on_line(line.number))?);
     }
     let text = mended.join("\n");

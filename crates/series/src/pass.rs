@@ -11,21 +11,16 @@ use crate::error::{ReadError, Result, quoted};
 use crate::feed::{FOREVER, Feed, GRACE};
 use crate::layout::{Layout, is_key_name};
 use crate::lines::{Line, Next};
-use crate::rows::{Rows, Stamped};
+use crate::record::{Stamped, Timed};
+use crate::rows::Rows;
 use crate::several::Diagnosis;
+use crate::shortcut::{Shortcut, Taken};
 use crate::tally::Tally;
-use crate::time::{Holes, JUDGED_ROWS, Moment, Stamp, Timeline};
+use crate::time::{Holes, JUDGED_ROWS, Moment, Stamp, Streak, Timeline};
 use crate::{DateOrder, ReadOptions, Record};
 
 /// After a fault in the order, this many more lines are read to find its cause.
 const DIAGNOSED_LINES: usize = 100_000;
-
-/// A record, and its place among the others.
-#[derive(Clone, Debug)]
-pub(crate) struct Timed {
-    pub record: Record,
-    pub moment: Option<Moment>,
-}
 
 pub(crate) struct Pass {
     feed: Feed,
@@ -35,6 +30,10 @@ pub(crate) struct Pass {
     pub timeline: Timeline,
     /// The series' first lines and its latest, for a diagnosis.
     kept: Vec<Line>,
+    /// The line in hand, whose room serves again.
+    line: Line,
+    /// A row that waits for the gaps before it.
+    after_gaps: Option<Stamped>,
     /// Whether it was asked to take the rows as they stand.
     ignores_order: bool,
     fills_gaps: bool,
@@ -44,6 +43,16 @@ pub(crate) struct Pass {
     repeats: Tally,
     last: Option<(String, Moment)>,
     has_data: bool,
+    shortcut: Option<Shortcut>,
+    /// While the last line was a row, and the next may take the shortcut.
+    run: Option<Run>,
+}
+
+/// Some rows in a row that have taken the shortcut.
+struct Run {
+    /// `None` for a table without times.
+    streak: Option<Streak>,
+    has_begun: bool,
 }
 
 impl Pass {
@@ -58,16 +67,21 @@ impl Pass {
         let allows_repeats = options.uses_times
             && has_data
             && !layout.spare_columns().iter().any(tells_series_apart);
+        let rows = Rows::new(layout.clone(), options);
         let mut pass = Self {
+            shortcut: Shortcut::new(&layout, options).filter(|_| rows.needs_only_values()),
+            run: None,
             has_data,
             allows_repeats,
             repeats: Tally::default(),
             last: None,
-            rows: Rows::new(layout.clone(), options),
+            rows,
             feed,
             ahead: VecDeque::new(),
             timeline: Timeline::default(),
             kept: Vec::new(),
+            line: Line::default(),
+            after_gaps: None,
             ignores_order: options.time_column.as_deref() == Some("none"),
             fills_gaps: options.fill_gaps,
             uses_times: options.uses_times,
@@ -89,14 +103,14 @@ impl Pass {
             _ => GRACE,
         };
         let is_enough = pass.read_ahead(patience);
-        let with_line = |row: &Stamped| Some((row.stamp?, row.record.line));
+        let with_line = |row: &Stamped| Some((row.stamp?, row.timed.record.line));
         let mut rows: Vec<&Stamped> = pass.ahead.iter().flatten().collect();
         rows.dedup_by(|row, before| {
             allows_repeats
                 && is_a_repeat(
                     row.stamp.as_ref(),
-                    &row.record.label,
-                    before.record.label.as_deref(),
+                    &row.timed.record.label,
+                    before.timed.record.label.as_deref(),
                 )
         });
         let stamps: Vec<_> = rows.into_iter().filter_map(with_line).collect();
@@ -114,8 +128,9 @@ impl Pass {
     /// Says whether it got all the rows that it wanted or that there are.
     fn read_ahead(&mut self, patience: Duration) -> bool {
         while self.ahead.len() < JUDGED_ROWS {
-            match self.read(patience) {
-                Ok(Next::Ready(row)) => self.ahead.push_back(Ok(row)),
+            let mut row = Stamped::empty();
+            match self.read(&mut row, patience) {
+                Ok(Next::Ready(())) => self.ahead.push_back(Ok(row)),
                 Ok(Next::Waiting) if patience == FOREVER => {}
                 Ok(Next::Waiting) => return false,
                 Ok(Next::End) => break,
@@ -128,53 +143,142 @@ impl Pass {
         true
     }
 
-    fn read(&mut self, patience: Duration) -> Result<Next<Stamped>> {
+    #[inline]
+    fn read(&mut self, row: &mut Stamped, patience: Duration) -> Result<Next<()>> {
+        if self.after_gaps.is_some() {
+            self.give_a_gap_or_the_row_after(row);
+            return Ok(Next::Ready(()));
+        }
         loop {
-            if let Some(row) = self.rows.pop() {
-                return Ok(Next::Ready(row));
+            match self.feed.next(&mut self.line, patience)? {
+                Next::Ready(()) if !self.rows.push(&self.line, row)? => {}
+                Next::Ready(()) => break,
+                other => return Ok(other),
             }
-            let line = match self.feed.next(patience)? {
-                Next::Ready(line) => line,
-                Next::Waiting => return Ok(Next::Waiting),
-                Next::End => return Ok(Next::End),
-            };
-            if self.rows.push(&line)? {
-                self.kept.truncate(JUDGED_ROWS);
-                self.kept.push(line);
-            }
+        }
+        self.keep_the_line();
+        if self.rows.has_gaps() {
+            self.after_gaps = Some(row.clone());
+            self.give_a_gap_or_the_row_after(row);
+        }
+        Ok(Next::Ready(()))
+    }
+
+    fn keep_the_line(&mut self) {
+        match self.kept.get_mut(JUDGED_ROWS) {
+            Some(latest) => std::mem::swap(latest, &mut self.line),
+            None => self.kept.push(std::mem::take(&mut self.line)),
         }
     }
 
-    pub fn next(&mut self, patience: Duration) -> Result<Next<Timed>> {
-        let Stamped { mut record, stamp } = match self.ahead.pop_front() {
-            Some(row) => row?,
-            None => match self.read(patience)? {
-                Next::Ready(row) => row,
+    #[cold]
+    fn give_a_gap_or_the_row_after(&mut self, row: &mut Stamped) {
+        if let Some(line) = self.rows.pop_gap() {
+            *row = Stamped::empty();
+            row.timed.record = Record::new(line, None, vec![None; self.layout().observed.len()]);
+        } else if let Some(after) = self.after_gaps.take() {
+            *row = after;
+        }
+    }
+
+    /// Writes the next row over `row`.
+    #[inline]
+    pub fn next(&mut self, row: &mut Stamped, patience: Duration) -> Result<Next<()>> {
+        if self.take_the_shortcut(&mut row.timed).is_some() {
+            return Ok(Next::Ready(()));
+        }
+        self.end_the_run();
+        let is_fresh = self.ahead.is_empty() && self.kept.len() > JUDGED_ROWS;
+        let next = self.take_the_general_way(row, patience)?;
+        if is_fresh
+            && next == Next::Ready(())
+            && self.after_gaps.is_none()
+            && self.shortcut.is_some()
+        {
+            self.run = Some(Run { streak: self.timeline.streak(), has_begun: false });
+        }
+        Ok(next)
+    }
+
+    #[inline]
+    fn take_the_shortcut(&mut self, Timed { record, moment: place }: &mut Timed) -> Option<()> {
+        let run = self.run.as_mut()?;
+        let lines = self.feed.plain()?;
+        let text = lines.rest();
+        let Taken { length, moment } =
+            self.shortcut.as_ref()?.read(text, self.rows.decimal(), run.streak.as_ref(), record)?;
+        record.line = lines.next_number();
+        // The last of the lines is left, so that a run ends while its own last line is still at hand.
+        if length == text.len() || !self.rows.push_plain(record) {
+            return None;
+        }
+        lines.pass(length);
+        run.has_begun = true;
+        *place = moment;
+        record.time = None;
+        record.instant = None;
+        if let Some((moment, streak)) = moment.zip(run.streak.as_mut()) {
+            self.timeline.extend(streak, moment, record.line);
+            record.place_at(&moment);
+        }
+        Some(())
+    }
+
+    /// Brings up to date what the general way keeps of the latest row.
+    fn end_the_run(&mut self) {
+        let Some(Run { streak, has_begun: true }) = self.run.take() else { return };
+        self.line = self.feed.last_plain().unwrap_or_default();
+        let layout = &self.feed.layout;
+        if let Some((streak, labels)) = streak.zip(layout.times()) {
+            let cells = Cells::new(&self.line.text, layout);
+            let label = labels.text(&|column| cells.get(column));
+            let moment = self.timeline.end_streak(&streak, &label, self.line.number);
+            self.last = self.allows_repeats.then_some((label, moment));
+        }
+        self.keep_the_line();
+    }
+
+    #[inline(never)]
+    fn take_the_general_way(&mut self, row: &mut Stamped, patience: Duration) -> Result<Next<()>> {
+        if !self.ahead.is_empty()
+            && let Some(ahead) = self.ahead.pop_front()
+        {
+            *row = ahead?;
+        } else {
+            match self.read(row, patience)? {
+                Next::Ready(()) => {}
                 Next::Waiting => return Ok(Next::Waiting),
                 Next::End => {
                     self.timeline.judge_again();
                     return Ok(Next::End);
                 }
-            },
-        };
-        let (Some(stamp), Some(label)) = (stamp, &record.label) else {
-            return Ok(Next::Ready(Timed { record, moment: None }));
+            }
+        }
+        let Timed { record, moment: place } = &mut row.timed;
+        let (Some(stamp), Some(label)) = (&row.stamp, &record.label) else {
+            *place = None;
+            record.time = None;
+            record.instant = None;
+            return Ok(Next::Ready(()));
         };
         let moment = match &self.last {
-            Some((before, moment)) if is_a_repeat(Some(&stamp), &record.label, Some(before)) => {
+            Some((before, moment)) if is_a_repeat(Some(stamp), &record.label, Some(before)) => {
                 self.repeats.add(record.line);
                 *moment
             }
             _ => self
                 .timeline
-                .push(&stamp, label, record.line)
+                .push(stamp, label, record.line)
                 .map_err(|error| self.diagnose(error))?,
         };
         if self.allows_repeats {
-            self.last = Some((label.clone(), moment));
+            let last = self.last.get_or_insert((String::new(), moment));
+            last.0.clone_from(label);
+            last.1 = moment;
         }
         record.place_at(&moment);
-        Ok(Next::Ready(Timed { record, moment: Some(moment) }))
+        *place = Some(moment);
+        Ok(Next::Ready(()))
     }
 
     /// Times that repeat or go back are most often those of another series.
@@ -191,8 +295,9 @@ impl Pass {
         let patience = if self.feed.is_live() { GRACE } else { FOREVER };
         let mut next = Ok(Next::Waiting);
         for _ in 0..DIAGNOSED_LINES {
-            next = self.feed.next(patience);
-            let Ok(Next::Ready(line)) = &next else { break };
+            next = self.feed.next(&mut self.line, patience);
+            let Ok(Next::Ready(())) = &next else { break };
+            let line = &self.line;
             let cells = Cells::new(&line.text, &layout);
             if self.rows.selection.keeps(&cells, &layout) {
                 diagnosis.add(line, &cells, &error);
@@ -201,13 +306,14 @@ impl Pass {
         diagnosis.conclude(error, matches!(next, Ok(Next::End)))
     }
 
-    /// The next row, however long it takes; `None` at the end.
-    pub fn wait(&mut self) -> Result<Option<Timed>> {
+    /// Writes the next row, however long it takes, and says whether there was one.
+    #[inline]
+    pub fn wait(&mut self, row: &mut Stamped) -> Result<bool> {
         loop {
-            match self.next(FOREVER)? {
-                Next::Ready(row) => return Ok(Some(row)),
+            match self.next(row, FOREVER)? {
+                Next::Ready(()) => return Ok(true),
                 Next::Waiting => {}
-                Next::End => return Ok(None),
+                Next::End => return Ok(false),
             }
         }
     }

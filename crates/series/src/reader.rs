@@ -14,7 +14,8 @@ use crate::error::{ReadError, Result, quoted};
 use crate::feed::{FOREVER, Feed};
 use crate::layout::Layout;
 use crate::numbers::records_of;
-use crate::pass::{Pass, Timed, no_rows};
+use crate::pass::{Pass, no_rows};
+use crate::record::{Stamped, Timed};
 use crate::sequence::Sequence;
 use crate::source::Source;
 use crate::values::Missing;
@@ -34,6 +35,8 @@ pub struct Reader {
     layout: Arc<Layout>,
     has_dates: bool,
     supply: Supply,
+    /// The row in hand.
+    row: Box<Stamped>,
     sequence: Sequence,
     codes: Codes,
     total: Option<usize>,
@@ -156,7 +159,7 @@ impl Reader {
             reader.hold(first)?;
             return Ok(reader);
         }
-        reader.survey(&mut || first.wait())?;
+        reader.survey(&mut |row| first.wait(row))?;
         reader.close(&first)?;
         let feed = Feed::again(Source::Direct(open()?), reader.layout.clone(), options)?;
         reader.supply = Supply::Text(Box::new(Pass::new(feed, options)?));
@@ -175,6 +178,7 @@ impl Reader {
             columns: layout.observed.iter().map(|&k| layout.names[k].clone()).collect(),
             has_dates: layout.times().is_some_and(|labels| labels.kind == Kind::Date),
             supply: Supply::Held(VecDeque::new()),
+            row: Box::new(Stamped::empty()),
             sequence: Sequence::new(options.carry.clone().unwrap_or_default(), None),
             codes: Codes::new(layout.observed.len()),
             total: None,
@@ -214,7 +218,9 @@ impl Reader {
         let advice = "give a file that is sorted oldest first";
         let mut held = VecDeque::new();
         let mut owned_bytes = 0;
-        while let Some(row) = pass.wait()? {
+        let mut next = Stamped::empty();
+        while pass.wait(&mut next)? {
+            let row = next.timed.clone();
             let Record { label, values, .. } = &row.record;
             owned_bytes +=
                 label.as_ref().map_or(0, String::len) + size_of_val(&values[..]) + ALLOCATION_BYTES;
@@ -238,20 +244,26 @@ impl Reader {
     }
 
     fn survey_held(&mut self, rows: &VecDeque<Timed>) -> Result<()> {
-        let mut rows = rows.iter().cloned();
-        self.survey(&mut || Ok(rows.next()))
+        let mut rows = rows.iter();
+        self.survey(&mut |row| {
+            let Some(next) = rows.next() else { return Ok(false) };
+            row.timed = next.clone();
+            Ok(true)
+        })
     }
 
     /// Checks every row in time order, counts them, and finds the means if they are wanted.
-    fn survey(&mut self, next_row: &mut dyn FnMut() -> Result<Option<Timed>>) -> Result<()> {
+    fn survey(&mut self, next_row: &mut dyn FnMut(&mut Stamped) -> Result<bool>) -> Result<()> {
         let mut sequence = self.sequence.clone();
         let mut total = 0;
         let mut sums = vec![0.0; self.columns.len()];
         let mut counts = vec![0.0f64; self.columns.len()];
-        while let Some(row) = next_row()? {
-            self.codes.add(&row.record);
-            sequence.push(row, &self.options)?;
-            while let Some(record) = sequence.pop(&self.options, &self.columns)? {
+        let mut row = Stamped::empty();
+        while next_row(&mut row)? {
+            self.codes.add(&row.timed.record);
+            sequence.push(&row.timed, &self.options)?;
+            let record = &mut row.timed.record;
+            while sequence.pop(record, &self.options, &self.columns)? {
                 for (column, value) in record.values.iter().enumerate() {
                     if let Some(value) = value {
                         sums[column] += value;
@@ -293,38 +305,58 @@ impl Reader {
 
     /// The next row, if it comes within `patience`.
     pub fn poll(&mut self, patience: Duration) -> Result<Next<Record>> {
+        let mut record = Record::default();
+        Ok(match self.poll_into(&mut record, patience)? {
+            Next::Ready(()) => Next::Ready(record),
+            Next::Waiting => Next::Waiting,
+            Next::End => Next::End,
+        })
+    }
+
+    /// The same, written over an earlier row, whose room then serves again. For a long file it is faster.
+    #[inline]
+    pub fn poll_into(&mut self, record: &mut Record, patience: Duration) -> Result<Next<()>> {
         if self.finished {
             return Ok(Next::End);
         }
         let next = self.advance(patience).map_err(|error| error.in_file(&self.name));
         self.finished = matches!(next, Ok(Next::End) | Err(_));
+        if let Ok(Next::Ready(())) = next {
+            std::mem::swap(record, &mut self.row.timed.record);
+        }
         next
     }
 
-    fn advance(&mut self, patience: Duration) -> Result<Next<Record>> {
+    fn advance(&mut self, patience: Duration) -> Result<Next<()>> {
         loop {
-            if let Some(record) = self.sequence.pop(&self.options, &self.columns)? {
+            if self.sequence.pop(&mut self.row.timed.record, &self.options, &self.columns)? {
                 self.delivered += 1;
-                return Ok(Next::Ready(record));
+                return Ok(Next::Ready(()));
             }
             let next = match &mut self.supply {
-                Supply::Held(held) => held.pop_front().map_or(Next::End, Next::Ready),
-                Supply::Text(pass) => pass.next(patience)?,
+                Supply::Held(held) => match held.pop_front() {
+                    Some(row) => {
+                        self.row.timed = row;
+                        Next::Ready(())
+                    }
+                    None => Next::End,
+                },
+                Supply::Text(pass) => pass.next(&mut self.row, patience)?,
             };
-            let row = match next {
-                Next::Ready(row) => row,
+            match next {
+                Next::Ready(()) => {}
                 Next::Waiting => return Ok(Next::Waiting),
                 Next::End => return self.end(),
-            };
+            }
             if self.total.is_none() {
-                self.codes.add(&row.record);
+                self.codes.add(&self.row.timed.record);
                 self.codes.warn(&self.columns, false, &mut self.warnings);
             }
-            self.sequence.push(row, &self.options)?;
+            self.sequence.push(&self.row.timed, &self.options)?;
         }
     }
 
-    fn end(&mut self) -> Result<Next<Record>> {
+    fn end(&mut self) -> Result<Next<()>> {
         let supply = std::mem::replace(&mut self.supply, Supply::Held(VecDeque::new()));
         // Any input but a stream gave its closing notes when it was surveyed.
         if let Supply::Text(pass) = supply
@@ -376,6 +408,12 @@ impl Reader {
     /// like a code for a gap. A stream may have more after any row.
     pub fn take_warnings(&mut self) -> Vec<String> {
         std::mem::take(&mut self.warnings)
+    }
+
+    /// Whether there are any notes or warnings to take.
+    #[inline]
+    pub fn has_messages(&self) -> bool {
+        !(self.notes.is_empty() && self.warnings.is_empty())
     }
 
     /// About how many bytes it holds, where the input had to be read whole.

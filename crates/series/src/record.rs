@@ -1,12 +1,12 @@
 //! What the reader gives.
 
-use crate::time::{Instant, Moment};
+use crate::time::{Instant, Moment, Stamp};
 
 /// The most values that are held in memory to turn a series round, or to demean a stream.
 pub const MAX_HELD_VALUES: usize = 20_000_000;
 
 /// One row of a series.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Record {
     /// Its line in the file, from 1. A gap that fills an absent time has that of the row before it.
@@ -29,8 +29,31 @@ impl Record {
         Self { line, label, time: None, instant: None, values, inputs: Vec::new() }
     }
 
+    #[inline]
     pub(crate) fn place_at(&mut self, moment: &Moment) {
         self.time = Some(moment.as_number());
         self.instant = moment.instant();
+    }
+}
+
+/// A record, and its place among the others.
+#[derive(Clone, Debug)]
+pub(crate) struct Timed {
+    pub record: Record,
+    pub moment: Option<Moment>,
+}
+
+/// A row on its way from a line to a record. Each stage writes over the same one, so that a long file
+/// costs no allocations and few copies.
+#[derive(Clone, Debug)]
+pub(crate) struct Stamped {
+    pub timed: Timed,
+    /// Its time as it is written.
+    pub stamp: Option<Stamp>,
+}
+
+impl Stamped {
+    pub fn empty() -> Self {
+        Self { timed: Timed { record: Record::default(), moment: None }, stamp: None }
     }
 }

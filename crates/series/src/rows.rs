@@ -10,22 +10,16 @@ use crate::fields::is_comment;
 use crate::footer::Footer;
 use crate::layout::{Layout, refuse_stray};
 use crate::lines::Line;
+use crate::record::Stamped;
 use crate::selection::Selection;
 use crate::suspects::Suspects;
 use crate::tally::{Tally, lines};
-use crate::time::Stamp;
 use crate::values::{Missing, Values};
 use crate::{Decimal, Delimiter, Period, ReadOptions, Record};
 
-/// A record whose time has not been placed among the others yet.
-pub(crate) struct Stamped {
-    pub record: Record,
-    pub stamp: Option<Stamp>,
-}
-
 /// What a line turned out to be.
 enum Parsed {
-    Data(Stamped),
+    Data,
     /// A footer if no data follow, and otherwise this error.
     Doubtful(ReadError),
     OfAnotherPeriod,
@@ -49,9 +43,8 @@ pub(crate) struct Rows {
     blanks: Tally,
     short: Tally,
     other_periods: Tally,
-    /// Gaps to give before `ready`. A count, as there may be any number.
+    /// Gaps to give before the last row. A count, as there may be any number.
     due: Tally,
-    ready: Option<Stamped>,
 }
 
 impl Rows {
@@ -73,30 +66,34 @@ impl Rows {
             short: none,
             other_periods: none,
             due: none,
-            ready: None,
             layout,
         }
     }
 
-    pub fn pop(&mut self) -> Option<Stamped> {
-        if self.due.count == 0 {
-            return self.ready.take();
-        }
+    /// The line of the next empty row that the last row has shown to be a gap.
+    #[inline]
+    pub fn pop_gap(&mut self) -> Option<usize> {
+        let count = self.due.count.checked_sub(1)?;
         let line = self.due.first;
-        self.due = Tally { count: self.due.count - 1, first: line + 1 };
-        let values = vec![None; self.layout.observed.len()];
-        Some(Stamped { record: Record::new(line, None, values), stamp: None })
+        self.due = Tally { count, first: line + 1 };
+        Some(line)
     }
 
-    /// Takes a line, and says whether it was a row of the series. Call it only when
-    /// [`pop`](Self::pop) has nothing.
-    pub fn push(&mut self, line: &Line) -> Result<bool> {
+    #[inline]
+    pub fn has_gaps(&self) -> bool {
+        self.due.count > 0
+    }
+
+    /// Takes a line, and says whether it was a row of the series, which is then in `row`. Call it only
+    /// when there are no gaps to pop.
+    pub fn push(&mut self, line: &Line, row: &mut Stamped) -> Result<bool> {
         if is_comment(&line.text) {
             self.comments.add(line.number);
             return Ok(false);
         }
         let layout = &*self.layout;
-        let cells = Cells::new(&line.text, layout);
+        let mut cells = Cells::default();
+        cells.read(&line.text, layout);
         if cells.is_blank() {
             let is_gap = layout.labels.is_none()
                 && layout.selection.is_empty()
@@ -109,8 +106,8 @@ impl Rows {
         if !self.selection.keeps(&cells, layout) {
             return Ok(false);
         }
-        let stamped = match self.parse(line.number, &cells) {
-            Ok(Parsed::Data(stamped)) => stamped,
+        match self.parse(line.number, &cells, row) {
+            Ok(Parsed::Data) => {}
             Ok(Parsed::Doubtful(error)) => {
                 self.footer.add(line, &cells, &self.layout, error.on_line(line.number));
                 return Ok(false);
@@ -122,28 +119,64 @@ impl Rows {
             Err(error) => {
                 return Err(self.footer.second_table().unwrap_or(error.on_line(line.number)));
             }
-        };
-        self.footer.data(&stamped.record)?;
-        self.suspects.add(&cells, stamped.record.values.first().copied().flatten());
+        }
+        self.footer.data(&row.timed.record)?;
+        self.suspects.add(&cells, row.timed.record.values.first().copied().flatten());
         self.due = std::mem::take(&mut self.empty);
-        self.ready = Some(stamped);
         Ok(true)
     }
 
-    /// A row's time. A date under a column of numbers, or the reverse, is one only in a row with values.
-    fn stamp(&mut self, label: &str, cells: &Cells<'_>) -> Option<Stamp> {
-        let stamp = self.layout.times()?.stamp(label, &|column| cells.get(column))?;
+    /// Whether a row's values are all that it needs to be shown of it. That holds for the whole table.
+    pub fn needs_only_values(&self) -> bool {
+        self.suspects.is_empty()
+    }
+
+    #[inline]
+    pub fn decimal(&self) -> Option<Decimal> {
+        self.decimal
+    }
+
+    /// Takes a row of plain numbers that directly follows another, unless one of them stands for a gap.
+    #[inline]
+    pub fn push_plain(&mut self, record: &Record) -> bool {
+        let numbers = || record.values.iter().flatten();
+        if !self.values.iter().zip(numbers()).all(|(values, &number)| values.is_a_value(number)) {
+            return false;
+        }
+        for (values, &value) in self.values.iter_mut().zip(numbers()) {
+            values.count_plain(value, record.line);
+        }
+        self.footer.count(record);
+        true
+    }
+
+    /// Writes a row's label and time. A date under a column of numbers, or the reverse, is a time only
+    /// in a row with values.
+    fn read_time(&mut self, cells: &Cells<'_>, row: &mut Stamped) {
+        let Some(labels) = &self.layout.labels else {
+            row.timed.record.label = None;
+            row.stamp = None;
+            return;
+        };
+        let cell = |column| cells.get(column);
+        let label = row.timed.record.label.get_or_insert_default();
+        labels.write(&cell, label);
+        row.stamp = if labels.is_ordered() { labels.stamp(label, &cell) } else { None };
+        let Some(stamp) = &row.stamp else { return };
         let kinds = [stamp.may_be_date(), stamp.may_be_number()];
         let first = *self.first_kinds.get_or_insert(kinds);
         let is_alike = (first[0] && kinds[0]) || (first[1] && kinds[1]);
-        (is_alike || cells.has_values(&self.layout)).then_some(stamp)
+        if !(is_alike || cells.has_values(&self.layout)) {
+            row.stamp = None;
+        }
     }
 
-    fn parse(&mut self, line: usize, cells: &Cells<'_>) -> Result<Parsed> {
-        let label =
-            self.layout.labels.as_ref().map(|labels| labels.text(&|column| cells.get(column)));
-        let stamp = label.as_ref().and_then(|label| self.stamp(label, cells));
-        match (&stamp, &label, self.period) {
+    fn parse(&mut self, line: usize, cells: &Cells<'_>, row: &mut Stamped) -> Result<Parsed> {
+        self.read_time(cells, row);
+        let stamp = &row.stamp;
+        let record = &mut row.timed.record;
+        record.line = line;
+        match (stamp, &record.label, self.period) {
             (Some(stamp), _, Some(wanted)) if !stamp.periods().any(|period| period == wanted) => {
                 self.first_kinds = None;
                 return Ok(Parsed::OfAnotherPeriod);
@@ -158,13 +191,15 @@ impl Rows {
 
         let layout = &*self.layout;
         // Only a line without a time or a value may be something other than a row.
-        let may_be_prose = stamp.is_none() && !cells.has_values(layout);
-        let mut values = Vec::with_capacity(layout.observed.len());
+        let may_be_prose = || stamp.is_none() && !cells.has_values(layout);
+        let values = &mut record.values;
+        values.clear();
+        values.reserve_exact(layout.observed.len());
         for (&column, reader) in layout.observed.iter().zip(&mut self.values) {
             let text = cells.get(column);
             let is_an_input = values.len() + self.inputs >= layout.observed.len();
-            match truth(text)
-                .filter(|_| is_an_input)
+            let as_a_truth = if is_an_input { truth(text) } else { None };
+            match as_a_truth
                 .map_or_else(|| reader.read(text, line, &mut self.decimal), |value| Ok(Some(value)))
             {
                 Ok(value) => values.push(value),
@@ -173,7 +208,7 @@ impl Rows {
                     let is_words = kind(text) == Kind::Text
                         && !starts_like_a_number(text)
                         && !text.starts_with('#');
-                    return if may_be_prose && is_words {
+                    return if may_be_prose() && is_words {
                         Ok(Parsed::Doubtful(error))
                     } else {
                         Err(error)
@@ -189,11 +224,14 @@ impl Rows {
         };
         if fields.iter().skip(width).any(|field| !field.text.is_empty()) {
             let error = miscounted(Format, "put quotes around a value that holds the delimiter");
-            return if may_be_prose { Ok(Parsed::Doubtful(error)) } else { Err(error) };
+            return if may_be_prose() { Ok(Parsed::Doubtful(error)) } else { Err(error) };
         }
         let lacks_a_value =
             !cells.were_placed() && layout.observed.iter().any(|&column| column >= fields.len());
-        if may_be_prose && (lacks_a_value || fields.iter().any(|field| is_total(&field.text))) {
+        let has_a_total = || fields.iter().any(|field| is_total(&field.text));
+        // A value that was read spares the work of telling what each cell holds.
+        let has_a_datum = values[..values.len() - self.inputs].iter().any(Option::is_some);
+        if !has_a_datum && may_be_prose() && (lacks_a_value || has_a_total()) {
             return Ok(Parsed::Doubtful(miscounted(
                 Format,
                 "write NA for a gap, or delete the row",
@@ -210,7 +248,7 @@ impl Rows {
         if lacks_a_value {
             self.short.add(line);
         }
-        Ok(Parsed::Data(Stamped { record: Record::new(line, label, values), stamp }))
+        Ok(Parsed::Data)
     }
 
     /// Judges a row whose label is no time: `None` if it is data all the same, `Some` if it may be a footer.

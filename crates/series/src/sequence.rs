@@ -2,8 +2,7 @@
 
 use crate::error::ReadErrorKind::{Order, TooLarge, Value};
 use crate::error::{Result, quoted};
-use crate::pass::Timed;
-use crate::record::MAX_HELD_VALUES;
+use crate::record::{MAX_HELD_VALUES, Timed};
 use crate::time::{Hole, Moment, Stamp, Timeline};
 use crate::{Carry, ReadOptions, Record};
 
@@ -14,33 +13,43 @@ pub(crate) struct Sequence {
     timeline: Option<Timeline>,
     /// The last row's time and line.
     last: Option<(Moment, usize)>,
-    /// The absent times before `waiting`, and the line of the row before them.
-    hole: Option<(Hole, usize)>,
-    waiting: Option<Record>,
+    /// The absent times before the last row, the line of the row before them, and the last row.
+    hole: Option<(Hole, usize, Record)>,
+    /// Whether the last row has yet to be popped.
+    is_waiting: bool,
     pub filled: u64,
 }
 
 impl Sequence {
     /// `timeline` is given if an earlier part's last label can be read by it.
     pub fn new(carry: Carry, timeline: Option<Timeline>) -> Self {
-        Self { carry, timeline, last: None, hole: None, waiting: None, filled: 0 }
+        Self { carry, timeline, last: None, hole: None, is_waiting: false, filled: 0 }
     }
 
-    /// Takes the next row. Call it only when [`pop`](Self::pop) has nothing.
-    pub fn push(&mut self, Timed { record, moment }: Timed, options: &ReadOptions) -> Result<()> {
-        let mut step = self.last.zip(moment).map(|((before, line), now)| ([before, now], line));
+    /// Takes the next row, which is to stay where it is for [`pop`](Self::pop). Call it only when that has nothing.
+    #[inline]
+    pub fn push(&mut self, row: &Timed, options: &ReadOptions) -> Result<()> {
+        if self.timeline.is_some() || options.fill_gaps {
+            self.look_back(row, options)?;
+        }
+        self.is_waiting = true;
+        Ok(())
+    }
+
+    fn look_back(&mut self, Timed { record, moment }: &Timed, options: &ReadOptions) -> Result<()> {
+        let mut step = self.last.zip(*moment).map(|((before, line), now)| ([before, now], line));
         if let Some(timeline) = self.timeline.take() {
             step = self
-                .after_the_checkpoint(&timeline, &record)?
+                .after_the_checkpoint(&timeline, record)?
                 .map(|pair| (pair, record.line.saturating_sub(1)));
         }
         if options.fill_gaps
             && let Some((pair, line)) = step
         {
-            self.hole = Some((self.hole_before(&record, pair)?, line));
+            let hole = self.hole_before(record, pair)?;
+            self.hole = (hole.absent > 0).then(|| (hole, line, record.clone()));
         }
         self.last = moment.map(|moment| (moment, record.line));
-        self.waiting = Some(record);
         Ok(())
     }
 
@@ -92,20 +101,38 @@ impl Sequence {
         Ok(hole)
     }
 
-    /// The next row that is ready, with the observed columns and then the inputs of these names.
-    pub fn pop(&mut self, options: &ReadOptions, names: &[String]) -> Result<Option<Record>> {
-        let mut record = if let Some((hole, line)) = &mut self.hole
+    /// Makes the pushed `record` the next that is ready, and says whether one is. `names` are those of the
+    /// observed columns and then the inputs.
+    #[inline]
+    pub fn pop(
+        &mut self,
+        record: &mut Record,
+        options: &ReadOptions,
+        names: &[String],
+    ) -> Result<bool> {
+        if !self.is_waiting {
+            return Ok(false);
+        }
+        self.is_waiting = self.hole.is_some() && self.take_from_the_hole(record, names.len());
+        record.inputs.clear();
+        if !options.inputs.is_empty() {
+            record.inputs.extend(record.values.drain(names.len() - options.inputs.len()..));
+        }
+        self.carry.apply(record, options, names)
+    }
+
+    /// Writes the hole's next gap, or else the row after it. Says whether it was a gap.
+    fn take_from_the_hole(&mut self, record: &mut Record, width: usize) -> bool {
+        if let Some((hole, line, _)) = &mut self.hole
             && let Some((label, moment)) = hole.next()
         {
-            let mut gap = Record::new(*line, Some(label), vec![None; names.len()]);
-            gap.place_at(&moment);
-            gap
-        } else if let Some(record) = self.waiting.take() {
-            record
-        } else {
-            return Ok(None);
-        };
-        record.inputs = record.values.split_off(names.len() - options.inputs.len());
-        self.carry.apply(record, options, names)
+            *record = Record::new(*line, Some(label), vec![None; width]);
+            record.place_at(&moment);
+            return true;
+        }
+        if let Some((_, _, after)) = self.hole.take() {
+            *record = after;
+        }
+        false
     }
 }

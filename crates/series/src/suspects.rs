@@ -80,6 +80,10 @@ impl Suspects {
         Self(columns.into_iter().map(|column| Suspect { column, ..Suspect::default() }).collect())
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Takes a row, and its first observation.
     pub fn add(&mut self, cells: &Cells<'_>, observed: Option<f64>) {
         for suspect in &mut self.0 {

@@ -5,14 +5,32 @@ use crate::error::Result;
 use crate::{Carry, ReadOptions, Record, Transform};
 
 impl Carry {
-    /// `None` for the row that only gives returns their first price.
+    /// Says whether the row stays, which the one that only gives returns their first price does not.
+    #[inline]
     pub(crate) fn apply(
         &mut self,
-        mut record: Record,
+        record: &mut Record,
         options: &ReadOptions,
         names: &[String],
-    ) -> Result<Option<Record>> {
+    ) -> Result<bool> {
         let first = self.log_prices.is_empty();
+        if first
+            || options.transform.is_some()
+            || options.largest_count.is_some()
+            || self.means.is_some()
+        {
+            self.change(record, options, names)?;
+        }
+        self.last_label.clone_from(&record.label);
+        Ok(!(first && options.transform == Some(Transform::LogReturns)))
+    }
+
+    fn change(
+        &mut self,
+        record: &mut Record,
+        options: &ReadOptions,
+        names: &[String],
+    ) -> Result<()> {
         self.log_prices.resize(record.values.len(), None);
         for (k, slot) in record.values.iter_mut().enumerate() {
             let refuse = |message: String| {
@@ -51,10 +69,6 @@ impl Carry {
                 _ => {}
             }
         }
-        self.last_label.clone_from(&record.label);
-        if first && options.transform == Some(Transform::LogReturns) {
-            return Ok(None);
-        }
-        Ok(Some(record))
+        Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::cell::{Kind, Reading, is_gap, is_percentage, is_placeholder, kind, number, reading};
 use crate::error::ReadErrorKind::Value;
-use crate::error::{Result, for_a_shell, quoted};
+use crate::error::{ReadError, Result, for_a_shell, quoted};
 use crate::layout::{Layout, decimal};
 use crate::tally::Tally;
 use crate::{Decimal, Delimiter};
@@ -28,8 +28,9 @@ impl Missing {
         self.words.iter().any(|word| word.eq_ignore_ascii_case(text))
     }
 
+    #[inline]
     pub fn has_number(&self, value: f64) -> bool {
-        self.numbers.contains(&value)
+        !self.numbers.is_empty() && self.numbers.contains(&value)
     }
 }
 
@@ -57,6 +58,7 @@ impl Values {
     }
 
     /// `mark` is the table's decimal mark, which the cell may settle.
+    #[inline]
     pub fn read(
         &mut self,
         text: &str,
@@ -76,32 +78,52 @@ impl Values {
         if mark.is_none() {
             *mark = self.mark_of(text)?;
         }
-        let advice = match number(text, mark.unwrap_or(Decimal::Point)) {
-            Some(value) if self.missing.has_number(value) => return Ok(None),
+        match number(text, mark.unwrap_or(Decimal::Point)) {
+            Some(value) if self.missing.has_number(value) => Ok(None),
             Some(value) if value.is_finite() => {
                 if is_percentage(text) {
                     self.percentages.add(line);
-                } else if value != 0.0 {
-                    self.plain.add(line);
+                } else {
+                    self.count_plain(value, line);
                 }
-                return Ok(Some(value));
+                Ok(Some(value))
             }
+            unusable => Err(Self::refusal(text, unusable)),
+        }
+    }
+
+    #[cold]
+    fn refusal(text: &str, value: Option<f64>) -> ReadError {
+        let advice = match value {
             Some(_) => "is infinite; correct it",
             None if kind(text) == Kind::Number => {
                 "has another decimal mark than the other values; correct it"
             }
             // Making it a gap would lose the value.
             None if kind(text.trim_end_matches(|c: char| !c.is_ascii_digit())) == Kind::Number => {
-                return Err(Value.because(format!(
+                return Value.because(format!(
                     "{} is not a number; remove the flags or units from the values",
                     quoted(text)
-                )));
+                ));
             }
             None => "is not a number; correct it",
         };
         let option = for_a_shell(&format!("--missing={text}"));
-        Err(Value
-            .because(format!("{} {advice}, or for a gap write NA or pass {option}", quoted(text))))
+        Value.because(format!("{} {advice}, or for a gap write NA or pass {option}", quoted(text)))
+    }
+
+    /// Whether a plain number is a value, and not a code for a gap.
+    #[inline]
+    pub fn is_a_value(&self, number: f64) -> bool {
+        !self.missing.has_number(number)
+    }
+
+    /// Counts a value that has no per cent sign.
+    #[inline]
+    pub fn count_plain(&mut self, value: f64, line: usize) {
+        if value != 0.0 {
+            self.plain.add(line);
+        }
     }
 
     fn mark_of(&self, text: &str) -> Result<Option<Decimal>> {

@@ -50,7 +50,10 @@ impl<W: Write> TableWriter<W> {
         }
         for value in values {
             self.number.clear();
-            if !(self.has_gaps && value.is_nan()) {
+            // Where both write it without an exponent, zmij does so in a quarter of the time.
+            if (1e-4..1e15).contains(&value.abs()) {
+                self.number.push_str(zmij::Buffer::new().format_finite(*value));
+            } else if !(self.has_gaps && value.is_nan()) {
                 write!(self.number, "{value:?}").map_err(io::Error::other)?;
             }
             self.csv

@@ -192,18 +192,20 @@ impl Feed<'_, '_> {
             messenger.begin(Stage { unit: "rows", total, resumable: true, keeps_work: true });
         // The first look does not wait, so that the rows so far are passed on before any waiting.
         let mut patience = Duration::ZERO;
+        let mut row = ReadRow::default();
         while !self.is_cancelled() {
             if messenger.is_out_of_time() {
                 let rows = self.position.steps;
                 messenger.doubt(format!("--time-limit stopped the fit after {rows} rows"));
                 break;
             }
-            match self.input.poll(patience)? {
-                Next::Ready(ReadRow { record, carry }) => {
-                    if let Err(failure) = self.take(&record) {
-                        return Err(failure.at(&self.input.place_of(&record)));
+            match self.input.poll(&mut row, patience)? {
+                Next::Ready(()) => {
+                    let ReadRow { record, carry } = &mut row;
+                    if let Err(failure) = self.take(record) {
+                        return Err(failure.at(&self.input.place_of(record)));
                     }
-                    if let Some(carry) = carry {
+                    if let Some(carry) = carry.take() {
                         self.position.carry = *carry;
                     }
                     self.last_line = Some(record.line);

@@ -105,6 +105,12 @@ impl Labels {
         matches!(&self.form, Form::Parts(parts) if parts.lacks_year())
     }
 
+    /// The column, if its cells are the rows' times just as they stand.
+    pub fn only_column(&self) -> Option<usize> {
+        let Form::One(column) = self.form else { return None };
+        (self.is_ordered() && self.zone.is_none() && !self.counts_down).then_some(column)
+    }
+
     pub fn columns(&self) -> Vec<usize> {
         let own = match &self.form {
             Form::One(column) => vec![*column],
@@ -116,16 +122,25 @@ impl Labels {
 
     /// One row's label.
     pub fn text<'a>(&self, cell: &dyn Fn(usize) -> &'a str) -> String {
+        let mut label = String::new();
+        self.write(cell, &mut label);
+        label
+    }
+
+    /// The same, in the room that `label` has.
+    #[inline]
+    pub fn write<'a>(&self, cell: &dyn Fn(usize) -> &'a str, label: &mut String) {
         match &self.form {
-            Form::One(column) => cell(*column).to_owned(),
-            Form::Parts(parts) => parts.join(cell),
+            Form::One(column) => cell(*column).clone_into(label),
+            Form::Parts(parts) => *label = parts.join(cell),
             Form::Nested(columns) => {
-                columns.iter().map(|&column| cell(column)).collect::<Vec<_>>().join(" ")
+                *label = columns.iter().map(|&column| cell(column)).collect::<Vec<_>>().join(" ");
             }
         }
     }
 
     /// The time of the row that has this label; `None` if it has none.
+    #[inline]
     pub fn stamp<'a>(&self, label: &str, cell: &dyn Fn(usize) -> &'a str) -> Option<Stamp> {
         if let Form::Nested(columns) = &self.form {
             return Stamp::nested(columns.iter().map(|&column| cell(column)));
@@ -133,8 +148,8 @@ impl Labels {
         if self.counts_down {
             return Stamp::parse(label).map(Stamp::negated);
         }
-        let with_zone = |zone: usize| Stamp::parse(&format!("{label} {}", cell(zone)));
-        self.zone.and_then(with_zone).or_else(|| Stamp::parse(label))
+        let Some(zone) = self.zone else { return Stamp::parse(label) };
+        Stamp::parse(&format!("{label} {}", cell(zone))).or_else(|| Stamp::parse(label))
     }
 }
 

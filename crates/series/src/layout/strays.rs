@@ -9,10 +9,15 @@ use crate::lines::Line;
 
 /// Refuses a line that is too short for the table, but would be a row with another delimiter.
 /// `fields` is its number of fields, and `kinds` what the table's columns hold.
+#[inline]
 pub(crate) fn refuse_stray(line: &Line, fields: usize, kinds: &[Kind]) -> Result<()> {
     if fields >= kinds.len() || is_comment(&line.text) {
         return Ok(());
     }
+    refuse_if_a_row(line, kinds)
+}
+
+fn refuse_if_a_row(line: &Line, kinds: &[Kind]) -> Result<()> {
     let is_a_row = |delimiter: Delimiter| {
         let found: Vec<Kind> =
             split(&line.text, delimiter).iter().map(|field| kind(&field.text)).collect();

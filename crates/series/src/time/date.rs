@@ -60,6 +60,26 @@ impl Date {
         })
     }
 
+    /// What [`parse`](Self::parse) makes of `2024-01-31`, `2024-01-31 23:59` or `2024-01-31T23:59:59Z`, and its day. `None` leaves the
+    /// text to be read in full.
+    pub(super) fn international(text: &[u8]) -> Option<(Self, civil::Date)> {
+        let (day, rest) = text.split_first_chunk::<10>()?;
+        if day[4] != b'-' || day[7] != b'-' {
+            return None;
+        }
+        let digits =
+            |part: &[u8]| Some(Digits { value: digits_of(part)?.into(), count: part.len() });
+        let numbers = [digits(&day[..4])?, digits(&day[5..7])?, digits(&day[8..])?];
+        let placed =
+            on_day(numbers[0].value as i16, numbers[1].value, numbers[2].value, Period::Day)?;
+        let clock = match rest {
+            [] => None,
+            [b'T' | b' ', time @ ..] => Some(international_clock(time)?),
+            _ => return None,
+        };
+        Some((Self { numbers, count: 3, part: None, clock }, placed.date))
+    }
+
     fn parse_one(text: &str) -> Option<Self> {
         let text = narrowed(text);
         if text.len() > LONGEST_TEXT || !text.contains(|c: char| c.is_ascii_digit()) {
@@ -218,6 +238,30 @@ impl Date {
             _ => None,
         }
     }
+}
+
+/// The number that a few digits spell, if they are nothing else.
+fn digits_of(text: &[u8]) -> Option<u32> {
+    let add = |number: u32, byte: &u8| {
+        byte.is_ascii_digit().then(|| 10 * number + u32::from(byte - b'0'))
+    };
+    text.iter().try_fold(0, add)
+}
+
+fn international_clock(text: &[u8]) -> Option<Clock> {
+    let (time, offset) = match text.strip_suffix(b"Z") {
+        Some(time) => (time, Some(0.0)),
+        None => (text, None),
+    };
+    let seconds = match time {
+        [_, _, b':', _, _] => 0,
+        [_, _, b':', _, _, b':', _, _] => digits_of(&time[6..])?,
+        _ => return None,
+    };
+    let hours = digits_of(&time[..2])?;
+    let minutes = digits_of(&time[3..5])?;
+    let is_usual = hours < 24 && minutes < 60 && seconds < 60;
+    is_usual.then_some(Clock { seconds: f64::from(3600 * hours + 60 * minutes + seconds), offset })
 }
 
 /// The text before any time of day, and that time.

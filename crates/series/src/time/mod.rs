@@ -8,6 +8,7 @@ mod order;
 mod packed;
 mod spacing;
 mod stamp;
+mod streak;
 mod timeline;
 mod words;
 
@@ -16,5 +17,6 @@ pub(crate) use date::Date;
 pub(crate) use filling::Hole;
 pub(crate) use spacing::Spacing;
 pub(crate) use stamp::{Moment, Stamp, without_mark};
+pub(crate) use streak::Streak;
 pub(crate) use timeline::{Holes, JUDGED_ROWS, Timeline};
 pub(crate) use words::is_zone;

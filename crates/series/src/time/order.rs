@@ -61,6 +61,7 @@ impl Hypothesis {
     }
 
     /// Takes the next time. After a break, nothing has changed.
+    #[inline]
     pub fn follow(&mut self, stamp: &Stamp) -> Result<Moment, Break> {
         let mut moment = stamp.read(self.reading, self.last.as_ref()).ok_or(Break::Unreadable)?;
         moment.at += self.shift;
@@ -85,6 +86,12 @@ impl Hypothesis {
         self.last = Some(moment);
         self.last_step = Some(step);
         Ok(moment)
+    }
+
+    /// Goes on to a time that it would have reached by itself, after a step of this length.
+    pub fn skip_to(&mut self, moment: Moment, step: f64) {
+        self.last = Some(moment);
+        self.last_step = Some(step);
     }
 
     /// The seconds that the clock or the calendar lost by starting again, if that explains a step back.

@@ -119,8 +119,16 @@ impl Spacing {
     }
 
     /// How many times are absent between two neighbours; `None` if the step is no multiple of the usual.
+    #[inline(always)]
     pub(super) fn absent(&self, first: &Moment, second: &Moment) -> Option<u64> {
-        let mut length = self.unit.between(first, second);
+        if matches!(self.unit, Unit::Plain) && second.at - first.at == self.step {
+            return Some(0);
+        }
+        self.count_absent(*first, *second)
+    }
+
+    fn count_absent(&self, first: Moment, second: Moment) -> Option<u64> {
+        let mut length = self.unit.between(&first, &second);
         let later = first.local.max(second.local);
         let lacks_an_hour =
             self.unit == Unit::Plain && multiple(length - HOUR, self.step) == Some(1);

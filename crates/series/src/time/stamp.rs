@@ -100,7 +100,16 @@ fn may_be_a_date(text: &str) -> bool {
 
 impl Stamp {
     /// `None` if it is no time.
+    #[inline]
     pub fn parse(text: &str) -> Option<Self> {
+        // The commonest kind of date is spared the general way's many tries.
+        if let Some((date, _)) = Date::international(text.as_bytes()) {
+            return Some(Self { numbers: [None; 2], date: Some(date), is_ordinal: false });
+        }
+        Self::parse_any(text)
+    }
+
+    fn parse_any(text: &str) -> Option<Self> {
         Self::parse_whole(text).or_else(|| Self::parse_whole(without_mark(text)?))
     }
 
@@ -183,16 +192,20 @@ impl Stamp {
     }
 
     /// `near` is the time before, which settles the century.
+    #[inline]
     pub(super) fn read(&self, reading: Reading, near: Option<&Moment>) -> Option<Moment> {
-        let spelling = match reading {
-            Reading::Date(spelling) => spelling,
+        match reading {
+            Reading::Date(spelling) => self.read_as_a_date(spelling, near),
             Reading::Number(decimal) => {
                 let at = self.numbers[usize::from(decimal == Decimal::Comma)]?;
                 let scale = if self.is_ordinal { Scale::Ordinal } else { Scale::Number };
-                return Some(Moment { at, local: at, scale, lacks_zone: false });
+                Some(Moment { at, local: at, scale, lacks_zone: false })
             }
-        };
-        let date = self.date?;
+        }
+    }
+
+    fn read_as_a_date(&self, spelling: Spelling, near: Option<&Moment>) -> Option<Moment> {
+        let date = self.date.as_ref()?;
         let mut local = date.clock.map_or(0.0, |clock| clock.seconds);
         let mut scale = Scale::Clock;
         if !date.is_time_of_day() {
@@ -216,5 +229,23 @@ impl Moment {
     pub(super) fn month(&self) -> i64 {
         let date = date_at(self.local);
         12 * i64::from(date.year()) + i64::from(date.month()) - 1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::Stamp;
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(5000))]
+
+        #[test]
+        fn the_short_cut_reads_what_the_general_way_does(
+            text in "[0-2][0-9]{3}-[01][0-9]-[0-3][0-9]([T ][0-5][0-9]:[0-6][0-9](:[0-6][0-9])?Z?)?"
+        ) {
+            prop_assert_eq!(format!("{:?}", Stamp::parse(&text)), format!("{:?}", Stamp::parse_any(&text)));
+        }
     }
 }

@@ -3,6 +3,7 @@
 use super::order::{Break, Hypothesis};
 use super::spacing::Spacing;
 use super::stamp::{Moment, Reading, Stamp};
+use super::streak::Streak;
 use crate::error::ReadErrorKind::{Ambiguous, Order, Value};
 use crate::error::{ReadError, Result, quoted};
 use crate::{DateOrder, Period};
@@ -155,6 +156,30 @@ impl Timeline {
         Ok(moment)
     }
 
+    /// A quicker way to follow the next times, if there is one. It must be [ended](Self::end_streak)
+    /// before the next [`push`](Self::push).
+    pub fn streak(&self) -> Option<Streak> {
+        Streak::after(&self.alive).filter(|_| self.unjudged.is_none())
+    }
+
+    /// Takes a time that the streak has read.
+    #[inline(always)]
+    pub fn extend(&mut self, streak: &mut Streak, moment: Moment, line: usize) {
+        self.steps.add(self.spacing, [&streak.last, &moment], false, line);
+        streak.last_step = moment.at - streak.last.at;
+        streak.last = moment;
+    }
+
+    /// Catches up with a streak that has been extended, whose last row had this label and line.
+    pub fn end_streak(&mut self, streak: &Streak, label: &str, line: usize) -> Moment {
+        for hypothesis in &mut self.alive {
+            hypothesis.skip_to(streak.last, streak.last_step);
+        }
+        self.previous = Stamp::parse(label).map(|stamp| (stamp, line));
+        label.clone_into(&mut self.previous_label);
+        streak.last
+    }
+
     fn follow(&mut self, stamp: &Stamp, line: usize) -> Result<Moment, Break> {
         let mut worst = Break::Unreadable;
         let mut has_dates = false;
@@ -165,15 +190,12 @@ impl Timeline {
             if !is_date && !has_dates && worst >= Break::OutOfOrder {
                 return false;
             }
-            let before = *hypothesis;
+            let before = hypothesis.last;
+            let restarts = hypothesis.restarts;
             match hypothesis.follow(stamp) {
                 Ok(moment) => {
                     has_dates |= is_date;
-                    best.get_or_insert((
-                        before.last,
-                        moment,
-                        hypothesis.restarts > before.restarts,
-                    ));
+                    best.get_or_insert((before, moment, hypothesis.restarts > restarts));
                     true
                 }
                 Err(fault) => {
@@ -324,6 +346,7 @@ impl Timeline {
 }
 
 impl Steps {
+    #[inline(always)]
     fn add(
         &mut self,
         spacing: Option<Spacing>,

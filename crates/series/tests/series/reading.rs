@@ -228,6 +228,26 @@ fn tables_keep_every_bit_and_defuse_formulas() {
 }
 
 #[test]
+fn numbers_of_every_size_are_written_in_their_shortest_form() {
+    let mut values = Vec::new();
+    for power in -20..20 {
+        let unit = 10f64.powi(power);
+        values.extend([unit.next_down(), unit, unit.next_up()]);
+        values.extend((1..200).map(|k| unit * f64::from(k).sin()));
+    }
+    let mut table = TableWriter::new(Vec::new(), &["x"]).unwrap();
+    for value in &values {
+        table.row(&[""; 0], &[*value]).unwrap();
+    }
+    let text = String::from_utf8(table.finish().unwrap()).unwrap();
+    assert_eq!(text.lines().count(), 1 + values.len());
+    for (line, value) in text.lines().skip(1).zip(values) {
+        assert_eq!(line.parse(), Ok(value));
+        assert_eq!(line.len(), format!("{value:?}").trim_end_matches(".0").len(), "{line}");
+    }
+}
+
+#[test]
 fn parameter_files_get_the_same_care() {
     let text = "\u{feff}[model]\r\nPhi = −0,9 # persistence\r\nsigma-v = “.5”\r\nf = [[1, 0.5],\r\n [0, 1]]\r\n";
     let found = parse_parameters(
