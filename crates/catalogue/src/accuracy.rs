@@ -1,9 +1,9 @@
 //! How far the means and probabilities of a row can be trusted.
 
-use corpuscle::internal::{Deviations, FamilySums, Kinship};
+use corpuscle::internal::{Column, Deviations, FamilySums, Kinship};
 use corpuscle::{Particles, Result, Weights};
 
-use crate::shape::Shape;
+use crate::shape::{Shape, push_statistics};
 use crate::state::State;
 
 /// The Monte Carlo error of one mean or probability.
@@ -44,6 +44,12 @@ impl Support {
     }
 }
 
+/// A row's belief, and the accuracy of each mean and then each probability in it.
+pub(crate) struct Assessed {
+    pub belief: Vec<f64>,
+    pub accuracies: Vec<Accuracy>,
+}
+
 /// What is known of the relations among some particles.
 #[derive(Clone, Copy)]
 pub(crate) struct Relations<'a> {
@@ -71,14 +77,10 @@ impl<'a> Relations<'a> {
         (alive, 1.0 / shares.iter().map(|share| share * share).sum::<f64>())
     }
 
-    fn deviations_of<X>(
-        self,
-        particles: &Particles<X>,
-        f: impl Fn(&X) -> f64,
-    ) -> Result<Deviations> {
-        let mut deviations = self.kinship.deviations_of(particles, f)?;
+    fn deviations(self, column: &Column<'_>) -> Deviations {
+        let mut deviations = self.kinship.deviations(column);
         self.try_ancestors(&mut deviations);
-        Ok(deviations)
+        deviations
     }
 
     fn try_ancestors(self, deviations: &mut Deviations) {
@@ -97,33 +99,31 @@ impl<'a> Relations<'a> {
         shape: &Shape,
     ) -> Result<Vec<Accuracy>> {
         let mut all = Vec::new();
-        for k in 0..shape.states() {
-            let component = |state: &X| state.reals().get(k).copied().unwrap_or(f64::NAN);
-            let deviations = self
-                .deviations_of(particles, component)
-                .map_err(|error| shape.name_the_state(k, error))?;
-            all.push(Accuracy::of_mean(&deviations));
-        }
-        for report in shape.reports(particles)? {
-            all.push(Accuracy::of_mean(&self.deviations_of(&report, |value| *value)?));
-        }
+        shape.for_each_column(particles, &particles.weights().shares(), &mut |column| {
+            all.push(Accuracy::of_mean(&self.deviations(column)));
+        })?;
         Ok(all)
     }
 
-    /// The same, and then that of each event's probability.
+    /// The belief and its accuracies, which share most of their work.
     #[inline(never)]
-    pub fn of_all<X: State>(
-        self,
-        particles: &Particles<X>,
-        shape: &Shape,
-    ) -> Result<Vec<Accuracy>> {
-        let mut all = self.of_means(particles, shape)?;
+    pub fn assess<X: State>(self, particles: &Particles<X>, shape: &Shape) -> Result<Assessed> {
+        let mut belief = Vec::new();
+        let mut accuracies = Vec::new();
+        let shares = particles.weights().shares();
+        shape.for_each_column(particles, &shares, &mut |column| {
+            push_statistics(&mut belief, &column.summary());
+            accuracies.push(Accuracy::of_mean(&self.deviations(column)));
+        })?;
         for event in shape.events {
             let holds = |state: &X| f64::from((event.holds)(state.regime()));
+            let values = particles.values_of(holds, &shares);
+            let column = Column::new(&values, &shares)?;
             let (_, effective) = self.count(particles.weights());
-            all.push(Accuracy::of_probability(&self.deviations_of(particles, holds)?, effective));
+            belief.push(column.mean().clamp(0.0, 1.0));
+            accuracies.push(Accuracy::of_probability(&self.deviations(&column), effective));
         }
-        Ok(all)
+        Ok(Assessed { belief, accuracies })
     }
 }
 

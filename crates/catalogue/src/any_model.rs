@@ -9,7 +9,7 @@ use corpuscle_language::TextModel;
 
 use crate::erased::Stateless;
 use crate::facts::Facts;
-use crate::plans::{FilterPlan, FitPlan, ParticleSmoother, SamplePlan};
+use crate::plans::{FilterPlan, FitPlan, MixturePlan, ParticleSmoother, SamplePlan};
 use crate::rows::{Row, Simulation};
 use crate::shape::Shape;
 use crate::smoothing::{SmoothedRows, SmoothingObserver};
@@ -130,7 +130,8 @@ impl AnyModel {
         settings: Settings,
         delay: usize,
     ) -> Result<Box<dyn StreamingRun>> {
-        Ok(self.tabulated(self.methods.stateless().mixture_filter(settings, delay)?, delay))
+        let plan = MixturePlan { settings, delay, measures_error: true };
+        Ok(self.tabulated(self.methods.stateless().mixture_filter(plan)?, delay))
     }
 
     /// A particle filter.

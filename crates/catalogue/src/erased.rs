@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use corpuscle::{
     Additive, Block, BlockModel, BlockNoise, Error, LookAhead, Parameter, Parametric, Proposal,
-    Result, Settings, Step, Stream, SufficientStatistics, TransitionDensity,
+    Result, Step, Stream, SufficientStatistics, TransitionDensity,
 };
 use corpuscle_language::TextModel;
 
-use crate::plans::Steering;
+use crate::plans::{MixturePlan, Steering};
 use crate::rows::{Input, Observed, Row, Simulation};
 use crate::shape::Shape;
 use crate::state::State;
@@ -45,7 +45,7 @@ pub(crate) trait Stateless: Send + Sync {
         Err(lacking())
     }
 
-    fn mixture_filter(&self, _settings: Settings, _delay: usize) -> Result<Box<dyn Stepper>> {
+    fn mixture_filter(&self, _plan: MixturePlan) -> Result<Box<dyn Stepper>> {
         Err(lacking())
     }
 }

@@ -221,4 +221,8 @@ impl LinearModel for Linear {
     fn observation_map(&self, step: Step<'_, Input>) -> Result<Cow<'_, LinearMap>> {
         self.0.observation_map(file_step(step))
     }
+
+    fn has_fixed_maps(&self) -> bool {
+        self.0.has_fixed_maps()
+    }
 }

@@ -13,7 +13,7 @@ use corpuscle::{
 use crate::any_model::{Methods, Stop};
 use crate::erased::{Erased, Stateless, Steered, lacking};
 use crate::plans::{
-    FilterPlan, FitPlan, LikelihoodPlan, ParticleSmoother, ProposalPlan, SamplePlan,
+    FilterPlan, FitPlan, LikelihoodPlan, MixturePlan, ParticleSmoother, ProposalPlan, SamplePlan,
 };
 use crate::rows::Row;
 use crate::shape::Shape;
@@ -96,10 +96,9 @@ impl<X: State> ByState<X> {
             }
             LikelihoodPlan::Mixture { particles } => {
                 let run = |model: Erased<X>, rows: &[Row], particles, seed, stop: &Stop<'_>| {
-                    model
-                        .0
-                        .mixture_filter(Settings::new(particles).seed(seed), 0)?
-                        .run_all(rows, stop)
+                    let settings = Settings::new(particles).seed(seed);
+                    let plan = MixturePlan { settings, delay: 0, measures_error: false };
+                    model.0.mixture_filter(plan)?.run_all(rows, stop)
                 };
                 (Likelihood::stoppable(run, false), particles)
             }

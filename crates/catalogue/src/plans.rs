@@ -53,15 +53,26 @@ impl FilterPlan {
         let extras = [
             // Counts, ancestors, and a family's label for each particle.
             (self.settings.resampling != Resampling::Systematic, 24.0),
+            // Keys, buckets, an order and the weights in it.
+            (self.sorted, 24.0),
             // A second set of weights to resample on.
             (self.auxiliary || self.settings.exponent != 1.0, 24.0),
             // The parents, a copy of the states, and their columns for the covariance.
             (self.jitter.is_some(), 3.0 * state + 16.0),
             // All the particles are moved at once.
-            (adapts, 2.0 * state + 32.0),
+            (adapts, 3.0 * state + 56.0),
         ];
         extras.iter().filter(|(applies, _)| *applies).map(|(_, bytes)| bytes).sum()
     }
+}
+
+/// A mixture Kalman filter.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct MixturePlan {
+    pub settings: Settings,
+    /// How many rows later each row's regime is judged.
+    pub delay: usize,
+    pub measures_error: bool,
 }
 
 /// A particle smoother that needs the whole series.

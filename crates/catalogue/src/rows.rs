@@ -1,5 +1,6 @@
 //! One type of row for every model, and the way to each model's own types.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use corpuscle::{Result, Vector};
@@ -53,11 +54,13 @@ pub(crate) fn file_step(step: corpuscle::Step<'_, Input>) -> corpuscle::Step<'_,
 }
 
 impl Observed {
-    /// A vector's components.
+    /// Its real numbers.
+    #[inline]
     pub(crate) fn components(&self) -> &[f64] {
         match self {
             Self::Vector(values) => values,
-            _ => &[],
+            Self::Real(value) => std::slice::from_ref(value),
+            Self::Count(_) => &[],
         }
     }
 }
@@ -165,11 +168,16 @@ macro_rules! vector_observations {
 vector_observations!([f64; 2], AnySize);
 
 /// A model's own type of input.
-pub(crate) trait ModelInput {
+pub(crate) trait ModelInput: Clone {
     /// Whether it is the observation one row earlier.
     const LOOKS_BACK: bool;
 
     fn from_input(input: &Input) -> Self;
+
+    /// The same, without a copy where it is an `Input` already.
+    fn borrowed(input: &Input) -> Cow<'_, Self> {
+        Cow::Owned(Self::from_input(input))
+    }
 }
 
 impl ModelInput for () {
@@ -194,6 +202,10 @@ impl ModelInput for Input {
 
     fn from_input(input: &Input) -> Self {
         input.clone()
+    }
+
+    fn borrowed(input: &Input) -> Cow<'_, Self> {
+        Cow::Borrowed(input)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The columns that describe a belief about the state.
 
+use corpuscle::internal::{Column, unroll};
 use corpuscle::{Moments, Particles, Result, Step, Summary};
 use corpuscle_language::TextModel;
 
@@ -95,38 +96,44 @@ impl Shape {
         }
     }
 
-    /// Each report's values at the same weights.
-    pub(crate) fn reports<X: State>(
+    /// Calls `visit` on each component's values under the normalised weights `shares`.
+    #[inline(never)]
+    pub(crate) fn for_each_column<X: State>(
         &self,
         particles: &Particles<X>,
-    ) -> Result<Vec<Particles<f64>>> {
-        if self.reported == 0 {
-            return Ok(Vec::new());
+        shares: &[f64],
+        visit: &mut dyn FnMut(&Column<'_>),
+    ) -> Result<()> {
+        for k in 0..self.states() {
+            let component = |state: &X| state.reals().get(k).copied().unwrap_or(f64::NAN);
+            let values = particles.values_of(component, shares);
+            visit(&Column::new(&values, shares).map_err(|error| self.name_the_state(k, error))?);
         }
-        self.reports_of(particles.states().iter().map(State::reals).collect(), particles.weights())
+        if self.reported > 0 {
+            for values in
+                self.reports(particles.states().iter().map(State::reals).collect(), shares)?
+            {
+                visit(&Column::new(&values, shares)?);
+            }
+        }
+        Ok(())
     }
 
-    fn reports_of(
-        &self,
-        mut states: Vec<&[f64]>,
-        weights: &corpuscle::Weights,
-    ) -> Result<Vec<Particles<f64>>> {
+    /// Each report's values.
+    fn reports(&self, mut states: Vec<&[f64]>, shares: &[f64]) -> Result<Vec<Vec<f64>>> {
         let Some(model) = &self.file else { return Ok(Vec::new()) };
         // A bad value in a particle without weight is no error.
-        let shares = weights.normalised();
         let stand_in = states[shares.iter().position(|share| *share > 0.0).unwrap_or(0)];
-        for (state, _) in states.iter_mut().zip(&shares).filter(|(_, share)| **share == 0.0) {
+        for (state, _) in states.iter_mut().zip(shares).filter(|(_, share)| **share == 0.0) {
             *state = stand_in;
         }
         let mut reports = model.reports(file_step(Step::new(self.row.0, &self.row.1)), &states)?;
-        for (values, _) in reports
-            .iter_mut()
-            .zip(&model.outline().reports)
-            .filter(|(_, name)| model.is_angle(name))
-        {
-            corpuscle::internal::unroll(values, &shares);
+        for (values, name) in reports.iter_mut().zip(&model.outline().reports) {
+            if model.is_angle(name) {
+                unroll(values, shares);
+            }
         }
-        reports.into_iter().map(|values| Particles::new(values, weights.clone())).collect()
+        Ok(reports)
     }
 
     /// Where the events' probabilities start.
@@ -143,15 +150,10 @@ impl Shape {
     #[inline(never)]
     pub(crate) fn of_particles<X: State>(&self, particles: &Particles<X>) -> Result<Vec<f64>> {
         let mut row = Vec::new();
-        for k in 0..self.states() {
-            let component = |state: &X| state.reals().get(k).copied().unwrap_or(f64::NAN);
-            let summary =
-                particles.summary_of(component).map_err(|error| self.name_the_state(k, error))?;
-            push_statistics(&mut row, &summary);
-        }
-        for report in self.reports(particles)? {
-            push_statistics(&mut row, &report.summary_of(|value| *value)?);
-        }
+        let shares = particles.weights().shares();
+        self.for_each_column(particles, &shares, &mut |column| {
+            push_statistics(&mut row, &column.summary());
+        })?;
         for event in self.events {
             row.push(particles.probability(|state| (event.holds)(state.regime())));
         }
@@ -159,7 +161,7 @@ impl Shape {
     }
 
     /// For a file, a summary that is not finite says whose it is.
-    pub(crate) fn name_the_state(&self, state: usize, error: corpuscle::Error) -> corpuscle::Error {
+    fn name_the_state(&self, state: usize, error: corpuscle::Error) -> corpuscle::Error {
         let name = &self.components[state];
         let message = format!(
             "the state `{name}` is infinite or overflows in some particles; `simulate` shows a statement that makes it infinite"

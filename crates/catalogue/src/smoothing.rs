@@ -6,7 +6,7 @@ use corpuscle::{
     ParticleFilter, Particles, Result, backward_reweighting_with, backward_simulation_with,
 };
 
-use crate::accuracy::{Relations, Support, worths};
+use crate::accuracy::{Assessed, Relations, Support, worths};
 use crate::erased::Erased;
 use crate::plans::ParticleSmoother;
 use crate::prediction::Outlook;
@@ -142,7 +142,7 @@ impl<'a> Backwards<'a> {
         let index = self.data.len() - 1 - self.rows.len();
         self.shape.move_to(index, &self.data[index].1);
         let relations = Relations::of(kinship);
-        let accuracies = relations.of_all(particles, &self.shape)?;
+        let Assessed { belief, accuracies } = relations.assess(particles, &self.shape)?;
         let (distinct, effective) = relations.count(particles.weights());
         let means = &accuracies[..self.shape.components.len()];
         let mut errors = Vec::new();
@@ -150,7 +150,7 @@ impl<'a> Backwards<'a> {
             errors.push(later.add_to(own.error, own.worth));
         }
         self.rows.push(SmoothedRow {
-            belief: self.shape.of_particles(particles)?,
+            belief,
             errors,
             support: Support::new(has_paths.then_some(distinct), effective, means),
         });

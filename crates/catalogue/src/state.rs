@@ -72,7 +72,11 @@ impl Clone for AnySize {
 
     #[inline]
     fn clone_from(&mut self, source: &Self) {
-        self.0.clone_from(&source.0);
+        if self.0.len() == source.0.len() {
+            self.0.copy_from_slice(&source.0);
+        } else {
+            self.0.clone_from(&source.0);
+        }
     }
 }
 

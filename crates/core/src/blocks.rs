@@ -1,5 +1,6 @@
 //! Work on particles in blocks of a fixed size, on one thread or several.
 
+use crate::pages::prefer_large_pages;
 use crate::threads::{inside_pool, try_join};
 use crate::{Error, Result};
 
@@ -115,6 +116,7 @@ pub fn try_resize<T: Clone>(values: &mut Vec<T>, len: usize, filler: &T) -> Resu
         values.try_reserve_exact(len.saturating_sub(values.len())).map_err(|_| {
             Error::TooLarge(format!("not enough memory for {len} values; use fewer particles"))
         })?;
+        prefer_large_pages(values);
         values.resize(len, filler.clone());
     }
     Ok(())

@@ -168,6 +168,7 @@ pub fn check_dimension(size: usize) -> Result<()> {
 ///
 /// Unlike nalgebra's, it allocates nothing and accepts a singular matrix, leaving a column of
 /// zeros for each component that the earlier ones determine.
+#[inline(always)]
 pub fn cholesky(matrix: &mut [f64], size: usize) {
     for j in 0..size {
         let variance = matrix[j * size + j];

@@ -6,7 +6,9 @@
 //! errors, and wide ones are too few to measure by, so several kinds are tried and the largest
 //! variance stands.
 
-use crate::{Error, Estimate, Result};
+use crate::column::Column;
+use crate::simd::fold_pairs;
+use crate::{Estimate, Scratch, vectorise};
 
 /// Resampling keeps relatives side by side, so stretches of particles serve as families too. This
 /// many measure a standard error to within a tenth.
@@ -14,6 +16,9 @@ const STRETCHES: usize = 64;
 /// A mean that is worth this many draws has its variance doubled. So few have seldom met the tails,
 /// and they leave a bias, neither of which their own spread shows.
 const FEW: f64 = 10.0;
+
+/// A family with less of the weight than this hardly moves the mean.
+const LIGHT: f64 = 1e-3;
 
 /// The weight that is taken to lie beyond the outermost particle, as a share of that one's.
 const SHARE_BEYOND: f64 = 0.5;
@@ -26,8 +31,9 @@ pub struct Deviations {
     mean: f64,
     /// The values' own variance.
     spread: f64,
-    /// The running sums before each particle, and then the totals.
-    sums: Vec<FamilySums>,
+    weights: RunningSums,
+    /// Of weight × (value − mean).
+    deviations: RunningSums,
     /// The largest variance of the mean that any families have shown.
     variance: f64,
     /// About how far the mean may be off for want of particles beyond the outermost.
@@ -42,10 +48,70 @@ pub struct FamilySums {
     deviation: f64,
 }
 
+impl FamilySums {
+    /// What the family adds to the variance of the mean.
+    #[inline(always)]
+    fn variance(self) -> f64 {
+        let Self { weight, deviation } = self;
+        // A heavy family has pulled the mean towards itself. One with all the weight shows nothing.
+        let others = if weight < LIGHT { 1.0 } else { 1.0 - weight };
+        if others > 1e-9 { deviation * deviation / others } else { 0.0 }
+    }
+}
+
 impl std::ops::AddAssign for FamilySums {
     fn add_assign(&mut self, other: Self) {
         self.weight += other.weight;
         self.deviation += other.deviation;
+    }
+}
+
+/// Running sums that one vector loop can make: each of eight lanes sums every eighth term.
+#[derive(Debug)]
+struct RunningSums(Scratch<[f64; Self::LANES]>);
+
+impl RunningSums {
+    const LANES: usize = 8;
+
+    #[inline(always)]
+    fn of(column: &Column<'_>, term: impl Fn(FamilySums) -> f64) -> Self {
+        let (values, last_values) = column.values.as_chunks::<{ Self::LANES }>();
+        let (weights, last_weights) = column.weights.as_chunks::<{ Self::LANES }>();
+        let mut sums = Scratch::for_all(values.len() + 2, &[0.0; Self::LANES]);
+        sums[0] = [0.0; Self::LANES];
+        let out = &mut sums[1..];
+        vectorise!(out => {
+            // A copy, so that the compiler keeps its numbers in registers.
+            let column = *column;
+            let mut lanes = [0.0; Self::LANES];
+            for ((out, values), weights) in out.iter_mut().zip(values).zip(weights) {
+                for lane in 0..Self::LANES {
+                    lanes[lane] += term(column.own_sums(values[lane], weights[lane]));
+                }
+                *out = lanes;
+            }
+        });
+        sums[values.len() + 1] = sums[values.len()];
+        for (lane, (&value, &weight)) in last_values.iter().zip(last_weights).enumerate() {
+            sums[values.len() + 1][lane] += term(column.own_sums(value, weight));
+        }
+        Self(sums)
+    }
+
+    /// The sum of the terms from `first` up to `end`.
+    #[inline]
+    fn between(&self, first: usize, end: usize) -> f64 {
+        let sums = self.0.as_flattened();
+        if end == first + 1 {
+            return sums[first + Self::LANES] - sums[first];
+        }
+        // Any eight in a row hold the latest sum of every lane.
+        let before = |index: usize| {
+            let lanes = &sums[index..][..Self::LANES];
+            let half = |k: usize| (lanes[k] + lanes[k + 4]) + (lanes[k + 2] + lanes[k + 6]);
+            half(0) + half(1)
+        };
+        before(end) - before(first)
     }
 }
 
@@ -59,14 +125,9 @@ struct Tally {
 
 impl Tally {
     #[inline]
-    fn add(&mut self, FamilySums { weight, deviation }: FamilySums) {
-        self.concentration += weight * weight;
-        // A heavy family has pulled the mean towards itself. One with all the weight shows nothing.
-        if weight < 1e-3 {
-            self.variance += deviation * deviation;
-        } else if weight < 1.0 - 1e-9 {
-            self.variance += deviation * deviation / (1.0 - weight);
-        }
+    fn add(&mut self, family: FamilySums) {
+        self.concentration += family.weight * family.weight;
+        self.variance += family.variance();
     }
 
     /// The variance less its own standard error, so that few families raise it only on evidence.
@@ -78,78 +139,97 @@ impl Tally {
 
 /// Where the outermost value has weight, so would those beyond it that no particle has reached. Their
 /// absence pulls the mean towards the cloud's middle, and narrows the spread that would show it.
-fn cut_off(values: &[f64], weights: &[f64]) -> f64 {
-    let mut lowest = (f64::INFINITY, 0.0);
-    let mut highest = (f64::NEG_INFINITY, 0.0);
-    for (&value, &weight) in values.iter().zip(weights).filter(|(_, weight)| **weight > 0.0) {
-        if value < lowest.0 {
-            lowest = (value, weight);
-        }
-        if value > highest.0 {
-            highest = (value, weight);
-        }
+fn cut_off(column: &Column<'_>) -> f64 {
+    let middle = middle(column);
+    let below = column.first_weight_at(column.lowest) * middle.abs();
+    let width = column.highest - column.lowest;
+    let above = column.first_weight_at(column.highest) * (width - middle).abs();
+    SHARE_BEYOND * below.max(above)
+}
+
+/// How far the cloud's middle lies above the lowest value with weight. Particles without weight show
+/// where the cloud is too, but may hold any value.
+fn middle(column: &Column<'_>) -> f64 {
+    let Column { values, weights, lowest, highest, .. } = *column;
+    let reach = FARTHEST * (highest - lowest);
+    let [lanes] = vectorise!(fold_pairs(
+        [values, weights],
+        [0.0],
+        #[inline(always)]
+        move |[sum], value, _| {
+            let above = if value - lowest < reach { value - lowest } else { reach };
+            [sum + if above > -reach { above } else { -reach }]
+        },
+    ));
+    lanes.iter().sum::<f64>() / values.len() as f64
+}
+
+impl Column<'_> {
+    #[inline(always)]
+    fn own_sums(&self, value: f64, weight: f64) -> FamilySums {
+        FamilySums { weight, deviation: weight * self.distance(value, weight) }
     }
-    // Particles without weight show where the cloud is too, but may hold any value.
-    let width = highest.0 - lowest.0;
-    let reach = FARTHEST * width;
-    let above_the_lowest = |value: &f64| (value - lowest.0).min(reach).max(-reach);
-    let middle = values.iter().map(above_the_lowest).sum::<f64>() / values.len() as f64;
-    SHARE_BEYOND * (lowest.1 * middle.abs()).max(highest.1 * (width - middle).abs())
+
+    /// The variance of the mean if no particle had relatives.
+    fn variance_singly(&self) -> f64 {
+        let column = *self;
+        let [lanes] = vectorise!(fold_pairs(
+            [self.values, self.weights],
+            [0.0],
+            #[inline(always)]
+            move |[sum], value, weight| [sum + column.own_sums(value, weight).variance()],
+        ));
+        lanes.iter().sum()
+    }
+
+    /// The same if neighbours with the same value are a family; 0 if there are none such.
+    fn variance_by_copies(&self) -> f64 {
+        let neighbours = self.values.iter().zip(&self.values[1..]);
+        if !vectorise!(neighbours.fold(false, |any, (a, b)| any | (a == b))) {
+            return 0.0;
+        }
+        let mut tally = Tally::default();
+        let mut copies = FamilySums::default();
+        let mut copied = f64::NAN;
+        for (&value, &weight) in self.values.iter().zip(self.weights).filter(|pair| *pair.1 > 0.0) {
+            if value != copied {
+                tally.add(std::mem::take(&mut copies));
+                copied = value;
+            }
+            copies += self.own_sums(value, weight);
+        }
+        tally.add(copies);
+        tally.discounted()
+    }
 }
 
 impl Deviations {
-    /// From values in the particles' order and their normalised weights.
-    pub(crate) fn new(values: &[f64], weights: &[f64]) -> Result<Self> {
-        let alive = || values.iter().zip(weights).filter(|(_, weight)| **weight > 0.0);
-        // Measured from one of them, equal values have exactly no spread.
-        let origin = alive().next().map_or(0.0, |(value, _)| *value);
-        let shift: f64 = alive().map(|(value, weight)| weight * (value - origin)).sum();
-
-        let mut sums = Vec::with_capacity(values.len() + 1);
-        let mut running = FamilySums::default();
-        let mut spread = 0.0;
-        let mut singly = Tally::default();
-        let mut by_copies = Tally::default();
-        let mut copies = FamilySums::default();
-        let mut copied = origin;
-        for (&value, &weight) in values.iter().zip(weights) {
-            sums.push(running);
-            if weight > 0.0 {
-                let distance = (value - origin) - shift;
-                let own = FamilySums { weight, deviation: weight * distance };
-                if value != copied {
-                    by_copies.add(std::mem::take(&mut copies));
-                    copied = value;
-                }
-                copies += own;
-                running += own;
-                spread += own.deviation * distance;
-                singly.add(own);
-            }
-        }
-        sums.push(running);
-        by_copies.add(copies);
-        if !spread.is_finite() {
-            return Err(Error::NotFinite { step: None, what: "the particles' mean or spread" });
-        }
-
-        let cut_off = cut_off(values, weights);
-        let mut deviations = Self { mean: origin + shift, spread, sums, variance: 0.0, cut_off };
+    /// From values in the particles' order.
+    pub fn new(column: &Column<'_>) -> Self {
+        let mut deviations = Self {
+            mean: column.mean(),
+            spread: column.variance,
+            weights: RunningSums::of(column, |own| own.weight),
+            deviations: RunningSums::of(column, |own| own.deviation),
+            variance: 0.0,
+            cut_off: cut_off(column),
+        };
         let mut by_stretches = Tally::default();
-        let end = |stretch: usize| stretch * values.len() / STRETCHES;
+        let end = |stretch: usize| stretch * column.values.len() / STRETCHES;
         for stretch in 0..STRETCHES {
             by_stretches.add(deviations.between(end(stretch), end(stretch + 1)));
         }
         deviations.variance =
-            singly.variance.max(by_stretches.variance).max(by_copies.discounted());
-        Ok(deviations)
+            column.variance_singly().max(by_stretches.variance).max(column.variance_by_copies());
+        deviations
     }
 
     /// The sums over the particles from `first` up to `end`.
+    #[inline]
     pub fn between(&self, first: usize, end: usize) -> FamilySums {
         FamilySums {
-            weight: self.sums[end].weight - self.sums[first].weight,
-            deviation: self.sums[end].deviation - self.sums[first].deviation,
+            weight: self.weights.between(first, end),
+            deviation: self.deviations.between(first, end),
         }
     }
 

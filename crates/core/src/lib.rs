@@ -23,7 +23,9 @@ mod angles;
 mod atomic_file;
 mod blocks;
 mod checkpoint;
+mod column;
 mod covariance;
+mod cumulative;
 mod deviations;
 pub mod distributions;
 pub mod draws;
@@ -32,6 +34,7 @@ mod estimate;
 mod importance;
 pub mod math;
 mod model;
+mod pages;
 mod parameters;
 mod particles;
 mod random;
@@ -79,12 +82,12 @@ pub mod internal {
     pub use crate::checkpoint::{
         PartCount, PartReader, PartWriter, same_setting, write_checkpoint,
     };
+    pub use crate::column::{Column, mean_about, mean_and_covariance, normalise};
     pub use crate::covariance::{check_dimension, cholesky};
     pub use crate::deviations::{Deviations, FamilySums};
     pub use crate::model::advance_block;
-    pub use crate::random::for_each_noise;
+    pub use crate::random::{NormalsAhead, for_each_noise};
     pub use crate::resampling::{Ancestors, Resampler};
-    pub use crate::simd::{max, sum};
-    pub use crate::summary::mean_about;
+    pub use crate::simd::{dot, fold_pairs, max, min, position, sum};
     pub use crate::threads::{inside_pool, parallel_map, thread_count};
 }

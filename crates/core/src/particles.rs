@@ -4,9 +4,10 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use crate::angles::{Angles, may_be_cut, unroll};
+use crate::column::{Column, mean_and_covariance, weighted_mean};
 use crate::deviations::Deviations;
-use crate::summary::{self, Summary};
-use crate::{Error, Estimate, Range, Resampling, Result, Vector, Weights};
+use crate::summary::Summary;
+use crate::{Error, Estimate, Range, Resampling, Result, Scratch, Vector, Weights};
 
 /// States with weights: an approximation to a distribution.
 ///
@@ -36,10 +37,6 @@ impl<X> TryFrom<Unchecked<X>> for Particles<X> {
     fn try_from(parts: Unchecked<X>) -> Result<Self> {
         Ok(Self::new(parts.states, parts.weights)?.with_angles(parts.angles))
     }
-}
-
-fn finite(value: f64, what: &'static str) -> Result<f64> {
-    if value.is_finite() { Ok(value) } else { Err(Error::NotFinite { step: None, what }) }
 }
 
 impl<X> Particles<X> {
@@ -85,26 +82,24 @@ impl<X> Particles<X> {
         Self { angles, ..self }
     }
 
-    fn column(&self, f: impl Fn(&X) -> f64) -> Column {
+    /// The values of `f`, with an angle's taken round the circle. `shares` are the normalised weights.
+    #[doc(hidden)]
+    pub fn values_of(&self, f: impl Fn(&X) -> f64, shares: &[f64]) -> Scratch<f64> {
         let is_angle = self.angles.include(&f);
-        Column::new(self.states.iter().map(f).collect(), &self.weights, is_angle)
+        let mut values = Scratch::for_all(self.states.len(), &0.0);
+        for (value, state) in values.iter_mut().zip(&self.states) {
+            *value = f(state);
+        }
+        if is_angle && may_be_cut(&values, shares) {
+            unroll(&mut values, shares);
+        }
+        values
     }
 
     /// The weighted mean of `f`.
     pub fn mean_of(&self, f: impl Fn(&X) -> f64) -> Result<f64> {
-        if self.angles.include(&f) {
-            let values = self.column(f).values;
-            return finite(self.weights.mean_of(|i| values[i]), "the particles' mean");
-        }
-        let mean = summary::mean_about(&|origin| {
-            self.weights.mean_by_block(&|first, terms| {
-                for (term, state) in terms.iter_mut().zip(&self.states[first..]) {
-                    let weighted = *term * (f(state) - origin);
-                    *term = if *term > 0.0 { weighted } else { 0.0 };
-                }
-            })
-        });
-        finite(mean, "the particles' mean")
+        let shares = self.weights.shares();
+        weighted_mean(&self.values_of(f, &shares), &shares)
     }
 
     /// The weighted variance of `f`.
@@ -126,51 +121,30 @@ impl<X> Particles<X> {
         for &level in levels.iter() {
             Range::PROBABILITY.check("a quantile's level", level)?;
         }
-        let Column { values, weights } = self.column(f);
-        Ok(summary::describe(&values, &weights, levels)?.quantiles)
+        let shares = self.weights.shares();
+        Ok(Column::new(&self.values_of(f, &shares), &shares)?.quantiles(levels))
     }
 
     /// The mean, standard deviation and usual quantiles of `f`.
     pub fn summary_of(&self, f: impl Fn(&X) -> f64) -> Result<Summary> {
-        let Column { values, weights } = self.column(f);
-        Summary::weighted(&values, &weights)
+        let shares = self.weights.shares();
+        Ok(Column::new(&self.values_of(f, &shares), &shares)?.summary())
     }
 
     /// The summary of an angle in radians, taken round the circle from its circular mean. The mean
     /// is in [−π, π]. The quantiles stay in order about it, so they may pass ±π.
     pub fn angle_summary_of(&self, f: impl Fn(&X) -> f64) -> Result<Summary> {
-        let Column { mut values, weights } = self.column(f);
-        unroll(&mut values, &weights);
-        Summary::weighted(&values, &weights)
+        let shares = self.weights.shares();
+        let mut values = self.values_of(f, &shares);
+        unroll(&mut values, &shares);
+        Ok(Column::new(&values, &shares)?.summary())
     }
 
     /// The mean of `f` with its Monte Carlo error, for particles whose relatives lie side by side,
     /// as resampling leaves them. A filter's own `estimate_of` knows its families better.
     pub fn estimate_of(&self, f: impl Fn(&X) -> f64) -> Result<Estimate> {
-        Ok(self.deviations_of(f)?.estimate())
-    }
-
-    /// The values of `f` about their mean, from which to work out its error.
-    #[doc(hidden)]
-    pub fn deviations_of(&self, f: impl Fn(&X) -> f64) -> Result<Deviations> {
-        let Column { values, weights } = self.column(f);
-        Deviations::new(&values, &weights)
-    }
-}
-
-/// One number from each particle, with the normalised weights.
-struct Column {
-    values: Vec<f64>,
-    weights: Vec<f64>,
-}
-
-impl Column {
-    fn new(mut values: Vec<f64>, weights: &Weights, is_angle: bool) -> Self {
-        let weights = weights.normalised();
-        if is_angle && may_be_cut(&values, &weights) {
-            unroll(&mut values, &weights);
-        }
-        Self { values, weights }
+        let shares = self.weights.shares();
+        Ok(Deviations::new(&Column::new(&self.values_of(f, &shares), &shares)?).estimate())
     }
 }
 
@@ -208,42 +182,28 @@ impl<X: Vector> Particles<X> {
 
     /// The weighted mean.
     pub fn mean(&self) -> Result<X> {
+        let shares = self.weights.shares();
         let mut mean = X::zeros(self.dimension());
         for (k, mean) in mean.components_mut().iter_mut().enumerate() {
-            *mean = self.mean_of(|state| component(state, k))?;
+            *mean = weighted_mean(&self.values_of(|state| component(state, k), &shares), &shares)?;
         }
         Ok(mean)
     }
 
     /// The weighted covariance.
     pub fn covariance(&self) -> Result<DMatrix<f64>> {
+        let shares = self.weights.shares();
         let mut columns = Vec::new();
         for k in 0..self.dimension() {
-            columns.push(self.column(|state| component(state, k)).values);
+            columns.push(self.values_of(|state| component(state, k), &shares));
         }
-        covariance(columns, &self.weights)
+        Ok(mean_and_covariance(&mut columns, &shares)?.1)
     }
 
     /// A summary of each component.
     pub fn summaries(&self) -> Result<Vec<Summary>> {
         (0..self.dimension()).map(|k| self.summary_of(|state| component(state, k))).collect()
     }
-}
-
-fn covariance(mut columns: Vec<Vec<f64>>, weights: &Weights) -> Result<DMatrix<f64>> {
-    let mut matrix = DMatrix::zeros(columns.len(), columns.len());
-    for i in 0..columns.len() {
-        let mean = summary::mean_about(&|origin| weights.mean_of(|at| columns[i][at] - origin));
-        for value in &mut columns[i] {
-            *value -= mean;
-        }
-        for j in 0..=i {
-            let product = weights.mean_of(|at| columns[i][at] * columns[j][at]);
-            matrix[(i, j)] = finite(product, "the particles' covariance")?;
-            matrix[(j, i)] = matrix[(i, j)];
-        }
-    }
-    Ok(matrix)
 }
 
 /// NaN, and so an error, when run-time sized states disagree about their size.

@@ -168,6 +168,109 @@ pub fn max(values: &[f64]) -> f64 {
     reduce(values, f64::NEG_INFINITY, |value| value, |a, b| if b > a { b } else { a })
 }
 
+/// The least value that is not NaN, or ∞. Vectorises inside [`vectorise!`].
+#[inline(always)]
+pub fn min(values: &[f64]) -> f64 {
+    reduce(values, f64::INFINITY, |value| value, |a, b| if b < a { b } else { a })
+}
+
+/// Folds the pairs from two slices into `K` totals, and returns each total's lanes for the caller to
+/// join. Vectorises inside [`vectorise!`].
+#[inline(always)]
+pub fn fold_pairs<const K: usize>(
+    [first, second]: [&[f64]; 2],
+    start: [f64; K],
+    step: impl Fn([f64; K], f64, f64) -> [f64; K],
+) -> [[f64; LANES]; K] {
+    let mut totals = start.map(|start| [start; LANES]);
+    let (first_chunks, first_rest) = first.as_chunks::<LANES>();
+    let (second_chunks, second_rest) = second[..first.len()].as_chunks::<LANES>();
+    for (first, second) in first_chunks.iter().zip(second_chunks) {
+        for lane in 0..LANES {
+            step_lane(&mut totals, lane, &step, [first[lane], second[lane]]);
+        }
+    }
+    // As in `reduce`.
+    let mut totals = std::hint::black_box(totals);
+    for (lane, (&first, &second)) in first_rest.iter().zip(second_rest).enumerate() {
+        step_lane(&mut totals, lane, &step, [first, second]);
+    }
+    totals
+}
+
+#[inline(always)]
+fn step_lane<const K: usize>(
+    totals: &mut [[f64; LANES]; K],
+    lane: usize,
+    step: &impl Fn([f64; K], f64, f64) -> [f64; K],
+    [first, second]: [f64; 2],
+) {
+    let mut before = [0.0; K];
+    for k in 0..K {
+        before[k] = totals[k][lane];
+    }
+    for (total, after) in totals.iter_mut().zip(step(before, first, second)) {
+        total[lane] = after;
+    }
+}
+
+/// The sum of the products of two slices. Vectorises inside [`vectorise!`].
+#[inline(always)]
+pub fn dot(first: &[f64], second: &[f64]) -> f64 {
+    let [lanes] = fold_pairs(
+        [first, second],
+        [0.0],
+        #[inline(always)]
+        |[sum], a, b| [sum + a * b],
+    );
+    lanes.iter().sum()
+}
+
+/// The values that a search tests at once.
+const AT_ONCE: usize = 32;
+
+#[inline(always)]
+fn any_passes<T: Copy>(values: &[T; AT_ONCE], test: &impl Fn(T) -> bool) -> bool {
+    values.iter().fold(false, |any, &value| any | test(value))
+}
+
+/// The first value that passes a test. It tests many at once, so it suits values that seldom do.
+#[inline(always)]
+pub fn position<T: Copy>(values: &[T], test: impl Fn(T) -> bool) -> Option<usize> {
+    let (chunks, _) = values.as_chunks::<AT_ONCE>();
+    let mut passed_over = 0;
+    vectorise!({
+        while passed_over < chunks.len() && !any_passes(&chunks[passed_over], &test) {
+            passed_over += 1;
+        }
+    });
+    let first = passed_over * AT_ONCE;
+    Some(first + values[first..].iter().position(|&value| test(value))?)
+}
+
+/// Calls `visit` with the index of each value that passes such a test.
+#[inline(always)]
+pub(crate) fn for_each_where<T: Copy>(
+    values: &[T],
+    test: impl Fn(T) -> bool,
+    mut visit: impl FnMut(usize),
+) {
+    let (chunks, rest) = values.as_chunks::<AT_ONCE>();
+    let mut visit_some = |first: usize, some: &[T]| {
+        for (index, _) in (first..).zip(some).filter(|(_, value)| test(**value)) {
+            visit(index);
+        }
+    };
+    vectorise!({
+        for (number, chunk) in chunks.iter().enumerate() {
+            if any_passes(chunk, &test) {
+                visit_some(AT_ONCE * number, chunk);
+            }
+        }
+    });
+    visit_some(AT_ONCE * chunks.len(), rest);
+}
+
 /// Maps both halves of a slice in one loop. A long chain of dependent operations, like `exp`,
 /// leaves the processor waiting, and a second chain fills the gaps.
 #[inline(always)]

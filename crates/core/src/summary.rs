@@ -2,7 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Result};
+use crate::column::Column;
+use crate::math::ROUNDER;
+use crate::simd::for_each_where;
+use crate::{Scratch, vectorise};
 
 /// The mean, standard deviation, median and 90% interval of one quantity.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -31,71 +34,88 @@ impl Summary {
         let reach = 1.644_853_626_951_472_2 * sd;
         Self { mean, sd, q05: mean - reach, q50: mean, q95: mean + reach }
     }
-
-    pub(crate) fn weighted(values: &[f64], weights: &[f64]) -> Result<Self> {
-        let Described { mean, sd, quantiles } = describe(values, weights, &[0.05, 0.5, 0.95])?;
-        Ok(Self { mean, sd, q05: quantiles[0], q50: quantiles[1], q95: quantiles[2] })
-    }
 }
 
 /// A few values to a bin leave little to sort, and this many bins still fit the cache.
-const VALUES_A_BIN: usize = 4;
+const VALUES_A_BIN: usize = 8;
 const MOST_BINS: usize = 4096;
 /// The bins span this many standard deviations. The two at the ends take what lies beyond.
 const SPAN: f64 = 6.0;
 
-pub(crate) struct Described {
-    pub mean: f64,
-    pub sd: f64,
-    pub quantiles: Vec<f64>,
+impl Column<'_> {
+    /// The mean, standard deviation and usual quantiles.
+    pub fn summary(&self) -> Summary {
+        let histogram = Histogram::new(self);
+        Summary::new(self.mean(), self.variance.sqrt(), |level| histogram.quantile(level))
+    }
+
+    pub(crate) fn quantiles(&self, levels: &[f64]) -> Vec<f64> {
+        let histogram = Histogram::new(self);
+        levels.iter().map(|&level| histogram.quantile(level)).collect()
+    }
 }
 
-/// A mean, from a function that gives the mean distance from any origin. Weights do not add to
-/// exactly 1, and a large offset magnifies that, so a second pass corrects the first.
-pub fn mean_about(mean_distance: &dyn Fn(f64) -> f64) -> f64 {
-    let rough = mean_distance(0.0);
-    rough + mean_distance(rough)
+/// Finds the bin that holds a quantile, so that only that bin need be sorted.
+struct Histogram<'a> {
+    column: &'a Column<'a>,
+    /// Each value's bin.
+    bins: Scratch<u16>,
+    /// The weight in each bin and those before it.
+    running: Vec<f64>,
 }
 
-/// The mean, standard deviation and quantiles under normalised weights.
-///
-/// A histogram finds the bin that holds each quantile, and only that bin is sorted.
-pub(crate) fn describe(values: &[f64], weights: &[f64], levels: &[f64]) -> Result<Described> {
-    let alive = || values.iter().copied().zip(weights.iter().copied()).filter(|pair| pair.1 > 0.0);
-    let mean = mean_about(&|origin| alive().map(|(value, weight)| weight * (value - origin)).sum());
-    let sd = alive().map(|(value, weight)| weight * (value - mean).powi(2)).sum::<f64>().sqrt();
-    if !sd.is_finite() {
-        return Err(Error::NotFinite { step: None, what: "the particles' mean or spread" });
+impl<'a> Histogram<'a> {
+    fn new(column: &'a Column<'a>) -> Self {
+        let count = (column.values.len() / VALUES_A_BIN).clamp(1, MOST_BINS);
+        let mean = column.mean();
+        let sd = column.variance.sqrt();
+        let bins_a_unit = if sd > 0.0 { count as f64 / (SPAN * sd) } else { 0.0 };
+        let last = (count - 1) as f64;
+        let mut bins = Scratch::for_all(column.values.len(), &0u16);
+        let out = &mut bins[..];
+        vectorise!(out => {
+            for (bin, value) in out.iter_mut().zip(column.values) {
+                let place = (value - mean) * bins_a_unit + last / 2.0;
+                // Written so that NaN goes to the first.
+                let place = if place > 0.0 { place } else { 0.0 };
+                let place = if place < last { place } else { last };
+                *bin = (place + ROUNDER).to_bits() as u16;
+            }
+        });
+
+        let mut running = vec![0.0; count];
+        for (&bin, weight) in bins.iter().zip(column.weights) {
+            running[usize::from(bin)] += weight;
+        }
+        let mut total = 0.0;
+        for mass in &mut running {
+            total += *mass;
+            *mass = total;
+        }
+        Self { column, bins, running }
     }
-    let bins = (values.len() / VALUES_A_BIN).clamp(1, MOST_BINS);
-    let bins_a_unit = if sd > 0.0 { bins as f64 / (SPAN * sd) } else { 0.0 };
-    let bin_of = |value: f64| {
-        (((value - mean) * bins_a_unit + bins as f64 / 2.0) as u32).min(bins as u32 - 1)
-    };
-    let value_bins: Vec<u32> = values.iter().map(|&value| bin_of(value)).collect();
-    let mut masses = vec![0.0; bins];
-    for (&bin, weight) in value_bins.iter().zip(weights) {
-        masses[bin as usize] += weight;
-    }
-    let quantile = |&level: &f64| {
+
+    fn quantile(&self, level: f64) -> f64 {
+        let Column { values, weights, .. } = self.column;
         // The slack lets a level that a running sum meets exactly survive that sum's rounding.
-        let (bin, left) = locate(masses.iter().copied(), level - 1e-12);
-        let members = (0..value_bins.len()).filter(|&i| value_bins[i] as usize == bin);
-        let mut members: Vec<_> = members.map(|i| (values[i], weights[i])).collect();
+        let level = (level - 1e-12).min(self.running[self.running.len() - 1]);
+        let bin = self.running.partition_point(|&mass| mass < level || mass == 0.0);
+        let before = bin.checked_sub(1).map_or(0.0, |earlier| self.running[earlier]);
+
+        let mut members = Vec::with_capacity(8 * VALUES_A_BIN);
+        let add = |index: usize| members.push((values[index], weights[index]));
+        for_each_where(&self.bins, move |own| own == bin as u16, add);
         members.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let (found, _) = locate(members.iter().map(|&(_, weight)| weight), left);
-        let (value, _) = members[found];
+        let (value, _) = members[locate(members.iter().map(|&(_, weight)| weight), level - before)];
         value
-    };
-    Ok(Described { mean, sd, quantiles: levels.iter().map(quantile).collect() })
+    }
 }
 
-/// The first positive mass at which the running sum reaches `level`, or else the last, and what
-/// was left of `level` before it.
-fn locate(masses: impl Iterator<Item = f64>, mut level: f64) -> (usize, f64) {
-    let mut found = (0, level);
+/// The first positive mass at which the running sum reaches `level`, or else the last.
+fn locate(masses: impl Iterator<Item = f64>, mut level: f64) -> usize {
+    let mut found = 0;
     for (index, mass) in masses.enumerate().filter(|(_, mass)| *mass > 0.0) {
-        found = (index, level);
+        found = index;
         level -= mass;
         if level <= 0.0 {
             break;

@@ -3,24 +3,16 @@
 use serde::{Deserialize, Serialize};
 
 use crate::blocks::{BLOCK, Split, check_particles, for_each_block, try_resize};
+use crate::cumulative::{Cumulative, accumulate};
 use crate::math::{exp, exp_flushed, ln};
-use crate::{Error, Result, simd, vectorise};
-
-/// Adding a weight in [0, 1] to this rounds it to a multiple of 2⁻⁴². Running sums of those are
-/// exact, so they never step back, and a zero weight never gains an offspring.
-pub(crate) const FIXED_POINT: f64 = 1024.0;
+use crate::{Error, Result, Scratch, simd, vectorise};
 
 /// One block's weights, relative to the largest in the block.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct BlockTotals {
+struct BlockTotals {
     max: f64,
     sum: f64,
     sum_of_squares: f64,
-    /// The block's largest weight over the largest of all.
-    pub scale: f64,
-    /// The running sum of all weights, before this block and after it.
-    pub start: f64,
-    pub end: f64,
 }
 
 /// The weights of a set of particles, with their diagnostics.
@@ -30,11 +22,8 @@ pub(crate) struct BlockTotals {
 #[serde(try_from = "Vec<f64>")]
 pub struct Weights {
     log: Vec<f64>,
-    /// [`FIXED_POINT`] plus the running sum within each block.
-    pub(crate) running: Vec<f64>,
-    pub(crate) blocks: Vec<BlockTotals>,
-    /// The last particle that resampling can pick.
-    pub(crate) last_alive: usize,
+    pub(crate) cumulative: Cumulative,
+    blocks: Vec<BlockTotals>,
     log_total: f64,
     max: f64,
     /// The sum of the weights over the largest.
@@ -55,7 +44,14 @@ impl Weights {
 
     /// Weights from non-negative numbers, which need not sum to 1.
     pub fn new(weights: &[f64]) -> Result<Self> {
-        Self::from_log(&weights.iter().map(|&weight| ln(weight)).collect::<Vec<_>>())
+        let mut logs = Self::default();
+        logs.refill(weights.len(), (), &|block, out, ()| {
+            vectorise!(out => {
+                simd::map_twice(out, &weights[block * BLOCK..], #[inline(always)] |&weight| ln(weight));
+            });
+            Ok(())
+        })?;
+        Ok(logs)
     }
 
     /// `count` equal weights.
@@ -79,8 +75,11 @@ impl Weights {
 
     fn try_refill<D: Split>(&mut self, count: usize, data: D, fill: &Fill<'_, D>) -> Result<()> {
         self.resize(count)?;
-        let buffers =
-            Buffers { log: &mut self.log, running: &mut self.running, totals: &mut self.blocks };
+        let buffers = Buffers {
+            log: &mut self.log,
+            running: &mut self.cumulative.running,
+            totals: &mut self.blocks,
+        };
         for_each_block(count, (buffers, data), &|block, (buffers, data)| {
             fill(block, buffers.log, data)?;
             buffers.totals[0] = total_block(block, buffers.log, buffers.running)?;
@@ -92,7 +91,7 @@ impl Weights {
     fn resize(&mut self, count: usize) -> Result<()> {
         check_particles(count)?;
         try_resize(&mut self.log, count, &0.0)?;
-        try_resize(&mut self.running, count, &0.0)?;
+        self.cumulative.resize(count)?;
         try_resize(&mut self.blocks, count.div_ceil(BLOCK), &BlockTotals::default())
     }
 
@@ -103,36 +102,17 @@ impl Weights {
         }
         let mut sum = 0.0;
         let mut squares = 0.0;
-        let mut end = 0.0;
-        for block in &mut self.blocks {
-            block.scale = if block.max == self.max { 1.0 } else { exp(block.max - self.max) };
-            sum += block.scale * block.sum;
-            squares += block.scale * block.scale * block.sum_of_squares;
-            block.start = end;
-            end += block.scale * block.end;
-            block.end = end;
+        for (block, stretch) in self.blocks.iter().zip(&mut self.cumulative.blocks) {
+            let scale = if block.max == self.max { 1.0 } else { exp(block.max - self.max) };
+            sum += scale * block.sum;
+            squares += scale * scale * block.sum_of_squares;
+            stretch.scale = scale;
         }
+        self.cumulative.join();
         self.sum = sum;
         self.log_total = self.max + ln(sum);
-        self.last_alive = self.first_reaching(|sum| sum >= end);
         self.ess = (sum * sum / squares).clamp(1.0, self.log.len() as f64);
         Ok(())
-    }
-
-    /// The first particle whose running sum satisfies `reached`, or the last of all.
-    pub(crate) fn first_reaching(&self, reached: impl Fn(f64) -> bool) -> usize {
-        let index = self.blocks.partition_point(|block| !reached(block.end));
-        let Some(block) = self.blocks.get(index) else { return self.count() - 1 };
-        let running = &self.running[index * BLOCK..self.count().min((index + 1) * BLOCK)];
-        let sum = |running: &f64| block.start + block.scale * (running - FIXED_POINT);
-        // Eight ways at a time: the probes of one level do not wait for each other.
-        let mut found = 0;
-        for stride in [64, 8, 1] {
-            let short =
-                |k: usize| running.get(found + k * stride - 1).is_some_and(|at| !reached(sum(at)));
-            found += stride * (1..8).map(|k| usize::from(short(k))).sum::<usize>();
-        }
-        index * BLOCK + found
     }
 
     /// The number of particles.
@@ -157,14 +137,21 @@ impl Weights {
         weights
     }
 
+    /// The same, in a buffer from the thread's pool.
+    #[doc(hidden)]
+    pub fn shares(&self) -> Scratch<f64> {
+        let mut shares = Scratch::for_all(self.count(), &0.0);
+        self.normalise_into(0, &mut shares);
+        shares
+    }
+
     /// The share of the weight that lies before this particle.
     #[doc(hidden)]
     #[inline]
     pub fn share_before(&self, particle: usize) -> f64 {
         let Some(last) = particle.checked_sub(1) else { return 0.0 };
-        let block = &self.blocks[last / BLOCK];
-        let total = self.blocks[self.blocks.len() - 1].end;
-        (block.start + block.scale * (self.running[last] - FIXED_POINT)) / total
+        let cumulative = &self.cumulative;
+        cumulative.blocks[last / BLOCK].sum_at(cumulative.running[last]) / cumulative.total()
     }
 
     /// The log-weight below which a particle counts for nothing: a thousandth of the average.
@@ -180,28 +167,19 @@ impl Weights {
         let max = self.max;
         let share = 1.0 / self.sum;
         vectorise!(out => {
-            for (weight, log) in out.iter_mut().zip(&self.log[first..]) {
-                *weight = exp(log - max) * share;
-            }
+            simd::map_twice(out, &self.log[first..], #[inline(always)] |log| exp(log - max) * share);
         });
     }
 
     /// Σ Wᵢ f(i). A particle of zero weight adds nothing, even where `f` is NaN.
     pub fn mean_of(&self, f: impl Fn(usize) -> f64) -> f64 {
-        self.mean_by_block(&|first, terms| {
-            for (offset, term) in terms.iter_mut().enumerate() {
-                *term = if *term > 0.0 { *term * f(first + offset) } else { 0.0 };
-            }
-        })
-    }
-
-    /// The sum over all blocks of what `weigh` makes of a block's normalised weights.
-    pub(crate) fn mean_by_block(&self, weigh: &dyn Fn(usize, &mut [f64])) -> f64 {
         let mut buffer = [0.0; BLOCK];
         let block_sum = |first: usize| {
             let terms = &mut buffer[..BLOCK.min(self.count() - first)];
             self.normalise_into(first, terms);
-            weigh(first, terms);
+            for (offset, term) in terms.iter_mut().enumerate() {
+                *term = if *term > 0.0 { *term * f(first + offset) } else { 0.0 };
+            }
             vectorise!(simd::sum(terms))
         };
         (0..self.count()).step_by(BLOCK).map(block_sum).sum()
@@ -245,15 +223,14 @@ impl Split for Buffers<'_> {
     }
 }
 
-/// Leaves the block's own total in `end`, for `join_blocks` to place.
 fn total_block(block: usize, log: &[f64], running: &mut [f64]) -> Result<BlockTotals> {
-    let mut totals = vectorise!(running => {
+    let totals = vectorise!(running => {
         let max = simd::max(log);
         let shift = if max == f64::NEG_INFINITY { 0.0 } else { max };
         simd::map_twice(running, log, #[inline(always)] |log| exp_flushed(log - shift));
         let sum = simd::sum(running);
         let sum_of_squares = simd::sum_of_squares(running);
-        BlockTotals { max, sum, sum_of_squares, ..BlockTotals::default() }
+        BlockTotals { max, sum, sum_of_squares }
     });
     if totals.sum.is_nan() {
         let bad = log.iter().position(|log| !(*log < f64::INFINITY)).unwrap_or(0);
@@ -263,48 +240,21 @@ fn total_block(block: usize, log: &[f64], running: &mut [f64]) -> Result<BlockTo
             value: log[bad],
         });
     }
-    totals.end = accumulate(running);
+    accumulate(running);
     Ok(totals)
-}
-
-/// Turns values into [`FIXED_POINT`] plus their running sum, and returns the total, which must
-/// be below `FIXED_POINT`. Integer additions follow each other faster than floating-point ones.
-pub(crate) fn accumulate(values: &mut [f64]) -> f64 {
-    let mut bits = FIXED_POINT.to_bits();
-    let mut add = |value: &mut f64| {
-        bits =
-            bits.wrapping_add((*value + FIXED_POINT).to_bits().wrapping_sub(FIXED_POINT.to_bits()));
-        *value = f64::from_bits(bits);
-    };
-    let (chunks, rest) = values.as_chunks_mut::<8>();
-    for chunk in chunks {
-        chunk.iter_mut().for_each(&mut add);
-    }
-    rest.iter_mut().for_each(add);
-    f64::from_bits(bits) - FIXED_POINT
 }
 
 /// One particle of weight 1.
 impl Default for Weights {
     fn default() -> Self {
-        let one = 1.0;
-        let block = BlockTotals {
-            sum: one,
-            sum_of_squares: one,
-            scale: one,
-            end: one,
-            ..Default::default()
-        };
-        let running = vec![FIXED_POINT + one];
         Self {
             log: vec![0.0],
-            running,
-            blocks: vec![block],
-            last_alive: 0,
+            cumulative: Cumulative::default(),
+            blocks: vec![BlockTotals { max: 0.0, sum: 1.0, sum_of_squares: 1.0 }],
             log_total: 0.0,
             max: 0.0,
-            sum: one,
-            ess: one,
+            sum: 1.0,
+            ess: 1.0,
         }
     }
 }

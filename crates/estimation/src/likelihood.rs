@@ -154,7 +154,7 @@ impl<M: BlockModel + 'static> Likelihood<M> {
     {
         let run = |model, data: &Data<M>, particles, seed, stop: Stop<'_>| {
             let settings = Settings::new(particles).seed(seed);
-            run_filter(MixtureKalmanFilter::new(model, settings)?, data, stop)
+            run_filter(MixtureKalmanFilter::new(model, settings)?.without_error(), data, stop)
         };
         Self::stoppable(run, false)
     }

@@ -2,6 +2,7 @@
 //!
 //! Such a value, say a rainfall of exactly 0, rules out the states that give it no mass.
 
+use corpuscle_core::internal::position;
 use corpuscle_core::{Result, Weights};
 
 /// One particle in this many is asked whether it has a mass. To ask all can cost half a step.
@@ -33,7 +34,7 @@ pub(crate) fn shows_a_mass<X>(
     }
     // A state that gives the observation all of its mass is never passed over.
     let mut pairs = states.iter().zip(log_weights);
-    log_weights.contains(&0.0)
+    position(log_weights, |log_weight| log_weight == 0.0).is_some()
         && pairs.any(|(state, log_weight)| *log_weight == 0.0 && is_singular(state))
 }
 

@@ -19,7 +19,7 @@ pub struct Ar1 {
 }
 
 parametric!(Ar1 { phi: Range::CORRELATION, sigma_v: Range::POSITIVE, sigma_w: Range::POSITIVE });
-scalar_linear_model!(Ar1);
+scalar_linear_model!(Ar1, has_fixed_maps: true);
 
 impl Ar1 {
     /// Checks the parameters.
@@ -89,7 +89,7 @@ parametric!(PulsatedAr1 {
     noise_high: Range::POSITIVE,
     period: Range::POSITIVE,
 });
-scalar_linear_model!(PulsatedAr1);
+scalar_linear_model!(PulsatedAr1, has_fixed_maps: false);
 
 impl PulsatedAr1 {
     /// Checks the parameters.

@@ -166,6 +166,10 @@ impl RegimeModel for ChangePoint {
             LinearMap::scalar(1.0, 0.0, self.noise_sd.powi(2))?
         }))
     }
+
+    fn has_fixed_regimes(&self) -> bool {
+        true
+    }
 }
 
 impl StartFromData for ChangePoint {

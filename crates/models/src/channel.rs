@@ -5,7 +5,8 @@
 
 use std::sync::Arc;
 
-use corpuscle_core::distributions::{Categorical, Density, MultivariateNormal, Normal};
+use corpuscle_core::distributions::{Categorical, Density, Normal};
+use corpuscle_core::internal::cholesky;
 use corpuscle_core::math::{exp, ln, log_sum_exp};
 use corpuscle_core::{
     Covariance, Error, FiniteState, Marginalised, Model, Noise, Range, Result, Scratch, Step,
@@ -14,6 +15,8 @@ use corpuscle_core::{
 use nalgebra::{DMatrix, DVector};
 
 const MAX_STATES: usize = 1 << 16;
+/// Two symbols and the limit on states allow no more.
+const MAX_TAPS: usize = 16;
 
 /// The alphabet, and the symbols that each state stands for.
 #[derive(Debug, PartialEq)]
@@ -43,6 +46,7 @@ impl Trellis {
         Ok(Arc::new(Self { alphabet: alphabet.to_vec(), taps, symbols, shifted }))
     }
 
+    #[inline]
     fn symbols(&self, state: usize) -> &[f64] {
         &self.symbols[state.min(self.shifted.len() - 1) * self.taps..][..self.taps]
     }
@@ -76,6 +80,7 @@ impl Density<usize> for Span {
     }
 }
 
+#[inline(always)]
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
@@ -168,6 +173,10 @@ impl FiniteState for Channel {
         let Span { first, count } = self.trellis.after(Some(*previous));
         (first..first + count).map(move |next| (next, 1.0 / count as f64))
     }
+
+    fn has_fixed_successors(&self) -> bool {
+        true
+    }
 }
 
 /// A channel whose taps are unknown, each N(0, tap_sd²) beforehand. The noise is known.
@@ -207,13 +216,30 @@ impl BlindChannel {
     }
 
     /// The next output's mean and variance, and its covariance with each tap.
+    #[inline(always)]
     fn predict(&self, statistics: &[f64], state: usize, spread: &mut [f64]) -> (f64, f64) {
-        let symbols = self.trellis.symbols(state);
-        let (mean, covariance) = statistics.split_at(spread.len());
-        for (out, row) in spread.iter_mut().zip(covariance.chunks(mean.len())) {
-            *out = dot(row, symbols);
+        let taps = spread.len();
+        let symbols = &self.trellis.symbols(state)[..taps];
+        let (mean, covariance) = statistics[..taps + taps * taps].split_at(taps);
+        for (i, out) in spread.iter_mut().enumerate() {
+            *out = dot(&covariance[i * taps..][..taps], symbols);
         }
         (dot(mean, symbols), dot(spread, symbols) + self.noise_sd.powi(2))
+    }
+
+    /// One step of recursive least squares. `spread` is room for a number for each tap.
+    #[inline(always)]
+    fn learn(&self, statistics: &mut [f64], state: usize, y: f64, spread: &mut [f64]) {
+        let taps = spread.len();
+        let (predicted, variance) = self.predict(statistics, state, spread);
+        let (mean, covariance) = statistics[..taps + taps * taps].split_at_mut(taps);
+        let precision = 1.0 / variance;
+        for i in 0..taps {
+            mean[i] += spread[i] * precision * (y - predicted);
+            for j in 0..taps {
+                covariance[i * taps + j] -= spread[i] * spread[j] * precision;
+            }
+        }
     }
 }
 
@@ -231,26 +257,33 @@ impl UnknownParameters for BlindChannel {
     }
 
     fn absorb(&self, statistics: &mut Vec<f64>, _: Option<&usize>, state: &usize, y: Option<&f64>) {
-        let Some(y) = y else { return };
-        let taps = self.trellis.taps;
-        // Two symbols and the limit on states allow no more than 16 taps.
-        let spread = &mut [0.0; 16][..taps];
-        let (predicted, variance) = self.predict(statistics, *state, spread);
-        let (mean, covariance) = statistics.split_at_mut(taps);
-        let precision = 1.0 / variance;
-        for (i, row) in covariance.chunks_mut(taps).enumerate() {
-            mean[i] += spread[i] * precision * (y - predicted);
-            for (entry, other) in row.iter_mut().zip(&*spread) {
-                *entry -= spread[i] * other * precision;
-            }
+        let Some(&y) = y else { return };
+        // A known number of taps unrolls the loops.
+        match self.trellis.taps {
+            2 => self.learn(statistics, *state, y, &mut [0.0; 2]),
+            3 => self.learn(statistics, *state, y, &mut [0.0; 3]),
+            4 => self.learn(statistics, *state, y, &mut [0.0; 4]),
+            5 => self.learn(statistics, *state, y, &mut [0.0; 5]),
+            taps => self.learn(statistics, *state, y, &mut [0.0; MAX_TAPS][..taps]),
         }
     }
 
     fn draw_model(&self, statistics: &Vec<f64>, noise: &mut Noise<'_>) -> Result<Channel> {
-        let (mean, covariance) = statistics.split_at(self.trellis.taps);
-        let covariance =
-            Covariance::from_computed(DMatrix::from_row_slice(mean.len(), mean.len(), covariance))?;
-        let taps = MultivariateNormal::new(mean.to_vec(), &covariance).draw(noise);
+        let size = self.trellis.taps;
+        let (mean, covariance) = statistics.split_at(size);
+        if statistics.iter().any(|value| !value.is_finite()) {
+            return Err(Error::NotFinite { step: None, what: "a covariance" });
+        }
+        let mut factor = Scratch::new(size * size, &0.0);
+        factor.copy_from_slice(covariance);
+        cholesky(&mut factor, size);
+        let mut taps = mean.to_vec();
+        for column in 0..size {
+            let normal = noise.normal();
+            for row in column..size {
+                taps[row] += factor[row * size + column] * normal;
+            }
+        }
         Ok(Channel::on(self.trellis.clone(), taps, self.noise_sd))
     }
 }
@@ -265,7 +298,7 @@ impl Marginalised for BlindChannel {
     ) -> (usize, f64) {
         let span = self.trellis.after(previous.copied());
         let Some(y) = observation else { return (span.draw(noise), 0.0) };
-        let spread = &mut [0.0; 16][..self.trellis.taps];
+        let spread = &mut [0.0; MAX_TAPS][..self.trellis.taps];
         let mut shares = Scratch::new(span.count, &0.0);
         for (state, share) in (span.first..).zip(shares.iter_mut()) {
             let (mean, variance) = self.predict(statistics, state, spread);

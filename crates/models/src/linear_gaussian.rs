@@ -189,4 +189,8 @@ impl<X: Vector, Y: Vector> LinearModel for LinearGaussian<X, Y> {
     fn observation_map(&self, _: Step) -> Result<Cow<'_, LinearMap>> {
         Ok(Cow::Borrowed(&self.observation))
     }
+
+    fn has_fixed_maps(&self) -> bool {
+        true
+    }
 }

@@ -20,7 +20,7 @@ parametric!(LocalLevel {
     initial_mean: Range::REAL,
     initial_var: Range::NON_NEGATIVE,
 });
-scalar_linear_model!(LocalLevel);
+scalar_linear_model!(LocalLevel, has_fixed_maps: true);
 
 impl LocalLevel {
     /// Checks the parameters.

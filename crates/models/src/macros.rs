@@ -35,7 +35,7 @@ macro_rules! gaussian_model {
 
 /// Implements every trait of a model that has `fn scalars(&self, Step) -> Scalars`.
 macro_rules! scalar_linear_model {
-    ($model:ty) => {
+    ($model:ty, has_fixed_maps: $is_fixed:literal) => {
         const _: () = {
             use std::borrow::Cow;
 
@@ -84,6 +84,10 @@ macro_rules! scalar_linear_model {
 
                 fn observation_map(&self, step: Step) -> Result<Cow<'_, LinearMap>> {
                     LinearMap::scalar(1.0, 0.0, self.scalars(step).noise_sd.powi(2)).map(Cow::Owned)
+                }
+
+                fn has_fixed_maps(&self) -> bool {
+                    $is_fixed
                 }
             }
         };

@@ -105,6 +105,10 @@ impl<Y: Vector> LinearModel for SensorWalk<Y> {
     fn observation_map(&self, _: Step) -> Result<Cow<'_, LinearMap>> {
         Ok(Cow::Borrowed(&self.sensors))
     }
+
+    fn has_fixed_maps(&self) -> bool {
+        true
+    }
 }
 
 impl<Y: Vector> StartFromData for SensorWalk<Y> {

@@ -203,4 +203,8 @@ impl RegimeModel for ManoeuvringTarget {
     fn measurement_map(&self, _: Step, _: usize) -> Result<Cow<'_, LinearMap>> {
         Ok(Cow::Borrowed(&self.sensor))
     }
+
+    fn has_fixed_regimes(&self) -> bool {
+        true
+    }
 }

@@ -7,7 +7,7 @@ use corpuscle::{BlockModel, CollapseCheck, Filter, FixedLag, ParticleFilter, Res
 
 use super::run::{Footprint, StepHealth, StreamingRun, inconsistent};
 use super::stepper::{Kind, particle_footprint, show_to};
-use crate::accuracy::{Relations, Support, errors};
+use crate::accuracy::{Assessed, Relations, Support, errors};
 use crate::rows::{Input, Observed, Row};
 use crate::shape::Shape;
 use crate::state::State;
@@ -79,11 +79,11 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Streami
         }
         self.popped_shape.row = self.rows.pop_front().unwrap_or_default();
         let relations = Relations { kinship: &self.filter.kinship(), ancestors };
-        let accuracies = relations.of_all(&particles, &self.popped_shape)?;
+        let Assessed { belief, accuracies } = relations.assess(&particles, &self.popped_shape)?;
         let (distinct, effective) = relations.count(particles.weights());
         let means = &accuracies[..self.shape.components.len()];
         self.support = Some(Support::new(Some(distinct), effective, means));
-        let mut values = self.popped_shape.of_particles(&particles)?;
+        let mut values = belief;
         values.extend(errors(&accuracies));
         values.push(effective);
         Ok(Some(values))

@@ -1,19 +1,19 @@
 //! Each kind of filter with its type taken out.
 
-use corpuscle::internal::{PartReader, PartWriter, state_bytes};
+use corpuscle::internal::{Column, PartReader, PartWriter, state_bytes};
 use corpuscle::{
     BlockModel, CollapseCheck, Component, Error, Filter, FiniteState, ForwardFilter,
     GaussianFilter, GaussianObservation, GaussianTransition, KalmanFilter, LinearModel,
     MixtureKalmanFilter, Model, Moments, ParticleFilter, RegimeModel, Result, SavedParticles, Step,
-    Weights, run_in_parts,
+    Summary, Weights, run_in_parts,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::run::{Footprint, inconsistent};
-use crate::accuracy::{Accuracy, Relations, worths};
+use crate::accuracy::{Accuracy, Assessed, Relations, worths};
 use crate::prediction::{Belief, Outlook};
-use crate::rows::{Input, ModelInput, Observation, Observed, Row, typed_row};
+use crate::rows::{Input, ModelInput, Observation, Observed, Row};
 use crate::shape::Shape;
 use crate::state::State;
 
@@ -29,6 +29,11 @@ pub(crate) struct WeightState<'a> {
 pub(crate) trait Kind: Send {
     fn step(&mut self, row: &Row) -> Result<f64>;
 
+    /// Takes as many first rows as it can at a steady filter's cost, and returns their number.
+    fn step_while_steady(&mut self, _rows: &[Row]) -> usize {
+        0
+    }
+
     fn tabulate(&self, shape: &Shape) -> Result<Vec<f64>>;
 
     /// `None` for a filter without particles.
@@ -40,6 +45,11 @@ pub(crate) trait Kind: Send {
     /// rows ago. Empty for a filter without particles.
     fn accuracies(&self, _shape: &Shape, _regime_age: Option<usize>) -> Result<Vec<Accuracy>> {
         Ok(Vec::new())
+    }
+
+    /// The last row's belief and accuracies at once, which may cost less.
+    fn assess(&self, shape: &Shape) -> Result<Assessed> {
+        Ok(Assessed { belief: self.tabulate(shape)?, accuracies: self.accuracies(shape, Some(0))? })
     }
 
     fn log_likelihood_error(&self) -> Option<f64> {
@@ -68,6 +78,9 @@ pub(crate) trait Stepper: Kind {
 
     fn total(&self) -> f64;
 
+    /// Takes in some rows, and returns the total. One call serves them all, as a row may take only nanoseconds.
+    fn step_all(&mut self, rows: &[Row]) -> Result<f64>;
+
     fn save_to(&self, writer: &mut PartWriter) -> Result<()>;
 
     fn restore_from(&mut self, reader: &mut PartReader<'_>) -> Result<()>;
@@ -76,12 +89,7 @@ pub(crate) trait Stepper: Kind {
 impl dyn Stepper {
     /// Takes in all the rows, unless it is stopped, and returns their log-likelihood.
     pub fn run_all(&mut self, rows: &[Row], stop: &(dyn Fn() -> bool + Sync)) -> Result<f64> {
-        run_in_parts(rows, stop, &mut |part| {
-            for row in part {
-                self.step(row)?;
-            }
-            Ok(self.total())
-        })
+        run_in_parts(rows, stop, &mut |part| self.step_all(part))
     }
 }
 
@@ -100,18 +108,17 @@ pub(super) fn show_to(
 /// Not generic, so that it is compiled once for all models with regimes.
 fn mixture_accuracies(
     run: &SavedParticles<Component>,
-    whole: &Moments,
+    summaries: &[Summary],
     shape: &Shape,
     regime_age: Option<usize>,
 ) -> Result<Vec<Accuracy>> {
     let particles = run.progress().belief()?;
     let kinship = run.kinship();
+    let shares = particles.weights().shares();
     let mut all = Vec::new();
-    for (k, summary) in whole.summaries().iter().enumerate() {
-        let error = kinship
-            .deviations_of(particles, |part| part.moments().mean()[k])?
-            .estimate()
-            .standard_error;
+    for (k, summary) in summaries.iter().enumerate() {
+        let means = particles.values_of(|part| part.moments().mean()[k], &shares);
+        let error = kinship.deviations(&Column::new(&means, &shares)?).estimate().standard_error;
         // Each particle is itself a distribution, so the spread is more than that of their means.
         all.push(Accuracy {
             error,
@@ -121,7 +128,8 @@ fn mixture_accuracies(
     let Some(age) = regime_age else { return Ok(all) };
     for event in shape.events {
         let holds = |part: &Component| f64::from(part.regime(age).is_some_and(event.holds));
-        let deviations = kinship.deviations_of(particles, holds)?;
+        let deviations =
+            kinship.deviations(&Column::new(&particles.values_of(holds, &shares), &shares)?);
         all.push(Accuracy::of_probability(&deviations, particles.weights().ess()));
     }
     Ok(all)
@@ -136,6 +144,14 @@ impl<F: Kind + Filter<Saved: Serialize + DeserializeOwned>> Stepper for F {
         self.log_likelihood()
     }
 
+    fn step_all(&mut self, mut rows: &[Row]) -> Result<f64> {
+        while let [first, rest @ ..] = rows {
+            Kind::step(self, first)?;
+            rows = &rest[self.step_while_steady(rest)..];
+        }
+        Ok(self.log_likelihood())
+    }
+
     fn save_to(&self, writer: &mut PartWriter) -> Result<()> {
         writer.write(self.saved())
     }
@@ -145,12 +161,13 @@ impl<F: Kind + Filter<Saved: Serialize + DeserializeOwned>> Stepper for F {
     }
 }
 
-fn step_typed<F>(filter: &mut F, row: &Row) -> Result<f64>
+#[inline]
+fn step_typed<F>(filter: &mut F, (observed, input): &Row) -> Result<f64>
 where
     F: Filter<Observation: Observation, Input: ModelInput>,
 {
-    let (observation, input) = typed_row(row);
-    filter.update(observation.as_ref(), &input)
+    let observation = observed.as_ref().map(Observation::from_observed);
+    filter.update(observation.as_ref(), &ModelInput::borrowed(input))
 }
 
 fn tabulate_normal(moments: &Moments, shape: &Shape) -> Result<Vec<f64>> {
@@ -161,6 +178,12 @@ fn tabulate_normal(moments: &Moments, shape: &Shape) -> Result<Vec<f64>> {
 }
 
 impl<M: LinearModel<Observation: Observation, Input: ModelInput>> Kind for KalmanFilter<M> {
+    fn step_while_steady(&mut self, rows: &[Row]) -> usize {
+        self.run_while_steady(
+            rows.iter().map(|(observed, _)| observed.as_ref().map(Observed::components)),
+        )
+    }
+
     fn outlook(&self) -> Result<Outlook<'_>> {
         Ok(Outlook { row: self.steps(), seed: 0, belief: Belief::Normal(self.belief().ok()) })
     }
@@ -217,7 +240,16 @@ impl<M: RegimeModel<Observation: Observation, Input: ModelInput>> Kind for Mixtu
     }
 
     fn accuracies(&self, shape: &Shape, regime_age: Option<usize>) -> Result<Vec<Accuracy>> {
-        mixture_accuracies(self.saved(), &self.moments()?, shape, regime_age)
+        mixture_accuracies(self.saved(), &self.moments()?.summaries(), shape, regime_age)
+    }
+
+    fn assess(&self, shape: &Shape) -> Result<Assessed> {
+        let summaries = self.summaries()?;
+        let belief = shape.of_summaries(&summaries, &self.regime_probabilities(0)?);
+        Ok(Assessed {
+            belief,
+            accuracies: mixture_accuracies(self.saved(), &summaries, shape, Some(0))?,
+        })
     }
 
     fn log_likelihood_error(&self) -> Option<f64> {
@@ -268,9 +300,13 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Kind
     fn accuracies(&self, shape: &Shape, regime_age: Option<usize>) -> Result<Vec<Accuracy>> {
         let kinship = self.kinship();
         match regime_age {
-            Some(_) => Relations::of(&kinship).of_all(self.belief()?, shape),
+            Some(_) => Ok(self.assess(shape)?.accuracies),
             None => Relations::of(&kinship).of_means(self.belief()?, shape),
         }
+    }
+
+    fn assess(&self, shape: &Shape) -> Result<Assessed> {
+        Relations::of(&self.kinship()).assess(self.belief()?, shape)
     }
 
     fn log_likelihood_error(&self) -> Option<f64> {

@@ -7,7 +7,7 @@ use corpuscle::{CollapseCheck, Result};
 
 use super::run::{Footprint, StepHealth, StreamingRun, inconsistent};
 use super::stepper::{Stepper, show_to};
-use crate::accuracy::errors;
+use crate::accuracy::{Assessed, errors};
 use crate::prediction::Forecast;
 use crate::rows::{Input, Row};
 use crate::shape::Shape;
@@ -53,12 +53,12 @@ impl StreamingRun for Tabulated {
         self.shape.move_to(self.filter.rows_taken() - 1, &row.1);
         let weights = self.filter.weights()?;
         if tabulate {
-            let mut values = self.belief()?;
+            let Assessed { belief: mut values, accuracies } = self.filter.assess(&self.shape)?;
             if let Some(weights) = weights {
                 values.extend([weights.weights.ess(), f64::from(weights.resampled)]);
             }
             values.push(increment);
-            values.extend(self.errors()?);
+            values.extend(errors(&accuracies));
             self.waiting.push_back(values);
         }
         let weights = weights.map(|state| (state.weights.ess(), state.weights.count()));

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use corpuscle::{
     Additive, Block, BlockModel, BlockNoise, LookAhead, Parameter, Parametric, Proposal, Result,
-    Settings, Simulator, Step, Stream, TransitionDensity,
+    Simulator, Step, Stream, TransitionDensity,
 };
 
 use crate::erased::{Erased, Kernels, Stateless, lacking};
-use crate::plans::Steering;
+use crate::plans::{MixturePlan, Steering};
 use crate::rows::{Input, Known, ModelInput, Observation, Observed, Row, SimulatedRow, Simulation};
 use crate::shape::Shape;
 use crate::state::State;
@@ -54,7 +54,7 @@ pub(super) struct Specialities<M: Erasable> {
     pub exact_filter: Option<fn(M) -> NewFilter>,
     pub exact_smoother: Option<ExactSmoother<M>>,
     pub gaussian_filter: Option<fn(M, bool) -> NewFilter>,
-    pub mixture_filter: Option<fn(M, Settings, usize) -> NewFilter>,
+    pub mixture_filter: Option<fn(M, MixturePlan) -> NewFilter>,
     pub statistics: Option<MakeSums<M>>,
     pub maximise: Option<Maximiser<M>>,
 }
@@ -119,9 +119,9 @@ impl<M: Erasable> Stateless for Typed<M> {
         make(self.model.clone(), unscented)
     }
 
-    fn mixture_filter(&self, settings: Settings, delay: usize) -> NewFilter {
+    fn mixture_filter(&self, plan: MixturePlan) -> NewFilter {
         let Some(make) = self.specialities.mixture_filter else { return Err(lacking()) };
-        make(self.model.clone(), settings, delay)
+        make(self.model.clone(), plan)
     }
 }
 

@@ -127,8 +127,9 @@ impl<M: Erasable> Recipe<M> {
         M: RegimeModel<Observation = Y<M>, Input = U<M>>,
     {
         self.abilities.regimes = true;
-        self.typed.specialities.mixture_filter = Some(|model, settings, delay| {
-            Ok(Box::new(MixtureKalmanFilter::with_delay(model, settings, delay)?))
+        self.typed.specialities.mixture_filter = Some(|model, plan| {
+            let filter = MixtureKalmanFilter::with_delay(model, plan.settings, plan.delay)?;
+            Ok(Box::new(if plan.measures_error { filter } else { filter.without_error() }))
         });
         self
     }

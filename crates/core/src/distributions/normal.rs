@@ -79,8 +79,10 @@ impl Density<f64> for Normal {
         1
     }
 
+    #[inline]
     fn is_singular(&self) -> bool {
-        self.sd() == 0.0
+        // The first test spares the exponential.
+        (!self.is_log || self.spread < -700.0) && self.sd() == 0.0
     }
 
     #[inline(always)]

@@ -2,6 +2,7 @@
 
 use std::array::from_fn;
 
+use crate::simd::position;
 use crate::{BLOCK, Scratch, vectorise};
 
 /// Calls `draw` on each block of the columns, or makes `out` NaN if their lengths differ.
@@ -33,6 +34,21 @@ pub(super) fn update<const N: usize>(
             out[lane] = f(out[lane], from_fn(#[inline(always)] |k| columns[k][lane]));
         }
     });
+}
+
+/// Replaces each value by a costly function of it, which is worked out once if they are all the same.
+#[inline(always)]
+pub(super) fn map_costly(values: &mut [f64], f: impl Fn(f64) -> f64 + Copy) {
+    let Some(&first) = values.first() else { return };
+    if position(values, move |value| value != first).is_none() {
+        return values.fill(f(first));
+    }
+    update(
+        values,
+        [],
+        #[inline(always)]
+        move |value, []| f(value),
+    );
 }
 
 /// The rows of the columns for which a test holds.

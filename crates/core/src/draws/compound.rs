@@ -1,7 +1,7 @@
 //! The families that are built on gamma, Poisson and binomial draws.
 
 use super::binomial::binomial;
-use super::columns::{SpareColumns, by_blocks, update};
+use super::columns::{SpareColumns, by_blocks, map_costly, update};
 use super::gamma::{gamma, log_gamma};
 use super::poisson::poisson;
 use crate::math::{exp, exp_m1};
@@ -126,11 +126,10 @@ pub fn exits(stream: &mut Stream, present: &[f64], rates: &[f64], duration: f64,
             );
             out[place(route)].copy_from_slice(chances);
         }
-        update(
+        map_costly(
             chances,
-            [],
             #[inline(always)]
-            |sum, []| if sum < f64::INFINITY { -exp_m1(-duration * sum) } else { f64::NAN },
+            move |sum| if sum < f64::INFINITY { -exp_m1(-duration * sum) } else { f64::NAN },
         );
         binomial(stream, present, chances, leaving);
 

@@ -5,12 +5,15 @@
 
 use std::array::from_fn;
 
-use crate::{BLOCK, Stream, vectorise};
+use crate::simd::for_each_where;
+use crate::{BLOCK, InstructionSet, Stream, vectorise};
 
 /// The mean below which inversion is used. Single precision holds P(0) up to about 62.
 pub(super) const LARGE_MEAN: f64 = 56.0;
-/// This many lanes step together, until the last has its count.
+/// This many lanes step together, until the last has its count. Each step waits for the one before, so
+/// they are as many as the registers hold.
 const ABREAST: usize = 32;
+const ABREAST_WITH_AVX512: usize = 64;
 /// A rough search leaves counts this large to the exact one.
 const MOST_ROUGH_STEPS: i32 = 128;
 /// Rounding can leave the exact sum a little short of 1. It then ends at a probability this small.
@@ -75,10 +78,22 @@ pub(super) fn invert<C: Summable<N>, const N: usize>(
     if !invert_roughly::<C, N>(arguments, words, out) {
         return;
     }
-    for (lane, count) in out.iter_mut().enumerate().filter(|(_, count)| **count < 0.0) {
-        let uniform = (f64::from(u32::from_le_bytes(words[lane])) + stream.uniform()) / (1u64 << 32) as f64;
+    let mut in_doubt = [0u16; BLOCK];
+    let mut count = 0;
+    for_each_where(
+        out,
+        |count| count < 0.0,
+        |lane| {
+            in_doubt[count] = lane as u16;
+            count += 1;
+        },
+    );
+    for lane in in_doubt[..count].iter().map(|&lane| usize::from(lane)) {
+        let word = u32::from_le_bytes(words[lane]);
+        let uniform = (f64::from(word) + stream.uniform()) / (1u64 << 32) as f64;
         let own = arguments.map(|column| column[lane]);
-        *count = if C::mean(own) < LARGE_MEAN { search(&C::recurrence(own), uniform) } else { 0.0 };
+        out[lane] =
+            if C::mean(own) < LARGE_MEAN { search(&C::recurrence(own), uniform) } else { 0.0 };
     }
 }
 
@@ -92,7 +107,7 @@ fn invert_roughly<C: Summable<N>, const N: usize>(
         let length = out.len().min(BLOCK);
         let arguments: [&[f64]; N] = from_fn(#[inline(always)] |k| &arguments[k][..length]);
         let words = &words[..length];
-        let mut lanes = RoughLanes { rest: [0.0; BLOCK], first: [0.0; BLOCK], base: [0.0; BLOCK], slope: [0.0; BLOCK], count: [0; BLOCK] };
+        let mut lanes = RoughLanes { rest: [0.0; BLOCK], first: [0.0; BLOCK], base: [0.0; BLOCK], slope: [0.0; BLOCK], count: [0.0; BLOCK] };
         let mut means = [0.0; BLOCK];
         for lane in 0..length {
             let own = from_fn(#[inline(always)] |k| arguments[k][lane]);
@@ -107,17 +122,19 @@ fn invert_roughly<C: Summable<N>, const N: usize>(
             let uniform = (u32::from_le_bytes(words[lane]) >> 8) as i32 as f32 * (1.0 / (1 << 24) as f32);
             lanes.rest[lane] = uniform - margin(means[lane]);
             lanes.first[lane] = first;
-            lanes.base[lane] = base;
+            lanes.base[lane] = base + slope;
             lanes.slope[lane] = slope;
         }
-        for group in 0..length.div_ceil(ABREAST) {
-            lanes.search(group, C::HAS_SLOPE);
+        if InstructionSet::active() == InstructionSet::Avx512 && length > ABREAST {
+            lanes.search::<ABREAST_WITH_AVX512>(length, C::HAS_SLOPE);
+        } else {
+            lanes.search::<ABREAST>(length, C::HAS_SLOPE);
         }
         let mut any_in_doubt = 0;
         for lane in 0..length {
             let is_in_doubt = lanes.rest[lane] > -2.0 * margin(means[lane]);
-            let count = lanes.count[lane] | -i32::from(is_in_doubt);
-            out[lane] = f64::from(count as f32 + 0.0 * means[lane]);
+            let count = if is_in_doubt { -1.0 } else { lanes.count[lane] };
+            out[lane] = f64::from(count + 0.0 * means[lane]);
             any_in_doubt |= u32::from(is_in_doubt);
         }
         any_in_doubt != 0
@@ -128,37 +145,45 @@ struct RoughLanes {
     /// The draw less its margin, and in the end less the sum that passed that.
     rest: [f32; BLOCK],
     first: [f32; BLOCK],
+    /// The base plus the slope, so that the factor is this over k + 1, less the slope.
     base: [f32; BLOCK],
     slope: [f32; BLOCK],
-    count: [i32; BLOCK],
+    count: [f32; BLOCK],
 }
 
 impl RoughLanes {
     #[inline(always)]
-    fn search(&mut self, group: usize, has_slope: bool) {
-        let base = &self.base.as_chunks::<ABREAST>().0[group];
-        let slope = &self.slope.as_chunks::<ABREAST>().0[group];
-        let mut chance = self.first.as_chunks::<ABREAST>().0[group];
-        let mut rest = self.rest.as_chunks::<ABREAST>().0[group];
-        let mut count = [0i32; ABREAST];
+    fn search<const LANES: usize>(&mut self, length: usize, has_slope: bool) {
+        for group in 0..length.div_ceil(LANES) {
+            self.search_group::<LANES>(group, has_slope);
+        }
+    }
+
+    #[inline(always)]
+    fn search_group<const LANES: usize>(&mut self, group: usize, has_slope: bool) {
+        let base = &self.base.as_chunks::<LANES>().0[group];
+        let slope = &self.slope.as_chunks::<LANES>().0[group];
+        let mut chance = self.first.as_chunks::<LANES>().0[group];
+        let mut rest = self.rest.as_chunks::<LANES>().0[group];
+        let mut count = [0.0; LANES];
         for k in 0..MOST_ROUGH_STEPS {
-            let inverse = 1.0 / (k + 1) as f32;
+            let next = (k + 1) as f32;
+            let inverse = 1.0 / next;
             let mut any_goes_on = false;
-            for lane in 0..ABREAST {
+            for lane in 0..LANES {
                 rest[lane] -= chance[lane];
                 let goes_on = rest[lane] > 0.0;
-                let factor =
-                    if has_slope { base[lane] - k as f32 * slope[lane] } else { base[lane] };
-                chance[lane] = if goes_on { chance[lane] * (factor * inverse) } else { 0.0 };
-                count[lane] = count[lane].wrapping_add(i32::from(goes_on));
+                let factor = base[lane] * inverse - if has_slope { slope[lane] } else { 0.0 };
+                chance[lane] = if goes_on { chance[lane] * factor } else { 0.0 };
+                count[lane] = if goes_on { next } else { count[lane] };
                 any_goes_on |= goes_on;
             }
             if !any_goes_on {
                 break;
             }
         }
-        self.rest.as_chunks_mut::<ABREAST>().0[group] = rest;
-        self.count.as_chunks_mut::<ABREAST>().0[group] = count;
+        self.rest.as_chunks_mut::<LANES>().0[group] = rest;
+        self.count.as_chunks_mut::<LANES>().0[group] = count;
     }
 }
 

@@ -23,13 +23,16 @@ pub(crate) fn small_to_float(n: u64) -> f64 {
 #[inline(always)]
 pub(super) fn polynomial<const N: usize>(coefficients: [f64; N], x: f64) -> f64 {
     let square = x * x;
-    let mut chains = [0.0; 2];
-    for power in (0..N).rev() {
-        let chain = &mut chains[power % 2];
-        *chain =
-            if power + 2 < N { *chain * square + coefficients[power] } else { coefficients[power] };
+    // Each loop is simple enough to be unrolled, without which its caller would not vectorise.
+    let mut even = coefficients[(N - 1) / 2 * 2];
+    for k in (0..(N - 1) / 2).rev() {
+        even = even * square + coefficients[2 * k];
     }
-    chains[0] + x * chains[1]
+    let mut odd = coefficients[N / 2 * 2 - 1];
+    for k in (0..N / 2 - 1).rev() {
+        odd = odd * square + coefficients[2 * k + 1];
+    }
+    even + x * odd
 }
 
 /// Splits eˣ into (1 + excess) × 2ᵏ, with a small excess. k is in the low bits of the integer.

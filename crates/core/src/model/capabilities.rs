@@ -92,6 +92,12 @@ pub trait FiniteState: Model<State = usize> {
         let transition = self.transition(step, previous);
         (0..self.states()).map(move |next| (next, math::exp(transition.log_density(&next))))
     }
+
+    /// Whether the successors are the same at every row, whatever the input. A smoother may then
+    /// ask for them only once.
+    fn has_fixed_successors(&self) -> bool {
+        false
+    }
 }
 
 /// A sum over a hidden path, with one term for each step: Σ h(xₜ₋₁, xₜ, yₜ).

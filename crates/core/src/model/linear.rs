@@ -111,6 +111,12 @@ pub trait LinearModel: Send + Sync {
 
     /// From the state at `step` to its observation.
     fn observation_map(&self, step: Step<'_, Self::Input>) -> Result<Cow<'_, LinearMap>>;
+
+    /// Whether the transition and observation maps are the same at every row, whatever the input.
+    /// The filter then asks for them only once.
+    fn has_fixed_maps(&self) -> bool {
+        false
+    }
 }
 
 /// A model that is linear Gaussian given a Markov chain of regimes, as the mixture Kalman filter
@@ -146,4 +152,10 @@ pub trait RegimeModel: Send + Sync {
         step: Step<'_, Self::Input>,
         regime: usize,
     ) -> Result<Cow<'_, LinearMap>>;
+
+    /// Whether the probabilities and the maps are the same at every row after row 0, whatever the
+    /// input. The filter then asks for them only once.
+    fn has_fixed_regimes(&self) -> bool {
+        false
+    }
 }

@@ -8,7 +8,7 @@ use crate::vectorise;
 const LANES: usize = 16;
 const WORDS: usize = 16;
 const WORD_BYTES: usize = 4;
-const BATCH_BYTES: usize = LANES * WORDS * WORD_BYTES;
+pub(super) const BATCH_BYTES: usize = LANES * WORDS * WORD_BYTES;
 /// "expand 32-byte k".
 const CONSTANTS: [u32; 4] = [0x6170_7865, 0x3320_646e, 0x7962_2d32, 0x6b20_6574];
 
@@ -31,6 +31,12 @@ impl ChaCha8 {
 
     pub fn is_used(&self) -> bool {
         self.batches > 0
+    }
+
+    /// The batch in hand, its number, and how many of its bytes have been used.
+    #[inline(always)]
+    pub fn batch(&self) -> (&[u8; BATCH_BYTES], u64, usize) {
+        (&self.buffer, self.batches, self.used)
     }
 
     /// The next bytes, of which there must be a whole number of words.

@@ -47,6 +47,7 @@ impl Marks {
     }
 
     /// Whether any particle is to have weight 0.
+    #[inline]
     pub fn any_discarded(&self) -> bool {
         !self.discarded.is_empty()
     }
@@ -56,6 +57,7 @@ impl Marks {
     }
 
     /// Whether any draw was invalid.
+    #[inline]
     pub fn any_rejected(&self) -> bool {
         !self.rejected.is_empty() || self.unplaced & REJECTED != 0
     }

@@ -6,4 +6,4 @@ mod noise;
 mod stream;
 
 pub use noise::{BlockNoise, Noise, for_each_noise};
-pub use stream::{Purpose, Stream};
+pub use stream::{NormalsAhead, Purpose, Stream};

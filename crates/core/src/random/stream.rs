@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use super::chacha::ChaCha8;
+use super::chacha::{BATCH_BYTES, ChaCha8};
 use super::marks::Marks;
 use crate::math::{TWO_52, ln_shifted, small_to_float};
 use crate::simd::map_twice;
@@ -46,6 +46,47 @@ pub struct Stream {
     pub(super) marks: Marks,
     /// What every angle is replaced by; NaN for nothing.
     pub(super) forced_angle: f64,
+}
+
+/// The normal draw that each word of a stream's present batch would give. It serves one stream only.
+#[derive(Debug)]
+pub struct NormalsAhead {
+    batch: u64,
+    normals: [f64; BATCH_BYTES / 8],
+}
+
+impl Default for NormalsAhead {
+    fn default() -> Self {
+        Self { batch: 0, normals: [0.0; _] }
+    }
+}
+
+impl NormalsAhead {
+    /// What [`Stream::normal`] gives. Where most words become normals, it takes a fifth of the time.
+    #[inline(always)]
+    pub fn normal(&mut self, stream: &mut Stream) -> f64 {
+        let (bytes, batch, used) = stream.generator.batch();
+        if used == BATCH_BYTES || !used.is_multiple_of(8) {
+            return stream.normal();
+        }
+        if batch != self.batch {
+            self.refill(bytes, batch);
+        }
+        stream.word();
+        self.normals[used / 8]
+    }
+
+    fn refill(&mut self, bytes: &[u8; BATCH_BYTES], batch: u64) {
+        self.batch = batch;
+        let (words, _) = bytes.as_chunks();
+        let normals = &mut self.normals[..];
+        vectorise!(normals => {
+            map_twice(normals, words, #[inline(always)] |&word| squared_radius(u64::from_le_bytes(word)));
+            for (normal, &word) in normals.iter_mut().zip(words) {
+                (*normal, _) = on_circle(normal.sqrt(), u64::from_le_bytes(word));
+            }
+        });
+    }
 }
 
 impl Stream {
@@ -131,6 +172,21 @@ impl Stream {
         }
     }
 
+    /// Fills `out` with what [`uniform`](Self::uniform) would give one by one, which has 52 bits.
+    #[doc(hidden)]
+    pub fn fill_fine_uniform(&mut self, out: &mut [f64]) {
+        let mut words = [[0; 8]; 128];
+        for chunk in out.chunks_mut(words.len()) {
+            let words = &mut words[..chunk.len()];
+            self.generator.fill(words.as_flattened_mut());
+            vectorise!(chunk => {
+                for (value, &word) in chunk.iter_mut().zip(&*words) {
+                    *value = between_0_and_1(u64::from_le_bytes(word));
+                }
+            });
+        }
+    }
+
     pub(crate) fn fill_words(&mut self, words: &mut [[u8; 4]]) {
         self.generator.fill(words.as_flattened_mut());
     }
@@ -157,6 +213,13 @@ impl Stream {
     #[doc(hidden)]
     pub fn take_marks(&mut self) -> Marks {
         std::mem::take(&mut self.marks)
+    }
+
+    /// Whether any draw since the marks were taken was invalid or discarded.
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_rejections(&self) -> bool {
+        self.marks.any_rejected() || self.marks.any_discarded()
     }
 
     /// Takes the marks, and forgets which draws were invalid or discarded, for those that were only

@@ -6,6 +6,7 @@ mod trigger;
 use serde::{Deserialize, Serialize};
 
 use crate::blocks::{BLOCK, check_particles, for_each_block, try_resize};
+use crate::cumulative::{Cumulative, accumulate};
 use crate::math::{ROUNDER, ln};
 use crate::{Purpose, Result, Stream, Weights, vectorise};
 use sweep::Window;
@@ -36,6 +37,9 @@ impl Resampling {
     pub fn ancestors(self, weights: &Weights, count: usize, seed: u64) -> Result<Vec<u32>> {
         let mut resampler = Resampler::default();
         let draw = resampler.draw(self, weights, count, seed, 0)?;
+        if self == Self::Residual {
+            return Ok(resampler.ancestors);
+        }
         let mut ancestors = Vec::new();
         try_resize(&mut ancestors, count, &0)?;
         draw.fill_all(&mut ancestors)?;
@@ -48,17 +52,20 @@ impl Resampling {
 pub struct Resampler {
     /// Multinomial: the last of each block's sorted points.
     edges: Vec<f64>,
-    /// Residual: what is left of the weights, and the ancestors.
-    residuals: Weights,
+    /// The weights in another order, or for residual resampling what is left of them.
+    own: Cumulative,
+    /// Residual: the ancestors.
     ancestors: Vec<u32>,
 }
 
 /// One resampling, whose blocks of ancestors can be worked out in any order and on any thread.
 #[derive(Clone, Copy, Debug)]
 pub struct Ancestors<'a> {
-    weights: &'a Weights,
+    weights: &'a Cumulative,
     count: usize,
     points: Points<'a>,
+    /// The particle at each position of the weights; empty if they are in their own order.
+    order: &'a [u32],
     seed: u64,
     step: usize,
 }
@@ -81,58 +88,88 @@ impl Resampler {
         seed: u64,
         step: usize,
     ) -> Result<Ancestors<'a>> {
+        self.draw_in_order(scheme, (weights, &[]), count, seed, step)
+    }
+
+    /// The same with the particles lined up in `order`, which lists them all, unless it is empty.
+    pub fn draw_in_order<'a>(
+        &'a mut self,
+        scheme: Resampling,
+        (weights, order): (&'a Weights, &'a [u32]),
+        count: usize,
+        seed: u64,
+        step: usize,
+    ) -> Result<Ancestors<'a>> {
         check_particles(count)?;
+        if !order.is_empty() && scheme != Resampling::Residual {
+            self.own.rearrange(&weights.cumulative, order)?;
+        }
         let shared = || Stream::new(seed, Purpose::Resample, step, 0);
         let points = match scheme {
             Resampling::Systematic => Points::Even { offset: shared().uniform() },
             Resampling::Stratified => Points::Stratified,
             Resampling::Multinomial => independent(&mut self.edges, count, &mut shared()),
             Resampling::Residual => {
-                let copies = self.copy_whole_parts(weights, count)?;
-                let weights = &self.residuals;
+                let copies = self.copy_whole_parts(weights, order, count)?;
+                let weights = &self.own;
                 let count = count - copies;
                 let points = independent(&mut self.edges, count, &mut shared());
-                Ancestors { weights, count, points, seed, step }
+                Ancestors { weights, count, points, order: &[], seed, step }
                     .fill_all(&mut self.ancestors[copies..])?;
                 Points::Chosen(&self.ancestors)
             }
         };
-        Ok(Ancestors { weights, count, points, seed, step })
+        let weights = if order.is_empty() { &weights.cumulative } else { &self.own };
+        Ok(Ancestors { weights, count, points, order, seed, step })
     }
 
     /// Lists ⌊N W⌋ copies of each particle, keeps the fractions, and returns the copies' number.
-    fn copy_whole_parts(&mut self, weights: &Weights, count: usize) -> Result<usize> {
+    fn copy_whole_parts(
+        &mut self,
+        weights: &Weights,
+        order: &[u32],
+        count: usize,
+    ) -> Result<usize> {
         // Without the nudge, 49 × (1 / 49) would round down to no copy at all.
-        let whole = |expected: f64| (expected + (1e-9 - 0.5) + ROUNDER) - ROUNDER;
+        const DOWNWARDS: f64 = 1e-9 - 0.5;
         try_resize(&mut self.ancestors, count, &0)?;
-        self.ancestors.fill(0);
-        let mut shares = [0.0; BLOCK];
+        self.own.resize(weights.count())?;
+        let unordered = if order.is_empty() { None } else { Some(weights.shares()) };
         let mut copies = 0;
-        for first in (0..weights.count()).step_by(BLOCK) {
-            let shares = &mut shares[..BLOCK.min(weights.count() - first)];
-            weights.normalise_into(first, shares);
-            for (particle, share) in (first as u32..).zip(&*shares) {
-                if let Some(start) = self.ancestors.get_mut(copies) {
-                    *start = particle;
-                }
-                copies += (whole(share * count as f64) + ROUNDER).to_bits() as u32 as usize;
-            }
-        }
-        let copies = copies.min(count);
-        sweep::running_max(&mut self.ancestors[..copies]);
-        if copies < count {
-            self.residuals.refill(weights.count(), (), &|block, out, ()| {
-                weights.normalise_into(block * BLOCK, out);
-                vectorise!(out => {
-                    for value in out {
-                        let expected = *value * count as f64;
-                        *value = ln((expected - whole(expected)).max(0.0));
+        // Where each particle's copies start, and then where the last one's end.
+        let mut starts = [0u32; BLOCK + 1];
+        for (block, fractions) in self.own.running.chunks_mut(BLOCK).enumerate() {
+            let starts = &mut starts[..=fractions.len()];
+            match &unordered {
+                Some(shares) => {
+                    for (out, &particle) in fractions.iter_mut().zip(&order[block * BLOCK..]) {
+                        *out = shares[particle as usize];
                     }
-                });
-                Ok(())
-            })?;
+                }
+                None => weights.normalise_into(block * BLOCK, fractions),
+            }
+            vectorise!(fractions => {
+                for (value, whole) in fractions.iter_mut().zip(&mut starts[1..]) {
+                    let expected = *value * count as f64;
+                    let rounded = expected + DOWNWARDS + ROUNDER;
+                    *whole = rounded.to_bits() as u32;
+                    *value = (expected - (rounded - ROUNDER)).max(0.0);
+                }
+            });
+            accumulate(fractions);
+            self.own.blocks[block].scale = 1.0;
+
+            starts[0] = copies;
+            for start in &mut starts[1..] {
+                copies += *start;
+                *start = copies.min(count as u32);
+            }
+            copies = copies.min(count as u32);
+            let out = &mut self.ancestors[..];
+            vectorise!(out => sweep::stamp_widely(out, (block * BLOCK) as u32, starts));
         }
-        Ok(copies)
+        self.own.join();
+        Ok(copies as usize)
     }
 }
 
@@ -173,6 +210,11 @@ impl Ancestors<'_> {
                 sweep::multinomial(self.weights, window, &mut stream(), out);
             }
             Points::Chosen(all) => out.copy_from_slice(&all[first..][..len]),
+        }
+        if !self.order.is_empty() {
+            for ancestor in out {
+                *ancestor = self.order[*ancestor as usize];
+            }
         }
     }
 

@@ -3,14 +3,17 @@
 //! start, and the next parents overwrite what was not its own.
 
 use crate::blocks::BLOCK;
+use crate::cumulative::{Cumulative, FIXED_POINT, accumulate};
 use crate::math::{ROUNDER, ln_shifted};
-use crate::weights::{FIXED_POINT, accumulate};
-use crate::{Scratch, Stream, Weights, vectorise};
+use crate::simd::map_twice;
+use crate::{Scratch, Stream, vectorise};
 
 /// Parents handled between two checks for the end of the block.
 const STRIDE: usize = 64;
 /// Places stamped at once. Few parents have more offspring.
 const STAMP: usize = 4;
+/// The same where some do.
+const WIDE_STAMP: usize = 8;
 
 /// Twice the block, so that a mask can stand in for a bounds check.
 type Places = [u32; 2 * BLOCK + STAMP];
@@ -30,83 +33,114 @@ fn nearest(x: f64) -> u32 {
     (x + ROUNDER).to_bits() as u32
 }
 
-pub(super) fn systematic(weights: &Weights, window: Window, offset: f64, out: &mut [u32]) {
+pub(super) fn systematic(weights: &Cumulative, window: Window, offset: f64, out: &mut [u32]) {
     sweep(
         weights,
         window,
         out,
         #[inline(always)]
         |position| nearest(position + (0.5 - offset)),
-    );
-}
-
-pub(super) fn stratified(weights: &Weights, window: Window, stream: &mut Stream, out: &mut [u32]) {
-    let mut offsets = [1.0; BLOCK];
-    stream.fill_uniform(&mut offsets[..out.len()]);
-    let last = out.len() as u32 - 1;
-    sweep(
-        weights,
-        window,
-        out,
         #[inline(always)]
-        |position| {
-            let stratum = nearest(position - 0.5).min(last);
-            stratum + u32::from(offsets[stratum as usize % BLOCK] < position - f64::from(stratum))
-        },
+        |_, count| count,
     );
 }
 
-pub(super) fn multinomial(weights: &Weights, window: Window, stream: &mut Stream, out: &mut [u32]) {
-    /// Points compared at once. Half a unit seldom holds more.
-    const AHEAD: usize = 4;
-    let len = out.len();
-    let mut points = [f64::INFINITY; BLOCK + AHEAD];
-    let mut cells = [0u32; BLOCK];
-    let drawn = &mut points[..len];
+pub(super) fn stratified(
+    weights: &Cumulative,
+    window: Window,
+    stream: &mut Stream,
+    out: &mut [u32],
+) {
+    let mut points = [f64::INFINITY; 2 * BLOCK];
+    let drawn = &mut points[..out.len()];
     stream.fill_uniform(drawn);
     vectorise!(drawn => {
-        // Exponential gaps, scaled so that even the largest possible total fits `accumulate`.
-        for gap in drawn.iter_mut() {
-            *gap = ln_shifted(*gap, 0.0) * (-1.0 / 16.0);
+        for (stratum, point) in (0..BLOCK as i32).zip(drawn) {
+            *point += f64::from(stratum);
         }
-        let stretch = len as f64 / accumulate(drawn);
-        for (point, cell) in drawn.iter_mut().zip(&mut cells) {
-            *point = (*point - FIXED_POINT) * stretch;
-            *cell = nearest(2.0 * *point);
-        }
-        drawn[len - 1] = (len as f64).next_down();
     });
-    // `before[c]` counts the points in the half-unit cells below c.
-    let mut before = [0u32; 2 * BLOCK + 2];
-    for (count, &cell) in (1..).zip(&cells[..len]) {
-        before[cell as usize + 1] = count;
-    }
-    running_max(&mut before[..=2 * len]);
     sweep(
         weights,
         window,
         out,
         #[inline(always)]
-        |position| {
-            let mut count = before[nearest(2.0 * position) as usize] as usize;
-            loop {
-                let below = points[count..count + AHEAD].iter().filter(|p| **p < position).count();
-                count += below;
-                if below < AHEAD {
-                    return count as u32;
-                }
+        |position| nearest(position - 0.5),
+        #[inline(always)]
+        |position, stratum| stratum + u32::from(points[stratum as usize % (2 * BLOCK)] < position),
+    );
+}
+
+pub(super) fn multinomial(
+    weights: &Cumulative,
+    window: Window,
+    stream: &mut Stream,
+    out: &mut [u32],
+) {
+    let len = out.len();
+    let mut points = [f64::INFINITY; 2 * BLOCK + 2];
+    sorted_points(stream, &mut points[..len]);
+
+    // `before[c]` counts the points in the half-unit cells below c.
+    let mut before = [0u32; 4 * BLOCK];
+    let counts = &mut before[..];
+    vectorise!(counts => {
+        let mut starts = [0u32; BLOCK + 2];
+        for (start, point) in starts[1..].iter_mut().zip(&points[..len]) {
+            *start = nearest(2.0 * point) + 1;
+        }
+        starts[len + 1] = starts[len].max(2 * len as u32 + 1);
+        stamp_widely(counts, 0, &starts[..len + 2]);
+    });
+    sweep(
+        weights,
+        window,
+        out,
+        #[inline(always)]
+        |position| nearest(2.0 * position),
+        #[inline(always)]
+        |position, cell| {
+            let mut count = before[cell as usize % (4 * BLOCK)] as usize % (2 * BLOCK);
+            // Half a unit seldom holds more than two points, and those two cost no branch.
+            count += usize::from(points[count] < position);
+            count += usize::from(points[count] < position);
+            while points[count] < position {
+                count += 1;
             }
+            count as u32
         },
     );
 }
 
-/// `points_below` says how many of the block's points lie below a position in the window.
-#[inline(always)]
-fn sweep(weights: &Weights, window: Window, out: &mut [u32], points_below: impl Fn(f64) -> u32) {
+/// Ascending uniform draws between 0 and their number, of which the last is at that end.
+fn sorted_points(stream: &mut Stream, out: &mut [f64]) {
     let len = out.len();
-    let total = weights.blocks[weights.blocks.len() - 1].end;
+    let mut uniforms = Scratch::new(len, &0.0);
+    stream.fill_uniform(&mut uniforms);
+    vectorise!(out => {
+        // Exponential gaps, scaled so that even the largest possible total fits `accumulate`.
+        map_twice(out, &uniforms, #[inline(always)] |&uniform| ln_shifted(uniform, 0.0) * (-1.0 / 16.0));
+        let stretch = len as f64 / accumulate(out);
+        for point in out.iter_mut() {
+            *point = (*point - FIXED_POINT) * stretch;
+        }
+    });
+    out[len - 1] = (len as f64).next_down();
+}
+
+/// How many of the block's points lie below a position in the window is found in two steps: `guess`
+/// runs in a vector loop, and `points_below` may look things up from what that gave.
+#[inline(always)]
+fn sweep(
+    weights: &Cumulative,
+    window: Window,
+    out: &mut [u32],
+    guess: impl Fn(f64) -> u32,
+    points_below: impl Fn(f64, u32) -> u32,
+) {
+    let len = out.len();
+    let total = weights.total();
     let scale = window.scale / total;
-    let end = len as f64;
+    let last_position = len as f64;
     let position = |sum: f64| sum * scale - window.shift;
 
     // Rounding may put a point past the total; it goes to the last parent that has any weight.
@@ -119,12 +153,19 @@ fn sweep(weights: &Weights, window: Window, out: &mut [u32], points_below: impl 
         let mut parent = first;
         // Where each parent's offspring start, and then where the last one's end.
         let mut starts = [0u32; STRIDE + 1];
+        let mut positions = [0.0; STRIDE];
         while parent < last && (starts[0] as usize) < len {
             let block = weights.blocks[parent / BLOCK];
             let count = STRIDE.min(BLOCK - parent % BLOCK).min(last - parent);
-            for (start, running) in starts[1..=count].iter_mut().zip(&weights.running[parent..]) {
-                let at = position(block.start + block.scale * (running - FIXED_POINT));
-                *start = points_below(if at < end { at } else { end }).min(len as u32);
+            let ends = &mut starts[1..=count];
+            let running = &weights.running[parent..][..count];
+            for ((end, at), &running) in ends.iter_mut().zip(&mut positions).zip(running) {
+                let unclipped = position(block.sum_at(running));
+                *at = if unclipped < last_position { unclipped } else { last_position };
+                *end = guess(*at);
+            }
+            for (end, &at) in ends.iter_mut().zip(&positions) {
+                *end = points_below(at, *end).min(len as u32);
             }
             stamp(places, parent as u32, &starts[..=count]);
             parent += count;
@@ -149,21 +190,19 @@ fn stamp(places: &mut Places, first: u32, starts: &[u32]) {
         }
         return;
     }
-    for (parent, (&start, &end)) in (first..).zip(families()) {
-        let start = start as usize;
-        let end = end as usize;
-        places[start..][..STAMP].fill(parent);
-        if end > start + STAMP {
-            places[start..end].fill(parent);
-        }
-    }
+    stamp_widely(places, first, starts);
 }
 
-pub(super) fn running_max(values: &mut [u32]) {
-    let mut max = 0;
-    for value in values {
-        max = max.max(*value);
-        *value = max;
+/// The same for any sizes of family. It may also write just past the last one's end.
+#[inline(always)]
+pub(super) fn stamp_widely(places: &mut [u32], first: u32, starts: &[u32]) {
+    for (parent, (&start, &end)) in (first..).zip(starts.iter().zip(&starts[1..])) {
+        let start = start as usize;
+        let end = end as usize;
+        match places[start..].first_chunk_mut::<WIDE_STAMP>() {
+            Some(stamped) if end <= start + WIDE_STAMP => *stamped = [parent; WIDE_STAMP],
+            _ => places[start..end].fill(parent),
+        }
     }
 }
 
@@ -174,7 +213,7 @@ mod tests {
     fn with_offset(weights: &[f64], count: usize, offset: f64) -> Vec<u32> {
         let mut out = vec![u32::MAX; count];
         let window = Window { scale: count as f64, shift: 0.0 };
-        systematic(&Weights::new(weights).unwrap(), window, offset, &mut out);
+        systematic(&crate::Weights::new(weights).unwrap().cumulative, window, offset, &mut out);
         out
     }
 

@@ -47,3 +47,16 @@ fn every_part_of_the_key_matters() {
     ];
     assert!(!others.contains(&base) && base != first(1, Purpose::Move, 2, 4));
 }
+
+#[test]
+fn normals_worked_out_ahead_are_the_streams_own() {
+    let mut ahead = corpuscle_core::internal::NormalsAhead::default();
+    let mut hurried = stream();
+    let mut plain = stream();
+    for draw in 0..2000 {
+        assert_eq!(ahead.normal(&mut hurried), plain.normal());
+        if draw % 3 == 0 {
+            assert_eq!(hurried.uniform(), plain.uniform());
+        }
+    }
+}

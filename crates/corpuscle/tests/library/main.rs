@@ -18,6 +18,7 @@ mod proposals;
 mod reference;
 mod rounding;
 mod search;
+mod shortcuts;
 mod smoothers;
 mod sums;
 mod support;

@@ -8,6 +8,7 @@ mod offspring;
 mod parts;
 mod saved;
 mod selection;
+mod sorting;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -18,6 +19,7 @@ use corpuscle_proposals::Block;
 
 use offspring::Offspring;
 pub use parts::Parts;
+pub(crate) use parts::SortKeys;
 use parts::{Inspect, Rejuvenate};
 pub use saved::SavedParticles;
 use selection::{Candidates, Selection, Selector, add, excuse};
@@ -86,7 +88,7 @@ impl<X: Clone + Send + Sync> Engine<X> {
         let inheritance = Inheritance::new(&run.progress, &parts, &selection);
         let mut memory = run.memory.clone();
         if parts.adapts {
-            weights = move_all_at_once(run, &parts, &inheritance, offspring, &mut memory)?;
+            move_all_at_once(run, &parts, &inheritance, offspring, &mut memory, &mut weights)?;
         } else {
             move_by_blocks(run, &parts, &inheritance, offspring, &mut weights)?;
         }
@@ -129,13 +131,8 @@ fn select<'a, X: Sync>(
             look_ahead(block, &parents.states()[block * BLOCK..][..out.len()], out)
         }
     });
-    let write_keys = parts.sort_key.map(|key| {
-        move |keys: &mut [u64]| {
-            for (bits, state) in keys.iter_mut().zip(parents.states()) {
-                *bits = key(state).to_bits();
-            }
-        }
-    });
+    let write_keys =
+        parts.sort_keys.map(|write| move |keys: &mut [f64]| write(parents.states(), keys));
     let candidates = Candidates {
         weights: parents.weights(),
         guess: guess.as_ref().map(|closure| closure as _),
@@ -242,11 +239,11 @@ fn move_all_at_once<X: Clone + Send + Sync>(
     inheritance: &Inheritance<'_, X>,
     offspring: Offspring<'_, X>,
     memory: &mut Vec<f64>,
-) -> Result<Weights> {
-    let mut inherited = Vec::new();
-    let mut log_weights = Vec::new();
-    try_resize(&mut inherited, run.settings.particles, &0.0)?;
-    try_resize(&mut log_weights, run.settings.particles, &0.0)?;
+    weights: &mut Weights,
+) -> Result<()> {
+    let mut inherited = Scratch::for_all(run.settings.particles, &0.0);
+    let mut log_weights = Scratch::for_all(run.settings.particles, &0.0);
+    inherited.fill(0.0);
 
     let Offspring { states, ancestors, kept_parents } = offspring;
     let buffers = (Offspring { states: &mut *states, ancestors, kept_parents }, &mut inherited[..]);
@@ -260,7 +257,11 @@ fn move_all_at_once<X: Clone + Send + Sync>(
     all.memory = Some(memory);
     (parts.mutate)(all)?;
     inheritance.conclude(0, Block::new(states, &mut log_weights, &mut stream), &inherited);
-    Weights::from_log(&log_weights)
+    let log_weights = &log_weights[..];
+    weights.refill(log_weights.len(), (), &|block, out, ()| {
+        out.copy_from_slice(&log_weights[block * BLOCK..][..out.len()]);
+        Ok(())
+    })
 }
 
 /// The parents' angles, and any that this step has drawn.

@@ -16,6 +16,9 @@ pub(super) type Inspect<'a, X> = dyn Fn(&[X], &[f64]) + Sync + 'a;
 /// Corrects the weights of a whole generation.
 type Review<'a, X> = dyn Fn(&[X], &mut Weights) -> Result<()> + Sync + 'a;
 
+/// Writes the key that each state is sorted by.
+pub(crate) type SortKeys<X> = dyn Fn(&[X], &mut [f64]) + Send + Sync;
+
 /// What makes the loop one method and not another, for one step.
 #[allow(missing_debug_implementations, reason = "closures only")]
 pub struct Parts<'a, X> {
@@ -29,7 +32,7 @@ pub struct Parts<'a, X> {
     /// Whether the look-ahead needs no defence.
     pub(crate) exact_look_ahead: bool,
     pub(crate) measures_error: bool,
-    pub(crate) sort_key: Option<&'a (dyn Fn(&X) -> f64 + Send + Sync)>,
+    pub(crate) sort_keys: Option<&'a SortKeys<X>>,
     pub(crate) rejuvenate: Option<&'a Rejuvenate<'a, X>>,
     /// For finding out which quantities are angles.
     pub(crate) advance: Option<&'a Advance<'a, X>>,
@@ -50,7 +53,7 @@ impl<'a, X> Parts<'a, X> {
             look_ahead: None,
             exact_look_ahead: false,
             measures_error: true,
-            sort_key: None,
+            sort_keys: None,
             rejuvenate: None,
             advance: None,
             inspect: None,

@@ -2,23 +2,21 @@
 //!
 //! It deals in weights and indices only, so it is compiled once for all models.
 
-use corpuscle_core::internal::{Ancestors, Resampler, try_resize};
+use corpuscle_core::internal::{Ancestors, Resampler};
 use corpuscle_core::math::ln;
-use corpuscle_core::{BLOCK, Error, MAX_PARTICLES, Resampling, Result, Weights, vectorise};
+use corpuscle_core::{BLOCK, Error, Resampling, Result, Weights, vectorise};
 
+use super::sorting::Sorter;
 use crate::Settings;
 use crate::lineage::{Descent, Lineage};
-
-/// The bits of a sort entry that hold the particle's index.
-const INDEX_BITS: u64 = MAX_PARTICLES as u64 - 1;
 
 /// A look-ahead is defended if it gives some parent less than this share of the average guess.
 const LEAST_GUESS: f64 = 1.0 / 3.0;
 
 /// From a block's number, writes its parents' log-guesses at the next observation.
 type Guess<'a> = dyn Fn(usize, &mut [f64]) + Sync + 'a;
-/// Writes the bits of every parent's sort key.
-type WriteKeys<'a> = dyn Fn(&mut [u64]) + 'a;
+/// Writes every parent's sort key.
+type WriteKeys<'a> = dyn Fn(&mut [f64]) + 'a;
 
 /// What selection needs to know of the parents.
 pub(super) struct Candidates<'a, 'b> {
@@ -34,10 +32,9 @@ pub(super) struct Selector {
     resampler: Resampler,
     /// Weight × look-ahead.
     first_stage: Weights,
-    /// The first stage, sorted or raised to the exponent.
-    rearranged: Weights,
-    /// Sort keys, with each particle's index in the low bits.
-    order: Vec<u64>,
+    /// The first stage, defended or raised to the exponent.
+    adjusted: Weights,
+    sorter: Sorter,
 }
 
 /// One step's choice of parents.
@@ -57,8 +54,6 @@ pub(super) struct Resample<'a> {
     is_tilted: bool,
     /// Whether the ancestors come out in order.
     ascending: bool,
-    /// The parents in the order that they were drawn from, if they were sorted.
-    order: Option<&'a [u64]>,
 }
 
 impl Selector {
@@ -89,7 +84,7 @@ impl Selector {
         // Each guess is raised to the average one. That leaves every parent at least half of the
         // chance that its weight alone would give it.
         let tilted = self.first_stage.log();
-        self.rearranged.refill(parents.count(), (), &|block, out, ()| {
+        self.adjusted.refill(parents.count(), (), &|block, out, ()| {
             let pairs = tilted[block * BLOCK..].iter().zip(&parents.log()[block * BLOCK..]);
             vectorise!(out => {
                 for (out, (tilted, log)) in out.iter_mut().zip(pairs) {
@@ -98,7 +93,7 @@ impl Selector {
             });
             Ok(())
         })?;
-        std::mem::swap(&mut self.first_stage, &mut self.rearranged);
+        std::mem::swap(&mut self.first_stage, &mut self.adjusted);
         Ok(true)
     }
 
@@ -123,56 +118,32 @@ impl Selector {
             return Ok(Selection::Kept(parent_weights));
         }
 
-        let mut order = None;
-        if let Some(write_keys) = candidates.write_keys {
-            try_resize(&mut self.order, count, &0)?;
-            write_keys(&mut self.order);
-            sort(&mut self.order);
-            order = Some(&self.order[..]);
-        }
-        let has_exponent = settings.exponent != 1.0;
-        if order.is_some() || has_exponent {
-            self.rearranged.refill(count, (), &|block, out, ()| {
-                for (position, out) in (block * BLOCK..).zip(out) {
-                    *out = settings.exponent * drawn_from.log()[parent_at(order, position)];
+        if settings.exponent != 1.0 {
+            self.adjusted.refill(count, (), &|block, out, ()| {
+                for (out, log) in out.iter_mut().zip(&drawn_from.log()[block * BLOCK..]) {
+                    *out = settings.exponent * log;
                 }
                 Ok(())
             })?;
-            drawn_from = &self.rearranged;
-            is_tilted |= has_exponent;
+            drawn_from = &self.adjusted;
+            is_tilted = true;
         }
+        let order = match candidates.write_keys {
+            Some(write_keys) => self.sorter.sort(count, write_keys)?,
+            None => &[],
+        };
 
-        let ancestors =
-            self.resampler.draw(settings.resampling, drawn_from, count, settings.seed, step)?;
-        let ascending = order.is_none() && settings.resampling != Resampling::Residual;
-        let resample =
-            Resample { parent_weights, ancestors, drawn_from, is_tilted, order, ascending };
+        let scheme = settings.resampling;
+        let ancestors = self.resampler.draw_in_order(
+            scheme,
+            (drawn_from, order),
+            count,
+            settings.seed,
+            step,
+        )?;
+        let ascending = order.is_empty() && scheme != Resampling::Residual;
+        let resample = Resample { parent_weights, ancestors, drawn_from, is_tilted, ascending };
         Ok(Selection::Resampled(resample))
-    }
-}
-
-/// Turns the bits of each particle's key into entries in ascending order.
-///
-/// Sorting plain integers is several times faster than sorting pairs, and 36 bits of key are
-/// enough to put neighbours together.
-fn sort(entries: &mut [u64]) {
-    // Measured from one of them, keys with a large offset still differ in their first bits.
-    let centre = f64::from_bits(entries[0]);
-    for (index, entry) in entries.iter_mut().enumerate() {
-        let bits = (f64::from_bits(*entry) - centre).to_bits();
-        // Floats compare as integers once negative ones are inverted and the others lifted above.
-        let all_if_negative = (bits as i64 >> 63) as u64;
-        let ascending = bits ^ (all_if_negative | 1 << 63);
-        *entry = ascending & !INDEX_BITS | index as u64;
-    }
-    entries.sort_unstable();
-}
-
-#[inline(always)]
-fn parent_at(order: Option<&[u64]>, position: usize) -> usize {
-    match order {
-        Some(order) => (order[position] & INDEX_BITS) as usize,
-        None => position,
     }
 }
 
@@ -209,20 +180,13 @@ impl Selection<'_> {
 impl Resample<'_> {
     /// Tells the families of it, once every block has chosen its ancestors.
     pub fn pass_on(&self, lineage: &mut Lineage, row: usize, ancestors: &[u32]) {
-        let parent_at = |position: usize| parent_at(self.order, position);
         lineage.inherit(
             row,
-            Descent {
-                ancestors,
-                chances: self.drawn_from,
-                parent_at: if self.order.is_some() { Some(&parent_at) } else { None },
-                ascending: self.ascending,
-            },
+            Descent { ancestors, chances: self.drawn_from, ascending: self.ascending },
         );
     }
 
     fn choose(&self, block: usize, ancestors: &mut [u32], inherited: &mut [f64]) {
-        // These are positions in the order drawn from, until the last loop.
         self.ancestors.fill(block, ancestors);
         if self.is_tilted {
             let tilted = self.drawn_from;
@@ -231,14 +195,8 @@ impl Resample<'_> {
             let shift = (tilted.log_total() - parents.log_total()) - ln(parents.count() as f64);
             let tilted_log = tilted.log();
             let parent_log = parents.log();
-            for (out, &position) in inherited.iter_mut().zip(&*ancestors) {
-                let position = position as usize;
-                *out = shift - tilted_log[position] + parent_log[parent_at(self.order, position)];
-            }
-        }
-        if self.order.is_some() {
-            for ancestor in ancestors {
-                *ancestor = parent_at(self.order, *ancestor as usize) as u32;
+            for (out, &parent) in inherited.iter_mut().zip(&*ancestors) {
+                *out = shift - tilted_log[parent as usize] + parent_log[parent as usize];
             }
         }
     }

@@ -4,15 +4,20 @@
 //! smoothed. The textbook's gain divides by the predicted covariance, which amplifies rounding at
 //! every row where the noise is singular; nothing here divides by it.
 
-use corpuscle_core::{LinearMap, Result};
+use corpuscle_core::{LinearMap, Result, vectorise};
 
-use super::factors::{combine, loading, project};
-use super::moments::{Moments, dot};
+use super::factors::loading;
+use super::moments::{Moments, Workspace};
 use super::sensor::Sensor;
+use super::transition::Transition;
 
 /// One row's independent parts, given all the rows.
 #[derive(Debug)]
-pub struct SmoothedParts(Moments);
+pub struct SmoothedParts {
+    parts: Moments,
+    work: Workspace,
+    transition: Transition,
+}
 
 impl SmoothedParts {
     /// At the last row, where smoothing adds nothing to the filter.
@@ -22,7 +27,11 @@ impl SmoothedParts {
         for part in 0..size {
             factors[part * size + part] = filtered.part_variance(part);
         }
-        Self(Moments { mean: vec![0.0; size], factors })
+        Self {
+            parts: Moments { mean: vec![0.0; size].into(), factors: factors.into() },
+            work: Workspace::default(),
+            transition: Transition::default(),
+        }
     }
 
     /// Goes one row back, to the one with this `filtered` state, and returns it smoothed. The map
@@ -34,41 +43,42 @@ impl SmoothedParts {
         sensor: Option<&Sensor>,
     ) -> Result<Moments> {
         let size = filtered.mean.len();
-        let later = self.0.mean.len();
-        // Repeating the filter's step with these parts in tow shows how they follow from the later.
-        let mut joint = Moments::default();
-        let mut work = Vec::new();
-        joint.predict_with_parts(filtered, map, size, &mut work)?;
-        if let Some(sensor) = sensor {
-            joint.condition(sensor, &mut work);
-        }
-        let own_variances: Vec<f64> =
-            (later..later + size).map(|k| joint.part_variance(k)).collect();
+        let later = self.parts.mean.len();
+        let joint = self.repeat_with_parts(filtered, map, sensor)?;
         let slope = |row: usize, k: usize| loading(&joint.factors, later + size, later + row, k);
-        self.0 = image(&self.0, &joint.mean[later..], &own_variances, &slope);
-        let slope = |row: usize, k: usize| loading(&filtered.factors, size, row, k);
-        image(&self.0, &filtered.mean, &[], &slope).finite()
-    }
-}
+        self.transition.restart(&joint.mean[later..], later);
+        for k in 0..later {
+            self.transition.push_column(|row| slope(row, k));
+        }
+        for k in later..later + size {
+            self.transition.push_noise(joint.part_variance(k), |row| slope(row, k));
+        }
+        self.parts = self.parts.moved(&self.transition);
 
-/// `offset` plus a linear function of `source` and of further independent parts, in that order.
-fn image(
-    source: &Moments,
-    offset: &[f64],
-    further_variances: &[f64],
-    slope: &dyn Fn(usize, usize) -> f64,
-) -> Moments {
-    let from = source.mean.len();
-    let mut variances: Vec<f64> = (0..from).map(|part| source.part_variance(part)).collect();
-    variances.extend(further_variances);
-    let mut image = Moments { mean: offset.to_vec(), factors: Vec::new() };
-    let mut rows = vec![0.0; offset.len() * variances.len()];
-    for (i, row) in rows.chunks_exact_mut(variances.len()).enumerate() {
-        let slopes: Vec<f64> = (0..row.len()).map(|k| slope(i, k)).collect();
-        image.mean[i] += dot(slopes.iter().copied(), &source.mean);
-        row.copy_from_slice(&slopes);
-        project(&source.factors, |k| slopes[k], &mut row[..from]);
+        self.transition.restart(&filtered.mean, size);
+        for k in 0..size {
+            self.transition.push_column(|row| loading(&filtered.factors, size, row, k));
+        }
+        self.parts.moved(&self.transition).finite()
     }
-    combine(&mut rows, &variances, &mut image.factors);
-    image
+
+    /// Repeating the filter's step with its parts in tow shows how they follow from the later ones.
+    fn repeat_with_parts(
+        &mut self,
+        filtered: &Moments,
+        map: &LinearMap,
+        sensor: Option<&Sensor>,
+    ) -> Result<Moments> {
+        let size = filtered.mean.len();
+        self.transition.set_with_room(map, size, size)?;
+        let beliefs = &mut self.work.beliefs;
+        let transition = &self.transition;
+        vectorise!(beliefs => beliefs.predict_with_parts(filtered.as_lane(), transition));
+        if let Some(sensor) = sensor {
+            self.work.condition(sensor);
+        }
+        let mut joint = Moments::default();
+        joint.take_from(&self.work);
+        Ok(joint)
+    }
 }

@@ -51,77 +51,18 @@ pub(super) fn entry(factors: &[f64], size: usize, row: usize, column: usize) -> 
     (0..=row.min(column)).map(term).sum()
 }
 
-/// Writes `slopes` × L: how a linear function of the state depends on its independent parts.
-#[inline(always)]
-pub(super) fn project(factors: &[f64], slopes: impl Fn(usize) -> f64, out: &mut [f64]) {
-    let size = out.len();
-    for (part, out) in out.iter_mut().enumerate() {
-        let mut sum = slopes(part);
-        let mut sizes = sum.abs();
-        for component in part + 1..size {
-            let term = slopes(component) * factors[component * size + part];
-            sum += term;
-            sizes += term.abs();
-        }
-        *out = unless_cancelled(sum, sizes);
-    }
-}
-
-/// Writes the factors of the covariance of some linear functions of independent parts, by Thornton's
-/// weighted Gram-Schmidt. Each of `rows` holds one function's slopes, and is used up.
-pub(super) fn combine(rows: &mut [f64], variances: &[f64], factors: &mut Vec<f64>) {
-    let width = variances.len();
-    let size = rows.len() / width;
-    let product = |a: &[f64], b: &[f64]| -> f64 {
-        a.iter().zip(b).zip(variances).fold(0.0, |sum, ((a, b), variance)| sum + a * variance * b)
+/// Whether two sets of factors differ by no more than rounding.
+pub(super) fn are_alike(first: &[f64], second: &[f64], size: usize) -> bool {
+    /// About twenty units in the last place.
+    const ALIKE: f64 = 4e-15;
+    let variance = |k: usize| first[k * size + k];
+    let change =
+        |row: usize, column: usize| first[row * size + column] - second[row * size + column];
+    // A loading counts by what it adds to its component, since it may well be fading to 0.
+    let has_settled = |row: usize, column: usize| {
+        change(row, column).abs() * variance(column).sqrt() <= ALIKE * variance(row).sqrt()
     };
-    factors.clear();
-    factors.resize(size * size, 0.0);
-    for i in 0..size {
-        let (row, later) = rows[i * width..].split_at_mut(width);
-        let pivot = product(row, row);
-        factors[i * size + i] = pivot;
-        // A smaller pivot has too few digits to divide by.
-        if pivot < f64::MIN_POSITIVE {
-            continue;
-        }
-        for (j, other) in (i + 1..).zip(later.chunks_exact_mut(width)) {
-            let share = product(row, other) / pivot;
-            factors[j * size + i] = share;
-            for (other, slope) in other.iter_mut().zip(&*row) {
-                *other = unless_cancelled(*other - share * slope, other.abs());
-            }
-        }
-    }
-}
-
-/// Takes in a reading with these [projected](project) slopes and this noise. Writes its covariance
-/// with each component of the state, and returns its variance.
-pub(super) fn absorb(
-    factors: &mut [f64],
-    slopes: &[f64],
-    noise: f64,
-    covariances: &mut [f64],
-) -> f64 {
-    let size = slopes.len();
-    let mut variance = noise;
-    for part in (0..size).rev() {
-        let spread = factors[part * size + part] * slopes[part];
-        covariances[part] = spread;
-        let before = variance;
-        variance += spread * slopes[part];
-        if variance > 0.0 {
-            factors[part * size + part] *= before / variance;
-        }
-        for component in part + 1..size {
-            let loading = factors[component * size + part];
-            if before > 0.0 {
-                let change = slopes[part] * (covariances[component] / before);
-                factors[component * size + part] =
-                    unless_cancelled(loading - change, loading.abs());
-            }
-            covariances[component] += spread * loading;
-        }
-    }
-    variance
+    first.len() == second.len()
+        && (0..size).all(|k| change(k, k).abs() <= ALIKE * variance(k))
+        && (0..size).all(|row| (0..row).all(|column| has_settled(row, column)))
 }

@@ -49,9 +49,7 @@ impl Conditional<'_> {
     pub fn predict(&self, before: &Moments) -> Result<Moments> {
         let map = self.linearise(before)?;
         let offset = map.offset() + DVector::from_column_slice(self.origin);
-        let mut predicted = Moments::default();
-        predicted.predict(before, &map.with_offset(offset.as_slice())?, &mut Vec::new())?;
-        predicted.finite()
+        before.predicted(&map.with_offset(offset.as_slice())?)?.finite()
     }
 
     /// The linear map that stands for it around a belief, measured from the origin.

@@ -1,26 +1,52 @@
-//! A normal belief, and the two Kalman steps on it. They work in place and allocate nothing, as
-//! the mixture Kalman filter runs them for every particle.
+//! A normal belief.
 
-use corpuscle_core::math::{LN_SQRT_2PI, ln};
 use corpuscle_core::nalgebra::DMatrix;
-use corpuscle_core::{Error, LinearMap, Result, Summary};
+use corpuscle_core::{Error, LinearMap, Result, Scratch, Summary, vectorise};
 use serde::{Deserialize, Serialize};
+use smallvec::{SmallVec, smallvec};
 
-use super::factors::{absorb, combine, entry, factorise, loading, project};
-use super::sensor::{MISS_IN_SDS, RELATIVE_MISS, Reading, Sensor, check_columns};
+use super::beliefs::{Before, Beliefs};
+use super::factors::{entry, factorise, loading};
+use super::packs::COMPONENTS;
+use super::sensor::Sensor;
+use super::transition::Transition;
 
-/// A noiseless reading is of something known if its standard deviation is below this share of its
-/// terms' standard deviations, or the next share of their sizes.
-const KNOWN_BY_SPREAD: f64 = 1e-12;
-const KNOWN_BY_SIZE: f64 = 1e-15;
+/// A scalar state needs no allocation, which matters where each particle has a belief.
+pub(crate) type Numbers = SmallVec<[f64; 1]>;
+
+/// Room for the Kalman steps of one belief.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Workspace {
+    pub(super) beliefs: Beliefs<COMPONENTS, 1>,
+}
+
+impl Workspace {
+    /// Takes `before` through a move and any observation, and returns that one's log-likelihood.
+    pub(super) fn step(
+        &mut self,
+        before: &Moments,
+        transition: &Transition,
+        sensor: Option<&Sensor>,
+    ) -> f64 {
+        let beliefs = &mut self.beliefs;
+        vectorise!(beliefs => beliefs.predict(before.as_lane(), transition));
+        sensor.map_or(0.0, |sensor| self.condition(sensor))
+    }
+
+    pub(super) fn condition(&mut self, sensor: &Sensor) -> f64 {
+        let beliefs = &mut self.beliefs;
+        let [log_likelihood] = vectorise!(beliefs => beliefs.condition(sensor));
+        log_likelihood
+    }
+}
 
 /// The mean and covariance of a state.
 #[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(from = "Stored", into = "Stored")]
 pub struct Moments {
-    pub(super) mean: Vec<f64>,
+    pub(crate) mean: Numbers,
     /// The covariance's [factors](super::factors).
-    pub(super) factors: Vec<f64>,
+    pub(crate) factors: Numbers,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -35,7 +61,7 @@ struct Stored {
 impl From<Moments> for Stored {
     fn from(moments: Moments) -> Self {
         let covariance = moments.covariance().data.into();
-        Self { mean: moments.mean, covariance, factors: moments.factors }
+        Self { mean: moments.mean.into_vec(), covariance, factors: moments.factors.into_vec() }
     }
 }
 
@@ -47,9 +73,9 @@ impl From<Stored> for Moments {
         }
         if factors.len() != size * size {
             // One NaN is never sound, and is safe to read.
-            return Self { mean: vec![f64::NAN], factors: vec![f64::NAN] };
+            return Self { mean: smallvec![f64::NAN], factors: smallvec![f64::NAN] };
         }
-        Self { mean, factors }
+        Self { mean: mean.into(), factors: factors.into() }
     }
 }
 
@@ -58,9 +84,16 @@ impl Clone for Moments {
         Self { mean: self.mean.clone(), factors: self.factors.clone() }
     }
 
+    #[inline(always)]
     fn clone_from(&mut self, source: &Self) {
-        self.mean.clone_from(&source.mean);
-        self.factors.clone_from(&source.factors);
+        self.resize(source.mean.len());
+        if let ([mean], [variance]) = (&source.mean[..], &source.factors[..]) {
+            self.mean[0] = *mean;
+            self.factors[0] = *variance;
+            return;
+        }
+        self.mean.copy_from_slice(&source.mean);
+        self.factors.copy_from_slice(&source.factors);
     }
 }
 
@@ -71,10 +104,11 @@ impl Moments {
             return Err(Error::invalid("the covariance", "must be as large as the mean"));
         }
         let factors = factorise(mean.len(), |i, j| covariance[(i, j)].midpoint(covariance[(j, i)]));
-        Self { mean: mean.to_vec(), factors }.finite()
+        Self { mean: mean.into(), factors: factors.into() }.finite()
     }
 
     /// The mean.
+    #[inline]
     pub fn mean(&self) -> &[f64] {
         &self.mean
     }
@@ -111,106 +145,71 @@ impl Moments {
     }
 
     pub(crate) fn is_sound(&self) -> bool {
+        // Nearly always, every number is so far from overflow that one look at each will do.
+        let is_modest = |all: bool, value: &f64| all & (value.abs() < 1e100);
+        if self.mean.iter().fold(true, is_modest) && self.factors.iter().fold(true, is_modest) {
+            return (0..self.mean.len()).all(|k| self.part_variance(k) >= 0.0);
+        }
         let is_variance = |k: usize| self.part_variance(k) >= 0.0 && self.entry(k, k).is_finite();
         self.mean.iter().chain(&self.factors).all(|value| value.is_finite())
             && (0..self.mean.len()).all(is_variance)
     }
 
     pub(crate) fn finite(self) -> Result<Self> {
-        let what = "the state's mean or covariance";
-        if self.is_sound() { Ok(self) } else { Err(Error::NotFinite { step: None, what }) }
+        if self.is_sound() { Ok(self) } else { Err(unsound()) }
     }
 
-    /// Becomes the image of `before` under `map`. Before row 0, `before` is empty.
+    #[inline(always)]
+    pub(crate) fn resize(&mut self, size: usize) {
+        if self.mean.len() != size {
+            *self = Self::zeros(size);
+        }
+    }
+
+    #[cold]
+    fn zeros(size: usize) -> Self {
+        Self { mean: smallvec![0.0; size], factors: smallvec![0.0; size * size] }
+    }
+
+    #[inline(always)]
+    pub(super) fn as_lane(&self) -> Before<'_, 1> {
+        Before { mean: self.mean.as_chunks().0, factors: self.factors.as_chunks().0 }
+    }
+
+    /// Becomes what the steps have made.
+    pub(super) fn take_from(&mut self, Workspace { beliefs }: &Workspace) {
+        self.resize(beliefs.size());
+        beliefs.store(|_| true, self.mean.as_chunks_mut().0, self.factors.as_chunks_mut().0);
+    }
+
+    /// Its image under a transition.
+    pub(crate) fn moved(&self, transition: &Transition) -> Self {
+        let mut work = Scratch::new(1, &Workspace::default());
+        work[0].step(self, transition, None);
+        let mut image = Self::default();
+        image.take_from(&work[0]);
+        image
+    }
+
+    /// Its image under `map`. Before row 0, it is empty.
     #[doc(hidden)]
-    pub fn predict(&mut self, before: &Self, map: &LinearMap, work: &mut Vec<f64>) -> Result<()> {
-        self.predict_with_parts(before, map, 0, work)
+    pub fn predicted(&self, map: &LinearMap) -> Result<Self> {
+        let mut transition = Scratch::new(1, &Transition::default());
+        transition[0].set(map, self.mean.len())?;
+        Ok(self.moved(&transition[0]))
     }
 
-    /// The same, followed by `kept` more components: the independent parts of `before`.
-    pub(super) fn predict_with_parts(
-        &mut self,
-        before: &Self,
-        map: &LinearMap,
-        kept: usize,
-        work: &mut Vec<f64>,
-    ) -> Result<()> {
-        let size = map.matrix().nrows();
-        let from = before.mean.len();
-        let matrix = map.matrix().as_slice();
-        if from > 0 {
-            check_columns("the transition matrix", map, from)?;
-        }
-        // The new state is a function of the old one's parts and of the noise's.
-        let width = from + size;
-        work.clear();
-        work.resize((1 + size + kept) * width, 0.0);
-        let (variances, rows) = work.split_at_mut(width);
-        for (part, variance) in variances.iter_mut().enumerate() {
-            *variance = if part < from { before.part_variance(part) } else { 1.0 };
-        }
-        map.offset().as_slice().clone_into(&mut self.mean);
-        let noise_rows = map.noise().factor().chunks_exact(size);
-        for (i, (row, noise)) in rows.chunks_exact_mut(width).zip(noise_rows).enumerate() {
-            let slope = |k: usize| matrix[k * size + i];
-            self.mean[i] += dot((0..from).map(slope), &before.mean);
-            project(&before.factors, slope, &mut row[..from]);
-            row[from..].copy_from_slice(noise);
-        }
-        for part in 0..kept {
-            rows[(size + part) * width + part] = 1.0;
-            self.mean.push(0.0);
-        }
-        combine(rows, variances, &mut self.factors);
-        Ok(())
-    }
-
-    /// Conditions on an observation, one component at a time, and returns its log-likelihood.
+    /// Conditions on an observation, and returns its log-likelihood.
     #[doc(hidden)]
-    pub fn condition(&mut self, sensor: &Sensor, work: &mut Vec<f64>) -> f64 {
-        let size = self.mean.len();
-        work.resize(2 * size, 0.0);
-        let (slopes, covariances) = work.split_at_mut(size);
-        let mut log_likelihood = 0.0;
-        for reading in sensor.readings() {
-            project(&self.factors, |k| reading.slopes.get(k).copied().unwrap_or(0.0), slopes);
-            let residual = reading.value - dot(reading.slopes.iter().copied(), &self.mean);
-            if let Some(slack) = self.slack_if_known(&reading, slopes) {
-                if residual.abs() > slack {
-                    return f64::NEG_INFINITY;
-                }
-                continue;
-            }
-            let variance = absorb(&mut self.factors, slopes, reading.noise, covariances);
-            let precision = 1.0 / variance;
-            log_likelihood -= 0.5 * (residual * precision * residual + ln(variance)) + LN_SQRT_2PI;
-            for (mean, covariance) in self.mean.iter_mut().zip(&*covariances) {
-                *mean += covariance * precision * residual;
-            }
-        }
+    pub fn condition(&mut self, sensor: &Sensor) -> f64 {
+        let mut work = Scratch::new(1, &Workspace::default());
+        work[0].beliefs.load(self.as_lane());
+        let log_likelihood = work[0].condition(sensor);
+        self.take_from(&work[0]);
         log_likelihood
-    }
-
-    /// A noiseless reading of something already known either agrees or is impossible. For such a
-    /// one, how far it may miss.
-    fn slack_if_known(&self, reading: &Reading<'_>, projected: &[f64]) -> Option<f64> {
-        if reading.noise > 0.0 {
-            return None;
-        }
-        let mut spread = 0.0;
-        let mut magnitude = 0.0;
-        let mut variance = 0.0;
-        for (k, slope) in reading.slopes.iter().enumerate() {
-            spread += slope.abs() * self.sd(k);
-            magnitude += (slope * self.mean[k]).abs();
-            variance += projected[k] * projected[k] * self.part_variance(k);
-        }
-        let is_known = variance.sqrt() <= KNOWN_BY_SPREAD * spread + KNOWN_BY_SIZE * magnitude;
-        is_known.then_some(MISS_IN_SDS * spread + RELATIVE_MISS * magnitude + reading.slack)
     }
 }
 
-#[inline(always)]
-pub(super) fn dot(a: impl Iterator<Item = f64>, b: &[f64]) -> f64 {
-    a.zip(b).fold(0.0, |sum, (a, b)| sum + a * b)
+pub(super) fn unsound() -> Error {
+    Error::NotFinite { step: None, what: "the state's mean or covariance" }
 }

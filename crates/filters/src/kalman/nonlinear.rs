@@ -4,7 +4,6 @@ use corpuscle_core::distributions::Gaussian;
 use corpuscle_core::nalgebra::DMatrix;
 use corpuscle_core::{Error, GaussianObservation, GaussianTransition, Result, Step, Vector};
 
-use super::linear::conclude;
 use super::linearise::{Conditional, square};
 use super::moments::Moments;
 use super::sensor::Sensor;
@@ -120,12 +119,14 @@ impl<M: GaussianTransition + GaussianObservation> Filter for GaussianFilter<M> {
     fn update(&mut self, observation: Option<&M::Observation>, input: &M::Input) -> Result<f64> {
         let step = Step::new(self.steps(), input);
         let name_step = |error: Error| error.at_step(step.index);
-        let predicted = self.predict(step).map_err(name_step)?;
-        let sensor = match observation {
-            Some(observed) => Some(self.sensor(step, &predicted, observed).map_err(name_step)?),
-            None => None,
-        };
-        conclude(&mut self.progress, predicted, sensor, &mut Vec::new())
+        let mut belief = self.predict(step).map_err(name_step)?;
+        let mut increment = 0.0;
+        if let Some(observed) = observation {
+            let sensor = self.sensor(step, &belief, observed).map_err(name_step)?;
+            increment = belief.condition(&sensor);
+        }
+        self.progress.advance(belief.finite().map_err(name_step)?, increment)?;
+        Ok(increment)
     }
 
     fn progress(&self) -> &Progress<Moments> {

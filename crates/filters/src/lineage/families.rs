@@ -12,8 +12,6 @@ pub(crate) struct Descent<'a> {
     pub ancestors: &'a [u32],
     /// The weights that the parents were drawn by.
     pub chances: &'a Weights,
-    /// The parent at each position of `chances`, if they were sorted.
-    pub parent_at: Option<&'a dyn Fn(usize) -> usize>,
     /// Whether the ancestors are in ascending order.
     pub ascending: bool,
 }
@@ -104,14 +102,14 @@ impl Families {
         self.families.truncate(alive);
     }
 
-    fn inherit_by_labels(&mut self, Descent { ancestors, chances, parent_at, .. }: Descent<'_>) {
+    fn inherit_by_labels(&mut self, Descent { ancestors, chances, .. }: Descent<'_>) {
         let count = ancestors.len();
         if self.labels.is_empty() {
             for (label, family) in self.families.iter().enumerate() {
                 self.labels.resize(family.end as usize, label as u8);
             }
         }
-        let chances = self.shares_by_labels(chances, parent_at);
+        let chances = self.shares_by_labels(chances);
         // The children's labels go behind their parents', and then take their place.
         self.labels.resize(2 * count, 0);
         let (parents, children) = self.labels.split_at_mut(count);
@@ -127,19 +125,14 @@ impl Families {
         }
     }
 
-    fn shares_by_labels(
-        &self,
-        weights: &Weights,
-        particle_at: Option<&dyn Fn(usize) -> usize>,
-    ) -> [f64; GROUPS] {
+    fn shares_by_labels(&self, weights: &Weights) -> [f64; GROUPS] {
         let mut shares = [0.0; GROUPS];
         let mut buffer = [0.0; BLOCK];
         for first in (0..weights.count()).step_by(BLOCK) {
             let block = &mut buffer[..BLOCK.min(weights.count() - first)];
             weights.normalise_into(first, block);
-            for (position, weight) in (first..).zip(&*block) {
-                let particle = particle_at.map_or(position, |particle_at| particle_at(position));
-                shares[usize::from(self.labels[particle]) % GROUPS] += weight;
+            for (&label, weight) in self.labels[first..].iter().zip(&*block) {
+                shares[usize::from(label) % GROUPS] += weight;
             }
         }
         shares
@@ -147,7 +140,7 @@ impl Families {
 
     fn shares(&self, weights: &Weights) -> [f64; GROUPS] {
         if !self.labels.is_empty() {
-            return self.shares_by_labels(weights, None);
+            return self.shares_by_labels(weights);
         }
         let mut shares = [0.0; GROUPS];
         let mut before = 0.0;

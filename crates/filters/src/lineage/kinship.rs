@@ -1,6 +1,6 @@
 //! Who is related to whom in one generation.
 
-use corpuscle_core::internal::{Deviations, FamilySums};
+use corpuscle_core::internal::{Column, Deviations, FamilySums};
 use corpuscle_core::{Particles, Result};
 
 /// The groups that a generation is divided into. More would measure an error more finely, and cost
@@ -34,10 +34,16 @@ impl Kinship {
         particles: &Particles<X>,
         f: impl Fn(&X) -> f64,
     ) -> Result<Deviations> {
-        let mut deviations = particles.deviations_of(f)?;
+        let shares = particles.weights().shares();
+        Ok(self.deviations(&Column::new(&particles.values_of(f, &shares), &shares)?))
+    }
+
+    /// The same for values that are at hand.
+    pub fn deviations(&self, column: &Column<'_>) -> Deviations {
+        let mut deviations = Deviations::new(column);
         self.measure(&mut deviations);
         deviations.widen(self.doubt);
-        Ok(deviations)
+        deviations
     }
 
     fn measure(&self, deviations: &mut Deviations) {

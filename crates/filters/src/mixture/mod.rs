@@ -2,16 +2,19 @@
 //! smoothing*): particles carry regimes, and each solves its linear Gaussian part exactly.
 
 mod component;
+mod regimes;
 mod step;
 mod summary;
 
 use corpuscle_core::internal::same_setting;
 use corpuscle_core::{Error, Estimate, Particles, RegimeModel, Result, Step, Summary};
+use corpuscle_proposals::Block;
 
 use crate::engine::{Engine, Parts, SavedParticles};
 use crate::{Filter, Moments, Progress, Settings};
 pub use component::Component;
-use step::RegimeSteps;
+use regimes::RegimeSteps;
+use step::mutate;
 use summary::{distinct_parts, mixture_moments};
 
 const MAX_REGIMES: usize = 4096;
@@ -26,6 +29,8 @@ pub struct MixtureKalmanFilter<M> {
     delay: usize,
     run: SavedParticles<Component>,
     engine: Engine<Component>,
+    steps: RegimeSteps,
+    measures_error: bool,
 }
 
 impl<M: RegimeModel> MixtureKalmanFilter<M> {
@@ -47,7 +52,16 @@ impl<M: RegimeModel> MixtureKalmanFilter<M> {
             delay,
             run: SavedParticles::new(settings.into())?,
             engine: Engine::default(),
+            steps: RegimeSteps::default(),
+            measures_error: true,
         })
+    }
+
+    /// Spares the work of measuring the run's error, where only its likelihood is wanted.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn without_error(self) -> Self {
+        Self { measures_error: false, ..self }
     }
 
     /// The model.
@@ -94,8 +108,10 @@ impl<M: RegimeModel> Filter for MixtureKalmanFilter<M> {
     type Saved = SavedParticles<Component>;
 
     fn update(&mut self, observation: Option<&M::Observation>, input: &M::Input) -> Result<f64> {
-        let steps = RegimeSteps::new(&self.model, Step::new(self.steps(), input), observation)?;
-        advance(&mut self.engine, &mut self.run, &steps, self.delay, observation.is_some())
+        let size = self.belief().map_or(0, |particles| particles.states()[0].moments.mean().len());
+        let step = Step::new(self.steps(), input);
+        self.steps.prepare(&self.model, step, size, observation)?;
+        advance(&mut self.engine, &mut self.run, &self.steps, self.delay, self.measures_error)
     }
 
     fn progress(&self) -> &Progress<Self::Belief> {
@@ -110,6 +126,7 @@ impl<M: RegimeModel> Filter for MixtureKalmanFilter<M> {
         check_resumes(&self.run, &saved, self.model.regimes(), self.delay)?;
         self.run = saved;
         self.engine = Engine::default();
+        self.steps = RegimeSteps::default();
         Ok(())
     }
 }
@@ -118,12 +135,18 @@ impl<M: RegimeModel> Filter for MixtureKalmanFilter<M> {
 fn advance(
     engine: &mut Engine<Component>,
     run: &mut SavedParticles<Component>,
-    steps: &RegimeSteps<'_>,
+    steps: &RegimeSteps,
     delay: usize,
-    observed: bool,
+    measures_error: bool,
 ) -> Result<f64> {
-    let blank = || Component { delay, ..Component::default() };
-    engine.advance(run, Parts::new(&blank, &|block| steps.mutate(block), observed))
+    let blank = || Component::blank(delay);
+    let mutate = |block: Block<'_, Component>| {
+        mutate(steps, block);
+        Ok(())
+    };
+    let mut parts = Parts::new(&blank, &mutate, steps.is_observed);
+    parts.measures_error = measures_error;
+    engine.advance(run, parts)
 }
 
 fn check_resumes(
@@ -141,6 +164,6 @@ fn check_resumes(
     run.check_resumes(saved, |component| {
         component.moments.is_sound()
             && component.moments.mean().len() == size
-            && component.regimes.iter().all(|&regime| usize::from(regime) < regimes)
+            && component.regimes().all(|regime| usize::from(regime) < regimes)
     })
 }

@@ -1,113 +1,189 @@
-//! One row of the mixture Kalman filter.
+//! One row of the mixture Kalman filter, for several particles abreast.
 
-use std::borrow::Cow;
-
-use corpuscle_core::distributions::{Categorical, Density};
 use corpuscle_core::math::{exp, ln};
-use corpuscle_core::{Error, LinearMap, Range, RegimeModel, Result, Scratch, Step, Vector};
+use corpuscle_core::{Scratch, vectorise};
 use corpuscle_proposals::Block;
 
 use super::component::Component;
-use crate::Moments;
-use crate::kalman::Sensor;
+use super::regimes::RegimeSteps;
+use crate::kalman::{Before, Beliefs, COMPONENTS, Number, each};
 
-/// What each regime would do at one row. It no longer needs the model, or its type.
-pub(super) struct RegimeSteps<'a> {
-    /// ln P(regime | previous), a row for each previous regime, or a single row at row 0.
-    log_switches: Vec<f64>,
-    moves: Vec<Cow<'a, LinearMap>>,
-    /// Empty in a gap.
-    sensors: Vec<Sensor>,
+/// The particles that go through the Kalman steps together.
+const ABREAST: usize = 32;
+/// Past this many numbers in all the regimes' covariances, so many copies would not fit the cache.
+const MOST_NUMBERS_ABREAST: usize = 1024;
+
+/// Each particle tries every regime, and draws one given the observation.
+pub(super) fn mutate(steps: &RegimeSteps, block: Block<'_, Component>) {
+    if steps.moves.len() * steps.moves[0].size.pow(2) <= MOST_NUMBERS_ABREAST {
+        mutate_in_groups::<1, ABREAST>(steps, block);
+    } else {
+        mutate_in_groups::<COMPONENTS, 1>(steps, block);
+    }
 }
 
-impl<'a> RegimeSteps<'a> {
-    pub fn new<M: RegimeModel>(
-        model: &'a M,
-        step: Step<'_, M::Input>,
-        observation: Option<&M::Observation>,
-    ) -> Result<Self> {
-        let regimes = model.regimes();
-        let probability = |from, to| model.regime_probability(step, from, to);
-        let log_switches = log_switches(regimes, step.index == 0, &probability)?;
-        let mut moves = Vec::with_capacity(regimes);
-        for regime in 0..regimes {
-            moves.push(model.state_map(step, regime)?);
-        }
-        let size = moves[0].matrix().nrows();
-        if moves.iter().any(|map| map.matrix().nrows() != size) {
-            return Err(Error::invalid("the state", "must have the same size in every regime"));
-        }
-        let mut sensors = Vec::with_capacity(regimes);
-        if let Some(observed) = observation {
-            for regime in 0..regimes {
-                let map = model.measurement_map(step, regime)?;
-                sensors.push(Sensor::new(&map, observed.components(), size)?);
-            }
-        }
-        Ok(Self { log_switches, moves, sensors })
+fn mutate_in_groups<const ROWS: usize, const LANES: usize>(
+    steps: &RegimeSteps,
+    block: Block<'_, Component>,
+) {
+    let mut spare = Scratch::new(1, &Group::<ROWS, LANES>::EMPTY);
+    let group = &mut spare[0];
+    group.make_room(steps);
+    let mut uniforms = Scratch::new(block.states.len().next_multiple_of(LANES), &0.0);
+    block.stream.fill_fine_uniform(&mut uniforms[..block.states.len()]);
+
+    let groups = block.states.chunks_mut(LANES).zip(block.log_weights.chunks_mut(LANES));
+    for ((particles, log_weights), uniforms) in groups.zip(uniforms.as_chunks().0) {
+        group.load(steps, particles);
+        vectorise!(group => group.try_regimes(steps));
+        vectorise!(group => group.choose(*uniforms));
+        log_weights.copy_from_slice(&group.log_weights[..particles.len()]);
+        group.store(steps, particles);
+    }
+}
+
+/// Some particles on their way through a row.
+#[derive(Clone)]
+struct Group<const ROWS: usize, const LANES: usize> {
+    /// The parents' beliefs, and in the end the children's.
+    mean: Vec<Number<LANES>>,
+    factors: Vec<Number<LANES>>,
+    /// For each regime, the beliefs that it leads to and the logarithms of their shares.
+    candidates: Vec<Beliefs<ROWS, LANES>>,
+    shares: Vec<Number<LANES>>,
+    chosen: Number<LANES>,
+    log_weights: Number<LANES>,
+}
+
+impl<const ROWS: usize, const LANES: usize> Group<ROWS, LANES> {
+    const EMPTY: Self = Self {
+        mean: Vec::new(),
+        factors: Vec::new(),
+        candidates: Vec::new(),
+        shares: Vec::new(),
+        chosen: [0.0; LANES],
+        log_weights: [0.0; LANES],
+    };
+
+    fn make_room(&mut self, steps: &RegimeSteps) {
+        let size = steps.moves[0].size.max(steps.moves[0].from);
+        self.mean.resize(size, [0.0; LANES]);
+        self.factors.clear();
+        self.factors.resize(size * size, [0.0; LANES]);
+        self.candidates.resize_with(steps.moves.len(), Beliefs::default);
+        self.shares.resize(steps.moves.len(), [0.0; LANES]);
     }
 
-    /// Each particle tries every regime, and draws one given the observation.
-    pub fn mutate(&self, block: Block<'_, Component>) -> Result<()> {
-        let regimes = self.moves.len();
-        let mut candidates = Scratch::new(regimes, &Moments::default());
-        let mut shares = Scratch::new(regimes, &0.0);
-        let mut work = Scratch::new(1, &Vec::new());
-        let work = &mut work[0];
-        for (particle, log_weight) in block.states.iter_mut().zip(block.log_weights) {
-            let previous = particle.regime(0).unwrap_or(0);
-            shares.copy_from_slice(&self.log_switches[previous * regimes..][..regimes]);
-            for (regime, log_share) in shares.iter_mut().enumerate() {
-                if !log_share.is_finite() {
-                    continue;
-                }
-                let candidate = &mut candidates[regime];
-                candidate.predict(&particle.moments, &self.moves[regime], work)?;
-                if let Some(sensor) = self.sensors.get(regime) {
-                    *log_share += candidate.condition(sensor, work);
-                }
-            }
-            let shift = shares.iter().fold(f64::MIN, |largest, &share| largest.max(share));
-            for share in shares.iter_mut() {
-                *share = exp(*share - shift);
-            }
-            *log_weight = shift + ln(shares.iter().sum());
+    /// Spare lanes keep what they had, and nothing reads their results.
+    fn load(&mut self, steps: &RegimeSteps, particles: &[Component]) {
+        let from = steps.moves[0].from;
+        let regimes = self.shares.len();
+        for (lane, particle) in particles.iter().enumerate().take(LANES) {
+            copy_to_lane(&particle.moments.mean, &mut self.mean[..from], lane);
+            copy_to_lane(&particle.moments.factors, &mut self.factors[..from * from], lane);
+            let previous = usize::from(particle.regime.unwrap_or(0));
+            copy_to_lane(
+                &steps.log_switches[previous * regimes..][..regimes],
+                &mut self.shares,
+                lane,
+            );
+        }
+    }
 
-            // The weight already shows shares that are all zero, or invalid.
-            let (chosen, _) =
-                block.stream.checked_draw(|noise| Categorical::new(&*shares).draw(noise));
-            if *log_weight == f64::NEG_INFINITY {
+    #[inline(always)]
+    fn try_regimes(&mut self, steps: &RegimeSteps) {
+        let before = Before { mean: &self.mean, factors: &self.factors };
+        for (regime, (candidate, share)) in
+            self.candidates.iter_mut().zip(&mut self.shares).enumerate()
+        {
+            let log_switch = *share;
+            if log_switch.iter().fold(true, |all, &log| all & (log == f64::NEG_INFINITY)) {
+                continue;
+            }
+            candidate.predict(before, &steps.moves[regime]);
+            if steps.is_observed {
+                let log_likelihood = candidate.condition(&steps.sensors[regime]);
+                *share = each(|lane| {
+                    let sum = log_switch[lane] + log_likelihood[lane];
+                    if log_switch[lane] == f64::NEG_INFINITY { log_switch[lane] } else { sum }
+                });
+            }
+        }
+    }
+
+    /// Draws each lane's regime as `Categorical` would.
+    #[inline(always)]
+    fn choose(&mut self, uniforms: Number<LANES>) {
+        let mut shift = [f64::MIN; LANES];
+        for share in &self.shares {
+            shift = each(|lane| if share[lane] > shift[lane] { share[lane] } else { shift[lane] });
+        }
+        let mut total = [0.0; LANES];
+        for share in &mut self.shares {
+            for lane in 0..LANES {
+                share[lane] = exp(share[lane] - shift[lane]);
+                total[lane] += share[lane];
+            }
+        }
+        let mut left = each::<LANES>(|lane| uniforms[lane] * total[lane]);
+        let mut chosen = [0.0; LANES];
+        for (regime, share) in self.shares.iter().enumerate() {
+            chosen = each(|lane| {
+                if (left[lane] >= 0.0) & (share[lane] > 0.0) { regime as f64 } else { chosen[lane] }
+            });
+            left = each(|lane| left[lane] - share[lane]);
+        }
+        self.chosen = chosen;
+        // The weight shows shares that are all zero, or invalid.
+        for lane in 0..LANES {
+            self.log_weights[lane] = shift[lane] + ln(total[lane]);
+        }
+        for (regime, (candidate, share)) in self.candidates.iter().zip(&self.shares).enumerate() {
+            let own =
+                each::<LANES>(|lane| if chosen[lane] == regime as f64 { share[lane] } else { 0.0 });
+            if own.iter().fold(false, |any, &share| any | (share > 0.0)) {
+                candidate.store(|lane| own[lane] > 0.0, &mut self.mean, &mut self.factors);
+            }
+        }
+    }
+
+    fn store(&self, steps: &RegimeSteps, particles: &mut [Component]) {
+        let size = steps.moves[0].size;
+        for (lane, particle) in particles.iter_mut().enumerate().take(LANES) {
+            let regime = self.chosen[lane] as u16;
+            particle.enter(regime);
+            let moments = &mut particle.moments;
+            if self.log_weights[lane] > f64::NEG_INFINITY {
+                moments.resize(size);
+                copy_from_lane(&self.mean, lane, &mut moments.mean);
+                copy_from_lane(&self.factors, lane, &mut moments.factors);
+            } else {
                 // A dead particle only needs a state of the right size.
-                candidates[chosen].predict(&particle.moments, &self.moves[chosen], work)?;
+                *moments = moments.moved(&steps.moves[usize::from(regime)]);
             }
-            particle.moments.clone_from(&candidates[chosen]);
-            particle.regimes.truncate(particle.delay);
-            particle.regimes.push_front(chosen as u16);
         }
-        Ok(())
     }
 }
 
-fn log_switches(
-    regimes: usize,
-    first_row: bool,
-    probability: &dyn Fn(Option<usize>, usize) -> f64,
-) -> Result<Vec<f64>> {
-    let origins = if first_row { 1 } else { regimes };
-    let mut logs = Vec::with_capacity(origins * regimes);
-    for from in 0..origins {
-        let previous = if first_row { None } else { Some(from) };
-        let mut total = 0.0;
-        for to in 0..regimes {
-            let probability = probability(previous, to);
-            Range::PROBABILITY.check("a regime's probability", probability)?;
-            total += probability;
-            logs.push(ln(probability));
-        }
-        if (total - 1.0).abs() > 1e-6 {
-            let reason = format!("sum to {total}, not 1");
-            return Err(Error::invalid("the regimes' probabilities", reason));
-        }
+#[inline(always)]
+fn copy_to_lane<const LANES: usize>(values: &[f64], numbers: &mut [Number<LANES>], lane: usize) {
+    // A scalar state is common, and its one value needs no loop.
+    if let ([value], [number]) = (values, &mut *numbers) {
+        number[lane] = *value;
+        return;
     }
-    Ok(logs)
+    for (number, value) in numbers.iter_mut().zip(values) {
+        number[lane] = *value;
+    }
+}
+
+#[inline(always)]
+fn copy_from_lane<const LANES: usize>(numbers: &[Number<LANES>], lane: usize, values: &mut [f64]) {
+    if let [value] = values {
+        *value = numbers[0][lane];
+        return;
+    }
+    for (value, number) in values.iter_mut().zip(numbers) {
+        *value = number[lane];
+    }
 }

@@ -1,9 +1,9 @@
 //! Describing a weighted mixture of normal distributions.
 
-use corpuscle_core::internal::mean_about;
-use corpuscle_core::math::{LN_SQRT_2PI, exp};
+use corpuscle_core::internal::{dot, mean_about};
+use corpuscle_core::math::{LN_SQRT_2PI, exp, normal_cdf};
 use corpuscle_core::nalgebra::DMatrix;
-use corpuscle_core::{Error, Particles, Result, Summary};
+use corpuscle_core::{Error, Particles, Result, Summary, vectorise};
 
 use super::component::Component;
 use crate::Moments;
@@ -20,19 +20,28 @@ pub(super) fn regime_probabilities(
 ) -> Result<Vec<f64>> {
     let too_old = || Error::invalid(format!("a delay of {delay}"), "reaches past the rows kept");
     let mut probabilities = vec![0.0; regimes];
-    for (component, weight) in particles.states().iter().zip(particles.weights().normalised()) {
+    for (component, weight) in particles.states().iter().zip(&*particles.weights().shares()) {
         probabilities[component.regime(delay).ok_or_else(too_old)?] += weight;
     }
     Ok(probabilities.into_iter().map(|sum| sum.min(1.0)).collect())
 }
 
-/// The weighted normals, with neighbouring copies merged.
+/// The weighted normals, with most copies merged.
 pub(super) fn distinct_parts(particles: &Particles<Component>) -> Vec<(f64, &Moments)> {
+    const SLOT_BITS: u32 = 12;
     let mut parts: Vec<(f64, &Moments)> = Vec::new();
-    for (component, weight) in particles.states().iter().zip(particles.weights().normalised()) {
-        match parts.last_mut() {
-            Some((total, last)) if **last == component.moments => *total += weight,
-            _ if weight > 0.0 => parts.push((weight, &component.moments)),
+    // The latest part whose first mean has each hash.
+    let mut latest = [u32::MAX; 1 << SLOT_BITS];
+    for (component, &weight) in particles.states().iter().zip(&*particles.weights().shares()) {
+        let moments = &component.moments;
+        let hash = moments.mean()[0].to_bits().wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let slot = &mut latest[(hash >> (u64::BITS - SLOT_BITS)) as usize];
+        match parts.get_mut(*slot as usize) {
+            Some((total, part)) if **part == *moments => *total += weight,
+            _ if weight > 0.0 => {
+                *slot = parts.len() as u32;
+                parts.push((weight, moments));
+            }
             _ => {}
         }
     }
@@ -59,27 +68,60 @@ pub(super) fn summaries(parts: &[(f64, &Moments)]) -> Result<Vec<Summary>> {
     let mut summaries = Vec::new();
     for (k, &mean) in whole.mean().iter().enumerate() {
         let sd = whole.sd(k);
-        let normals: Vec<_> =
-            parts.iter().map(|(weight, part)| (*weight, part.mean()[k], part.sd(k))).collect();
-        summaries.push(Summary::new(mean, sd, |level| quantile(&normals, mean, sd, level)));
+        let mut normals =
+            Normals::new(parts.iter().map(|(weight, part)| (*weight, part.mean()[k], part.sd(k))));
+        summaries.push(Summary::new(mean, sd, |level| quantile(&mut normals, mean, sd, level)));
     }
     Ok(summaries)
 }
 
-/// A quantile of (weight, mean, sd) normals, by Newton's method within a shrinking bracket.
-fn quantile(normals: &[(f64, f64, f64)], mean: f64, sd: f64, level: f64) -> f64 {
+/// One component of a mixture, in columns.
+#[derive(Default)]
+struct Normals {
+    weights: Vec<f64>,
+    means: Vec<f64>,
+    inverse_sds: Vec<f64>,
+    /// Room for one value of each.
+    terms: Vec<f64>,
+}
+
+impl Normals {
+    /// From each one's weight, mean and standard deviation.
+    fn new(all: impl Iterator<Item = (f64, f64, f64)>) -> Self {
+        let mut normals = Self::default();
+        for (weight, mean, sd) in all {
+            normals.weights.push(weight);
+            normals.means.push(mean);
+            normals.inverse_sds.push(1.0 / sd.max(f64::MIN_POSITIVE));
+            normals.terms.push(0.0);
+        }
+        normals
+    }
+
+    /// The weighted mean of a function of each one's standard score and inverse standard deviation.
+    #[inline(always)]
+    fn mean_at(&mut self, at: f64, term: impl Fn(f64, f64) -> f64) -> f64 {
+        let terms = &mut self.terms[..];
+        vectorise!(terms => {
+            for ((out, mean), &inverse_sd) in terms.iter_mut().zip(&self.means).zip(&self.inverse_sds) {
+                *out = term((at - mean) * inverse_sd, inverse_sd);
+            }
+            dot(terms, &self.weights)
+        })
+    }
+}
+
+/// A quantile of the mixture, by Newton's method within a shrinking bracket.
+fn quantile(normals: &mut Normals, mean: f64, sd: f64, level: f64) -> f64 {
     let mut low = mean - QUANTILE_REACH * sd;
     let mut high = mean + QUANTILE_REACH * sd;
     let mut at = mean;
     for _ in 0..QUANTILE_ITERATIONS {
-        let mut excess = -level;
-        let mut density = 0.0;
-        for &(weight, mean, sd) in normals {
-            let sd = sd.max(f64::MIN_POSITIVE);
-            let z = (at - mean) / sd;
-            excess += weight * 0.5 * statrs::function::erf::erfc(-z / std::f64::consts::SQRT_2);
-            density += weight * exp(-0.5 * z * z - LN_SQRT_2PI) / sd;
-        }
+        let excess = normals.mean_at(
+            at,
+            #[inline(always)]
+            |z, _| normal_cdf(z),
+        ) - level;
         if excess.abs() < 1e-10 || high - low <= 1e-12 * sd {
             break;
         }
@@ -88,6 +130,11 @@ fn quantile(normals: &[(f64, f64, f64)], mean: f64, sd: f64, level: f64) -> f64 
         } else {
             high = at;
         }
+        let density = normals.mean_at(
+            at,
+            #[inline(always)]
+            |z, inverse_sd| exp(-0.5 * z * z - LN_SQRT_2PI) * inverse_sd,
+        );
         let newton = at - excess / density;
         at = if low < newton && newton < high { newton } else { 0.5 * (low + high) };
     }
@@ -109,8 +156,8 @@ mod tests {
 
     #[test]
     fn quantiles_fall_in_the_right_mode() {
-        let normals = [(0.1, -50.0, 1.0), (0.9, 10.0, 2.0)];
-        assert!((quantile(&normals, 4.0, 18.1, 0.05) + 50.0).abs() < 1e-6);
-        assert!((quantile(&normals, 4.0, 18.1, 0.55) - 10.0).abs() < 1e-6);
+        let mut normals = Normals::new([(0.1, -50.0, 1.0), (0.9, 10.0, 2.0)].into_iter());
+        assert!((quantile(&mut normals, 4.0, 18.1, 0.05) + 50.0).abs() < 1e-6);
+        assert!((quantile(&mut normals, 4.0, 18.1, 0.55) - 10.0).abs() < 1e-6);
     }
 }

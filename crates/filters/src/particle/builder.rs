@@ -8,8 +8,7 @@ use corpuscle_proposals::{LookAhead, Prior, Proposal};
 
 use super::rejuvenation::{MoveContext, Rejuvenation};
 use crate::Settings;
-
-type SortKey<X> = dyn Fn(&X) -> f64 + Send + Sync;
+use crate::engine::SortKeys;
 
 /// A particle filter's settings and parts, without the model. One builder can make many filters.
 ///
@@ -25,7 +24,7 @@ pub struct FilterBuilder<M: BlockModel> {
     pub(super) settings: Settings,
     pub(super) proposal: Arc<dyn Proposal<M>>,
     pub(super) look_ahead: Option<Arc<dyn LookAhead<M>>>,
-    pub(super) sort_key: Option<Arc<SortKey<M::State>>>,
+    pub(super) sort_keys: Option<Arc<SortKeys<M::State>>>,
     pub(super) rejuvenation: Option<Rejuvenation<M>>,
     pub(super) measures_error: bool,
 }
@@ -37,7 +36,7 @@ impl<M: BlockModel> FilterBuilder<M> {
             settings: settings.into(),
             proposal: Arc::new(Prior),
             look_ahead: None,
-            sort_key: None,
+            sort_keys: None,
             rejuvenation: None,
             measures_error: true,
         }
@@ -103,7 +102,11 @@ impl<M: BlockModel> FilterBuilder<M> {
     /// Sorts the particles by `key` before resampling. Nearby parameters then pick nearby
     /// ancestors, so under one seed the likelihood is almost smooth in them.
     pub fn sorted_by(mut self, key: impl Fn(&M::State) -> f64 + Send + Sync + 'static) -> Self {
-        self.sort_key = Some(Arc::new(key));
+        self.sort_keys = Some(Arc::new(move |states: &[M::State], keys: &mut [f64]| {
+            for (out, state) in keys.iter_mut().zip(states) {
+                *out = key(state);
+            }
+        }));
         self
     }
 
@@ -142,7 +145,7 @@ impl<M: BlockModel> FilterBuilder<M> {
         label(
             self.proposal.label(),
             self.look_ahead.as_ref().map(|look_ahead| look_ahead.label()),
-            self.sort_key.is_some(),
+            self.sort_keys.is_some(),
             self.rejuvenation.as_ref().map(Rejuvenation::label),
         )
     }
@@ -173,7 +176,7 @@ impl<M: BlockModel> Clone for FilterBuilder<M> {
             settings: self.settings,
             proposal: self.proposal.clone(),
             look_ahead: self.look_ahead.clone(),
-            sort_key: self.sort_key.clone(),
+            sort_keys: self.sort_keys.clone(),
             rejuvenation: self.rejuvenation.clone(),
             measures_error: self.measures_error,
         }

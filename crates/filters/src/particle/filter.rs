@@ -270,7 +270,7 @@ impl<M: BlockModel> ParticleFilter<M> {
         parts.review = Some(&review);
         parts.adapts = observation.is_some() && chosen.proposal.adapts();
         parts.measures_error = chosen.measures_error;
-        parts.sort_key = chosen.sort_key.as_deref().map(|key| key as _);
+        parts.sort_keys = chosen.sort_keys.as_deref();
 
         let look_ahead;
         if let Some(guess) = &chosen.look_ahead

@@ -4,7 +4,7 @@ use corpuscle_core::{FiniteState, LinearModel, Marginalised, Model, UnknownParam
 use corpuscle_filters::Settings;
 
 use super::moves::{LagMethod, Toolkit};
-use super::{Gibbs, stretch};
+use super::{Gibbs, stretch, trellis};
 
 /// Describes a [`LaggedSmoother`](crate::LaggedSmoother). By default it uses the smoothing density
 /// with a lag of 15, decides as soon as a state is settled, and starts from the prior.
@@ -29,7 +29,7 @@ impl<M: UnknownParameters> LaggedBuilder<M> {
     {
         let toolkit = Toolkit {
             model,
-            solve: stretch::finite,
+            solve: trellis::solve,
             explain: stretch::explain_finite,
             impute: None,
         };

@@ -5,6 +5,7 @@ mod builder;
 mod gibbs;
 mod moves;
 mod stretch;
+mod trellis;
 
 use corpuscle_core::{Error, Particles, Purpose, Result, Row, Stream, UnknownParameters, Weights};
 use corpuscle_filters::internal::{Engine, Parts, check_memory};

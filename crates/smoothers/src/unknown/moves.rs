@@ -181,8 +181,9 @@ impl<M: UnknownParameters> Toolkit<M> {
             // The first step from the prior, where the whole stretch is new.
             _ => log_likelihood,
         };
-        track.imputed = path.split_off(1);
-        Ok((path.remove(0), log_weight))
+        let settled = path.remove(0);
+        track.imputed = path;
+        Ok((settled, log_weight))
     }
 }
 

@@ -6,7 +6,7 @@ use corpuscle_core::{Covariance, FiniteState, LinearModel, Result, Step, Stream,
 use corpuscle_filters::Moments;
 use corpuscle_filters::internal::Sensor;
 
-use crate::finite::{Forward, check};
+use crate::finite::check;
 
 /// Consecutive rows, and the state just before them (`None` if they start at row 0).
 pub(super) struct Stretch<'a, X, Y> {
@@ -28,16 +28,6 @@ pub(super) struct Solved<X> {
 pub(super) type Solver<G, X, Y> =
     fn(&G, Stretch<'_, X, Y>, Option<&mut Stream>) -> Result<Solved<X>>;
 
-pub(super) fn finite<G: FiniteState<Input = ()>>(
-    model: &G,
-    stretch: Stretch<'_, usize, G::Observation>,
-    stream: Option<&mut Stream>,
-) -> Result<Solved<usize>> {
-    let forward = Forward::new(model, stretch.rows, stretch.first, stretch.before.copied())?;
-    let path = stream.map(|stream| forward.draw(stream)).unwrap_or_default();
-    Ok(Solved { log_likelihood: forward.total, last_increment: forward.last, path })
-}
-
 pub(super) fn linear<G: LinearModel<Input = ()>, X: Vector>(
     model: &G,
     stretch: Stretch<'_, X, G::Observation>,
@@ -46,19 +36,17 @@ pub(super) fn linear<G: LinearModel<Input = ()>, X: Vector>(
     let known = stretch.before.map_or(&[][..], Vector::components);
     let start = Moments::new(known, &DMatrix::zeros(known.len(), known.len()))?;
     let mut filtered = Vec::<Moments>::new();
-    let mut work = Vec::new();
     let mut log_likelihood = 0.0;
     let mut last_increment = 0.0;
     for (index, row) in (stretch.first..).zip(stretch.rows) {
         let step = Step::new(index, &());
-        let mut next = Moments::default();
         let map = if index == 0 { model.initial_map(step)? } else { model.transition_map(step)? };
-        next.predict(filtered.last().unwrap_or(&start), &map, &mut work)?;
+        let mut next = filtered.last().unwrap_or(&start).predicted(&map)?;
         last_increment = 0.0;
         if let Some(y) = row {
             let sensor =
                 Sensor::new(&*model.observation_map(step)?, y.components(), next.mean().len())?;
-            last_increment = next.condition(&sensor, &mut work);
+            last_increment = next.condition(&sensor);
         }
         check(last_increment, index)?;
         log_likelihood += last_increment;
@@ -70,8 +58,7 @@ pub(super) fn linear<G: LinearModel<Input = ()>, X: Vector>(
         // The state just drawn is one more observation of the state before it.
         if let Some(next) = path.last() {
             let map = model.transition_map(Step::new(stretch.first + offset + 1, &()))?;
-            moments
-                .condition(&Sensor::new(&map, next.components(), moments.mean().len())?, &mut work);
+            moments.condition(&Sensor::new(&map, next.components(), moments.mean().len())?);
         }
         let mut mean = X::zeros(moments.mean().len());
         for (out, value) in mean.components_mut().iter_mut().zip(moments.mean()) {

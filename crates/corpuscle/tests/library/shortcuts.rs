@@ -1,0 +1,164 @@
+//! The fast paths, against the ways that they stand in for.
+
+use std::borrow::Cow;
+
+use corpuscle::models::*;
+use corpuscle::nalgebra::{DMatrix, DVector};
+use corpuscle::prelude::*;
+use corpuscle::{LinearMap, LinearModel, MixtureKalmanFilter, RegimeModel};
+
+use crate::support::*;
+
+/// A dense, stable model, and rows with gaps far enough apart for the filter to settle between them.
+fn dense(size: usize, sensors: usize) -> (LinearGaussian, Vec<Option<Vec<f64>>>) {
+    let entry = |i: usize, j: usize| ((3 * i + 7 * j + 1) as f64).sin();
+    let spread = |size| {
+        let root = DMatrix::from_fn(size, size, entry);
+        &root * root.transpose() + DMatrix::identity(size, size)
+    };
+    let model = LinearGaussian::new(
+        DMatrix::from_fn(size, size, entry) * (0.9 / size as f64),
+        spread(size),
+        DMatrix::from_fn(sensors, size, |i, j| entry(j, i)),
+        spread(sensors),
+        &vec![1.0; size],
+        spread(size),
+    )
+    .unwrap();
+    let mut rows: Vec<Option<Vec<f64>>> = series(&model, 400).into_iter().map(Some).collect();
+    rows[100] = None;
+    for row in rows[200..300].iter_mut().flatten() {
+        row[0] = f64::NAN;
+    }
+    (model, rows)
+}
+
+/// The covariance form, a whole observation at a time.
+fn textbook<M: LinearModel<Input = ()>>(model: &M, rows: &[Option<Vec<f64>>]) -> f64 {
+    let start = model.initial_map(Step::new(0, &())).unwrap();
+    let mut mean = start.offset().clone();
+    let mut covariance = start.noise().matrix().clone();
+    let mut total = 0.0;
+    for (index, row) in rows.iter().enumerate() {
+        let step = Step::new(index, &());
+        if index > 0 {
+            let motion = model.transition_map(step).unwrap();
+            mean = motion.matrix() * mean + motion.offset();
+            covariance = motion.matrix() * covariance * motion.matrix().transpose();
+            covariance += motion.noise().matrix();
+        }
+        let row = row.clone().unwrap_or_default();
+        let seen: Vec<usize> = (0..row.len()).filter(|&k| !row[k].is_nan()).collect();
+        if seen.is_empty() {
+            continue;
+        }
+        let sensor = model.observation_map(step).unwrap();
+        let slopes = sensor.matrix().select_rows(&seen);
+        let noise = sensor.noise().matrix().select_rows(&seen).select_columns(&seen);
+        let residual = (DVector::from(row) - sensor.offset()).select_rows(&seen) - &slopes * &mean;
+        let variance = &slopes * &covariance * slopes.transpose() + noise;
+        let inverse = variance.clone().try_inverse().unwrap();
+        total -= residual.dot(&(&inverse * &residual)) / 2.0;
+        total -= (variance * std::f64::consts::TAU).determinant().ln() / 2.0;
+        let gain = &covariance * slopes.transpose() * inverse;
+        mean += &gain * residual;
+        covariance -= gain * slopes * &covariance;
+    }
+    total
+}
+
+const SHAPES: [(usize, usize); 8] =
+    [(1, 1), (2, 1), (3, 2), (4, 2), (5, 1), (8, 3), (9, 2), (19, 4)];
+
+#[test]
+fn a_settled_kalman_filter_matches_the_textbook() {
+    for (size, sensors) in SHAPES {
+        let (model, rows) = dense(size, sensors);
+        let exact = textbook(&model, &rows);
+        close(KalmanFilter::new(model).run(&rows).unwrap(), exact, 1e-8);
+    }
+}
+
+#[test]
+fn a_kalman_filter_restored_at_every_row_keeps_its_bits() {
+    for (size, sensors) in SHAPES {
+        let (model, rows) = dense(size, sensors);
+        let mut unbroken = KalmanFilter::new(model.clone());
+        unbroken.run(&rows).unwrap();
+        let mut broken = KalmanFilter::new(model);
+        for row in &rows {
+            broken.step(row).unwrap();
+            broken.restore(broken.saved().clone()).unwrap();
+        }
+        assert_eq!(broken.log_likelihood(), unbroken.log_likelihood(), "{size} states");
+        assert_eq!(broken.belief().unwrap(), unbroken.belief().unwrap(), "{size} states");
+    }
+}
+
+/// A walk whose drift changes at every row, and whose noises change now and then.
+struct Changing;
+
+impl Changing {
+    fn map(offset: f64, variance: f64) -> Result<Cow<'static, LinearMap>> {
+        let noise = corpuscle::Covariance::new(matrix(&[[variance]]))?;
+        Ok(Cow::Owned(LinearMap::new(matrix(&[[1.0]]), noise)?.with_offset(&[offset])?))
+    }
+}
+
+impl LinearModel for Changing {
+    type Observation = Vec<f64>;
+    type Input = ();
+
+    fn initial_map(&self, _: Step<()>) -> Result<Cow<'_, LinearMap>> {
+        let spread = corpuscle::Covariance::new(matrix(&[[1.0]]))?;
+        Ok(Cow::Owned(LinearMap::constant(&[0.0], spread)?))
+    }
+
+    fn transition_map(&self, step: Step<()>) -> Result<Cow<'_, LinearMap>> {
+        Self::map((step.index as f64).sin(), if step.index < 80 { 1.0 } else { 3.0 })
+    }
+
+    fn observation_map(&self, step: Step<()>) -> Result<Cow<'_, LinearMap>> {
+        Self::map((step.index as f64).cos(), if step.index < 160 { 1.0 } else { 0.5 })
+    }
+}
+
+#[test]
+fn a_settled_kalman_filter_notices_every_change_of_its_maps() {
+    let (_, rows) = dense(1, 1);
+    close(KalmanFilter::new(Changing).run(&rows).unwrap(), textbook(&Changing, &rows), 1e-9);
+}
+
+/// The same model, without its promise to be the same at every row.
+#[derive(Clone)]
+struct Unpromising<M>(M);
+
+impl<M: RegimeModel<Input = ()>> RegimeModel for Unpromising<M> {
+    type Observation = M::Observation;
+    type Input = ();
+
+    fn regimes(&self) -> usize {
+        self.0.regimes()
+    }
+
+    fn regime_probability(&self, step: Step<()>, previous: Option<usize>, regime: usize) -> f64 {
+        self.0.regime_probability(step, previous, regime)
+    }
+
+    fn state_map(&self, step: Step<()>, regime: usize) -> Result<Cow<'_, LinearMap>> {
+        self.0.state_map(step, regime)
+    }
+
+    fn measurement_map(&self, step: Step<()>, regime: usize) -> Result<Cow<'_, LinearMap>> {
+        self.0.measurement_map(step, regime)
+    }
+}
+
+#[test]
+fn fixed_regimes_change_no_bit() {
+    let model = ChangePoint::default();
+    let rows = with_gaps(&model, 60);
+    let promised = MixtureKalmanFilter::new(model.clone(), 77).unwrap().run(&rows).unwrap();
+    let asked = MixtureKalmanFilter::new(Unpromising(model), 77).unwrap().run(&rows).unwrap();
+    assert_eq!(promised, asked);
+}

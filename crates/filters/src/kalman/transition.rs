@@ -1,0 +1,79 @@
+//! A move of the state, laid out for the Kalman steps.
+
+use corpuscle_core::{LinearMap, Result};
+
+use super::packs::COMPONENTS;
+use super::sensor::check_columns;
+
+/// The new state as a linear function of the old one and of some independent noises.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Transition {
+    pub size: usize,
+    /// The size of the old state, which is 0 before the first row.
+    pub from: usize,
+    /// The length of a column here: `size`, padded with zeros to whole packs.
+    pub stride: usize,
+    pub offset: Vec<f64>,
+    /// A column for each component of the old state, and then one for each noise.
+    pub slopes: Vec<f64>,
+    pub noise_variances: Vec<f64>,
+}
+
+impl Transition {
+    /// Becomes `map`, in the room that it has.
+    pub fn set(&mut self, map: &LinearMap, from: usize) -> Result<()> {
+        self.set_with_room(map, from, 0)
+    }
+
+    /// The same, followed by `extra` components that are 0.
+    pub fn set_with_room(&mut self, map: &LinearMap, from: usize, extra: usize) -> Result<()> {
+        if from > 0 {
+            check_columns("the transition matrix", map, from)?;
+        }
+        let size = map.matrix().nrows();
+        self.restart_with_room(map.offset().as_slice(), from, extra);
+        for column in map.matrix().as_slice().chunks_exact(size).take(from) {
+            self.push_column(|row| column.get(row).copied().unwrap_or(0.0));
+        }
+        let factor = map.noise().factor();
+        // Without a pivot, a whole column of the factor is zero.
+        for noise in (0..size).filter(|noise| factor[noise * size + noise] != 0.0) {
+            self.push_noise(1.0, |row| factor.get(row * size + noise).copied().unwrap_or(0.0));
+        }
+        Ok(())
+    }
+
+    /// Leaves only an offset. The `from` columns of the old state must follow, and then the noises.
+    pub fn restart(&mut self, offset: &[f64], from: usize) {
+        self.restart_with_room(offset, from, 0);
+    }
+
+    fn restart_with_room(&mut self, offset: &[f64], from: usize, extra: usize) {
+        self.size = offset.len() + extra;
+        self.from = from;
+        self.stride = self.size.next_multiple_of(COMPONENTS);
+        self.offset.clear();
+        self.offset.extend_from_slice(offset);
+        self.offset.resize(self.stride, 0.0);
+        self.slopes.clear();
+        self.noise_variances.clear();
+    }
+
+    pub fn push_column(&mut self, slope: impl Fn(usize) -> f64) {
+        let end = self.slopes.len() + self.stride;
+        self.slopes.extend((0..self.size).map(slope));
+        self.slopes.resize(end, 0.0);
+    }
+
+    pub fn push_noise(&mut self, variance: f64, slope: impl Fn(usize) -> f64) {
+        self.noise_variances.push(variance);
+        self.push_column(slope);
+    }
+
+    /// Whether the two do the same to a covariance. Their offsets may differ.
+    pub fn spreads_like(&self, other: &Self) -> bool {
+        self.size == other.size
+            && self.slopes == other.slopes
+            && self.noise_variances == other.noise_variances
+    }
+}
