@@ -1,10 +1,11 @@
 //! Adaptive importance sampling.
 
-use corpuscle_core::math::{exp, ln, log_sum_exp};
-use corpuscle_core::nalgebra::{DMatrix, DVector};
-use corpuscle_core::{Covariance, Range, Result, Step, TransitionDensity, Vector};
+use corpuscle_core::math::{exp, ln};
+use corpuscle_core::{Range, Result, Scratch, Step, TransitionDensity, Vector, vectorise};
 
-use super::sampler::{Safety, Sampler, reshape};
+use super::cloud::Cloud;
+use super::mixture::SplitWeight;
+use super::sampler::{Safety, Sampler};
 use crate::{Block, Proposal};
 
 /// Adaptive importance sampling: each particle is drawn from a normal distribution fitted to
@@ -75,45 +76,90 @@ impl Ais {
     }
 }
 
+/// The running total takes a new unit when it falls below this, or meets a weight with the next logarithm.
+const LEAST_TOTAL: f64 = 1e-30;
+const LARGEST_LOG_WEIGHT: f64 = 69.0;
+
 /// Weighted moments with forgetting. Centred and normalised as they go, because raw sums of
 /// weights underflow and raw sums of squares cancel.
 struct RunningMoments {
     /// The covariance that the step began with.
-    start: DMatrix<f64>,
-    log_total: f64,
+    start: Vec<f64>,
+    /// The sum of the weights, in units of e^`log_unit`.
+    total: f64,
+    log_unit: f64,
     squared_weights: f64,
-    mean: DVector<f64>,
-    covariance: DMatrix<f64>,
+    mean: Vec<f64>,
+    covariance: Vec<f64>,
 }
 
 impl RunningMoments {
-    fn new(mean: &[f64], start: &Covariance) -> Self {
+    fn new(start: &Cloud) -> Self {
         Self {
-            start: start.matrix().clone(),
-            log_total: f64::NEG_INFINITY,
+            start: start.covariance().to_vec(),
+            total: 0.0,
+            log_unit: 0.0,
             squared_weights: 1.0,
-            mean: DVector::from_column_slice(mean),
-            covariance: start.matrix().clone(),
+            mean: start.mean.clone(),
+            covariance: start.covariance().to_vec(),
         }
     }
 
-    /// The start fades only as more particles carry weight, so a few cannot collapse it.
-    fn anchored_covariance(&self, anchor: f64) -> DMatrix<f64> {
-        let kept = anchor * exp(-1.0 / (self.squared_weights * (self.mean.len() + 1) as f64));
-        &self.start * kept + &self.covariance * (1.0 - kept)
+    /// Counts one more weight, and returns its share of the total.
+    #[inline(always)]
+    fn share_of(&mut self, SplitWeight { log_part, divisor }: SplitWeight) -> f64 {
+        if self.total < LEAST_TOTAL || log_part - self.log_unit > LARGEST_LOG_WEIGHT {
+            let log_total = self.log_unit + ln(self.total);
+            self.log_unit = log_total.max(log_part);
+            self.total = exp(log_total - self.log_unit);
+        }
+        let part = exp(log_part - self.log_unit);
+        let share = part / (self.total * divisor + part);
+        self.total += part / divisor;
+        share
     }
 
-    fn add(&mut self, forgetting: f64, log_weight: f64, state: &[f64]) {
-        self.log_total += ln(forgetting);
-        if log_weight.is_finite() && state.len() == self.mean.len() {
-            self.log_total = log_sum_exp(&[self.log_total, log_weight]);
-            let share = exp(log_weight - self.log_total).min(1.0);
-            let offset = DVector::from_column_slice(state) - &self.mean;
-            self.mean.axpy(share, &offset, 1.0);
-            self.covariance.ger(share * (1.0 - share), &offset, &offset, 1.0 - share);
-            self.squared_weights = self.squared_weights * (1.0 - share).powi(2) + share * share;
+    #[inline(always)]
+    fn add(&mut self, forgetting: f64, weight: SplitWeight, state: &[f64]) {
+        self.total *= forgetting;
+        let size = state.len();
+        if !(weight.log_part + weight.divisor).is_finite() || size != self.mean.len() {
+            return;
         }
+        let share = self.share_of(weight);
+        let rest = 1.0 - share;
+        let mean = &mut self.mean[..size];
+        let covariance = &mut self.covariance[..size * size];
+        for i in 0..size {
+            for j in 0..size {
+                let spread = (state[i] - mean[i]) * (state[j] - mean[j]);
+                covariance[i * size + j] = rest * (covariance[i * size + j] + share * spread);
+            }
+        }
+        for (mean, value) in mean.iter_mut().zip(state) {
+            *mean += share * (value - *mean);
+        }
+        self.squared_weights = self.squared_weights * rest * rest + share * share;
     }
+
+    /// The start fades only as more particles carry weight, so a few cannot collapse the cloud.
+    #[inline(always)]
+    fn teach(&self, cloud: &mut Cloud, anchor: f64, size: usize) {
+        if size != self.mean.len() {
+            return;
+        }
+        let kept = anchor * exp(-1.0 / (self.squared_weights * (size + 1) as f64));
+        cloud.mean[..size].copy_from_slice(&self.mean[..size]);
+        cloud.reshape(size, |at| self.start[at] * kept + self.covariance[at] * (1.0 - kept));
+    }
+}
+
+fn divide(log_weights: &mut [f64], divisors: &[f64]) {
+    vectorise!(log_weights => {
+        for (log_weight, &divisor) in log_weights.iter_mut().zip(divisors) {
+            *log_weight -= ln(divisor);
+        }
+    });
 }
 
 impl<M: TransitionDensity<State: Vector>> Proposal<M> for Ais {
@@ -126,29 +172,36 @@ impl<M: TransitionDensity<State: Vector>> Proposal<M> for Ais {
     ) -> Result<()> {
         Proposal::<M>::check(self)?;
         let count = block.states.len();
-        let mut sampler = Sampler::new(model, step, observation, block, self.safety);
+        let Some(mut sampler) = Sampler::new(model, step, observation, block, self.safety) else {
+            return Ok(());
+        };
         let Some(mut cloud) = sampler.start()? else { return Ok(()) };
-        let size = cloud.covariance.dimension();
+        let size = cloud.mean.len();
         if let Some(last) = &sampler.block.memory
             && last.len() == size * size
         {
-            reshape(&mut cloud.covariance, DMatrix::from_column_slice(size, size, last));
+            cloud.reshape(size, |at| last[at]);
         }
-        let mut running = RunningMoments::new(cloud.mean.components(), &cloud.covariance);
-        for particle in 0..count {
-            sampler.draw(&cloud, particle..particle + 1, particle);
+        let mut running = RunningMoments::new(&cloud);
+        let mut divisors = Scratch::for_all(count, &0.0);
+        let mut room = sampler.block.states[0].clone();
+        for (particle, divisor) in divisors.iter_mut().enumerate() {
+            let mut weight = sampler.draw_one(&cloud, particle, room.components_mut());
+            sampler.block.log_weights[particle] = weight.log_part;
+            *divisor = weight.divisor;
+            weight.log_part += sampler.parent_log_weight(particle);
             let state = sampler.block.states[particle].components();
-            running.add(self.forgetting, sampler.full_log_weight(particle), state);
+            running.add(self.forgetting, weight, state);
             if particle >= self.warm_up {
-                cloud.mean.components_mut().copy_from_slice(running.mean.as_slice());
-                reshape(&mut cloud.covariance, running.anchored_covariance(self.anchor));
+                running.teach(&mut cloud, self.anchor, state.len());
             }
         }
+        divide(sampler.block.log_weights, &divisors);
         sampler.finish();
         if self.carry_over
             && let Some(memory) = sampler.block.memory
         {
-            *memory = cloud.covariance.matrix().as_slice().to_vec();
+            *memory = cloud.covariance().to_vec();
         }
         Ok(())
     }

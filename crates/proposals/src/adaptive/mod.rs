@@ -5,6 +5,8 @@
 //! likelihood stays unbiased.
 
 mod ais;
+mod cloud;
+mod mixture;
 mod pmc;
 mod sampler;
 mod turns;

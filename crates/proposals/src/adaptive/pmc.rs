@@ -1,12 +1,11 @@
 //! Population Monte Carlo.
 
-use corpuscle_core::internal::{EigenLimits, map_eigenvalues, product};
+use corpuscle_core::internal::{EigenLimits, map_eigenvalues, normalise, product};
 use corpuscle_core::nalgebra::DMatrix;
-use corpuscle_core::{
-    Covariance, Error, Particles, Range, Result, Step, TransitionDensity, Vector, Weights,
-};
+use corpuscle_core::{Error, Range, Result, Scratch, Step, TransitionDensity, Vector};
 
-use super::sampler::{Cloud, Safety, Sampler, reshape};
+use super::cloud::{Cloud, moments_of};
+use super::sampler::{Safety, Sampler};
 use crate::{Block, Proposal};
 
 /// Population Monte Carlo: the particles are drawn in populations, each from a normal
@@ -71,24 +70,19 @@ impl Pmc {
     }
 
     /// Fits the cloud to a population.
-    fn refit<X: Vector>(
-        &self,
-        cloud: &mut Cloud<X>,
-        states: &[X],
-        log_weights: &[f64],
-    ) -> Option<()> {
-        let population =
-            Particles::new(states.to_vec(), Weights::from_log(log_weights).ok()?).ok()?;
-        let covariance = self.limit_shrinking(&cloud.covariance, &population.covariance().ok()?)?;
-        cloud.mean = population.mean().ok()?;
-        reshape(&mut cloud.covariance, covariance);
+    fn refit<X: Vector>(&self, cloud: &mut Cloud, states: &[X], log_weights: &[f64]) -> Option<()> {
+        let mut shares = Scratch::for_all(states.len(), &0.0);
+        normalise(log_weights, &mut shares)?;
+        let (mean, fitted) = moments_of(states, &shares).ok()?;
+        let covariance = self.limit_shrinking(cloud.factor(), &fitted)?;
+        cloud.reshape(mean.len(), |at| covariance[at]);
+        cloud.mean = mean;
         Some(())
     }
 
-    /// `fitted`, raised along every principal direction in which it is too far below `before`.
-    fn limit_shrinking(&self, before: &Covariance, fitted: &DMatrix<f64>) -> Option<DMatrix<f64>> {
-        let size = before.dimension();
-        let factor = DMatrix::from_row_slice(size, size, before.factor());
+    /// `fitted`, raised along every principal direction in which it is too far below the
+    /// covariance with this Cholesky factor.
+    fn limit_shrinking(&self, factor: DMatrix<f64>, fitted: &DMatrix<f64>) -> Option<DMatrix<f64>> {
         let half = factor.solve_lower_triangular(fitted)?;
         let relative = factor.solve_lower_triangular(&half.transpose())?;
         let least = self.shrink_limit.powi(-2);
@@ -108,15 +102,20 @@ impl<M: TransitionDensity<State: Vector>> Proposal<M> for Pmc {
     ) -> Result<()> {
         Proposal::<M>::check(self)?;
         let count = block.states.len();
-        let mut sampler = Sampler::new(model, step, observation, block, self.safety);
+        let Some(mut sampler) = Sampler::new(model, step, observation, block, self.safety) else {
+            return Ok(());
+        };
         let Some(mut cloud) = sampler.start()? else { return Ok(()) };
         let populations = self.populations.min(count);
         for population in 0..populations {
             let span = population * count / populations..(population + 1) * count / populations;
             sampler.draw(&cloud, span.clone(), if self.printed_parents { 0 } else { span.start });
             if span.end < count {
-                let log_weights: Vec<f64> =
-                    span.clone().map(|i| sampler.full_log_weight(i)).collect();
+                let mut log_weights = Scratch::for_all(span.len(), &0.0);
+                for (out, particle) in log_weights.iter_mut().zip(span.clone()) {
+                    *out =
+                        sampler.block.log_weights[particle] + sampler.parent_log_weight(particle);
+                }
                 // A population with no weight teaches nothing, and the cloud stays as it was.
                 self.refit(&mut cloud, &sampler.block.states[span], &log_weights);
             }

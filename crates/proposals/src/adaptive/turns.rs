@@ -47,11 +47,13 @@ impl Turns {
         Self(turns)
     }
 
+    #[inline]
     pub fn contain(&self, state: &[f64]) -> bool {
         self.0.iter().all(|&(k, centre)| state.get(k).is_none_or(|x| (x - centre).abs() <= PI))
     }
 
     /// Moves each angle into its turn.
+    #[inline]
     pub fn unroll(&self, state: &mut [f64]) {
         for &(k, centre) in &self.0 {
             if let Some(angle) = state.get_mut(k) {
@@ -61,6 +63,7 @@ impl Turns {
     }
 
     /// Moves each angle back into [−π, π].
+    #[inline]
     pub fn wrap(&self, state: &mut [f64]) {
         for &(k, _) in &self.0 {
             if let Some(angle) = state.get_mut(k) {
