@@ -27,11 +27,34 @@ pub(crate) struct Text {
     pub outline: Outline,
     pub findings: Findings,
     pub fingerprint: u64,
+    pub timeless: Timeless,
     /// What a machine needs: its shared numbers and its columns.
     shared: usize,
     columns: usize,
     /// The particles in a pass.
     pub lanes: usize,
+}
+
+/// Which blocks do the same at any time, in a simulation.
+#[derive(Debug)]
+pub(crate) struct Timeless {
+    pub step: bool,
+    pub observe: bool,
+}
+
+impl Timeless {
+    fn of(routines: &Routines, states: usize) -> Self {
+        let is_timeless = |routine: &Routine| {
+            routine.program.leaves.keys().all(|leaf| match leaf {
+                Leaf::Column(column) => *column <= states,
+                _ => matches!(leaf, Leaf::Parameter(_) | Leaf::StepLength),
+            })
+        };
+        Self {
+            step: is_timeless(&routines.simulated_moves.step),
+            observe: routines.simulated_data.as_ref().is_some_and(is_timeless),
+        }
+    }
 }
 
 /// A model at some values of its parameters.
@@ -86,8 +109,18 @@ impl Compiled {
         let shared = routines.most(Program::shared_count);
         let columns = routines.most(|program| program.columns);
         let lanes = (1 << (CACHED_CELLS / columns).max(FEWEST_LANES).ilog2()).min(BLOCK);
-        let text =
-            Text { source, overrides, outline, findings, fingerprint, shared, columns, lanes };
+        let timeless = Timeless::of(&routines, outline.states.len());
+        let text = Text {
+            source,
+            overrides,
+            outline,
+            findings,
+            fingerprint,
+            timeless,
+            shared,
+            columns,
+            lanes,
+        };
         Ok(Self::of(Arc::new(text), values, routines))
     }
 

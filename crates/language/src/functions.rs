@@ -41,6 +41,7 @@ struct Once<Arguments>(Arguments);
 impl<Arguments> Job<Arguments> for Once<Arguments> {
     type Output = f64;
 
+    #[inline(always)]
     fn run(self, formula: impl Fn(Arguments) -> f64) -> f64 {
         formula(self.0)
     }
@@ -49,7 +50,7 @@ impl<Arguments> Job<Arguments> for Once<Arguments> {
 operations! {
     Unary, with_formula, x: f64;
     Negate => -x,
-    Not => unless_nan([x, x], f64::from(x == 0.0)),
+    Not => unless_nan([x, x], flag(x == 0.0)),
     Exp => math::exp(x),
     Log => math::ln(x),
     Log1p => math::ln_1p(x),
@@ -78,19 +79,25 @@ operations! {
     Divide => a / b,
     Remainder => remainder(a, b),
     Power => unless_nan([a, b], math::pow(a, b)),
-    Less => unless_nan([a, b], f64::from(a < b)),
-    AtMost => unless_nan([a, b], f64::from(a <= b)),
-    Greater => unless_nan([a, b], f64::from(a > b)),
-    AtLeast => unless_nan([a, b], f64::from(a >= b)),
-    Equal => unless_nan([a, b], f64::from(a == b)),
-    Unequal => unless_nan([a, b], f64::from(a != b)),
-    And => if a == 0.0 { 0.0 } else { unless_nan([a, b], f64::from(b != 0.0)) },
-    Or => if a.abs() > 0.0 { 1.0 } else { unless_nan([a, b], f64::from(b != 0.0)) },
+    Less => unless_nan([a, b], flag(a < b)),
+    AtMost => unless_nan([a, b], flag(a <= b)),
+    Greater => unless_nan([a, b], flag(a > b)),
+    AtLeast => unless_nan([a, b], flag(a >= b)),
+    Equal => unless_nan([a, b], flag(a == b)),
+    Unequal => unless_nan([a, b], flag(a != b)),
+    And => if a == 0.0 { 0.0 } else { unless_nan([a, b], flag(b != 0.0)) },
+    Or => if a.abs() > 0.0 { 1.0 } else { unless_nan([a, b], flag(b != 0.0)) },
     Min => unless_nan([a, b], if a < b { a } else { b }),
     Max => unless_nan([a, b], if a > b { a } else { b }),
     Atan2 => unless_nan([a, b], math::atan2(a, b)),
     // A log-density that was −∞ stays so, whatever the terms after it made of an impossible value.
     IfPossible => if a == f64::NEG_INFINITY { a } else { b },
+}
+
+/// Unlike a conversion, this is one vector instruction.
+#[inline(always)]
+fn flag(holds: bool) -> f64 {
+    f64::from_bits(1f64.to_bits() & u64::from(holds).wrapping_neg())
 }
 
 #[inline(always)]

@@ -9,7 +9,6 @@ use corpuscle_core::{Covariance, Error, LinearMap, LinearModel, Result, Step};
 use crate::abilities::Ability;
 use crate::affine::{Form, Forms};
 use crate::compiled::{Compiled, KeptMap};
-use crate::graph::Leaf;
 use crate::machine::{Moment, Routine};
 use crate::model::TextModel;
 use crate::paths::Paths;
@@ -98,14 +97,6 @@ impl Compiled {
         let Forms { outputs, variables } = Forms::of(self, observe, &Moment::end_of(row, &[]));
         Map::of(&outputs[1..=self.data()], self.states(), variables)
     }
-
-    /// Whether a program does the same at any time.
-    fn is_timeless(&self, routine: &Routine) -> bool {
-        routine.program.leaves.keys().all(|leaf| match leaf {
-            Leaf::Column(column) => *column <= self.states(),
-            _ => matches!(leaf, Leaf::Parameter(_) | Leaf::StepLength),
-        })
-    }
 }
 
 impl<X> TextModel<X> {
@@ -156,9 +147,7 @@ impl<X> LinearModel for TextModel<X> {
         self.require(Ability::LinearGaussian)?;
         let model = &*self.compiled;
         let row = step.input;
-        let key = model
-            .is_timeless(&model.routines.simulated_moves.step)
-            .then(|| (row.steps(), row.step_length()));
+        let key = model.text.timeless.step.then(|| (row.steps(), row.step_length()));
         self.kept(&model.transition_map, key, step, &|| model.row_map(false, row))
     }
 
@@ -166,7 +155,12 @@ impl<X> LinearModel for TextModel<X> {
         self.require(Ability::LinearGaussian)?;
         let model = &*self.compiled;
         let observe = model.routines.simulated_data.as_ref().expect("a linear model can simulate");
-        let key = model.is_timeless(observe).then_some((0, 0.0));
+        let key = model.text.timeless.observe.then_some((0, 0.0));
         self.kept(&model.observation_map, key, step, &|| model.data_map(observe, step.input))
+    }
+
+    fn has_fixed_maps(&self) -> bool {
+        let text = &self.compiled.text;
+        text.outline.time.is_none() && text.timeless.step && text.timeless.observe
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::abilities::{Obstacle, Obstacles, nonlinearity};
 use crate::graph::{Graph, Leaf, Level, Value};
 use crate::lower::{Context, Declared, Lowered, Purpose, lower};
-use crate::machine::{Program, Routine, schedule};
+use crate::machine::{Outputs, Program, Routine, schedule};
 use crate::source::{Fault, Source, Span, fault};
 use crate::syntax::tree::File;
 
@@ -197,15 +197,24 @@ impl Compiler<'_> {
     }
 
     fn routine(&self, lowered: Lowered, results: Vec<Value>) -> Routine {
+        self.routine_for(lowered, results, Outputs::Read)
+    }
+
+    fn routine_for(&self, lowered: Lowered, results: Vec<Value>, outputs: Outputs) -> Routine {
         let given_columns = self.states() + 1 + self.states().max(self.declared.outline.data.len());
-        Routine::new(Arc::new(schedule(lowered, results, given_columns)), self.parameters.clone())
+        Routine::new(
+            Arc::new(schedule(lowered, results, outputs, given_columns)),
+            self.parameters.clone(),
+        )
     }
 
     /// The program that gives the reports, or else the state.
     fn making(&self, lowered: Lowered, context: Context) -> Routine {
-        let results =
-            if context == Context::Report { lowered.made.clone() } else { lowered.state.clone() };
-        self.routine(lowered, results)
+        let (results, outputs) = match context {
+            Context::Report => (lowered.made.clone(), Outputs::Read),
+            _ => (lowered.state.clone(), Outputs::Kept),
+        };
+        self.routine_for(lowered, results, outputs)
     }
 
     /// A block that does not look back is the same in a simulation.

@@ -81,15 +81,16 @@ impl RowInput {
     }
 
     /// At the end of a step, `from_before` keeps a held input at the value that it had within it.
+    #[inline]
     pub(crate) fn input(&self, input: usize, time: f64, from_before: bool) -> f64 {
         let at = |knot: usize| {
             self.inputs.get(knot * self.is_held.len() + input).copied().unwrap_or(f64::NAN)
         };
-        let slack = SLACK * self.step_length();
+        let slack = || SLACK * self.step_length();
         let is_held = self.is_held.get(input) == Some(&true);
         let reach = match (is_held, from_before) {
-            (true, true) => time - slack,
-            (true, false) => time + slack,
+            (true, true) => time - slack(),
+            (true, false) => time + slack(),
             (false, _) => time,
         };
         let knot = self.knots.partition_point(|&knot| knot <= reach).saturating_sub(1);

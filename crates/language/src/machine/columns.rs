@@ -2,10 +2,12 @@
 
 use corpuscle_core::Scratch;
 
+use super::chains::{Chain, Places, SPREAD_CELLS, is_chained, padded};
 use super::densities::weigh;
 use super::draws::{Randomness, draw, exits};
+use super::instruction::{Instruction, Operand};
 use super::lanes::{MOST_OPERANDS, Operands};
-use super::program::{Instruction, Operand, Program};
+use super::program::{Program, Stage};
 use super::shared::{Moment, Routine};
 use crate::families::Family;
 use crate::functions::{Job, select};
@@ -22,7 +24,7 @@ pub(crate) struct Trace {
 
 /// Columns with one lane for each particle.
 pub(crate) struct Machine {
-    /// The shared numbers, the spare columns and the columns.
+    /// The shared numbers, the same spread for a chain, the spare columns and the columns.
     cells: Scratch<f64>,
     first_spare: usize,
     stride: usize,
@@ -33,10 +35,23 @@ pub(crate) struct Machine {
 
 impl Machine {
     pub fn new(shared: usize, columns: usize, lanes: usize) -> Self {
-        let stride = lanes.next_multiple_of(LINE) + LINE;
-        let cells = Scratch::new(shared + LINE + (MOST_OPERANDS + columns) * stride, &0.0);
+        // The lanes that only fill a tile hold anything, and nothing reads their results.
+        let stride = padded(lanes) + LINE;
+        let cells =
+            Scratch::new(shared + LINE + SPREAD_CELLS + (MOST_OPERANDS + columns) * stride, &0.0);
         let misalignment = cells[shared..].as_ptr().addr() / size_of::<f64>() % LINE;
-        Self { cells, first_spare: shared + LINE - misalignment, stride, lanes, routes: None }
+        let first_spare = shared + LINE - misalignment + SPREAD_CELLS;
+        Self { cells, first_spare, stride, lanes, routes: None }
+    }
+
+    fn run_chain(&mut self, chain: &Chain) {
+        let places = Places {
+            first_spread: self.first_spare - SPREAD_CELLS,
+            first_column: self.start_of(0),
+            stride: self.stride,
+            lanes: self.stride - LINE,
+        };
+        chain.run(&mut self.cells, places);
     }
 
     fn start_of(&self, column: usize) -> usize {
@@ -66,7 +81,8 @@ impl Machine {
         }
     }
 
-    /// Puts a program's outputs in the first columns, where the next will read them.
+    /// Puts a program's outputs in the first columns, where the next will read them. One that is there
+    /// already may be copied to another, but none is overwritten before it has been.
     pub fn keep(&mut self, outputs: &[Operand]) {
         for (target, &output) in outputs.iter().enumerate() {
             match output {
@@ -90,21 +106,41 @@ impl Machine {
         routine: &Routine,
         moment: &Moment<'_>,
         mut randomness: Option<&mut Randomness<'_, '_>>,
-        mut trace: Option<&mut Trace>,
+        trace: Option<&mut Trace>,
     ) {
         let program = &*routine.program;
         routine.share(moment, &mut self.cells);
-        if let Some(trace) = &mut trace {
-            trace.values = vec![None; program.graph.nodes.len()];
-            for &(node, place) in &program.given {
-                trace.values[node] = Some(self.at(place, trace.lane));
+        if let Some(trace) = trace {
+            return self.run_traced(program, randomness, trace);
+        }
+        for stage in &program.stages {
+            match stage {
+                Stage::Single(index) => {
+                    self.execute(program, &program.instructions[*index], randomness.as_deref_mut())
+                }
+                Stage::Chain(chain) => self.run_chain(chain),
             }
         }
+    }
+
+    /// One instruction at a time, since a chain keeps some values to itself.
+    fn run_traced(
+        &mut self,
+        program: &Program,
+        mut randomness: Option<&mut Randomness<'_, '_>>,
+        trace: &mut Trace,
+    ) {
+        trace.values = vec![None; program.graph.nodes.len()];
+        for &(node, place) in &program.given {
+            trace.values[node] = Some(self.at(place, trace.lane));
+        }
         for instruction in &program.instructions {
-            self.execute(program, instruction, randomness.as_deref_mut());
-            if let Some(trace) = &mut trace {
-                trace.values[instruction.node] = Some(self.column(instruction.target)[trace.lane]);
+            if is_chained(instruction.operation) {
+                self.run_chain(&Chain::of(&program.operands, std::slice::from_ref(instruction)));
+            } else {
+                self.execute(program, instruction, randomness.as_deref_mut());
             }
+            trace.values[instruction.node] = Some(self.column(instruction.target)[trace.lane]);
         }
     }
 

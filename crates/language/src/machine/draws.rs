@@ -34,8 +34,7 @@ impl<'a, 'b> Randomness<'a, 'b> {
 
     /// With 52 bits each, so that rare events happen.
     fn fill_uniform(&mut self, out: &mut [f64]) {
-        let stream = self.stream();
-        out.fill_with(|| stream.uniform());
+        self.stream().fill_fine_uniform(out);
     }
 }
 

@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use corpuscle_core::vectorise;
 
-use super::program::Operand;
+use super::instruction::Operand;
 
 /// The most operands that a loop of fixed form has.
 pub(super) const MOST_OPERANDS: usize = 4;

@@ -2,16 +2,10 @@
 
 use std::collections::HashMap;
 
+use super::chains::Chain;
+use super::instruction::{Instruction, Operand};
 use crate::functions::{Binary, Unary};
-use crate::graph::{Assignment, Graph, Leaf, NodeId, Operation, Value};
-
-/// Where a value is kept.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Operand {
-    /// Among the numbers that all particles share.
-    Shared(usize),
-    Column(usize),
-}
+use crate::graph::{Assignment, Graph, Leaf, NodeId, Value};
 
 /// How a shared number is worked out from earlier ones.
 #[derive(Clone, Copy, Debug)]
@@ -23,13 +17,12 @@ pub(super) enum Scalar {
     Select([usize; 3]),
 }
 
-/// One loop, which fills a column. A [`Leaf::Column`] here is a copy of its operand.
-#[derive(Clone, Debug)]
-pub(crate) struct Instruction {
-    pub operation: Operation,
-    pub node: NodeId,
-    pub target: usize,
-    pub(super) operands: std::ops::Range<usize>,
+/// What the machine runs in one pass over the lanes.
+#[derive(Debug)]
+pub(super) enum Stage {
+    /// The instruction with this number.
+    Single(usize),
+    Chain(Chain),
 }
 
 #[derive(Debug, Default)]
@@ -39,6 +32,8 @@ pub(crate) struct Program {
     /// Those that follow them, and change from step to step.
     pub(super) each_step: Vec<Scalar>,
     pub instructions: Vec<Instruction>,
+    /// The same instructions, with the arithmetic in chains.
+    pub(super) stages: Vec<Stage>,
     pub(super) operands: Vec<Operand>,
     pub outputs: Vec<Operand>,
     /// The columns that it needs.
@@ -63,7 +58,7 @@ pub(crate) struct Program {
 
 impl Program {
     pub fn operands(&self, instruction: &Instruction) -> &[Operand] {
-        &self.operands[instruction.operands.clone()]
+        instruction.among(&self.operands)
     }
 
     pub fn assignments_to(&self, state: usize) -> impl DoubleEndedIterator<Item = &Assignment> {

@@ -2,15 +2,31 @@
 
 use std::collections::HashMap;
 
-use super::program::{Instruction, Operand, Program, Scalar};
+use super::chains::{Chain, LONGEST, is_chained};
+use super::instruction::{Instruction, Operand};
+use super::program::{Program, Scalar, Stage};
 use crate::graph::{Graph, Leaf, Level, NodeId, Operation, Value};
 use crate::lower::Lowered;
 
 /// The last use of a value that is an output.
 const AT_THE_END: usize = usize::MAX;
 
-/// A program for these results. The first `given_columns` hold the leaves, and are never reused.
-pub(crate) fn schedule(lowered: Lowered, results: Vec<Value>, given_columns: usize) -> Program {
+/// What becomes of a program's results.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Outputs {
+    /// They are read, and the given columns stay as they were.
+    Read,
+    /// They replace the first columns, so they are made there where they can be.
+    Kept,
+}
+
+/// A program for these results. The first `given_columns` hold the leaves, and serve for nothing else.
+pub(crate) fn schedule(
+    lowered: Lowered,
+    results: Vec<Value>,
+    outputs: Outputs,
+    given_columns: usize,
+) -> Program {
     let graph = lowered.graph;
     let mut scheduler = Scheduler {
         graph: &graph,
@@ -18,8 +34,12 @@ pub(crate) fn schedule(lowered: Lowered, results: Vec<Value>, given_columns: usi
         places: vec![None; graph.nodes.len()],
         constants: HashMap::new(),
         free: Vec::new(),
+        homes: HashMap::new(),
         program: Program { columns: given_columns, ..Program::default() },
     };
+    if outputs == Outputs::Kept {
+        scheduler.find_homes(&results);
+    }
     scheduler.add_constants(&results);
     for level in [Level::Run, Level::Step, Level::Particle] {
         for node in 0..graph.nodes.len() {
@@ -29,8 +49,26 @@ pub(crate) fn schedule(lowered: Lowered, results: Vec<Value>, given_columns: usi
         }
     }
     scheduler.add_outputs(&results);
-    let program = scheduler.program;
+    let mut program = scheduler.program;
+    program.stages = stages_of(&program);
     Program { graph, results, state: lowered.state, assignments: lowered.assignments, ..program }
+}
+
+fn stages_of(program: &Program) -> Vec<Stage> {
+    let mut stages = Vec::new();
+    let mut done = 0;
+    while done < program.instructions.len() {
+        let rest = &program.instructions[done..];
+        let chained =
+            rest.iter().take(LONGEST).take_while(|next| is_chained(next.operation)).count();
+        if chained == 0 {
+            stages.push(Stage::Single(done));
+        } else {
+            stages.push(Stage::Chain(Chain::of(&program.operands, &rest[..chained])));
+        }
+        done += chained.max(1);
+    }
+    stages
 }
 
 /// For each node that the results depend on, the last node to read it.
@@ -57,10 +95,32 @@ struct Scheduler<'a> {
     constants: HashMap<u64, usize>,
     /// Columns whose values are no longer needed. The latest is the likeliest to be in the cache.
     free: Vec<usize>,
+    /// The results that can be made in the given column that they will replace.
+    homes: HashMap<NodeId, usize>,
     program: Program,
 }
 
 impl Scheduler<'_> {
+    fn find_homes(&mut self, results: &[Value]) {
+        let mut last_reads = vec![None; results.len()];
+        for (node, last_use) in self.graph.nodes.iter().zip(&self.last_use) {
+            if let Operation::Leaf(Leaf::Column(column)) = node.operation
+                && let Some(last_read) = last_reads.get_mut(column)
+            {
+                *last_read = (*last_read).max(*last_use);
+            }
+        }
+        for (column, (result, last_read)) in results.iter().zip(last_reads).enumerate() {
+            let Some(node) = result.node() else { continue };
+            let may_read_its_target = is_chained(self.graph.nodes[node].operation);
+            if last_read
+                .is_none_or(|reader| reader < node || (reader == node && may_read_its_target))
+            {
+                self.homes.entry(node).or_insert(column);
+            }
+        }
+    }
+
     fn add_constants(&mut self, results: &[Value]) {
         let needed = (0..self.graph.nodes.len()).filter(|&node| self.last_use[node].is_some());
         for value in needed.flat_map(|node| self.graph.operands(node)).chain(results) {
@@ -126,8 +186,9 @@ impl Scheduler<'_> {
             self.program.normals += 1;
         }
         let operands = self.graph.operands(node);
-        // The target is chosen before any operand's column is freed, so a loop never reads it.
-        self.places[node] = Some(self.emit(operation, node, operands));
+        // The target is chosen before any operand's column is freed, so only a chain ever reads it.
+        let home = self.homes.get(&node).copied();
+        self.places[node] = Some(self.emit(operation, node, operands, home));
         for operand in operands.iter().filter_map(|operand| operand.node()) {
             let is_a_leaf = matches!(self.graph.nodes[operand].operation, Operation::Leaf(_));
             if self.last_use[operand] == Some(node)
@@ -140,8 +201,14 @@ impl Scheduler<'_> {
         }
     }
 
-    fn emit(&mut self, operation: Operation, node: NodeId, operands: &[Value]) -> Operand {
-        let target = self.free.pop().unwrap_or(self.program.columns);
+    fn emit(
+        &mut self,
+        operation: Operation,
+        node: NodeId,
+        operands: &[Value],
+        home: Option<usize>,
+    ) -> Operand {
+        let target = home.or_else(|| self.free.pop()).unwrap_or(self.program.columns);
         self.program.columns = self.program.columns.max(target + 1);
         let first = self.program.operands.len();
         for &operand in operands {
@@ -149,7 +216,14 @@ impl Scheduler<'_> {
             self.program.operands.push(place);
         }
         let operands = first..self.program.operands.len();
-        self.program.instructions.push(Instruction { operation, node, target, operands });
+        let last_reader = self.last_use[node].unwrap_or(AT_THE_END);
+        self.program.instructions.push(Instruction {
+            operation,
+            node,
+            target,
+            operands,
+            last_reader,
+        });
         Operand::Column(target)
     }
 
@@ -162,7 +236,7 @@ impl Scheduler<'_> {
                 Some((node, copy @ Operation::Leaf(Leaf::Column(column))))
                     if column != position =>
                 {
-                    self.emit(copy, node, &[result])
+                    self.emit(copy, node, &[result], None)
                 }
                 _ => self.place(result),
             };

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::program::{Program, Scalar};
-use crate::functions::select;
+use crate::functions::{Binary, select};
 use crate::graph::{Leaf, Phase};
 use crate::row_input::RowInput;
 
@@ -90,6 +90,9 @@ fn evaluate(scalars: &[Scalar], values: &mut [f64], first: usize, read: impl Fn(
             Scalar::Constant(constant) => constant,
             Scalar::Leaf(leaf) => read(leaf),
             Scalar::Unary(function, operand) => function.of(values[operand]),
+            // The two commonest are spared a call.
+            Scalar::Binary(Binary::Add, [a, b]) => values[a] + values[b],
+            Scalar::Binary(Binary::Multiply, [a, b]) => values[a] * values[b],
             Scalar::Binary(operator, [a, b]) => operator.of([values[a], values[b]]),
             Scalar::Select([condition, yes, no]) => {
                 select(values[condition], values[yes], values[no])

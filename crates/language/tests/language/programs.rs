@@ -7,7 +7,8 @@ use crate::generator::{Generator, SHARED, STATES, Statement, text_of};
 use crate::scalar::{Scalar, Stop, input_at};
 use crate::support::*;
 
-const PARTICLES: usize = 37;
+/// Enough for each width in which the interpreter takes a column, with some left over.
+const PARTICLES: usize = 229;
 /// A row of two steps, each with two normals.
 const NORMALS: usize = 4;
 
@@ -93,7 +94,7 @@ fn the_interpreter_agrees_with_a_plain_evaluator() {
             }
         }
     }
-    assert!(compared > 40_000 && dead > 1000, "{compared} and {dead}");
+    assert!(compared > 240_000 && dead > 6000, "{compared} and {dead}");
 }
 
 /// Where the checker says that a program is linear, the plain evaluator must be that map.
