@@ -1,5 +1,6 @@
 //! A log-likelihood with the model's type taken out, so that the estimators compile once.
 
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 
@@ -20,6 +21,9 @@ const MOST_GROWTH: f64 = 4.0;
 const LAPLACE_COST: f64 = 2.5;
 /// Runs that measure a variance, to within about a third.
 const VARIANCE_RUNS: usize = 16;
+
+/// The exact heights that are remembered. A search comes back only to points that it has just seen.
+const REMEMBERED: usize = 1024;
 
 /// Says whether the caller wants the work to end.
 pub(crate) type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
@@ -54,13 +58,24 @@ pub(crate) struct Objective<'a> {
     particle_steps: AtomicU64,
     /// The highest run so far, with its values.
     best: Mutex<Option<(f64, Vec<f64>)>>,
+    /// Exact heights, by the bits of their values.
+    known: Mutex<HashMap<Vec<u64>, f64>>,
 }
 
 impl<'a> Objective<'a> {
     pub fn new(run: Box<Run<'a>>, options: Options, rows: usize, stop: Stop<'a>) -> Self {
         let effort = Effort { filter: 0, particles: options.particles.unwrap_or(FEWEST_PARTICLES) };
         let particle_steps = AtomicU64::new(0);
-        Self { run, options, effort, rows, stop, particle_steps, best: Mutex::new(None) }
+        Self {
+            run,
+            options,
+            effort,
+            rows,
+            stop,
+            particle_steps,
+            best: Mutex::new(None),
+            known: Mutex::default(),
+        }
     }
 
     /// The highest log-likelihood that any run has given, and its values.
@@ -92,15 +107,32 @@ impl<'a> Objective<'a> {
         if (self.stop)() {
             return Err(Error::Cancelled);
         }
-        if !self.is_exact() {
+        let height = if self.is_exact() {
+            self.exact_height(values, seed)?
+        } else {
             self.check_affordable()?;
             self.count_run(self.effort.particles);
-        }
-        let height = (self.run)(values, self.effort, seed)?;
+            (self.run)(values, self.effort, seed)?
+        };
         let mut best = self.best.lock().unwrap_or_else(PoisonError::into_inner);
         if height > best.as_ref().map_or(f64::NEG_INFINITY, |best| best.0) {
             *best = Some((height, values.to_vec()));
         }
+        Ok(height)
+    }
+
+    fn exact_height(&self, values: &[f64], seed: u64) -> Result<f64> {
+        let known = || self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        let key: Vec<u64> = values.iter().map(|value| value.to_bits()).collect();
+        if let Some(&height) = known().get(&key) {
+            return Ok(height);
+        }
+        let height = (self.run)(values, self.effort, seed)?;
+        let mut known = known();
+        if known.len() >= REMEMBERED {
+            known.clear();
+        }
+        known.insert(key, height);
         Ok(height)
     }
 
