@@ -14,6 +14,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use corpuscle_analysis::{Analysis, Failure, Monitor, Result, list_models};
+use corpuscle_core::InstructionSet;
 use serde_json::json;
 
 use args::{Cli, Command};
@@ -53,8 +54,22 @@ fn run(command: Command) -> Result<()> {
     }
     let available = std::thread::available_parallelism().map_or(1, usize::from);
     let threads = invocation.threads.unwrap_or(available.min(MOST_DEFAULT_THREADS));
+    limit_instructions()?;
     signals::watch();
     corpuscle_core::with_threads(threads, || within_the_systems_limit(&mut invocation))?
+}
+
+/// Narrower vectors give the same results, so this is only for timing them.
+fn limit_instructions() -> Result<()> {
+    const VARIABLE: &str = "CORPUSCLE_INSTRUCTIONS";
+    let most = match std::env::var_os(VARIABLE).unwrap_or_default().to_str() {
+        Some("" | "avx512") => InstructionSet::Avx512,
+        Some("avx2") => InstructionSet::Avx2,
+        Some("baseline") => InstructionSet::Baseline,
+        _ => return Err(Failure::usage(format!("{VARIABLE} must be avx512, avx2 or baseline"))),
+    };
+    InstructionSet::limit(most);
+    Ok(())
 }
 
 /// Called once the threads have their stacks, so that what is left can be measured.

@@ -18,13 +18,20 @@ pub struct Terminal {
     prints_table: bool,
     /// Whether the rows are being typed, so that a bar would be drawn among them.
     reads_keyboard: bool,
+    /// Whether a bar would be seen. Counting a fast filter's rows for nobody would slow it down.
+    is_watched: bool,
     bar: Mutex<Option<ProgressBar>>,
 }
 
 impl Terminal {
     pub fn new(prints_table: bool, reads_standard_input: bool) -> Self {
         let reads_keyboard = reads_standard_input && io::stdin().is_terminal();
-        let terminal = Self { prints_table, reads_keyboard, bar: Mutex::new(None) };
+        let terminal = Self {
+            prints_table,
+            reads_keyboard,
+            is_watched: io::stderr().is_terminal(),
+            bar: Mutex::new(None),
+        };
         *terminal.bar() = terminal.between_stages();
         terminal
     }
@@ -88,6 +95,9 @@ impl Monitor for Terminal {
     }
 
     fn progress(&self, progress: Progress<'_>) {
+        if !self.is_watched && matches!(progress, Progress::Step) {
+            return;
+        }
         let mut bar = self.bar();
         match (progress, &*bar) {
             (Progress::Begin(stage), _) => {

@@ -137,3 +137,20 @@ fn an_option_that_the_method_cannot_use_gets_a_warning() {
     let finished = Sandbox::new().ok("filter local-level nile.csv --method kalman --particles 5");
     assert!(finished.err.contains("--particles has no effect"), "{}", finished.err);
 }
+
+#[test]
+fn narrower_instructions_give_the_same_table() {
+    let sandbox = Sandbox::new();
+    let under = |line: &str, set: &str| {
+        let mut command = sandbox.command(&format!("filter {line} --particles 700 --out -"));
+        command.env("CORPUSCLE_INSTRUCTIONS", set).output().unwrap()
+    };
+    for line in ["change-point nile.csv", "local-level nile.csv --method bootstrap"] {
+        let widest = under(line, "");
+        assert!(widest.status.success());
+        for set in ["avx512", "avx2", "baseline"] {
+            assert_eq!(under(line, set).stdout, widest.stdout, "{line}, {set}");
+        }
+        assert_eq!(under(line, "sse").status.code(), Some(2));
+    }
+}
