@@ -6,10 +6,8 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::workspace::{execute, root};
+use crate::workspace::{RELEASE, execute, root};
 
-/// The last release, whose API every later one keeps.
-const RELEASE: &str = "231fc2e";
 /// It must read the documentation format of the Rust version in use.
 const SEMVER_CHECKS: &str = "0.51.0";
 

@@ -2,6 +2,9 @@
 
 use std::path::Path;
 
+/// The last release, whose API every later one keeps.
+pub const RELEASE: &str = "231fc2e";
+
 /// The workspace's folder.
 pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask is inside the workspace")

@@ -1,85 +1,46 @@
 //! Timing the peers beside us, in turn, on one core.
 
+mod builds;
 mod cases;
+mod jobs;
 mod peer;
+mod steps;
+mod track;
+mod whole;
 
 use std::process::{Command, Stdio};
-use std::time::Instant;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 use corpuscle::InstructionSet;
-use corpuscle_benches::median;
-use serde_json::json;
 
-use crate::claim::variance;
-use cases::{Case, Job};
-use peer::Peer;
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+enum Table {
+    /// Whole commands, against pypomp, statsmodels and the last release
+    Jobs,
+    /// The library's steps, against particles, smcx and a plain loop
+    Steps,
+}
 
 #[derive(Debug, clap::Args)]
 pub struct Options {
     /// Only cases whose names contain one of these
     cases: Vec<String>,
+    /// Only one of the two tables
+    #[arg(long)]
+    only: Option<Table>,
     /// How many times each contestant runs each case; the median counts
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u64).range(1..))]
     rounds: u64,
 }
 
-/// Seconds, and the answer.
-type Run = (f64, f64);
-
-fn time(job: &Job, seed: u64) -> Result<Run> {
-    let start = Instant::now();
-    let answer = job(seed)?;
-    Ok((start.elapsed().as_secs_f64(), answer()))
-}
-
-/// Each contestant's median time and answer: ours, ours on AVX2, the plain loop, then the peers.
-fn race(case: &Case, peers: &mut [Peer], rounds: u64) -> Result<Vec<Option<Run>>> {
-    let supported = peers
-        .iter_mut()
-        .map(|peer| Ok(peer.ask(&case.request)?["supported"] == true))
-        .collect::<Result<Vec<bool>>>()?;
-    let mut runs = vec![Vec::new(); 3 + peers.len()];
-    for seed in 1..=rounds {
-        for (slot, set) in [(1, InstructionSet::Avx2), (0, InstructionSet::Avx512)] {
-            InstructionSet::limit(set);
-            runs[slot].push(time(&case.ours, seed)?);
-        }
-        if let Some(plain) = &case.plain {
-            runs[2].push(time(plain, seed)?);
-        }
-        for ((peer, runs), _) in peers
-            .iter_mut()
-            .zip(&mut runs[3..])
-            .zip(&supported)
-            .filter(|(_, supported)| **supported)
-        {
-            let reply = peer.ask(&json!({ "seed": seed }))?;
-            runs.push(reply["seconds"].as_f64().zip(reply["answer"].as_f64()).context(peer.name)?);
-        }
+impl Options {
+    fn wants(&self, name: &str) -> bool {
+        self.cases.is_empty() || self.cases.iter().any(|part| name.contains(part))
     }
-    let middle = |runs: Vec<Run>| {
-        (!runs.is_empty()).then(|| {
-            (
-                median(runs.iter().map(|run| run.0).collect()),
-                median(runs.iter().map(|run| run.1).collect()),
-            )
-        })
-    };
-    Ok(runs.into_iter().map(middle).collect())
 }
 
-/// Every answer must lie within five of our own standard deviations from our median.
-fn answers_agree(case: &Case, results: &[Option<Run>]) -> Result<bool> {
-    let job = case.spread.as_ref().unwrap_or(&case.ours);
-    let ours = (100..112).map(|seed| Ok(job(seed)?())).collect::<Result<Vec<f64>>>()?;
-    let sd = variance(&ours).value.sqrt();
-    let centre = median(ours);
-    Ok(results.iter().flatten().all(|(_, answer)| (answer - centre).abs() <= 5.0 * sd))
-}
-
-pub fn run(options: &Options) -> Result<()> {
-    // Threads and processes started from here on inherit the one core.
+/// Threads and processes started from here on inherit the one core.
+fn pin_to_one_core() {
     let pinned = Command::new("taskset")
         .args(["-cp", "0", &std::process::id().to_string()])
         .stdout(Stdio::null())
@@ -87,32 +48,29 @@ pub fn run(options: &Options) -> Result<()> {
     if !pinned.is_ok_and(|status| status.success()) {
         eprintln!("cannot pin to one core with taskset, so a peer may use several");
     }
-    let mut peers = [Peer::start("particles", "0.4")?, Peer::start("smcx", "2.1.0")?];
-    println!("Nanoseconds for each particle-step; we run on {:?}.\n", InstructionSet::active());
-    println!(
-        "| case | ours | ours, AVX2 | plain loop | particles | smcx | × plain | × faster peer |\n|---|--:|--:|--:|--:|--:|--:|--:|"
-    );
-    corpuscle::with_threads(1, || {
-        let mut disagreements = Vec::new();
-        for case in cases::all()?.filter(|case| {
-            options.cases.is_empty() || options.cases.iter().any(|part| case.name.contains(part))
-        }) {
-            let results = race(&case, &mut peers, options.rounds)?;
-            let times: Vec<Option<f64>> =
-                results.iter().map(|run| run.map(|run| 1e9 * run.0 / case.work as f64)).collect();
-            let ratios = [times[2], times[3..].iter().flatten().copied().reduce(f64::min)]
-                .map(|other| Some(other? / times[0]?));
-            let cells: Vec<String> = times
-                .iter()
-                .chain(&ratios)
-                .map(|cell| cell.map_or(String::new(), |value| format!("{value:.1}")))
-                .collect();
-            println!("| {} | {} |", case.name, cells.join(" | "));
-            if !answers_agree(&case, &results)? {
-                disagreements.push(format!("{}: {results:?}", case.name));
-            }
-        }
-        ensure!(disagreements.is_empty(), "the answers disagree:\n{}", disagreements.join("\n"));
-        Ok(())
-    })?
+}
+
+fn processor() -> Option<String> {
+    let listing = std::fs::read_to_string("/proc/cpuinfo").ok()?;
+    let field = |name: &str| {
+        let mut pairs = listing.lines().filter_map(|line| line.split_once(':'));
+        pairs.find(|(key, _)| key.trim() == name).map(|(_, value)| value.trim())
+    };
+    Some(format!("{}, family {}", field("model name")?, field("cpu family")?))
+}
+
+pub fn run(options: &Options) -> Result<()> {
+    let processor = processor().unwrap_or_else(|| "An unknown processor".to_owned());
+    println!("{processor}; we run on {:?}.", InstructionSet::active());
+    // The real series are not in the repository, and the steps do without them.
+    if options.only.is_none() && std::env::var_os("CORPUSCLE_DATA").is_none() {
+        eprintln!("skipped: the whole jobs, which need CORPUSCLE_DATA");
+    } else if options.only != Some(Table::Steps) {
+        whole::run(options)?;
+    }
+    if options.only != Some(Table::Jobs) {
+        pin_to_one_core();
+        steps::run(options)?;
+    }
+    Ok(())
 }

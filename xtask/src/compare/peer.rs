@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 
 use anyhow::{Context, Result};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::workspace::{execute, root};
 
@@ -16,7 +16,8 @@ pub struct Peer {
 }
 
 impl Peer {
-    pub fn start(name: &'static str, version: &str) -> Result<Self> {
+    /// `bits` is the precision of a peer that is built on JAX.
+    pub fn start(name: &'static str, version: &str, bits: usize) -> Result<Self> {
         let environment = root().join(format!("target/compare/{name}-{version}"));
         let python = environment.join("bin/python");
         let ready = environment.join("installed");
@@ -44,12 +45,19 @@ impl Peer {
             ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"]
                 .map(|variable| (variable, "1")),
         );
+        command.env("JAX_ENABLE_X64", if bits == 64 { "1" } else { "0" });
         // An override of the BLAS kernel would only slow NumPy down.
         let mut process =
             command.env_remove("OPENBLAS_CORETYPE").env_remove("OPENBLAS_L2_SIZE").spawn()?;
         let (requests, replies) =
             process.stdin.take().zip(process.stdout.take()).context("no pipes")?;
         Ok(Self { name, process, requests, replies: BufReader::new(replies) })
+    }
+
+    /// The seconds that the job last asked for takes, and its answer.
+    pub fn time(&mut self, seed: u64) -> Result<(f64, f64)> {
+        let reply = self.ask(&json!({ "seed": seed }))?;
+        reply["seconds"].as_f64().zip(reply["answer"].as_f64()).context(self.name)
     }
 
     pub fn ask(&mut self, request: &Value) -> Result<Value> {
