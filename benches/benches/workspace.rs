@@ -10,8 +10,12 @@ use corpuscle::{
     PointPrediction, Purpose, RecursiveFit, RecursiveOptions, Stream, SufficientStatistics, Sums,
     Unscented, Weights, backward_reweighting, vectorise,
 };
+use corpuscle_analysis::{Command, Data, Request, Source};
 use corpuscle_benches::models::{Volatility, four_states};
 use corpuscle_benches::plain::Plain;
+use corpuscle_language::TextModel;
+use corpuscle_plot::{Figure, Panel};
+use corpuscle_series::{ReadOptions, Reader, TableWriter};
 use criterion::measurement::WallTime;
 use criterion::{BenchmarkGroup, Criterion, Throughput, criterion_group, criterion_main};
 
@@ -148,6 +152,68 @@ fn estimation(criterion: &mut Criterion) {
     bench(group, "pmmh", sampler.total_iterations(), || sampler.run(&data).unwrap());
 }
 
+fn language(criterion: &mut Criterion) {
+    let group = &mut criterion.benchmark_group("language");
+    bench(group, "compile london", 1, || {
+        TextModel::new("london", include_str!("../../models/london.ssm")).unwrap()
+    });
+    let times: Vec<f64> = (1..=STEPS).map(|step| step as f64).collect();
+    let values: Vec<[f64; 1]> = series(&Volatility::default()).into_iter().map(|y| [y]).collect();
+    let volatility =
+        TextModel::new("volatility", include_str!("../../models/volatility.ssm")).unwrap();
+    let rows = volatility.rows(&times, &values, None).unwrap();
+    let volatility = volatility.with_state::<[f64; 1]>().unwrap();
+    bench(group, "bootstrap volatility", 10_000 * STEPS, || {
+        ParticleFilter::new(volatility.clone(), 10_000).unwrap().run(&rows).unwrap()
+    });
+    let co2 = TextModel::new("co2", include_str!("../../models/co2.ssm")).unwrap();
+    let rows = co2.rows(&times, &values, None).unwrap();
+    bench(group, "kalman co2", STEPS, || KalmanFilter::new(co2.clone()).run(&rows).unwrap());
+}
+
+fn write_table(values: &[f64]) -> Vec<u8> {
+    let mut table = TableWriter::new(Vec::new(), &["t", "y"]).unwrap();
+    for (row, value) in values.iter().enumerate() {
+        table.row(&[row.to_string()], &[*value]).unwrap();
+    }
+    table.finish().unwrap()
+}
+
+fn tables_and_figures(criterion: &mut Criterion) {
+    const ROWS: usize = 100_000;
+    let values = simulate(&Ar1::default(), ROWS, 1).unwrap().observations;
+    let text = write_table(&values);
+    let mut group = criterion.benchmark_group("series");
+    bench(&mut group, "write", ROWS, || write_table(&values));
+    bench(&mut group, "read", ROWS, || {
+        let reader = Reader::from_bytes(text.clone(), "table", &ReadOptions::default()).unwrap();
+        assert_eq!(reader.flatten().count(), ROWS);
+    });
+    group.finish();
+
+    bench(&mut criterion.benchmark_group("plot"), "line", ROWS, || {
+        let points = (0..).map(f64::from).zip(values.iter().copied());
+        Figure::new("y", [Panel::new("t", "y").line("y", points)]).to_svg().unwrap()
+    });
+}
+
+/// Whole requests with their defaults, which also run the catalogue.
+fn analysis(criterion: &mut Criterion) {
+    let group = &mut criterion.benchmark_group("analysis");
+    let bytes = write_table(&series(&Ar1::default()));
+    for (name, command) in [
+        ("filter", Command::Filter(Default::default())),
+        ("smooth", Command::Smooth(Default::default())),
+        ("fit", Command::Fit(Default::default())),
+    ] {
+        let mut request = Request::new("ar1", command);
+        let source = Source::Bytes { name: "table".into(), bytes: bytes.clone() };
+        request.data = Some(Data::Text(source));
+        request.outputs.table = name != "fit";
+        bench(group, name, STEPS, || corpuscle_analysis::run(&request).unwrap());
+    }
+}
+
 fn brief() -> Criterion {
     let second = std::time::Duration::from_secs(1);
     Criterion::default().sample_size(10).warm_up_time(second / 2).measurement_time(2 * second)
@@ -156,7 +222,7 @@ fn brief() -> Criterion {
 fn all(criterion: &mut Criterion) {
     // Only the first call can succeed, and it is enough.
     let _ = rayon::ThreadPoolBuilder::new().num_threads(1).build_global();
-    [core, bootstrap, other_filters, smoothers, estimation]
+    [core, bootstrap, other_filters, smoothers, estimation, language, tables_and_figures, analysis]
         .iter()
         .for_each(|group| group(criterion));
 }
