@@ -121,6 +121,13 @@ impl Choices {
         Ok(())
     }
 
+    /// Records a list that may rightly change on resuming, and returns the checkpoint's if it has.
+    pub fn changed_from(&mut self, name: &str, current: &[String]) -> Option<Vec<String>> {
+        self.used.insert(name.to_owned(), json!(current).to_string());
+        let saved: Vec<String> = serde_json::from_str(self.saved.as_ref()?.get(name)?).ok()?;
+        (saved != current).then_some(saved)
+    }
+
     /// `shown` is the setting's name in a refusal.
     fn settle(
         &mut self,

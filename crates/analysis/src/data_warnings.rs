@@ -118,9 +118,12 @@ impl<'a> DataWarnings<'a> {
         }
     }
 
-    fn is_surprising(&mut self, increment: f64, input: &Input) -> bool {
-        let is_below =
-            |lowest: Option<f64>| lowest.is_some_and(|lowest| increment < lowest - SURPRISE);
+    fn is_surprising(&mut self, increment: f64, record: &Record, input: &Input) -> bool {
+        // Sharp sensors have a large density, which a row that lacks some of them cannot match.
+        let present = record.values.iter().flatten().count() as f64 / record.values.len() as f64;
+        let is_below = |lowest: Option<f64>| {
+            lowest.is_some_and(|lowest| increment < lowest.min(lowest * present) - SURPRISE)
+        };
         // The simulation costs more than filtering a short series does, and few runs need it all.
         for rows in [1, USUAL_ROWS] {
             if self.simulated_rows < rows && (rows == 1 || is_below(self.lowest_usual)) {
@@ -145,7 +148,7 @@ impl<'a> DataWarnings<'a> {
                 self.warn(step, record, &message);
             }
         }
-        if !is_gap(record) && self.is_surprising(health.increment, &row.1) {
+        if !is_gap(record) && self.is_surprising(health.increment, record, &row.1) {
             self.noticed.surprises = self.noticed.surprises.saturating_add(1);
             if self.noticed.surprises == 1 {
                 let first = if self.noticed.has_observed { "" } else { "the initial state, " };

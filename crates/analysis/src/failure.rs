@@ -66,7 +66,7 @@ impl From<Error> for Failure {
         match error {
             Error::Cancelled => Self::Cancelled,
             Error::Impossible { .. } => Self::run(format!(
-                "{error}; check the row and the parameters, or try more --particles"
+                "{error}; check the row and the parameters, or with a particle method try more --particles"
             )),
             Error::Explained { .. } => Self::run(error),
             _ if error.is_numerical() => {

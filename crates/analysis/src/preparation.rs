@@ -69,6 +69,7 @@ pub(crate) fn prepare<'a>(
     let options = read_options(context, &trial, carry, choices)?;
     let table = context.setup.input_table(context.request, &trial, context.messenger)?;
     let input = Input::open(context, &options)?;
+    doubt_another_series(context, input.reader.columns(), choices);
     given.data_width = Some(input.reader.columns().len());
     let defaults = context.setup.template.structured(&mut given)?;
     let model = given.apply(&defaults)?;
@@ -133,6 +134,32 @@ pub(crate) fn prepare<'a>(
         remark_on_assumptions(&prepared, need, source, &described, context.messenger);
     }
     Ok(prepared)
+}
+
+/// A later file may be laid out differently, so how to read it is not inherited from a checkpoint.
+fn doubt_another_series(context: &Context<'_>, columns: &[String], choices: &mut Choices) {
+    let doubt = |flag: &str, before: &[String], now: &[String]| {
+        context.messenger.doubt(format!(
+            "the saved run read {} and this one reads {}; unless that is the same series, \
+             resume with the {flag} that it had",
+            before.join(", "),
+            now.join(", ")
+        ));
+    };
+    // Without a header, columns go by their numbers.
+    let has_names = |columns: &[String]| columns.iter().any(|name| name.parse::<usize>().is_err());
+    if let Some(before) = choices.changed_from("columns", columns)
+        && has_names(&before) == has_names(columns)
+    {
+        doubt("--column", &before, columns);
+    }
+    let selection = &context.request.reading.r#where;
+    if let Some(before) = choices.changed_from("where", selection)
+        && !before.is_empty()
+        && !selection.is_empty()
+    {
+        doubt("--where", &before, selection);
+    }
 }
 
 /// Nothing in the data could say anything of a parameter that the likelihood does not depend on.

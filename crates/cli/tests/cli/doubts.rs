@@ -27,6 +27,24 @@ fn is_sure(summary: &Value) {
 const STILL: &str = "--set level_var=0,obs_var=1,initial_mean=10,initial_var=100";
 
 #[test]
+fn a_row_that_lacks_most_sharp_sensors_is_no_surprise() {
+    let sandbox = sandbox();
+    let model = "state x\ndata y[20]\ninitial { x ~ normal(0, 0.001) }\nstep { x ~ normal(x, 0.001) }\n\
+                 observe { for i in 0..20 { y[i] ~ normal(x, 0.001) } }";
+    sandbox.write("sharp.ssm", model);
+    let header: Vec<String> = (0..20).map(|sensor| format!("y{sensor}")).collect();
+    let ending_on = |value: f64| {
+        let rows =
+            format!("{}\n0{}\n{value}{}\n", header.join(","), ",0".repeat(19), ",NA".repeat(19));
+        sandbox.write("sharp.csv", rows);
+        let columns = header.join(" --column ");
+        sandbox.json(&format!("filter sharp.ssm sharp.csv --method kalman --column {columns}"))
+    };
+    is_sure(&ending_on(0.001));
+    warns(&ending_on(0.1), "very unlike");
+}
+
+#[test]
 fn every_particle_run_gives_its_errors() {
     let sandbox = sandbox();
     let exact = |line: &str| column(&sandbox.table(&format!("{line} nile.csv {NILE}")), "mean");

@@ -34,6 +34,22 @@ fn a_resumed_run_equals_the_unbroken_one() {
     }
 }
 
+#[test]
+fn resuming_on_another_series_is_doubted() {
+    let sandbox = Sandbox::new();
+    sandbox.write("first.csv", "site,y,b\nn,0.1,10.2\ns,0.2,9.9\nn,-0.3,9.6\n");
+    sandbox.write("rest.csv", "site,y,b\nn,0.4,10.9\ns,0.3,9.8\nn,0.2,10.1\n");
+    sandbox.write("bare.csv", "10.9\n10.1\n");
+    let run = "filter local-level --method kalman --set level_var=1,obs_var=25";
+    sandbox.ok(&format!("{run} first.csv --column b --where site=n --save state"));
+    let warnings =
+        |data| sandbox.json(&format!("{run} {data} --resume state"))["warnings"].to_string();
+    assert_eq!(warnings("rest.csv --column b --where site=n"), "[]");
+    assert_eq!(warnings("bare.csv"), "[]");
+    assert!(warnings("rest.csv --column y --where site=n").contains("read b and this one reads y"));
+    assert!(warnings("rest.csv --column b --where site=s").contains("--where"));
+}
+
 /// A fixture's run resumed, and the same run unbroken. The fixtures hold the Nile's first 37 rows,
 /// with 30 particles, and must never be rewritten.
 fn resumed_and_whole(version: u32, name: &str, run: &str) -> (Value, Value) {
