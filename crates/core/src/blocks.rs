@@ -1,5 +1,8 @@
 //! Work on particles in blocks of a fixed size, on one thread or several.
 
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
 use crate::pages::prefer_large_pages;
 use crate::threads::{inside_pool, try_join};
 use crate::{Error, Result};
@@ -12,7 +15,10 @@ pub const BLOCK: usize = 512;
 /// The most particles that any algorithm accepts.
 pub const MAX_PARTICLES: usize = 1 << 28;
 
-/// Blocks below which a second thread costs more than it saves. Waking a pool from outside is
+/// About what a simple model takes to move and weigh a block.
+const PLAIN_BLOCK: Duration = Duration::from_micros(8);
+
+/// Plain blocks below which a second thread costs more than it saves. Waking a pool from outside is
 /// the dearer of the two.
 const PARALLEL_FROM_INSIDE: usize = 16;
 const PARALLEL_FROM_OUTSIDE: usize = 128;
@@ -55,19 +61,62 @@ pub fn for_each_block<D: Split>(
     work: &(dyn Fn(usize, D) -> Result<()> + Sync),
 ) -> Result<()> {
     let blocks = particles.div_ceil(BLOCK);
-    share_out(0..blocks, blocks_in_a_task(blocks), data, work)
+    share_out(0..blocks, blocks_in_a_task(blocks, 1), data, work)
 }
 
-/// How many of `blocks` one thread takes at a time.
-fn blocks_in_a_task(blocks: usize) -> usize {
+/// How long a block of some recurring work takes, so that even a few slow ones are shared out.
+///
+/// It decides only which thread does what, and so no result.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Pace {
+    /// The shorter of the two counts, since one may have been interrupted.
+    last_times: [Duration; 2],
+}
+
+impl Pace {
+    /// What one block is worth in plain ones.
+    fn worth(self) -> usize {
+        let [last, before] = self.last_times;
+        (last.min(before).div_duration_f64(PLAIN_BLOCK) as usize).max(1)
+    }
+
+    /// [`for_each_block`], which times the first block for the calls to come.
+    pub(crate) fn for_each_block<D: Split>(
+        &mut self,
+        particles: usize,
+        data: D,
+        work: &(dyn Fn(usize, D) -> Result<()> + Sync),
+    ) -> Result<()> {
+        let blocks = particles.div_ceil(BLOCK);
+        // WebAssembly may have no clock.
+        if blocks < 2 || cfg!(target_family = "wasm") {
+            return for_each_block(particles, data, work);
+        }
+        let time = OnceLock::new();
+        share_out(0..blocks, blocks_in_a_task(blocks, self.worth()), data, &|block, data| {
+            let start = (block == 0).then(Instant::now);
+            work(block, data)?;
+            if let Some(start) = start {
+                time.get_or_init(|| start.elapsed());
+            }
+            Ok(())
+        })?;
+        self.last_times = [time.into_inner().unwrap_or_default(), self.last_times[0]];
+        Ok(())
+    }
+}
+
+/// How many of `blocks` one thread takes at a time, if each is worth so many plain ones.
+fn blocks_in_a_task(blocks: usize, worth: usize) -> usize {
     let inside = rayon::current_thread_index().is_some();
     let parallel_from = if inside { PARALLEL_FROM_INSIDE } else { PARALLEL_FROM_OUTSIDE };
-    if blocks < parallel_from {
+    if blocks.saturating_mul(worth) < parallel_from {
         return blocks;
     }
+    let fewest = if worth > 1 { 1 } else { 2 };
     match rayon::current_num_threads() {
         1 => blocks,
-        threads => (blocks / (TASKS_A_THREAD * threads)).max(2),
+        threads => (blocks / (TASKS_A_THREAD * threads)).max(fewest),
     }
 }
 
@@ -120,4 +169,24 @@ pub fn try_resize<T: Clone>(values: &mut Vec<T>, len: usize, filler: &T) -> Resu
         values.resize(len, filler.clone());
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::with_threads;
+
+    #[test]
+    fn a_few_blocks_are_shared_out_once_they_have_twice_been_slow() {
+        let task = |pace: Pace| with_threads(2, || blocks_in_a_task(3, pace.worth())).unwrap();
+        let slow = |_, ()| {
+            std::thread::sleep(PLAIN_BLOCK * 10);
+            Ok(())
+        };
+        let mut pace = Pace::default();
+        for expected in [3, 3, 1] {
+            assert_eq!(task(pace), expected);
+            pace.for_each_block(3 * BLOCK, (), &slow).unwrap();
+        }
+    }
 }

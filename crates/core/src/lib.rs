@@ -78,7 +78,7 @@ pub mod internal {
     pub use crate::algebra::{EigenLimits, map_eigenvalues, product, symmetric_eigen};
     pub use crate::angles::{Angles, circular_mean, straddles_the_cut, turned_towards, unroll};
     pub use crate::atomic_file::{AtomicFile, abandon_files};
-    pub use crate::blocks::{Split, check_particles, for_each_block, in_pool, try_resize};
+    pub use crate::blocks::{Pace, Split, check_particles, for_each_block, in_pool, try_resize};
     pub use crate::checkpoint::{
         PartCount, PartReader, PartWriter, same_setting, write_checkpoint,
     };

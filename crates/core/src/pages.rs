@@ -3,10 +3,7 @@
 /// Advises the system that a buffer's spare room is about to be filled. With a million particles,
 /// small pages cost more to fault in than the weights cost to compute.
 #[cfg(target_os = "linux")]
-#[allow(
-    unsafe_code,
-    reason = "resampling a million takes a third of the time: see docs/performance.md"
-)]
+#[allow(unsafe_code, reason = "a large resampling is much faster: see docs/performance.md")]
 pub(crate) fn prefer_large_pages<T>(buffer: &mut Vec<T>) {
     const LARGE_PAGE: usize = 2 << 20;
     /// A multiple of every usual size of page.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::blocks::{BLOCK, Split, check_particles, for_each_block, try_resize};
+use crate::blocks::{BLOCK, Pace, Split, check_particles, try_resize};
 use crate::cumulative::{Cumulative, accumulate};
 use crate::math::{exp, exp_flushed, ln};
 use crate::{Error, Result, Scratch, simd, vectorise};
@@ -66,21 +66,39 @@ impl Weights {
     /// error the weights are back at their default.
     #[doc(hidden)]
     pub fn refill<D: Split>(&mut self, count: usize, data: D, fill: &Fill<'_, D>) -> Result<()> {
-        let filled = self.try_refill(count, data, fill);
+        self.refill_at(&mut Pace::default(), count, data, fill)
+    }
+
+    /// The same, for work that may be slow and is done again and again.
+    #[doc(hidden)]
+    pub fn refill_at<D: Split>(
+        &mut self,
+        pace: &mut Pace,
+        count: usize,
+        data: D,
+        fill: &Fill<'_, D>,
+    ) -> Result<()> {
+        let filled = self.try_refill(pace, count, data, fill);
         if filled.is_err() {
             *self = Self::default();
         }
         filled
     }
 
-    fn try_refill<D: Split>(&mut self, count: usize, data: D, fill: &Fill<'_, D>) -> Result<()> {
+    fn try_refill<D: Split>(
+        &mut self,
+        pace: &mut Pace,
+        count: usize,
+        data: D,
+        fill: &Fill<'_, D>,
+    ) -> Result<()> {
         self.resize(count)?;
         let buffers = Buffers {
             log: &mut self.log,
             running: &mut self.cumulative.running,
             totals: &mut self.blocks,
         };
-        for_each_block(count, (buffers, data), &|block, (buffers, data)| {
+        pace.for_each_block(count, (buffers, data), &|block, (buffers, data)| {
             fill(block, buffers.log, data)?;
             buffers.totals[0] = total_block(block, buffers.log, buffers.running)?;
             Ok(())

@@ -182,11 +182,11 @@ fn memory_is_small_and_does_not_grow_with_time() {
         FilterBuilder::new(1000).proposal(Laplace).look_ahead(PointPrediction),
     ] {
         let mut filter = builder.build(model).unwrap();
-        filter.run(&rows[..200]).unwrap();
-        assert_eq!(
-            allocation_counter::measure(|| _ = filter.run(&rows[200..400]).unwrap()).count_total,
-            0
-        );
+        let steady = || {
+            filter.run(&rows[..200]).unwrap();
+            allocation_counter::measure(|| _ = filter.run(&rows[200..400]).unwrap()).count_total
+        };
+        assert_eq!(with_threads(1, steady).unwrap(), 0);
     }
 }
 

@@ -180,5 +180,5 @@ fn it_allocates_nothing_per_particle() {
         filter.run(&rows[..10]).unwrap();
         allocation_counter::measure(|| _ = filter.run(&rows[10..]).unwrap()).count_total
     };
-    assert_eq!(allocations(10), allocations(3000));
+    corpuscle::with_threads(1, || assert_eq!(allocations(10), allocations(3000))).unwrap();
 }

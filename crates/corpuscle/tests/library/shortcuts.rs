@@ -158,7 +158,7 @@ impl<M: RegimeModel<Input = ()>> RegimeModel for Unpromising<M> {
 fn fixed_regimes_change_no_bit() {
     let model = ChangePoint::default();
     let rows = with_gaps(&model, 60);
-    let promised = MixtureKalmanFilter::new(model.clone(), 77).unwrap().run(&rows).unwrap();
+    let promised = MixtureKalmanFilter::new(model, 77).unwrap().run(&rows).unwrap();
     let asked = MixtureKalmanFilter::new(Unpromising(model), 77).unwrap().run(&rows).unwrap();
     assert_eq!(promised, asked);
 }

@@ -12,7 +12,7 @@ mod sorting;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use corpuscle_core::internal::{Angles, for_each_block, try_resize};
+use corpuscle_core::internal::{Angles, Pace, for_each_block, try_resize};
 use corpuscle_core::math::ln;
 use corpuscle_core::{BLOCK, Particles, Purpose, Result, Scratch, Stream, Weights};
 use corpuscle_proposals::Block;
@@ -34,11 +34,17 @@ pub struct Engine<X> {
     previous: Option<Particles<X>>,
     ancestors: Vec<u32>,
     selector: Selector,
+    pace: Pace,
 }
 
 impl<X> Default for Engine<X> {
     fn default() -> Self {
-        Self { previous: None, ancestors: Vec::new(), selector: Selector::default() }
+        Self {
+            previous: None,
+            ancestors: Vec::new(),
+            selector: Selector::default(),
+            pace: Pace::default(),
+        }
     }
 }
 
@@ -90,7 +96,7 @@ impl<X: Clone + Send + Sync> Engine<X> {
         if parts.adapts {
             move_all_at_once(run, &parts, &inheritance, offspring, &mut memory, &mut weights)?;
         } else {
-            move_by_blocks(run, &parts, &inheritance, offspring, &mut weights)?;
+            move_by_blocks(run, &parts, &inheritance, offspring, &mut self.pace, &mut weights)?;
         }
         if let Some(review) = parts.review {
             review(&states, &mut weights)?;
@@ -217,10 +223,12 @@ fn move_by_blocks<X: Clone + Send + Sync>(
     parts: &Parts<'_, X>,
     inheritance: &Inheritance<'_, X>,
     offspring: Offspring<'_, X>,
+    pace: &mut Pace,
     weights: &mut Weights,
 ) -> Result<()> {
     let mutate = parts.mutate;
-    weights.refill(run.settings.particles, offspring, &|block, log_weights, mut offspring| {
+    let count = run.settings.particles;
+    weights.refill_at(pace, count, offspring, &|block, log_weights, mut offspring| {
         let unequal = if inheritance.selection.starts_equal() { 0 } else { log_weights.len() };
         let mut inherited = Scratch::new(unequal, &0.0);
         inheritance.hand_down(block, &mut offspring, &mut inherited)?;

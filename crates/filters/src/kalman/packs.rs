@@ -1,6 +1,6 @@
 //! The shapes in which the Kalman steps fill a vector register.
 //!
-//! One filter takes eight components of its state at once. A mixture takes one component of sixteen
+//! One filter takes eight components of its state at once. A mixture takes one component of many
 //! particles. The same code serves both, and gives the same bits.
 
 /// One number of each of `LANES` beliefs.

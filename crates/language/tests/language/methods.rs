@@ -193,8 +193,11 @@ fn a_steady_step_allocates_nothing() {
         let mut filter = FilterBuilder::new(700).trigger(Trigger::Always).build(model).unwrap();
         let mut take =
             |rows: &[TextRow]| rows.iter().for_each(|row| assert!(filter.step(row).is_ok()));
-        take(&rows[..4]);
-        assert_eq!(allocation_counter::measure(|| take(&rows[4..])).count_total, 0, "{name}");
+        let steady = || {
+            take(&rows[..4]);
+            allocation_counter::measure(|| take(&rows[4..])).count_total
+        };
+        assert_eq!(with_threads(1, steady).unwrap(), 0, "{name}");
     }
 }
 
