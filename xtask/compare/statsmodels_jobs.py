@@ -1,7 +1,7 @@
 """Exact filters and fits in statsmodels. Each reads its file with pandas, as our command reads it."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 Job = Callable[[int], Callable[[], float]]
-Numbers = NDArray[np.float64]
+Numbers: TypeAlias = NDArray[np.float64]
 
 
 class Co2(MLEModel):

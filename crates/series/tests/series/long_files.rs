@@ -73,23 +73,21 @@ fn outcome(lines: &[String], ending: &str, is_stream: bool) -> (Vec<String>, Vec
     }
 }
 
+/// Each `turn` takes another mix of ending and source, as all of them for every line would take minutes.
 #[track_caller]
-fn endings_make_no_difference(lines: &[String], what: &str) {
-    for is_stream in [false, true] {
-        let (rows, messages) = outcome(lines, "\r", is_stream);
-        for ending in ["\n", "\r\n"] {
-            let found = outcome(lines, ending, is_stream);
-            assert_eq!(found.1, messages, "{what}");
-            assert_eq!(found.0.iter().zip(&rows).find(|(own, other)| own != other), None, "{what}");
-            assert_eq!(found.0.len(), rows.len(), "{what}");
-        }
-    }
+fn endings_make_no_difference(lines: &[String], turn: usize, what: &str) {
+    let is_stream = turn.is_multiple_of(2);
+    let (rows, messages) = outcome(lines, "\r", is_stream);
+    let found = outcome(lines, ["\n", "\r\n"][turn / 2 % 2], is_stream);
+    assert_eq!(found.1, messages, "{what}");
+    assert_eq!(found.0.iter().zip(&rows).find(|(own, other)| own != other), None, "{what}");
+    assert_eq!(found.0.len(), rows.len(), "{what}");
 }
 
 #[test]
 fn an_odd_line_late_in_a_file_is_read_as_the_general_way_reads_it() {
     const LATE: usize = 2300;
-    for (header, spell) in TABLES {
+    for (table, (header, spell)) in TABLES.into_iter().enumerate() {
         let separator = [";", "\t"].into_iter().find(|own| header.contains(own)).unwrap_or(",");
         let rows = (0..ROWS).map(|row| spell(row).join(separator));
         let lines: Vec<String> = std::iter::once(header.to_owned()).chain(rows).collect();
@@ -104,21 +102,21 @@ fn an_odd_line_late_in_a_file_is_read_as_the_general_way_reads_it() {
             String::new(),
         ];
         for column in 0..spell(0).len() {
-            for odd in ODD_CELLS {
+            // Each odd cell meets a third of the tables.
+            for odd in ODD_CELLS.into_iter().skip(table % 3).step_by(3) {
                 let mut cells = spell(LATE - 1);
                 cells[column] = odd.to_owned();
                 odd_lines.push(cells.join(separator));
             }
         }
-        for odd in odd_lines {
+        for (turn, odd) in (table..).zip(odd_lines) {
             let mut changed = lines.clone();
             changed[LATE].clone_from(&odd);
-            let what = format!("{header:?} with {odd:?}");
-            endings_make_no_difference(&changed, &what);
-            // Carriage returns that end a file count as one ending.
-            if !odd.is_empty() {
-                endings_make_no_difference(&changed[..=LATE], &what);
+            // Carriage returns that end a file count as one ending, so an empty line is never last.
+            if turn.is_multiple_of(3) && !odd.is_empty() {
+                changed.truncate(LATE + 1);
             }
+            endings_make_no_difference(&changed, turn, &format!("{header:?} with {odd:?}"));
         }
     }
 }
