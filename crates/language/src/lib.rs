@@ -29,7 +29,7 @@
 //! |---|---|---|
 //! | text | a syntax tree | `syntax` |
 //! | that | a graph for each block and use, with its loops unrolled | `lower` |
-//! | a graph | shared numbers, and one vector loop for each other operation | `machine` |
+//! | a graph | shared numbers, and vector loops for the rest | `machine` |
 //! | a failed row | the statement that made the bad value | `explain` |
 
 mod abilities;
