@@ -1,7 +1,7 @@
 //! The ChaCha8 generator (Bernstein, *ChaCha, a variant of Salsa20*), sixteen blocks at a time.
 //!
 //! Its bytes are those of `rand_chacha`, which works on four blocks and has no AVX-512 path. Here
-//! each block has a lane of its own, and that takes about a third of the time.
+//! each block has a lane of its own, and with AVX-512 that takes about a third of the time.
 
 use crate::vectorise;
 
@@ -83,7 +83,14 @@ fn write_batch(key: &[u32; 8], batch: u64, out: &mut [u8; BATCH_BYTES]) {
     let mut start = [0; WORDS];
     start[..4].copy_from_slice(&CONSTANTS);
     start[4..12].copy_from_slice(key);
+    start[12] = first as u32;
     start[13] = (first >> 32) as u32;
+    #[cfg(target_arch = "x86_64")]
+    #[allow(unsafe_code, reason = "it takes 30% off the generator's time")]
+    if crate::InstructionSet::active() == crate::InstructionSet::Avx2 {
+        // SAFETY: `active` gives AVX2 only if the processor has it.
+        return unsafe { super::chacha_avx2::write_blocks(&start, out) };
+    }
     vectorise!(out => {
         let mut by_word = [0; LANES * WORDS];
         for lane in 0..LANES {

@@ -1,6 +1,8 @@
 //! Randomness: streams, the noise drawn from them, and what the draws report back.
 
 mod chacha;
+#[cfg(target_arch = "x86_64")]
+mod chacha_avx2;
 mod marks;
 mod noise;
 mod stream;
