@@ -2,7 +2,7 @@
 
 use super::columns::{SpareColumns, by_blocks, update};
 use super::counts::{Count, Hat, draw_counts, ln_near_one, stirling_remainder};
-use super::inversion::{Recurrence, Summable, rough_exp};
+use super::inversion::{Recurrence, Summable};
 use crate::Stream;
 use crate::math::{exp_flushed, ln_shifted};
 
@@ -22,11 +22,12 @@ pub fn binomial(stream: &mut Stream, trials: &[f64], chances: &[f64], out: &mut 
             },
         );
         draw_counts::<Binomial, 2>(stream, [trials, rarer], out);
+        // Every lane is written, since a masked store is slow on AMD's processors.
         update(
             out,
             [trials, chances],
             #[inline(always)]
-            |count, [trials, chance]| if chance > 0.5 { trials - count } else { count },
+            |count, [trials, chance]| (trials * f64::from(chance > 0.5) - count).abs(),
         );
     });
 }
@@ -80,11 +81,7 @@ impl Summable<2> for Binomial {
             + z * (1.0 / 5.0
                 + z * (1.0 / 7.0 + z * (1.0 / 9.0 + z * (1.0 / 11.0 + z * (1.0 / 12.0)))));
         let excess = chance * half + 2.0 * half * z * series;
-        Recurrence {
-            first: rough_exp(-mean - mean * excess),
-            base: mean * inverse,
-            slope: chance * inverse,
-        }
+        Recurrence { first: -mean - mean * excess, base: mean * inverse, slope: chance * inverse }
     }
 }
 

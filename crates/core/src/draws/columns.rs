@@ -36,12 +36,25 @@ pub(super) fn update<const N: usize>(
     });
 }
 
+/// Each column's value, if none has a second.
+#[inline(always)]
+pub(super) fn same_in_every_lane<const N: usize>(columns: [&[f64]; N]) -> Option<[f64; N]> {
+    let mut values = [0.0; N];
+    for (value, column) in values.iter_mut().zip(columns) {
+        let first = *column.first()?;
+        if position(column, move |own| own != first).is_some() {
+            return None;
+        }
+        *value = first;
+    }
+    Some(values)
+}
+
 /// Replaces each value by a costly function of it, which is worked out once if they are all the same.
 #[inline(always)]
 pub(super) fn map_costly(values: &mut [f64], f: impl Fn(f64) -> f64 + Copy) {
-    let Some(&first) = values.first() else { return };
-    if position(values, move |value| value != first).is_none() {
-        return values.fill(f(first));
+    if let Some([only]) = same_in_every_lane([values]) {
+        return values.fill(f(only));
     }
     update(
         values,

@@ -2,13 +2,14 @@
 //!
 //! Small means go by inversion. Large ones go by Hörmann's transformed rejection (*The transformed
 //! rejection method for generating Poisson random variables*; *The generation of binomial random
-//! variates*).
+//! variates*). A block whose lanes are all alike may share one table.
 
 use std::array::from_fn;
 
-use super::columns::{SpareColumns, count_of};
+use super::columns::{SpareColumns, count_of, same_in_every_lane};
 use super::inversion::{LARGE_MEAN, Summable, invert};
 use super::rejection::{Rejection, UNDECIDED, settle};
+use super::table;
 use crate::math::ln_shifted;
 use crate::{Stream, vectorise};
 
@@ -100,6 +101,12 @@ pub(super) fn draw_counts<C: Count<N>, const N: usize>(
     arguments: [&[f64]; N],
     out: &mut [f64],
 ) {
+    if out.len() >= table::FEWEST_LANES
+        && table::MEANS.contains(&C::mean(arguments.map(|column| column[0])))
+        && let Some(shared) = same_in_every_lane(arguments)
+    {
+        return table::draw(stream, &C::recurrence(shared), C::mean(shared), out);
+    }
     let large = count_of(
         arguments,
         #[inline(always)]

@@ -70,16 +70,21 @@ fn lower(stream: &mut Stream, shapes: &[f64], out: &mut [f64], apply: impl Fn(f6
     {
         return;
     }
-    let mut spare = SpareColumns::<2>::new();
-    let [uniforms, unused] = spare.columns(out.len());
-    stream.fill_uniform_pairs(uniforms, unused);
+    let mut spare = SpareColumns::<1>::new();
+    let [log_factors] = spare.columns(out.len());
+    stream.fill_fine_uniform(log_factors);
+    // A loop of its own, which overlaps better in the processor.
+    update(
+        log_factors,
+        [shapes],
+        #[inline(always)]
+        |uniform, [shape]| ln_shifted(uniform, 0.0) / shape,
+    );
     update(
         out,
-        [shapes, uniforms],
+        [shapes, log_factors],
         #[inline(always)]
-        |value, [shape, uniform]| {
-            if shape < 1.0 { apply(value, ln_shifted(uniform, 0.0) / shape) } else { value }
-        },
+        |value, [shape, log_factor]| if shape < 1.0 { apply(value, log_factor) } else { value },
     );
 }
 

@@ -26,6 +26,7 @@ mod gamma;
 mod inversion;
 mod poisson;
 mod rejection;
+mod table;
 
 pub use binomial::binomial;
 pub use compound::{beta, beta_binomial, exits, negative_binomial, student_t};

@@ -2,7 +2,7 @@
 
 use super::columns::by_blocks;
 use super::counts::{Count, Hat, draw_counts, ln_near_one, stirling_remainder};
-use super::inversion::{Recurrence, Summable, rough_exp};
+use super::inversion::{Recurrence, Summable};
 use crate::Stream;
 use crate::math::{LN_SQRT_2PI, exp_flushed, ln_shifted};
 
@@ -33,7 +33,7 @@ impl Summable<1> for Poisson {
 
     #[inline(always)]
     fn rough_recurrence(mean: f32, _: f32) -> Recurrence<f32> {
-        Recurrence { first: rough_exp(-mean), base: mean, slope: 0.0 }
+        Recurrence { first: -mean, base: mean, slope: 0.0 }
     }
 }
 

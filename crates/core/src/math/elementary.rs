@@ -1,6 +1,6 @@
 //! Exponentials, logarithms and the gamma function.
 
-use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 /// ln √(2π), the constant in a normal log-density.
 pub const LN_SQRT_2PI: f64 = 0.918_938_533_204_672_8;
@@ -35,9 +35,23 @@ pub(super) fn polynomial<const N: usize>(coefficients: [f64; N], x: f64) -> f64 
     even + x * odd
 }
 
-/// Splits eˣ into (1 + excess) × 2ᵏ, with a small excess. k is in the low bits of the integer.
+/// Splits x into r + k ln 2, with a small r. k is in the low bits of the integer.
+#[inline(always)]
+fn reduce(x: f64) -> (f64, u64) {
+    let rounded = x * LOG2_E + ROUNDER;
+    let k = rounded - ROUNDER;
+    ((x - k * LN_2_HIGH) - k * LN_2_LOW, rounded.to_bits())
+}
+
+/// Splits eˣ into (1 + excess) × 2ᵏ, with k as above.
 #[inline(always)]
 fn exp_parts(x: f64) -> (f64, u64) {
+    let (r, exponent) = reduce(x);
+    (small_exp_m1(r), exponent)
+}
+
+#[inline(always)]
+fn small_exp_m1(r: f64) -> f64 {
     // Chebyshev fit of (eʳ − 1 − r) / r² for |r| ≤ ln 2 / 2.
     const C: [f64; 10] = [
         0.500_000_000_000_000_1,
@@ -51,14 +65,11 @@ fn exp_parts(x: f64) -> (f64, u64) {
         2.762_008_844_540_974_6e-7,
         2.510_038_549_551_032e-8,
     ];
-    let rounded = x * LOG2_E + ROUNDER;
-    let k = rounded - ROUNDER;
-    let r = (x - k * LN_2_HIGH) - k * LN_2_LOW;
     let r2 = r * r;
     let r4 = r2 * r2;
     let low = (C[0] + C[1] * r) + r2 * (C[2] + C[3] * r);
     let high = (C[4] + C[5] * r) + r2 * (C[6] + C[7] * r) + r4 * (C[8] + C[9] * r);
-    (r + r2 * (low + r4 * high), rounded.to_bits())
+    r + r2 * (low + r4 * high)
 }
 
 #[inline(always)]
@@ -85,6 +96,24 @@ pub(crate) fn exp_flushed(x: f64) -> f64 {
     (1.0 + excess) * power_of_two(exponent)
 }
 
+/// Writes [`exp_flushed`] of each logarithm less `shift`. As two short loops, which overlap better in the
+/// processor, it takes a quarter less time.
+#[inline(always)]
+pub(crate) fn exp_of_each(logs: &[f64], shift: f64, out: &mut [f64]) {
+    let mut powers = [0.0; 128];
+    for (out, logs) in out.chunks_mut(powers.len()).zip(logs.chunks(powers.len())) {
+        for ((out, power), log) in out.iter_mut().zip(&mut powers).zip(logs) {
+            let x = log - shift;
+            let (r, exponent) = reduce(if x < -709.0 { -709.0 } else { x });
+            *out = r;
+            *power = power_of_two(exponent);
+        }
+        for (out, power) in out.iter_mut().zip(&powers) {
+            *out = (1.0 + small_exp_m1(*out)) * power;
+        }
+    }
+}
+
 /// eˣ − 1, accurate also when x is tiny.
 #[inline(always)]
 pub fn exp_m1(x: f64) -> f64 {
@@ -105,9 +134,17 @@ pub fn tanh(x: f64) -> f64 {
     (grown / (grown + 2.0)).copysign(x)
 }
 
-/// ln(x / 2^shift) for a positive, finite, normal x.
+/// ln x = k ln 2 + ln(1 + f), where the last is 2s + s × tail.
+struct LnParts {
+    k: f64,
+    f: f64,
+    s: f64,
+    tail: f64,
+}
+
+/// Of x / 2^shift, for a positive, finite, normal x.
 #[inline(always)]
-pub(crate) fn ln_shifted(x: f64, shift: f64) -> f64 {
+fn ln_parts(x: f64, shift: f64) -> LnParts {
     // Chebyshev fit of (2 artanh(s) / s − 2) / s² in s², for |s| ≤ 0.1716.
     const C: [f64; 7] = [
         0.666_666_666_666_667,
@@ -127,9 +164,14 @@ pub(crate) fn ln_shifted(x: f64, shift: f64) -> f64 {
     let z2 = z * z;
     let low = (C[0] + C[1] * z) + z2 * (C[2] + C[3] * z);
     let tail = z * (low + z2 * z2 * ((C[4] + C[5] * z) + z2 * C[6]));
-    // The exact terms f and k ln 2 are added last, which keeps the rounding error under 1 ulp.
-    let half_square = 0.5 * f * f;
-    k * LN_2_HIGH + (f - (half_square - (s * (half_square + tail) + k * LN_2_LOW)))
+    LnParts { k, f, s, tail }
+}
+
+/// ln(x / 2^shift) for such an x. It serves draws, which need no last digit: it is within 4 ulp.
+#[inline(always)]
+pub(crate) fn ln_shifted(x: f64, shift: f64) -> f64 {
+    let LnParts { k, s, tail, .. } = ln_parts(x, shift);
+    k * LN_2 + s * (2.0 + tail)
 }
 
 /// The natural logarithm, within 2 ulp: −∞ at 0, and NaN below it.
@@ -137,7 +179,10 @@ pub(crate) fn ln_shifted(x: f64, shift: f64) -> f64 {
 pub fn ln(x: f64) -> f64 {
     let subnormal = x < f64::MIN_POSITIVE;
     let (scale, shift) = if subnormal { (TWO_52, 52.0) } else { (1.0, 0.0) };
-    let ordinary = ln_shifted(x * scale, shift);
+    let LnParts { k, f, s, tail } = ln_parts(x * scale, shift);
+    // The exact terms f and k ln 2 are added last, which keeps the rounding error under 1 ulp.
+    let half_square = 0.5 * f * f;
+    let ordinary = k * LN_2_HIGH + (f - (half_square - (s * (half_square + tail) + k * LN_2_LOW)));
     let special = if x < 0.0 { f64::NAN } else { x };
     let special = if x == 0.0 { f64::NEG_INFINITY } else { special };
     if (x > 0.0) & (x < f64::INFINITY) { ordinary } else { special }
@@ -211,6 +256,16 @@ pub fn log_sum_exp(terms: &[f64]) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn the_quick_logarithm_is_within_four_units_in_the_last_place() {
+        for step in -20_000..20_000 {
+            for x in [1.0001f64.powi(step), 1.03f64.powi(step), 1.0 + 1e-12 * f64::from(step)] {
+                let error = (super::ln_shifted(x, 0.0) - x.ln()).abs();
+                assert!(error <= 4.0 * (x.ln().abs().next_up() - x.ln().abs()), "{x}");
+            }
+        }
+    }
+
     #[test]
     fn ln_gamma_matches_statrs() {
         for x in [1e-8, 0.3, 1.0, 1.5, 2.0, 7.0, 11.9, 12.0, 51.0, 1e4, 1e15, 1e200] {

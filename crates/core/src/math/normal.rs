@@ -1,6 +1,6 @@
 //! The standard normal distribution function.
 
-use super::elementary::{exp, ln, ln_1p, polynomial};
+use super::elementary::{exp, exp_flushed, ln, ln_1p, polynomial};
 
 /// Φ(−x) exp(x²/2) for x ≥ 0, which is smooth and never underflows.
 #[inline(always)]
@@ -42,6 +42,23 @@ fn scaled_tail(x: f64) -> f64 {
 pub fn normal_cdf(x: f64) -> f64 {
     let tail = scaled_tail(x.abs()) * exp(-0.5 * x * x);
     if x > 0.0 { 1.0 - tail } else { tail }
+}
+
+/// ln(Φ(high) − Φ(low)) for low < high, also far out in a tail. Either may be infinite.
+#[inline(always)]
+pub fn ln_normal_mass(low: f64, high: f64) -> f64 {
+    // By symmetry, the end that is farther out is made the lower one.
+    let [low, high] = if low + high > 0.0 { [-high, -low] } else { [low, high] };
+    // Nothing lies beyond this.
+    let high = if high > 40.0 { 40.0 } else { high };
+    let exponent = -0.5 * high * high;
+    // Both tails are in units of e^exponent, so neither underflows.
+    let of_high = scaled_tail(high.abs());
+    let of_low = scaled_tail(-low) * exp_flushed(0.5 * (high - low) * (high + low));
+    let has_the_middle = high > 0.0;
+    let with_the_middle = 1.0 - exp_flushed(exponent) * (of_high + of_low);
+    let mass = if has_the_middle { with_the_middle } else { of_high - of_low };
+    ln(mass) + if has_the_middle { 0.0 } else { exponent }
 }
 
 /// ln Φ(x), also where Φ(x) is too small for a number, or too near 1.

@@ -187,8 +187,8 @@ impl Stream {
         }
     }
 
-    pub(crate) fn fill_words(&mut self, words: &mut [[u8; 4]]) {
-        self.generator.fill(words.as_flattened_mut());
+    pub(crate) fn fill_half_words(&mut self, halves: &mut [[u8; 2]]) {
+        self.generator.fill(halves.as_flattened_mut());
     }
 
     /// Fills two slices of one length with uniform draws, from 64 bits a pair.

@@ -172,3 +172,18 @@ fn the_normal_distribution_function_keeps_its_digits_in_both_tails() {
         [f64::NEG_INFINITY, 0.0]
     );
 }
+
+#[test]
+fn the_mass_between_two_points_is_the_difference_of_the_distribution_function() {
+    for low in [f64::NEG_INFINITY, -300.0, -30.0, -2.0, -0.3, -0.001] {
+        for width in [0.01, 0.5, 3.0, 80.0] {
+            let high = if low.is_finite() { low + width } else { 2.0 - width };
+            let below_high = math::ln_normal_cdf(high);
+            let exact = below_high + (-(math::ln_normal_cdf(low) - below_high).exp_m1()).ln();
+            let allowed = 1e-13 * exact.abs().max(1.0);
+            close(math::ln_normal_mass(low, high), exact, allowed);
+            close(math::ln_normal_mass(-high, -low), exact, allowed);
+        }
+    }
+    assert_eq!(math::ln_normal_mass(f64::NEG_INFINITY, f64::INFINITY), 0.0);
+}
