@@ -2,8 +2,8 @@
 
 use nalgebra::DMatrix;
 
-use crate::math::exp;
-use crate::simd::{dot, fold_pairs, map_twice, max, position, sum};
+use crate::math::exp_of_each;
+use crate::simd::{dot, fold_pairs, max, position, sum};
 use crate::{Error, Result, Scratch, vectorise};
 
 /// Some values and their normalised weights. One without weight may hold anything.
@@ -118,7 +118,7 @@ pub fn mean_and_covariance(
 pub fn normalise(log_weights: &[f64], shares: &mut [f64]) -> Option<()> {
     vectorise!(shares => {
         let largest = max(log_weights);
-        map_twice(shares, log_weights, #[inline(always)] move |log| exp(log - largest));
+        exp_of_each(log_weights, largest, shares);
         let scale = 1.0 / sum(shares);
         for share in shares.iter_mut() {
             *share *= scale;

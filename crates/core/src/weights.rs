@@ -1,10 +1,12 @@
 //! Importance weights, kept in log space.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use serde::{Deserialize, Serialize};
 
 use crate::blocks::{BLOCK, Pace, Split, check_particles, try_resize};
 use crate::cumulative::{Cumulative, accumulate};
-use crate::math::{exp, exp_flushed, ln};
+use crate::math::{exp, exp_of_each, ln};
 use crate::{Error, Result, Scratch, simd, vectorise};
 
 /// One block's weights, relative to the largest in the block.
@@ -15,6 +17,24 @@ struct BlockTotals {
     sum_of_squares: f64,
 }
 
+/// Past this many particles the copy below is not kept, since it would no longer be in the cache.
+const MOST_KEPT: usize = 1 << 16;
+
+/// Each weight over the largest in its block. Weights whose shares were asked for keep these when they are next
+/// refilled, which spares a filter that summarises every row an exponential for each particle.
+#[derive(Debug, Default)]
+struct Relative {
+    values: Vec<f64>,
+    is_wanted: AtomicBool,
+}
+
+/// A copy is for keeping, and works them out again to the same bits.
+impl Clone for Relative {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
+
 /// The weights of a set of particles, with their diagnostics.
 ///
 /// At least one weight is positive, and none is NaN or infinite.
@@ -23,6 +43,7 @@ struct BlockTotals {
 pub struct Weights {
     log: Vec<f64>,
     pub(crate) cumulative: Cumulative,
+    relative: Relative,
     blocks: Vec<BlockTotals>,
     log_total: f64,
     max: f64,
@@ -96,11 +117,14 @@ impl Weights {
         let buffers = Buffers {
             log: &mut self.log,
             running: &mut self.cumulative.running,
+            relative: &mut self.relative.values,
             totals: &mut self.blocks,
         };
         pace.for_each_block(count, (buffers, data), &|block, (buffers, data)| {
             fill(block, buffers.log, data)?;
             buffers.totals[0] = total_block(block, buffers.log, buffers.running)?;
+            buffers.relative.copy_from_slice(&buffers.running[..buffers.relative.len()]);
+            accumulate(buffers.running);
             Ok(())
         })?;
         self.join_blocks()
@@ -110,6 +134,8 @@ impl Weights {
         check_particles(count)?;
         try_resize(&mut self.log, count, &0.0)?;
         self.cumulative.resize(count)?;
+        let keeps = std::mem::take(self.relative.is_wanted.get_mut()) && count <= MOST_KEPT;
+        try_resize(&mut self.relative.values, if keeps { count } else { 0 }, &0.0)?;
         try_resize(&mut self.blocks, count.div_ceil(BLOCK), &BlockTotals::default())
     }
 
@@ -158,6 +184,7 @@ impl Weights {
     /// The same, in a buffer from the thread's pool.
     #[doc(hidden)]
     pub fn shares(&self) -> Scratch<f64> {
+        self.relative.is_wanted.store(true, Ordering::Relaxed);
         let mut shares = Scratch::for_all(self.count(), &0.0);
         self.normalise_into(0, &mut shares);
         shares
@@ -179,14 +206,25 @@ impl Weights {
         self.log_total + ln(1e-3 / self.count() as f64)
     }
 
-    /// Writes the normalised weights of the particles from `first` on.
+    /// Writes the normalised weights of the particles from `first` on, which starts a block.
     #[doc(hidden)]
     pub fn normalise_into(&self, first: usize, out: &mut [f64]) {
-        let max = self.max;
-        let share = 1.0 / self.sum;
-        vectorise!(out => {
-            simd::map_twice(out, &self.log[first..], #[inline(always)] |log| exp(log - max) * share);
-        });
+        for (block, out) in (first / BLOCK..).zip(out.chunks_mut(BLOCK)) {
+            let span = block * BLOCK..block * BLOCK + out.len();
+            let scale = self.cumulative.blocks[block].scale / self.sum;
+            match self.relative.values.get(span.clone()) {
+                Some(kept) => out.copy_from_slice(kept),
+                None => {
+                    let shift = shift_for(self.blocks[block].max);
+                    vectorise!(out => exp_of_each(&self.log[span], shift, out));
+                }
+            }
+            vectorise!(out => {
+                for weight in out {
+                    *weight *= scale;
+                }
+            });
+        }
     }
 
     /// Σ Wᵢ f(i). A particle of zero weight adds nothing, even where `f` is NaN.
@@ -225,6 +263,8 @@ type Fill<'a, D> = dyn Fn(usize, &mut [f64], D) -> Result<()> + Sync + 'a;
 struct Buffers<'a> {
     log: &'a mut [f64],
     running: &'a mut [f64],
+    /// Empty if they are not kept.
+    relative: &'a mut [f64],
     /// One for each block.
     totals: &'a mut [BlockTotals],
 }
@@ -234,20 +274,27 @@ impl Split for Buffers<'_> {
     fn split(self, blocks: usize) -> (Self, Self) {
         let log = Split::split(self.log, blocks);
         let running = Split::split(self.running, blocks);
+        let relative = Split::split(self.relative, blocks);
         let totals = self.totals.split_at_mut(blocks);
-        let first = Self { log: log.0, running: running.0, totals: totals.0 };
-        let rest = Self { log: log.1, running: running.1, totals: totals.1 };
+        let first = Self { log: log.0, running: running.0, relative: relative.0, totals: totals.0 };
+        let rest = Self { log: log.1, running: running.1, relative: relative.1, totals: totals.1 };
         (first, rest)
     }
 }
 
-fn total_block(block: usize, log: &[f64], running: &mut [f64]) -> Result<BlockTotals> {
-    let totals = vectorise!(running => {
+/// What is taken from the log-weights of a block with this largest one.
+#[inline(always)]
+fn shift_for(max: f64) -> f64 {
+    if max == f64::NEG_INFINITY { 0.0 } else { max }
+}
+
+/// Writes each weight over the largest.
+fn total_block(block: usize, log: &[f64], relative: &mut [f64]) -> Result<BlockTotals> {
+    let totals = vectorise!(relative => {
         let max = simd::max(log);
-        let shift = if max == f64::NEG_INFINITY { 0.0 } else { max };
-        simd::map_twice(running, log, #[inline(always)] |log| exp_flushed(log - shift));
-        let sum = simd::sum(running);
-        let sum_of_squares = simd::sum_of_squares(running);
+        exp_of_each(log, shift_for(max), relative);
+        let sum = simd::sum(relative);
+        let sum_of_squares = simd::sum_of_squares(relative);
         BlockTotals { max, sum, sum_of_squares }
     });
     if totals.sum.is_nan() {
@@ -258,7 +305,6 @@ fn total_block(block: usize, log: &[f64], running: &mut [f64]) -> Result<BlockTo
             value: log[bad],
         });
     }
-    accumulate(running);
     Ok(totals)
 }
 
@@ -268,6 +314,7 @@ impl Default for Weights {
         Self {
             log: vec![0.0],
             cumulative: Cumulative::default(),
+            relative: Relative::default(),
             blocks: vec![BlockTotals { max: 0.0, sum: 1.0, sum_of_squares: 1.0 }],
             log_total: 0.0,
             max: 0.0,
