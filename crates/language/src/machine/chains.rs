@@ -13,52 +13,36 @@ use crate::graph::Operation;
 const WIDE_TILE: usize = 128;
 const TILE: usize = 32;
 const NARROW_TILE: usize = 8;
-/// The most instructions in a chain, which keeps its shared numbers within a small room.
+/// The most instructions in a chain. A longer one would touch more columns than the cache holds.
 pub(super) const LONGEST: usize = 48;
-/// That room: each shared operand is spread over a tile.
-pub(super) const SPREAD_CELLS: usize = (LONGEST + 1) * WIDE_TILE;
 
 /// What a link does with the value in hand and its operand.
 #[derive(Clone, Copy, Debug)]
 enum Action {
-    Load,
-    Store,
     Add,
     Subtract,
     SubtractFrom,
     Multiply,
     Divide,
     DivideInto,
-    /// The operand times the link's factor.
-    AddProduct,
-    SubtractProduct,
+    /// The operand times the shared number at this position.
+    AddProduct(usize),
+    SubtractProduct(usize),
 }
 
 #[derive(Clone, Copy, Debug)]
 struct Link {
+    /// What is taken in hand first, unless it is there already.
+    load: Option<Operand>,
     action: Action,
-    /// A column, or else the number of a spread operand.
-    index: usize,
-    is_column: bool,
-    /// A shared number's position.
-    factor: usize,
+    operand: Operand,
+    /// The column that gets the result, unless only the next link reads it.
+    store: Option<usize>,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Chain {
     links: Vec<Link>,
-    /// The positions of the shared numbers that are spread.
-    spread: Vec<usize>,
-}
-
-/// Where a machine keeps things among its cells. The shared numbers come first.
-#[derive(Clone, Copy)]
-pub(super) struct Places {
-    pub first_spread: usize,
-    pub first_column: usize,
-    pub stride: usize,
-    /// [`padded`].
-    pub lanes: usize,
 }
 
 /// So many lanes, rounded up to whole tiles.
@@ -81,48 +65,36 @@ impl Chain {
         let mut chain = Self::default();
         let mut in_hand = None;
         while let [first, rest @ ..] = instructions {
-            let mut last = first;
-            instructions = rest;
             if let [sum, rest @ ..] = rest
                 && chain.add_product(operands, [first, sum], in_hand)
             {
-                last = sum;
+                in_hand = Some(sum);
                 instructions = rest;
             } else {
                 chain.add_plain(operands, first, in_hand);
+                in_hand = Some(first);
+                instructions = rest;
             }
-            in_hand = Some(last);
-            chain.push(Action::Store, Operand::Column(last.target), 0);
         }
         chain
     }
 
-    fn push(&mut self, action: Action, operand: Operand, factor: usize) {
-        let (index, is_column) = match operand {
-            Operand::Column(column) => (column, true),
-            Operand::Shared(position) => {
-                self.spread.push(position);
-                (self.spread.len() - 1, false)
-            }
-        };
-        self.links.push(Link { action, index, is_column, factor });
-    }
-
-    /// Gets `wanted` in hand for `reader`, which also reads `other` from its place.
-    fn take(
+    /// Adds the link for `reader`, which has `wanted` in hand and reads `operand` from its place.
+    fn push(
         &mut self,
-        [wanted, other]: [Operand; 2],
+        action: Action,
+        [wanted, operand]: [Operand; 2],
         reader: &Instruction,
         in_hand: Option<&Instruction>,
     ) {
-        match in_hand.filter(|maker| wanted == Operand::Column(maker.target)) {
-            // Nothing else will read it, so it need not have been stored.
-            Some(maker) if maker.last_reader == reader.node && other != wanted => {
-                _ = self.links.pop()
-            }
-            Some(_) => {}
-            None => self.push(Action::Load, wanted, 0),
+        let maker = in_hand.filter(|maker| wanted == Operand::Column(maker.target));
+        if maker.is_some_and(|maker| maker.last_reader == reader.node && operand != wanted)
+            && let Some(last) = self.links.last_mut()
+        {
+            last.store = None;
         }
+        let load = if maker.is_some() { None } else { Some(wanted) };
+        self.links.push(Link { load, action, operand, store: Some(reader.target) });
     }
 
     fn add_plain(
@@ -133,8 +105,7 @@ impl Chain {
     ) {
         let &[left, right] = instruction.among(operands) else { unreachable!("it is binary") };
         let is_reversed = in_hand.is_some_and(|maker| right == Operand::Column(maker.target));
-        let [first, second] = if is_reversed { [right, left] } else { [left, right] };
-        self.take([first, second], instruction, in_hand);
+        let pair = if is_reversed { [right, left] } else { [left, right] };
         let action = match (instruction.operation, is_reversed) {
             (Operation::Binary(Binary::Add), _) => Action::Add,
             (Operation::Binary(Binary::Multiply), _) => Action::Multiply,
@@ -143,7 +114,7 @@ impl Chain {
             (_, false) => Action::Divide,
             (_, true) => Action::DivideInto,
         };
-        self.push(action, second, 0);
+        self.push(action, pair, instruction, in_hand);
     }
 
     /// Joins a column's product with a shared number to the sum that alone reads it, if that is what
@@ -171,72 +142,106 @@ impl Chain {
         let (action, other) = match (sum.operation, sum.among(operands)) {
             (_, [left, right]) if left == right => return false,
             (Operation::Binary(Binary::Add), &[left, right]) => {
-                (Action::AddProduct, if left == own { right } else { left })
+                (Action::AddProduct(factor), if left == own { right } else { left })
             }
             (Operation::Binary(Binary::Subtract), &[left, right]) if right == own => {
-                (Action::SubtractProduct, left)
+                (Action::SubtractProduct(factor), left)
             }
             _ => return false,
         };
-        self.take([other, scaled], sum, in_hand);
-        self.push(action, scaled, factor);
+        self.push(action, [other, scaled], sum, in_hand);
         true
     }
 
-    pub fn run(&self, cells: &mut [f64], places: Places) {
-        if places.lanes.is_multiple_of(WIDE_TILE)
-            && InstructionSet::active() == InstructionSet::Avx512
-        {
-            vectorise!(cells => self.run_tiles::<WIDE_TILE>(cells, places));
-        } else if places.lanes.is_multiple_of(TILE) {
-            vectorise!(cells => self.run_tiles::<TILE>(cells, places));
+    /// The columns lie `stride` apart, and each has so many lanes, which are [`padded`].
+    pub fn run(&self, shared: &[f64], columns: &mut [f64], stride: usize, lanes: usize) {
+        if lanes.is_multiple_of(WIDE_TILE) && InstructionSet::active() == InstructionSet::Avx512 {
+            vectorise!(columns => self.run_tiles::<WIDE_TILE>(shared, columns, stride, lanes));
+        } else if lanes.is_multiple_of(TILE) {
+            vectorise!(columns => self.run_tiles::<TILE>(shared, columns, stride, lanes));
         } else {
-            self.run_tiles::<NARROW_TILE>(cells, places);
+            self.run_tiles::<NARROW_TILE>(shared, columns, stride, lanes);
         }
     }
 
     #[inline(always)]
-    fn run_tiles<const LANES: usize>(&self, cells: &mut [f64], places: Places) {
-        for (number, &position) in self.spread.iter().enumerate() {
-            let value = cells[position];
-            cells[places.first_spread + number * LANES..][..LANES].fill(value);
-        }
-        for tile in 0..places.lanes / LANES {
+    fn run_tiles<const LANES: usize>(
+        &self,
+        shared: &[f64],
+        columns: &mut [f64],
+        stride: usize,
+        lanes: usize,
+    ) {
+        for tile in 0..lanes / LANES {
+            let cells = &mut columns[tile * LANES..];
             let mut in_hand = [0.0; LANES];
             for link in &self.links {
-                let in_a_column = places.first_column + link.index * places.stride + tile * LANES;
-                let start = if link.is_column {
-                    in_a_column
-                } else {
-                    places.first_spread + link.index * LANES
-                };
-                let factor = cells[link.factor];
-                let operand: &mut [f64; LANES] =
-                    cells[start..].first_chunk_mut().expect("it is within the cells");
-                match link.action {
-                    Action::Load => update(&mut in_hand, operand, |_, b| b),
-                    Action::Store => update(operand, &in_hand, |_, a| a),
-                    Action::Add => update(&mut in_hand, operand, |a, b| a + b),
-                    Action::Subtract => update(&mut in_hand, operand, |a, b| a - b),
-                    Action::SubtractFrom => update(&mut in_hand, operand, |a, b| b - a),
-                    Action::Multiply => update(&mut in_hand, operand, |a, b| a * b),
-                    Action::Divide => update(&mut in_hand, operand, |a, b| a / b),
-                    Action::DivideInto => update(&mut in_hand, operand, |a, b| b / a),
-                    Action::AddProduct => update(&mut in_hand, operand, |a, b| a + factor * b),
-                    Action::SubtractProduct => update(&mut in_hand, operand, |a, b| a - factor * b),
+                match link.load {
+                    Some(Operand::Column(column)) => {
+                        let loaded = lanes_at::<LANES>(cells, column.wrapping_mul(stride));
+                        update(&mut in_hand, |lane, _| loaded[lane]);
+                    }
+                    Some(Operand::Shared(position)) => {
+                        let loaded = shared[position];
+                        update(&mut in_hand, |_, _| loaded);
+                    }
+                    None => {}
+                }
+                match link.operand {
+                    Operand::Column(column) => {
+                        let operand = lanes_at::<LANES>(cells, column.wrapping_mul(stride));
+                        link.action.apply(&mut in_hand, shared, |lane| operand[lane]);
+                    }
+                    Operand::Shared(position) => {
+                        let operand = shared[position];
+                        link.action.apply(&mut in_hand, shared, |_| operand);
+                    }
+                }
+                if let Some(column) = link.store {
+                    let out = lanes_at::<LANES>(cells, column.wrapping_mul(stride));
+                    update(out, |lane, _| in_hand[lane]);
                 }
             }
         }
     }
 }
 
+impl Action {
+    #[inline(always)]
+    fn apply<const LANES: usize>(
+        self,
+        in_hand: &mut [f64; LANES],
+        shared: &[f64],
+        operand: impl Fn(usize) -> f64,
+    ) {
+        match self {
+            Self::Add => update(in_hand, |lane, own| own + operand(lane)),
+            Self::Subtract => update(in_hand, |lane, own| own - operand(lane)),
+            Self::SubtractFrom => update(in_hand, |lane, own| operand(lane) - own),
+            Self::Multiply => update(in_hand, |lane, own| own * operand(lane)),
+            Self::Divide => update(in_hand, |lane, own| own / operand(lane)),
+            Self::DivideInto => update(in_hand, |lane, own| operand(lane) / own),
+            Self::AddProduct(position) => {
+                let factor = shared[position];
+                update(in_hand, |lane, own| own + factor * operand(lane));
+            }
+            Self::SubtractProduct(position) => {
+                let factor = shared[position];
+                update(in_hand, |lane, own| own - factor * operand(lane));
+            }
+        }
+    }
+}
+
 #[inline(always)]
-fn update<const LANES: usize>(
-    out: &mut [f64; LANES],
-    other: &[f64; LANES],
-    f: impl Fn(f64, f64) -> f64,
-) {
+fn lanes_at<const LANES: usize>(cells: &mut [f64], start: usize) -> &mut [f64; LANES] {
+    cells[start..].first_chunk_mut().expect("it is within the cells")
+}
+
+#[inline(always)]
+#[allow(clippy::needless_range_loop, reason = "an iterator would keep the values out of registers")]
+fn update<const LANES: usize>(values: &mut [f64; LANES], f: impl Fn(usize, f64) -> f64) {
     for lane in 0..LANES {
-        out[lane] = f(out[lane], other[lane]);
+        values[lane] = f(lane, values[lane]);
     }
 }

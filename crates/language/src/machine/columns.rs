@@ -1,8 +1,8 @@
 //! Running a program on some particles.
 
-use corpuscle_core::Scratch;
+use corpuscle_core::{Scratch, math};
 
-use super::chains::{Chain, Places, SPREAD_CELLS, is_chained, padded};
+use super::chains::{Chain, is_chained, padded};
 use super::densities::weigh;
 use super::draws::{Randomness, draw, exits};
 use super::instruction::{Instruction, Operand};
@@ -10,7 +10,7 @@ use super::lanes::{MOST_OPERANDS, Operands};
 use super::program::{Program, Stage};
 use super::shared::{Moment, Routine};
 use crate::families::Family;
-use crate::functions::{Job, select};
+use crate::functions::{Binary, Job, Unary, select};
 use crate::graph::Operation;
 
 /// The numbers in a cache line. Columns start on one, and lie one apart so as not to share cache sets.
@@ -24,7 +24,7 @@ pub(crate) struct Trace {
 
 /// Columns with one lane for each particle.
 pub(crate) struct Machine {
-    /// The shared numbers, the same spread for a chain, the spare columns and the columns.
+    /// The shared numbers, the spare columns and the columns.
     cells: Scratch<f64>,
     first_spare: usize,
     stride: usize,
@@ -37,21 +37,16 @@ impl Machine {
     pub fn new(shared: usize, columns: usize, lanes: usize) -> Self {
         // The lanes that only fill a tile hold anything, and nothing reads their results.
         let stride = padded(lanes) + LINE;
-        let cells =
-            Scratch::new(shared + LINE + SPREAD_CELLS + (MOST_OPERANDS + columns) * stride, &0.0);
+        let cells = Scratch::new(shared + LINE + (MOST_OPERANDS + columns) * stride, &0.0);
         let misalignment = cells[shared..].as_ptr().addr() / size_of::<f64>() % LINE;
-        let first_spare = shared + LINE - misalignment + SPREAD_CELLS;
+        let first_spare = shared + LINE - misalignment;
         Self { cells, first_spare, stride, lanes, routes: None }
     }
 
     fn run_chain(&mut self, chain: &Chain) {
-        let places = Places {
-            first_spread: self.first_spare - SPREAD_CELLS,
-            first_column: self.start_of(0),
-            stride: self.stride,
-            lanes: self.stride - LINE,
-        };
-        chain.run(&mut self.cells, places);
+        let first_column = self.start_of(0);
+        let (shared, columns) = self.cells.split_at_mut(first_column);
+        chain.run(shared, columns, self.stride, self.stride - LINE);
     }
 
     fn start_of(&self, column: usize) -> usize {
@@ -162,6 +157,9 @@ impl Machine {
         match (instruction.operation, randomness) {
             (Operation::Leaf(_), _) => operands.copy_to(0, out),
             (Operation::Unary(function), _) => function.with_formula(Sweep { operands, out }),
+            (Operation::Binary(Binary::Power), _) if has_a_fractional_exponent(operands) => {
+                raise_to_a_fraction(operands, out);
+            }
             (Operation::Binary(operator), _) => operator.with_formula(Sweep { operands, out }),
             (Operation::Select, _) => choose(operands, out),
             (Operation::Density(family), _) => weigh(family, operands, out),
@@ -177,6 +175,20 @@ impl Machine {
             },
         }
     }
+}
+
+fn has_a_fractional_exponent(operands: &Operands<'_>) -> bool {
+    operands.is_shared(1) && operands.at(1, 0).fract().abs() > 0.0
+}
+
+/// It has the bits of `math::pow`, without the cases that only whole exponents have.
+fn raise_to_a_fraction(operands: &mut Operands<'_>, out: &mut [f64]) {
+    Unary::Log.with_formula(Sweep { operands, out });
+    operands.update::<2, 0b10>(
+        out,
+        #[inline(always)]
+        |log, [_, exponent]| math::exp(exponent * log),
+    );
 }
 
 fn choose(operands: &mut Operands<'_>, out: &mut [f64]) {

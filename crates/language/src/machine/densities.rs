@@ -5,7 +5,7 @@ use corpuscle_core::distributions::{
     Beta, Binomial, Categorical, Density, Gamma, LogNormal, NegativeBinomial, Normal, Poisson,
     StudentT, Uniform, WrappedNormal,
 };
-use corpuscle_core::math::{LN_SQRT_2PI, exp_m1, ln, ln_normal_cdf};
+use corpuscle_core::math::{LN_SQRT_2PI, ln, ln_normal_mass};
 
 use super::lanes::Operands;
 use crate::families::{Domain, Family};
@@ -200,11 +200,9 @@ fn rounded_normal([mean, sd, value]: [f64; 3]) -> f64 {
     let middle = (value - mean) * width;
     let low = if value == 0.0 { f64::NEG_INFINITY } else { middle - 0.5 * width };
     let high = middle + 0.5 * width;
-    // The lower tail is the one that keeps its digits.
-    let [low, high] = if low + high > 0.0 { [-high, -low] } else { [low, high] };
-    let below_high = ln_normal_cdf(high);
-    let between = below_high + ln(-exp_m1(ln_normal_cdf(low) - below_high));
-    let between = if below_high == IMPOSSIBLE { IMPOSSIBLE } else { between };
+    // So far out, the squares overflow.
+    let is_too_far = (high < -1e150) | (low > 1e150);
+    let between = if is_too_far { IMPOSSIBLE } else { ln_normal_mass(low, high) };
 
     let is_thin = (value > 0.0) & (width * middle.abs().max(1.0) < THIN);
     let spread = if is_thin { ln(width) - 0.5 * middle * middle - LN_SQRT_2PI } else { between };

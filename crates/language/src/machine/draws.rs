@@ -126,7 +126,9 @@ pub(super) fn draw(
 }
 
 fn shift_and_scale(operands: &mut Operands<'_>, out: &mut [f64]) {
-    if operands.is_shared(1) {
+    if operands.share(0b11) {
+        operands.update::<2, 0b11>(out, scaled);
+    } else if operands.is_shared(1) {
         operands.update::<2, 0b10>(out, scaled);
     } else {
         operands.update::<2, 0>(out, scaled);
