@@ -139,6 +139,10 @@ pub(crate) fn reading(text: &str) -> Reading {
 pub(crate) fn is_total(label: &str) -> bool {
     const WORDS: &str = "total totals subtotal sum mean average avg median overall ytd summe gesamt \
         insgesamt mittelwert totale totaal moyenne";
+    // Nearly every label is a time, with no letter.
+    if !label.bytes().any(|byte| byte.is_ascii_alphabetic()) {
+        return false;
+    }
     label
         .split(|c: char| !c.is_alphanumeric())
         .any(|word| WORDS.split(' ').any(|total| word.eq_ignore_ascii_case(total)))

@@ -14,12 +14,15 @@ const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Sorter {
+    /// The keys, which then become entries.
     keys: Vec<f64>,
     /// Each particle's bucket, and in the end the particles in order.
     order: Vec<u32>,
-    /// Where each bucket's next entry goes.
+    /// How many came before each particle in its bucket.
+    ranks: Vec<u8>,
+    /// Each bucket's size, and then where it starts.
     places: Vec<u32>,
-    entries: Vec<u64>,
+    entries: Vec<f64>,
 }
 
 impl Sorter {
@@ -28,29 +31,51 @@ impl Sorter {
         try_resize(&mut self.keys, count, &0.0)?;
         try_resize(&mut self.order, count, &0)?;
         try_resize(&mut self.places, BUCKETS_AN_ENTRY * count, &0)?;
-        try_resize(&mut self.entries, count, &0)?;
+        try_resize(&mut self.ranks, count, &0)?;
+        try_resize(&mut self.entries, count, &0.0)?;
         write_keys(&mut self.keys);
         let range = shorten(&mut self.keys);
 
-        match self.count_buckets(range) {
-            Some(fullest) => {
-                self.deal();
-                exchange_neighbours(&mut self.entries, fullest);
-            }
-            None => {
-                for (index, (entry, &key)) in self.entries.iter_mut().zip(&self.keys).enumerate() {
-                    *entry = entry_of(key, index);
-                }
-                self.entries.sort_unstable();
-            }
-        }
-        let order = &mut self.order[..];
-        vectorise!(order => {
-            for (index, entry) in order.iter_mut().zip(&self.entries) {
-                *index = (entry & INDEX_BITS) as u32;
+        let fullest = self.count_buckets(range);
+        let keys = &mut self.keys[..];
+        vectorise!(keys => {
+            for (index, key) in keys.iter_mut().enumerate() {
+                *key = entry_of(*key, index);
             }
         });
+
+        let Some(fullest) = fullest else {
+            keys.sort_unstable_by(f64::total_cmp);
+            for (index, &entry) in self.order.iter_mut().zip(&*keys) {
+                *index = index_of(entry);
+            }
+            return Ok(&self.order);
+        };
+        self.deal();
+        self.order_within_buckets(fullest);
         Ok(&self.order)
+    }
+
+    /// The entries at even places are set apart from those at odd ones, so that neighbours line up in two vectors.
+    fn order_within_buckets(&mut self, fullest: u32) {
+        let (evens, odds) = self.keys.split_at_mut(self.entries.len().div_ceil(2));
+        let (pairs, _) = self.entries.as_chunks::<2>();
+        evens[evens.len() - 1] = self.entries[self.entries.len() - 1];
+        vectorise!(evens => {
+            for ((even, odd), pair) in evens.iter_mut().zip(&mut *odds).zip(pairs) {
+                [*even, *odd] = *pair;
+            }
+        });
+        for _ in 0..fullest.div_ceil(2) {
+            exchange_neighbours(evens, odds, &mut self.entries[..evens.len()]);
+        }
+        let (pairs, last) = self.order.as_chunks_mut();
+        vectorise!(pairs => {
+            for ((pair, &even), &odd) in pairs.iter_mut().zip(&*evens).zip(&*odds) {
+                *pair = [index_of(even), index_of(odd)];
+            }
+        });
+        last.fill(index_of(evens[evens.len() - 1]));
     }
 
     /// Finds each particle's bucket and where each bucket starts. Returns the most that any holds,
@@ -68,8 +93,10 @@ impl Sorter {
         });
         let sizes = &mut self.places[..];
         sizes.fill(0);
-        for &bucket in &*buckets {
-            sizes[bucket as usize] += 1;
+        for (&bucket, rank) in buckets.iter().zip(&mut self.ranks) {
+            let size = &mut sizes[bucket as usize];
+            *rank = *size as u8;
+            *size += 1;
         }
         let fullest = vectorise!(sizes.iter().fold(0, |fullest, &size| size.max(fullest)));
         let mut start = 0;
@@ -82,12 +109,10 @@ impl Sorter {
     }
 
     fn deal(&mut self) {
-        let places = &mut self.places[..];
+        let starts = &self.places[..];
         let entries = &mut self.entries[..];
-        for (index, (&bucket, &key)) in self.order.iter().zip(&self.keys).enumerate() {
-            let place = &mut places[bucket as usize];
-            entries[*place as usize] = entry_of(key, index);
-            *place += 1;
+        for ((&bucket, &rank), &entry) in self.order.iter().zip(&self.ranks).zip(&self.keys) {
+            entries[starts[bucket as usize] as usize + usize::from(rank)] = entry;
         }
     }
 }
@@ -106,22 +131,38 @@ fn shorten(keys: &mut [f64]) -> [f64; 2] {
     })
 }
 
-/// An integer that sorts as the shortened key does, and then as the index.
+/// A number that sorts as the shortened key does, and then as the index. Floats, unlike 64-bit integers,
+/// have a vector minimum and maximum before AVX-512.
 #[inline(always)]
-fn entry_of(key: f64, index: usize) -> u64 {
-    // Floats compare as integers once negative ones are inverted and the others lifted above.
-    let all_if_negative = (key.to_bits() as i64 >> 63) as u64;
-    let ascending = key.to_bits() ^ (all_if_negative | 1 << 63);
-    ascending & !INDEX_BITS | index as u64
+fn entry_of(key: f64, index: usize) -> f64 {
+    f64::from_bits(key.to_bits() | turned(index as u64, key) & INDEX_BITS)
 }
 
-/// Odd-even transposition: so many passes sort every stretch of as many entries, without a branch.
-fn exchange_neighbours(entries: &mut [u64], passes: u32) {
-    vectorise!(entries => {
-        for pass in 0..passes as usize {
-            for pair in entries[pass % 2..].as_chunks_mut::<2>().0 {
-                *pair = [pair[0].min(pair[1]), pair[0].max(pair[1])];
-            }
+/// Inverts the bits if `sign` is negative, since there larger bits make a smaller number.
+#[inline(always)]
+fn turned(bits: u64, sign: f64) -> u64 {
+    bits ^ (sign.to_bits() as i64 >> 63) as u64
+}
+
+#[inline(always)]
+fn index_of(entry: f64) -> u32 {
+    (turned(entry.to_bits(), entry) & INDEX_BITS) as u32
+}
+
+/// Two passes of odd-even transposition. So many passes sort every stretch of as many entries, without a branch.
+///
+/// The evens go by way of `spare`. In place they would need masked stores, which are slow on AMD's processors.
+fn exchange_neighbours(evens: &mut [f64], odds: &mut [f64], spare: &mut [f64]) {
+    let lesser = |a: f64, b: f64| if a < b { a } else { b };
+    let greater = |a: f64, b: f64| if a > b { a } else { b };
+    spare[spare.len() - 1] = evens[evens.len() - 1];
+    vectorise!(odds => {
+        for ((out, &even), odd) in spare.iter_mut().zip(&*evens).zip(&mut *odds) {
+            [*out, *odd] = [lesser(even, *odd), greater(even, *odd)];
+        }
+        evens[0] = spare[0];
+        for ((out, &even), odd) in evens[1..].iter_mut().zip(&spare[1..]).zip(odds) {
+            [*out, *odd] = [greater(even, *odd), lesser(even, *odd)];
         }
     });
 }
@@ -148,7 +189,10 @@ mod tests {
                 let normals = Stream::new(seed, Purpose::User, 0, 0).normals(count);
                 let keys: Vec<f64> = normals.iter().map(|&z| shape(z)).collect();
                 let mut expected: Vec<u32> = (0..count as u32).collect();
-                expected.sort_by_key(|&index| entry_of(keys[index as usize] - keys[0], 0));
+                let short = |index: &u32| {
+                    f64::from_bits((keys[*index as usize] - keys[0]).to_bits() & !INDEX_BITS)
+                };
+                expected.sort_by(|a, b| short(a).total_cmp(&short(b)));
                 let found = sorter.sort(count, &|out| out.copy_from_slice(&keys)).unwrap();
                 assert_eq!(found, expected, "seed {seed}, {count} keys");
             }

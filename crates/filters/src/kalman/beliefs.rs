@@ -92,18 +92,22 @@ impl<const ROWS: usize, const LANES: usize> Beliefs<ROWS, LANES> {
         self.size
     }
 
-    /// Writes the mean and the lower triangle of the factors, in the lanes that are wanted.
+    /// Writes the mean and the lower triangle of the factors, in the lanes whose mask is all ones.
     #[inline(always)]
     pub fn store(
         &self,
-        is_wanted: impl Fn(usize) -> bool,
+        masks: [u64; LANES],
         mean: &mut [Number<LANES>],
         factors: &mut [Number<LANES>],
     ) {
         let size = self.size;
         let put = |out: &mut Number<LANES>, own: Number<LANES>| {
             let other = *out;
-            *out = each(|lane| if is_wanted(lane) { own[lane] } else { other[lane] });
+            *out = each(|lane| {
+                f64::from_bits(
+                    own[lane].to_bits() & masks[lane] | other[lane].to_bits() & !masks[lane],
+                )
+            });
         };
         let columns = self.loadings.chunks_exact(self.packs());
         for (k, (column, &variance)) in columns.zip(&self.variances).enumerate() {

@@ -179,7 +179,7 @@ impl Moments {
     /// Becomes what the steps have made.
     pub(super) fn take_from(&mut self, Workspace { beliefs }: &Workspace) {
         self.resize(beliefs.size());
-        beliefs.store(|_| true, self.mean.as_chunks_mut().0, self.factors.as_chunks_mut().0);
+        beliefs.store([u64::MAX], self.mean.as_chunks_mut().0, self.factors.as_chunks_mut().0);
     }
 
     /// Its image under a transition.

@@ -139,10 +139,14 @@ impl<const ROWS: usize, const LANES: usize> Group<ROWS, LANES> {
             self.log_weights[lane] = shift[lane] + ln(total[lane]);
         }
         for (regime, (candidate, share)) in self.candidates.iter().zip(&self.shares).enumerate() {
-            let own =
-                each::<LANES>(|lane| if chosen[lane] == regime as f64 { share[lane] } else { 0.0 });
-            if own.iter().fold(false, |any, &share| any | (share > 0.0)) {
-                candidate.store(|lane| own[lane] > 0.0, &mut self.mean, &mut self.factors);
+            let mut masks = [0; LANES];
+            for lane in 0..LANES {
+                let is_own = (chosen[lane] == regime as f64) & (share[lane] > 0.0);
+                masks[lane] = u64::from(is_own).wrapping_neg();
+            }
+            if masks.iter().fold(0, |any, mask| any | mask) != 0 {
+                // Hidden, or they would become masked stores, which are slow on AMD's processors.
+                candidate.store(std::hint::black_box(masks), &mut self.mean, &mut self.factors);
             }
         }
     }
