@@ -142,6 +142,12 @@ fn against_a_simpler_run() -> Vec<Job> {
             Target::Cost(8.0),
         ),
         Job::new(
+            "mixture Kalman filter with --out, against the bootstrap without",
+            ours(&format!("{jumps} mkf --out table.csv")),
+            ours(&format!("{jumps} bootstrap")),
+            Target::Cost(8.0),
+        ),
+        Job::new(
             "PMC, against the bootstrap",
             ours(&format!("{growth} --proposal pmc")),
             ours(growth),

@@ -6,8 +6,8 @@ use anyhow::{Result, ensure};
 use corpuscle::InstructionSet;
 use corpuscle_benches::median;
 
-use super::Options;
 use super::cases::{self, Case, Job};
+use super::options::Options;
 use super::peer::Peer;
 use crate::claim::variance;
 

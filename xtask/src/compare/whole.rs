@@ -4,8 +4,9 @@ use anyhow::{Result, ensure};
 use corpuscle_benches::median;
 
 use super::jobs::{self, Contestant, Job, Target};
+use super::machine::pin_to_one_core;
+use super::options::Options;
 use super::track::{Lap, Track};
-use super::{Options, pin_to_one_core};
 
 /// How far apart two exact answers may be. A peer's search stops a little short of the maximum.
 const EXACT: f64 = 0.01;
