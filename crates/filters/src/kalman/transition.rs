@@ -70,6 +70,11 @@ impl Transition {
         self.push_column(slope);
     }
 
+    /// Whether the new state owes nothing to the old one.
+    pub fn forgets(&self) -> bool {
+        self.slopes[..self.from * self.stride].iter().all(|&slope| slope == 0.0)
+    }
+
     /// Whether the two do the same to a covariance. Their offsets may differ.
     pub fn spreads_like(&self, other: &Self) -> bool {
         self.size == other.size

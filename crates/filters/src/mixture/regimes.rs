@@ -11,6 +11,8 @@ pub(super) struct RegimeSteps {
     /// ln P(regime | previous), a row for each previous regime, or a single row at row 0.
     pub log_switches: Vec<f64>,
     pub moves: Vec<Transition>,
+    /// Whether each move [forgets](Transition::forgets) the state before.
+    pub forgets: Vec<bool>,
     pub sensors: Vec<Sensor>,
     /// In a gap the sensors are those of an earlier row.
     pub is_observed: bool,
@@ -40,6 +42,8 @@ impl RegimeSteps {
             if self.moves.iter().any(|transition| transition.size != self.moves[0].size) {
                 return Err(Error::invalid("the state", "must have the same size in every regime"));
             }
+            self.forgets.clear();
+            self.forgets.extend(self.moves.iter().map(Transition::forgets));
             self.moves_last = will_last;
         }
 

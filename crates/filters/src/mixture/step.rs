@@ -48,9 +48,14 @@ struct Group<const ROWS: usize, const LANES: usize> {
     /// The parents' beliefs, and in the end the children's.
     mean: Vec<Number<LANES>>,
     factors: Vec<Number<LANES>>,
+    /// A belief that stands in for a forgotten one, so that no parent's overflow reaches the others.
+    zeros: Vec<Number<LANES>>,
     /// For each regime, the beliefs that it leads to and the logarithms of their shares.
     candidates: Vec<Beliefs<ROWS, LANES>>,
     shares: Vec<Number<LANES>>,
+    /// A regime that forgets the past, such as a jump, leads every particle to the same belief. So it is
+    /// tried once a block, and this keeps the observation's log-likelihood.
+    tried_for_all: Vec<Option<Number<LANES>>>,
     chosen: Number<LANES>,
     log_weights: Number<LANES>,
 }
@@ -59,8 +64,10 @@ impl<const ROWS: usize, const LANES: usize> Group<ROWS, LANES> {
     const EMPTY: Self = Self {
         mean: Vec::new(),
         factors: Vec::new(),
+        zeros: Vec::new(),
         candidates: Vec::new(),
         shares: Vec::new(),
+        tried_for_all: Vec::new(),
         chosen: [0.0; LANES],
         log_weights: [0.0; LANES],
     };
@@ -70,8 +77,11 @@ impl<const ROWS: usize, const LANES: usize> Group<ROWS, LANES> {
         self.mean.resize(size, [0.0; LANES]);
         self.factors.clear();
         self.factors.resize(size * size, [0.0; LANES]);
+        self.zeros.resize(size * size, [0.0; LANES]);
         self.candidates.resize_with(steps.moves.len(), Beliefs::default);
         self.shares.resize(steps.moves.len(), [0.0; LANES]);
+        self.tried_for_all.clear();
+        self.tried_for_all.resize(steps.moves.len(), None);
     }
 
     /// Spare lanes keep what they had, and nothing reads their results.
@@ -92,7 +102,8 @@ impl<const ROWS: usize, const LANES: usize> Group<ROWS, LANES> {
 
     #[inline(always)]
     fn try_regimes(&mut self, steps: &RegimeSteps) {
-        let before = Before { mean: &self.mean, factors: &self.factors };
+        let parents = Before { mean: &self.mean, factors: &self.factors };
+        let forgotten = Before { mean: &self.zeros, factors: &self.zeros };
         for (regime, (candidate, share)) in
             self.candidates.iter_mut().zip(&mut self.shares).enumerate()
         {
@@ -100,14 +111,25 @@ impl<const ROWS: usize, const LANES: usize> Group<ROWS, LANES> {
             if log_switch.iter().fold(true, |all, &log| all & (log == f64::NEG_INFINITY)) {
                 continue;
             }
-            candidate.predict(before, &steps.moves[regime]);
-            if steps.is_observed {
-                let log_likelihood = candidate.condition(&steps.sensors[regime]);
-                *share = each(|lane| {
-                    let sum = log_switch[lane] + log_likelihood[lane];
-                    if log_switch[lane] == f64::NEG_INFINITY { log_switch[lane] } else { sum }
-                });
+            let log_likelihood = match self.tried_for_all[regime] {
+                Some(known) => known,
+                None => {
+                    let before = if steps.forgets[regime] { forgotten } else { parents };
+                    candidate.predict(before, &steps.moves[regime]);
+                    if steps.is_observed {
+                        candidate.condition(&steps.sensors[regime])
+                    } else {
+                        [0.0; LANES]
+                    }
+                }
+            };
+            if steps.forgets[regime] {
+                self.tried_for_all[regime] = Some(log_likelihood);
             }
+            *share = each(|lane| {
+                let sum = log_switch[lane] + log_likelihood[lane];
+                if log_switch[lane] == f64::NEG_INFINITY { log_switch[lane] } else { sum }
+            });
         }
     }
 
