@@ -174,6 +174,16 @@ impl Weights {
         self.log_total
     }
 
+    /// A function from a log-weight to the logarithm of its share. It keeps its digits where the
+    /// log-weights are so large that the [total](Self::log_total) has rounded to the largest.
+    #[doc(hidden)]
+    #[inline]
+    pub fn log_share(&self) -> impl Fn(f64) -> f64 + Copy + use<> {
+        let max = self.max;
+        let log_sum = ln(self.sum);
+        move |log_weight| (log_weight - max) - log_sum
+    }
+
     /// The weights, summing to 1.
     pub fn normalised(&self) -> Vec<f64> {
         let mut weights = vec![0.0; self.count()];

@@ -137,3 +137,14 @@ fn the_smoother_uses_the_later_rows_transition() {
     close(first.mean()[0], 1.0, 1e-12);
     close(first.covariance()[0], 0.25, 1e-12);
 }
+
+#[test]
+fn the_row_after_a_huge_outlier_has_its_own_likelihood() {
+    let plain = ParticleFilter::builder(3).trigger(Trigger::Never);
+    let tilted = ParticleFilter::builder(3).trigger(Trigger::Always).resampling_exponent(0.5);
+    for builder in [plain, tilted] {
+        let mut filter = builder.build(Still).unwrap();
+        filter.step(&vec![-5e17; 3]).unwrap();
+        close(filter.step(&vec![-1.0; 3]).unwrap(), -1.0, 1e-14);
+    }
+}

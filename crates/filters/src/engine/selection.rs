@@ -170,7 +170,7 @@ impl Selection<'_> {
             Self::FirstRow => count_from(first, ancestors),
             Self::Kept(weights) => {
                 count_from(first, ancestors);
-                subtract(inherited, &weights.log()[first..], weights.log_total());
+                write_log_shares(inherited, weights, first);
             }
             Self::Resampled(resample) => resample.choose(block, ancestors, inherited),
         }
@@ -192,11 +192,14 @@ impl Resample<'_> {
             let tilted = self.drawn_from;
             // A child's weight is its parent's, over the chance that the parent was drawn with.
             let parents = self.parent_weights;
-            let shift = (tilted.log_total() - parents.log_total()) - ln(parents.count() as f64);
+            let of_parent = parents.log_share();
+            let of_tilted = tilted.log_share();
+            let log_count = ln(parents.count() as f64);
             let tilted_log = tilted.log();
             let parent_log = parents.log();
             for (out, &parent) in inherited.iter_mut().zip(&*ancestors) {
-                *out = shift - tilted_log[parent as usize] + parent_log[parent as usize];
+                let parent = parent as usize;
+                *out = of_parent(parent_log[parent]) - of_tilted(tilted_log[parent]) - log_count;
             }
         }
     }
@@ -238,10 +241,11 @@ pub(super) fn add(out: &mut [f64], terms: &[f64]) {
     });
 }
 
-fn subtract(out: &mut [f64], values: &[f64], amount: f64) {
+fn write_log_shares(out: &mut [f64], weights: &Weights, first: usize) {
+    let log_share = weights.log_share();
     vectorise!(out => {
-        for (out, value) in out.iter_mut().zip(values) {
-            *out = value - amount;
+        for (out, &log_weight) in out.iter_mut().zip(&weights.log()[first..]) {
+            *out = log_share(log_weight);
         }
     });
 }

@@ -198,8 +198,8 @@ fn rounded_normal([mean, sd, value]: [f64; 3]) -> f64 {
     const THIN: f64 = 1e-4;
     let width = 1.0 / sd;
     let middle = (value - mean) * width;
-    let low = if value == 0.0 { f64::NEG_INFINITY } else { middle - 0.5 * width };
-    let high = middle + 0.5 * width;
+    let low = if value == 0.0 { f64::NEG_INFINITY } else { (value - mean - 0.5) * width };
+    let high = (value - mean + 0.5) * width;
     // So far out, the squares overflow.
     let is_too_far = (high < -1e150) | (low > 1e150);
     let between = if is_too_far { IMPOSSIBLE } else { ln_normal_mass(low, high) };

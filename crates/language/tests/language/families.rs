@@ -154,6 +154,7 @@ fn points_tails_and_impossible_values() {
         ("rounded_normal(a, b)", [2.2, 0.0], 3.0, impossible),
         // ln Φ(−100), from its asymptotic series, in each tail.
         ("rounded_normal(a, b)", [100.5, 1.0], 0.0, -5_005.524_208_694_205),
+        ("rounded_normal(a, b)", [2.5, 3e-13], 3.0, 0.5f64.ln()),
         ("rounded_normal(a, b)", [0.5, 1.0], 101.0, -5_005.524_208_694_205),
         ("rounded_normal(a, b)", [1e12, 1e11], 1e12, -(1e11 * std::f64::consts::TAU.sqrt()).ln()),
     ];
