@@ -173,6 +173,19 @@ impl Column<'_> {
     /// The variance of the mean if no particle had relatives.
     fn variance_singly(&self) -> f64 {
         let column = *self;
+        // Nearly always every particle is light, which spares a division for each.
+        let [squares, heaviest] = vectorise!(fold_pairs(
+            [self.values, self.weights],
+            [0.0; 2],
+            #[inline(always)]
+            move |[sum, heaviest], value, weight| {
+                let deviation = column.own_sums(value, weight).deviation;
+                [sum + deviation * deviation, if weight > heaviest { weight } else { heaviest }]
+            },
+        ));
+        if heaviest.iter().all(|&weight| weight < LIGHT) {
+            return squares.iter().sum();
+        }
         let [lanes] = vectorise!(fold_pairs(
             [self.values, self.weights],
             [0.0],

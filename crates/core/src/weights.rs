@@ -222,14 +222,17 @@ impl Weights {
         for (block, out) in (first / BLOCK..).zip(out.chunks_mut(BLOCK)) {
             let span = block * BLOCK..block * BLOCK + out.len();
             let scale = self.cumulative.blocks[block].scale / self.sum;
-            match self.relative.values.get(span.clone()) {
-                Some(kept) => out.copy_from_slice(kept),
-                None => {
-                    let shift = shift_for(self.blocks[block].max);
-                    vectorise!(out => exp_of_each(&self.log[span], shift, out));
-                }
+            if let Some(kept) = self.relative.values.get(span.clone()) {
+                vectorise!(out => {
+                    for (out, weight) in out.iter_mut().zip(kept) {
+                        *out = weight * scale;
+                    }
+                });
+                continue;
             }
+            let shift = shift_for(self.blocks[block].max);
             vectorise!(out => {
+                exp_of_each(&self.log[span], shift, out);
                 for weight in out {
                     *weight *= scale;
                 }

@@ -5,6 +5,7 @@ use super::counts::{Count, Hat, draw_counts, ln_near_one, stirling_remainder};
 use super::inversion::{Recurrence, Summable};
 use crate::Stream;
 use crate::math::{exp_flushed, ln_shifted};
+use crate::simd::position;
 
 /// The successes in whole numbers of trials, with chances from 0 to 1.
 pub fn binomial(stream: &mut Stream, trials: &[f64], chances: &[f64], out: &mut [f64]) {
@@ -22,6 +23,9 @@ pub fn binomial(stream: &mut Stream, trials: &[f64], chances: &[f64], out: &mut 
             },
         );
         draw_counts::<Binomial, 2>(stream, [trials, rarer], out);
+        if position(chances, |chance| chance > 0.5).is_none() {
+            return;
+        }
         // Every lane is written, since a masked store is slow on AMD's processors.
         update(
             out,

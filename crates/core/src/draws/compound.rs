@@ -108,33 +108,38 @@ pub fn exits(stream: &mut Stream, present: &[f64], rates: &[f64], duration: f64,
         return out.fill(f64::NAN);
     }
     let last = rates.len() / length - 1;
-    let mut spare = SpareColumns::<2>::new();
+    let mut spare = SpareColumns::<1>::new();
     for (block, present) in present.chunks(BLOCK).enumerate() {
         let place = |route: usize| {
             let start = route * length + block * BLOCK;
             start..start + present.len()
         };
-        let [chances, leaving] = spare.columns(present.len());
-        // Until its turn, a route's counts hold the sum of its own rate and the later ones.
+        let [chances] = spare.columns(present.len());
+        // Until its turn, a route's counts hold the sum of its own rate and the earlier ones.
         chances.fill(0.0);
-        for route in (0..=last).rev() {
+        for route in 0..=last {
             update(
                 chances,
                 [&rates[place(route)]],
                 #[inline(always)]
                 |sum, [rate]| if rate >= 0.0 { sum + rate } else { f64::NAN },
             );
-            out[place(route)].copy_from_slice(chances);
+            if route > 0 {
+                out[place(route)].copy_from_slice(chances);
+            }
         }
         map_costly(
             chances,
             #[inline(always)]
             move |sum| if sum < f64::INFINITY { -exp_m1(-duration * sum) } else { f64::NAN },
         );
+        // The first route, which is usually the commonest, takes all that the others leave.
+        let (leaving, others) = out.split_at_mut(length);
+        let leaving = &mut leaving[place(0)];
         binomial(stream, present, chances, leaving);
 
-        for route in 0..last {
-            let counts = &mut out[place(route)];
+        for route in (1..=last).rev() {
+            let counts = &mut others[place(route - 1)];
             update(
                 chances,
                 [&rates[place(route)], counts],
@@ -149,6 +154,5 @@ pub fn exits(stream: &mut Stream, present: &[f64], rates: &[f64], duration: f64,
                 |left, [count]| left - count,
             );
         }
-        out[place(last)].copy_from_slice(leaving);
     }
 }
