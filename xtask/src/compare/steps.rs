@@ -20,7 +20,7 @@ fn time(job: &Job, seed: u64) -> Result<Run> {
     Ok((start.elapsed().as_secs_f64(), answer()))
 }
 
-/// Each contestant's median time and answer: ours, ours on AVX2, the plain loop, then the peers.
+/// Each contestant's median time and answer: ours, ours on AVX2 if that is narrower, the plain loop, then the peers.
 fn race(case: &Case, peers: &mut [Peer], rounds: u64) -> Result<Vec<Option<Run>>> {
     let supported = peers
         .iter_mut()
@@ -28,20 +28,20 @@ fn race(case: &Case, peers: &mut [Peer], rounds: u64) -> Result<Vec<Option<Run>>
         .collect::<Result<Vec<bool>>>()?;
     let mut runs = vec![Vec::new(); 3 + peers.len()];
     for seed in 1..=rounds {
-        for (slot, set) in [(1, InstructionSet::Avx2), (0, InstructionSet::Avx512)] {
-            InstructionSet::limit(set);
-            runs[slot].push(time(&case.ours, seed)?);
-        }
+        runs[0].push(time(&case.ours, seed)?);
         if let Some(plain) = &case.plain {
             runs[2].push(time(plain, seed)?);
         }
-        for ((peer, runs), _) in peers
-            .iter_mut()
-            .zip(&mut runs[3..])
-            .zip(&supported)
-            .filter(|(_, supported)| **supported)
-        {
-            runs.push(peer.time(seed)?);
+        for (index, peer) in peers.iter_mut().enumerate() {
+            // Between two peers, since a run just after our own would find the caches warm.
+            if index == 1 && InstructionSet::active() == InstructionSet::Avx512 {
+                InstructionSet::limit(InstructionSet::Avx2);
+                runs[1].push(time(&case.ours, seed)?);
+                InstructionSet::limit(InstructionSet::Avx512);
+            }
+            if supported[index] {
+                runs[3 + index].push(peer.time(seed)?);
+            }
         }
     }
     let middle = |runs: Vec<Run>| {
