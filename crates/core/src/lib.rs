@@ -85,7 +85,7 @@ pub mod internal {
     pub use crate::column::{Column, mean_about, mean_and_covariance, normalise};
     pub use crate::covariance::{check_dimension, cholesky};
     pub use crate::deviations::{Deviations, FamilySums};
-    pub use crate::model::advance_block;
+    pub use crate::model::{BoxedVaried, Varied, advance_block};
     pub use crate::random::{NormalsAhead, for_each_noise};
     pub use crate::resampling::{Ancestors, Resampler};
     pub use crate::simd::{dot, fold_pairs, max, min, position, sum};

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use corpuscle_core::{BLOCK, LinearMap, vectorise};
+use corpuscle_core::{BLOCK, BlockNoise, LinearMap, Vector, vectorise};
 
 use crate::graph::Leaf;
 use crate::limits::MOST_BYTES;
@@ -18,6 +18,11 @@ use crate::syntax::parse;
 /// part of every seeded result.
 const CACHED_CELLS: usize = 1 << 16;
 const FEWEST_LANES: usize = 16;
+
+/// The particles in a pass with so many columns.
+pub(crate) fn lanes_for(columns: usize) -> usize {
+    (1 << (CACHED_CELLS / columns).max(FEWEST_LANES).ilog2()).min(BLOCK)
+}
 
 /// What does not depend on the parameters' values.
 #[derive(Debug)]
@@ -108,7 +113,7 @@ impl Compiled {
         let outline = declared.outline;
         let shared = routines.most(Program::shared_count);
         let columns = routines.most(|program| program.columns);
-        let lanes = (1 << (CACHED_CELLS / columns).max(FEWEST_LANES).ilog2()).min(BLOCK);
+        let lanes = lanes_for(columns);
         let timeless = Timeless::of(&routines, outline.states.len());
         let text = Text {
             source,
@@ -265,6 +270,37 @@ impl<'a> Pass<'a, '_> {
         randomness: Option<&mut Randomness<'_, '_>>,
     ) {
         self.run(routine, Moment::end_of(self.row, data), randomness);
+    }
+
+    /// A particle that did not come through keeps its parent's state, so that no NaN is left about.
+    pub fn store<X: Vector>(&mut self, states: &mut [X], first: usize, noise: &mut BlockNoise<'_>) {
+        let model = self.model;
+        if !self.all_live() {
+            for (lane, state) in states.iter().enumerate() {
+                match self.fate(lane) {
+                    Fate::Alive => continue,
+                    Fate::Dead => noise.discard(first + lane),
+                    Fate::Spoilt => noise.reject(first + lane),
+                }
+                for (column, &value) in state.components().iter().take(model.states()).enumerate() {
+                    self.machine.column_mut(column)[lane] = value;
+                }
+            }
+        }
+        for &angle in &model.text.findings.angles {
+            // This says that the state holds an angle. A filter that asks which one puts a marker in its place.
+            let marker = noise.stream().noise().angle(0.0);
+            if marker != 0.0 {
+                self.machine.column_mut(angle).fill(marker);
+            }
+        }
+        for column in 0..model.states() {
+            for (state, &value) in states.iter_mut().zip(self.machine.column(column)) {
+                if let Some(component) = state.components_mut().get_mut(column) {
+                    *component = value;
+                }
+            }
+        }
     }
 
     pub fn fate(&self, lane: usize) -> Fate {

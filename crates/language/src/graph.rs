@@ -247,14 +247,7 @@ impl Graph {
             }
             _ => self.joint_gap(operands),
         };
-        let level = match operation {
-            Operation::Leaf(Leaf::Parameter(_)) => Level::Run,
-            Operation::Leaf(Leaf::Column(_)) | Operation::Draw(_) | Operation::Density(_) => {
-                Level::Particle
-            }
-            Operation::Leaf(_) => Level::Step,
-            _ => operands.iter().map(|&operand| self.level(operand)).max().unwrap_or(Level::Run),
-        };
+        let level = self.level_of(operation, operands);
         let first = self.operands.len() as u32;
         self.operands.extend_from_slice(operands);
         self.nodes.push(Node {
@@ -267,6 +260,32 @@ impl Graph {
             is_angle: self.gives_an_angle(operation, operands),
         });
         Value::Node(self.nodes.len() - 1)
+    }
+
+    fn level_of(&self, operation: Operation, operands: &[Value]) -> Level {
+        match operation {
+            Operation::Leaf(Leaf::Parameter(_)) => Level::Run,
+            Operation::Leaf(Leaf::Column(_)) | Operation::Draw(_) | Operation::Density(_) => {
+                Level::Particle
+            }
+            Operation::Leaf(_) => Level::Step,
+            _ => operands.iter().map(|&operand| self.level(operand)).max().unwrap_or(Level::Run),
+        }
+    }
+
+    /// The same graph, with each parameter that has a column read from it.
+    pub fn varying(&self, column_of: &dyn Fn(usize) -> Option<usize>) -> Self {
+        let mut graph = self.clone();
+        for node in 0..graph.nodes.len() {
+            if let Operation::Leaf(Leaf::Parameter(k)) = graph.nodes[node].operation
+                && let Some(column) = column_of(k)
+            {
+                graph.nodes[node].operation = Operation::Leaf(Leaf::Column(column));
+            }
+            graph.nodes[node].level =
+                graph.level_of(graph.nodes[node].operation, self.operands(node));
+        }
+        graph
     }
 
     /// Only the branch that is taken needs its data.

@@ -55,6 +55,7 @@ mod row_input;
 mod source;
 mod syntax;
 mod timetable;
+mod varied;
 
 pub use abilities::{Ability, Obstacle};
 #[cfg(not(feature = "methods"))]

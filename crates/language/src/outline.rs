@@ -115,3 +115,10 @@ pub(crate) fn element_names(name: &str, sizes: &[usize]) -> Vec<String> {
     }
     names
 }
+
+impl Outline {
+    /// The columns that a program is given: the state, its flag, and a second state or the previous data.
+    pub(crate) fn given_columns(&self) -> usize {
+        self.states.len() + 1 + self.states.len().max(self.data.len())
+    }
+}

@@ -1,5 +1,6 @@
 //! Moving and weighing a block of particles.
 
+use corpuscle_core::internal::BoxedVaried;
 use corpuscle_core::{
     BlockModel, BlockNoise, Error, Result, Step, Stream, TransitionDensity, Vector,
 };
@@ -10,6 +11,7 @@ use crate::machine::{Moment, Randomness, Routine};
 use crate::model::TextModel;
 use crate::routines::MoveDensity;
 use crate::row_input::RowInput;
+use crate::varied::VariedText;
 
 /// A particle's normals past this many are drawn as they are needed, and no proposal steers them.
 const MOST_NORMALS_AHEAD: usize = 256;
@@ -119,42 +121,6 @@ impl Compiled {
 /// Whether the row has the same time as the one before.
 fn stands_still(step: Row<'_>) -> bool {
     step.index > 0 && step.input.steps() == 0
-}
-
-/// A particle that did not come through keeps its parent's state, so that no NaN is left about.
-fn store<X: Vector>(
-    pass: &mut Pass<'_, '_>,
-    states: &mut [X],
-    first: usize,
-    noise: &mut BlockNoise<'_>,
-) {
-    let model = pass.model;
-    if !pass.all_live() {
-        for (lane, state) in states.iter().enumerate() {
-            match pass.fate(lane) {
-                Fate::Alive => continue,
-                Fate::Dead => noise.discard(first + lane),
-                Fate::Spoilt => noise.reject(first + lane),
-            }
-            for (column, &value) in state.components().iter().take(model.states()).enumerate() {
-                pass.machine.column_mut(column)[lane] = value;
-            }
-        }
-    }
-    for &angle in &model.text.findings.angles {
-        // This says that the state holds an angle. A filter that asks which one puts a marker in its place.
-        let marker = noise.stream().noise().angle(0.0);
-        if marker != 0.0 {
-            pass.machine.column_mut(angle).fill(marker);
-        }
-    }
-    for column in 0..model.states() {
-        for (state, &value) in states.iter_mut().zip(pass.machine.column(column)) {
-            if let Some(component) = state.components_mut().get_mut(column) {
-                *component = value;
-            }
-        }
-    }
 }
 
 /// What [`BlockModel`] does, for data that are not in a `Vec`.
@@ -267,7 +233,7 @@ impl<X: Vector> BlockModel for TextModel<X> {
         let lanes = self.compiled.text.lanes;
         for (number, states) in states.chunks_mut(lanes).enumerate() {
             let mut pass = self.compiled.moved(step, states, number * lanes, &mut noise, None);
-            store(&mut pass, states, number * lanes, &mut noise);
+            pass.store(states, number * lanes, &mut noise);
         }
     }
 
@@ -315,6 +281,10 @@ impl<X: Vector> BlockModel for TextModel<X> {
 
     fn owned_bytes(&self) -> Option<usize> {
         Some(size_of::<f64>() * self.compiled.states())
+    }
+
+    fn varied(&self, parameters: &[usize]) -> Option<BoxedVaried<'_, Self>> {
+        Some(Box::new(VariedText::new(&self.compiled, parameters)))
     }
 }
 

@@ -201,7 +201,7 @@ impl Compiler<'_> {
     }
 
     fn routine_for(&self, lowered: Lowered, results: Vec<Value>, outputs: Outputs) -> Routine {
-        let given_columns = self.states() + 1 + self.states().max(self.declared.outline.data.len());
+        let given_columns = self.declared.outline.given_columns();
         Routine::new(
             Arc::new(schedule(lowered, results, outputs, given_columns)),
             self.parameters.clone(),

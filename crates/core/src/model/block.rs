@@ -1,5 +1,6 @@
 //! Models at the level of blocks of particles, which is what the algorithms call.
 
+use super::varied::Varied;
 use super::{Model, Simulator};
 use crate::distributions::Density;
 use crate::random::for_each_noise;
@@ -90,7 +91,20 @@ pub trait BlockModel: Send + Sync {
     fn owned_bytes(&self) -> Option<usize> {
         None
     }
+
+    /// The model for particles that each have their own values of the parameters at these positions, if it
+    /// has a faster way than to be made anew for each.
+    #[doc(hidden)]
+    fn varied(&self, _parameters: &[usize]) -> Option<BoxedVaried<'_, Self>> {
+        None
+    }
 }
+
+#[doc(hidden)]
+pub type BoxedVaried<'a, M> = Box<
+    dyn Varied<<M as BlockModel>::State, <M as BlockModel>::Observation, <M as BlockModel>::Input>
+        + 'a,
+>;
 
 fn check_size(step: usize, wrong_size: Option<(usize, usize)>) -> Result<()> {
     let Some((found, wanted)) = wrong_size else { return Ok(()) };

@@ -6,8 +6,9 @@ mod capabilities;
 mod linear;
 mod scalar;
 mod simulation;
+mod varied;
 
-pub use block::{BlockModel, TransitionDensity, advance_block};
+pub use block::{BlockModel, BoxedVaried, TransitionDensity, advance_block};
 pub use capabilities::{
     Additive, FiniteState, GaussianObservation, GaussianTransition, LinearObservation,
     Marginalised, SufficientStatistics, UnknownParameters,
@@ -15,3 +16,4 @@ pub use capabilities::{
 pub use linear::{LinearMap, LinearModel, RegimeModel};
 pub use scalar::{Model, Simulator};
 pub use simulation::{Simulated, Simulation, simulate, simulate_with};
+pub use varied::Varied;

@@ -27,7 +27,28 @@ pub(crate) fn schedule(
     outputs: Outputs,
     given_columns: usize,
 ) -> Program {
-    let graph = lowered.graph;
+    let program = program_of(lowered.graph, results, outputs, given_columns);
+    Program { state: lowered.state, assignments: lowered.assignments, ..program }
+}
+
+impl Program {
+    /// The same program with some parameters in columns. It cannot explain a bad value.
+    pub fn varying(
+        &self,
+        column_of: &dyn Fn(usize) -> Option<usize>,
+        outputs: Outputs,
+        given_columns: usize,
+    ) -> Self {
+        program_of(self.graph.varying(column_of), self.results.clone(), outputs, given_columns)
+    }
+}
+
+fn program_of(
+    graph: Graph,
+    results: Vec<Value>,
+    outputs: Outputs,
+    given_columns: usize,
+) -> Program {
     let mut scheduler = Scheduler {
         graph: &graph,
         last_use: last_uses(&graph, &results),
@@ -51,7 +72,7 @@ pub(crate) fn schedule(
     scheduler.add_outputs(&results);
     let mut program = scheduler.program;
     program.stages = stages_of(&program);
-    Program { graph, results, state: lowered.state, assignments: lowered.assignments, ..program }
+    Program { graph, results, ..program }
 }
 
 fn stages_of(program: &Program) -> Vec<Stage> {

@@ -68,6 +68,10 @@ impl Routine {
         Self::new(self.program.clone(), parameters.clone())
     }
 
+    pub fn with_program(&self, program: Program) -> Self {
+        Self::new(Arc::new(program), self.parameters.clone())
+    }
+
     /// Works out the shared numbers, at the start of `shared`.
     pub fn share(&self, moment: &Moment<'_>, shared: &mut [f64]) {
         let once = self.once.get_or_init(|| {

@@ -11,3 +11,4 @@ mod programs;
 mod scalar;
 mod support;
 mod time;
+mod varied;
