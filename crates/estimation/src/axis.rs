@@ -1,7 +1,7 @@
 //! One coordinate of a search: its start, its bounds and the scale that it is searched on.
 
 use corpuscle_core::math::{exp, ln, softplus};
-use corpuscle_core::{Error, Range, Result};
+use corpuscle_core::{Error, Range, Result, vectorise};
 use serde::{Deserialize, Serialize};
 
 /// On a log or logit scale, the longest stride: a factor of about 4.5.
@@ -117,6 +117,7 @@ impl Axis {
     }
 
     /// From the scale searched to a value, which is within the range even after rounding.
+    #[inline(always)]
     pub(crate) fn value(&self, place: f64) -> f64 {
         let lower = self.range.lower();
         let upper = self.range.upper();
@@ -127,6 +128,15 @@ impl Axis {
             (true, (false, _)) => upper - exp(-place),
         };
         value.max(lower.next_up()).min(upper.next_down())
+    }
+
+    /// The same for many places.
+    pub(crate) fn write_values(self, places: &[f64], out: &mut [f64]) {
+        vectorise!(out => {
+            for (out, &place) in out.iter_mut().zip(places) {
+                *out = self.value(place);
+            }
+        });
     }
 
     /// The logarithm of d value / d place.

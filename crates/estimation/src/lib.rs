@@ -3,7 +3,8 @@
 //! | to | use |
 //! |---|---|
 //! | maximise the likelihood of a series | [`Fit`] |
-//! | do so on an endless stream | [`RecursiveFit`] |
+//! | climb towards it from a poor start | [`IteratedFit`] |
+//! | maximise it on an endless stream | [`RecursiveFit`] |
 //! | sample the posterior | [`Pmmh`] |
 //! | tune a proposal or the resampling | [`Tuner`] |
 //! | minimise any noisy function | [`Search`] |
@@ -37,6 +38,7 @@ mod correlations;
 mod em;
 mod fit;
 mod free;
+mod iterated;
 mod likelihood;
 mod objective;
 mod online;
@@ -48,6 +50,7 @@ pub use axis::Axis;
 pub use corpuscle_smoothers::*;
 pub use em::em_step;
 pub use fit::{Fit, FitMethod, Fitted, FittedParameter, Iterate};
+pub use iterated::{IteratedFit, IteratedOptions};
 pub use likelihood::{Likelihood, run_in_parts};
 pub use online::{Cost, RecursiveFit, RecursiveOptions, SavedRecursiveFit, Tuner};
 pub use pmmh::{Diagnostics, Pmmh, Posterior, sample_bytes};

@@ -10,6 +10,7 @@ mod engine;
 mod exact_filters;
 mod fitting;
 mod invalid_draws;
+mod iterated;
 mod mixture;
 mod online;
 mod pitfalls;
