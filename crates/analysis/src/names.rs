@@ -85,6 +85,7 @@ words! {
         Spsa2 = "spsa2",
         Em = "em",
         Recursive = "recursive",
+        If2 = "if2",
     }
     /// How a recursive fit estimates the gradient.
     GradientName { Fdsa = "fdsa", Spsa = "spsa", Spsa2 = "spsa2" }

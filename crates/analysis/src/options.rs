@@ -61,6 +61,12 @@ pub struct FitOptions {
     pub block: Option<usize>,
     /// For `recursive`: how the gradient is estimated; `fdsa` by default.
     pub gradient: Option<GradientName>,
+    /// For `if2`: the passes through the data. By default they go on until the climb levels off.
+    pub passes: Option<usize>,
+    /// For `if2`: some parameters' first steps, each as `name=sd`.
+    pub step: Vec<String>,
+    /// For `if2`: what the steps are multiplied by in 50 passes. By default they follow the particles' moves.
+    pub cooling: Option<f64>,
     /// Parameters to leave alone. Those named `initial_*` are fixed unless freed.
     pub fix: Vec<String>,
     /// `initial_*` parameters to estimate too.

@@ -311,16 +311,20 @@ fn matrix(entries: &[Parameter]) -> Value {
     (0..rows.len()).map(|i| (0..width).map(|j| entry(i, j)).collect::<Value>()).collect()
 }
 
-/// The parameters that an estimator must leave alone. A matrix's name covers its entries.
+/// Whether a name as the user wrote it stands for this parameter. A matrix's name covers its entries.
+pub(crate) fn covers(model: &AnyModel, given: &str, name: &str) -> bool {
+    let given =
+        if model.file().is_some() { element_name(given) } else { given.trim().to_lowercase() };
+    given == name || given == family(name)
+}
+
+/// The parameters that an estimator must leave alone.
 pub(crate) fn fixed(model: &AnyModel, choices: &mut Choices) -> Result<Vec<String>> {
     let fix: Vec<String> = choices.pick("fix", Vec::new())?;
     let free: Vec<String> = choices.pick("free", Vec::new())?;
     let parameters = model.parameters();
     let file = model.file();
-    let covers = |given: &str, name: &str| {
-        let given = if file.is_some() { element_name(given) } else { given.trim().to_lowercase() };
-        given == name || given == family(name)
-    };
+    let covers = |given: &str, name: &str| covers(model, given, name);
     let mut constants: Vec<&str> =
         model.facts().structure.constants.iter().map(|(name, _)| *name).collect();
     constants.extend(

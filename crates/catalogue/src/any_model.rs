@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use corpuscle::{
-    Fitted, Iterate, Parameter, Parametric, Posterior, RecursiveOptions, Result, Settings,
+    Fitted, Iterate, IteratedOptions, Parameter, Parametric, Posterior, RecursiveOptions, Result,
+    Settings,
 };
 use corpuscle_language::TextModel;
 
@@ -55,6 +56,14 @@ pub(crate) trait Methods: Send + Sync {
     fn fit(
         &self,
         plan: &FitPlan,
+        rows: &[Row],
+        observer: &mut dyn FnMut(Iterate),
+        stop: &Stop<'_>,
+    ) -> Result<Fitted<Vec<f64>>>;
+
+    fn iterated_fit(
+        &self,
+        options: IteratedOptions,
         rows: &[Row],
         observer: &mut dyn FnMut(Iterate),
         stop: &Stop<'_>,
@@ -193,6 +202,19 @@ impl AnyModel {
         stop: &Stop<'_>,
     ) -> Result<Fitted<Self>> {
         let fitted = self.methods.fit(plan, rows, observer, stop)?;
+        let model = self.with_values(&fitted.model)?;
+        Ok(fitted.with_model(model))
+    }
+
+    /// Iterated filtering from this model.
+    pub fn iterated_fit(
+        &self,
+        options: IteratedOptions,
+        rows: &[Row],
+        observer: &mut dyn FnMut(Iterate),
+        stop: &Stop<'_>,
+    ) -> Result<Fitted<Self>> {
+        let fitted = self.methods.iterated_fit(options, rows, observer, stop)?;
         let model = self.with_values(&fitted.model)?;
         Ok(fitted.with_model(model))
     }

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use corpuscle::internal::BoxedVaried;
 use corpuscle::{
     Additive, Block, BlockModel, BlockNoise, Error, LookAhead, Parameter, Parametric, Proposal,
     Result, Step, Stream, SufficientStatistics, TransitionDensity,
@@ -80,7 +81,7 @@ pub(crate) trait Kernels<X: State>: Stateless {
 
     fn moves_singularly(&self, step: Step<'_, Input>, parent: &X) -> bool;
 
-    // No built-in model needs the next five.
+    // No built-in model needs the next six.
 
     fn move_dimension(&self, _step: Step<'_, Input>, _parent: &X, _child: &X) -> usize {
         0
@@ -111,6 +112,10 @@ pub(crate) trait Kernels<X: State>: Stateless {
     }
 
     fn owned_bytes(&self) -> Option<usize> {
+        None
+    }
+
+    fn varied(&self, _parameters: &[usize]) -> Option<BoxedVaried<'_, Erased<X>>> {
         None
     }
 
@@ -208,6 +213,10 @@ impl<X: State> BlockModel for Erased<X> {
 
     fn owned_bytes(&self) -> Option<usize> {
         self.0.owned_bytes()
+    }
+
+    fn varied(&self, parameters: &[usize]) -> Option<BoxedVaried<'_, Self>> {
+        self.0.varied(parameters)
     }
 }
 

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use corpuscle::internal::{BoxedVaried, Varied};
 use corpuscle::{
     BlockModel, BlockNoise, Error, KalmanFilter, LinearMap, LinearModel, Parameter, Parametric,
     Result, Step, Stream, TransitionDensity, Vector, rts,
@@ -199,6 +200,32 @@ impl<X: State + Vector> Kernels<X> for File<X> {
 
     fn owned_bytes(&self) -> Option<usize> {
         self.typed.owned_bytes()
+    }
+
+    fn varied(&self, parameters: &[usize]) -> Option<BoxedVaried<'_, Erased<X>>> {
+        Some(Box::new(VariedFile(self.typed.varied(parameters)?)))
+    }
+}
+
+/// A file whose particles have their own parameters, on the catalogue's rows.
+struct VariedFile<'a, X: Vector>(BoxedVaried<'a, TextModel<X>>);
+
+impl<X: Vector> Varied<X, Observed, Input> for VariedFile<'_, X> {
+    fn advance(
+        &self,
+        step: Step<'_, Input>,
+        values: &[f64],
+        observed: Option<&Observed>,
+        states: &mut [X],
+        out: &mut [f64],
+        stream: &mut Stream,
+    ) {
+        let data = observed.map(|observed| observed.components().to_vec());
+        self.0.advance(file_step(step), values, data.as_ref(), states, out, stream);
+    }
+
+    fn acts_only_at_the_start(&self, parameter: usize) -> bool {
+        self.0.acts_only_at_the_start(parameter)
     }
 }
 

@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use corpuscle::internal::state_bytes;
 use corpuscle::{
-    FilterBuilder, Fit, Fitted, Iterate, Laplace, Likelihood, Parametric, Pmmh, PointPrediction,
-    Posterior, RecursiveFit, RecursiveOptions, Result, Settings, Vector,
+    FilterBuilder, Fit, Fitted, Iterate, IteratedFit, IteratedOptions, Laplace, Likelihood,
+    Parametric, Pmmh, PointPrediction, Posterior, RecursiveFit, RecursiveOptions, Result, Settings,
+    Vector,
 };
 
 use crate::any_model::{Methods, Stop};
@@ -190,6 +191,19 @@ impl<X: State> Methods for ByState<X> {
             fit = use_em(fit);
         }
         let fitted = fit.run_until(rows, observer, stop)?;
+        let values = fitted.model.values();
+        Ok(fitted.with_model(values))
+    }
+
+    fn iterated_fit(
+        &self,
+        options: IteratedOptions,
+        rows: &[Row],
+        observer: &mut dyn FnMut(Iterate),
+        stop: &Stop<'_>,
+    ) -> Result<Fitted<Vec<f64>>> {
+        let fitted =
+            IteratedFit::new(self.model.clone(), options).run_until(rows, observer, stop)?;
         let values = fitted.model.values();
         Ok(fitted.with_model(values))
     }

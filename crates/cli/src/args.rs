@@ -282,6 +282,15 @@ pub struct FitArgs {
     /// recursive: how the gradient is estimated [default: fdsa]
     #[arg(long, value_parser = words::<GradientName>())]
     pub gradient: Option<GradientName>,
+    /// if2: passes through the data [default: until the climb levels off]
+    #[arg(long, value_name = "M")]
+    pub passes: Option<usize>,
+    /// if2: the sd of a parameter's steps, on a log or logit scale if it has bounds [default: chosen]
+    #[arg(long, value_name = "NAME=SD")]
+    pub step: Vec<String>,
+    /// if2: multiply all steps by this in every 50 passes [default: they follow the particles' moves]
+    #[arg(long, value_name = "FACTOR", value_parser = finite, allow_negative_numbers = true)]
+    pub cooling: Option<f64>,
     /// Stop after this long, and report what there is
     #[arg(long, value_name = "SECONDS", value_parser = finite, allow_negative_numbers = true)]
     pub time_limit: Option<f64>,

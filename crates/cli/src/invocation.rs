@@ -59,6 +59,9 @@ impl Invocation {
         options.method = args.method;
         options.block = args.block;
         options.gradient = args.gradient;
+        options.passes = args.passes;
+        options.step = args.step;
+        options.cooling = args.cooling;
         options.fix = args.freedom.fix;
         options.free = args.freedom.free;
         options.time_limit = args.time_limit;

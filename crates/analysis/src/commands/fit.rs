@@ -1,9 +1,13 @@
 //! Finding the parameters of maximum likelihood.
 
-use corpuscle::{Error, Estimate, Gradient, Iterate, Parametric, RecursiveOptions, SearchOptions};
+use corpuscle::{
+    Error, Estimate, Gradient, Iterate, IteratedOptions, Parametric, RecursiveOptions,
+    SearchOptions,
+};
 use corpuscle_catalogue::{AnyModel, FitPlan, LikelihoodPlan, StreamingRun};
 use corpuscle_plot::Panel;
 
+use super::iterated;
 use super::screening::screen;
 use super::whole_series::WholeSeries;
 use crate::charts::Traces;
@@ -41,27 +45,26 @@ pub(crate) fn run(context: &mut Context<'_>) -> Result<Report> {
     on_the_whole_series(context, method, choices, seed)
 }
 
-fn on_the_whole_series(
-    context: &mut Context<'_>,
+enum Search {
+    Local(FitPlan),
+    Iterated(IteratedOptions),
+}
+
+fn local_plan(
+    context: &Context<'_>,
+    prepared: &Prepared<'_>,
     method: FitMethod,
-    mut choices: Choices,
+    choices: &mut Choices,
     seed: u64,
-) -> Result<Report> {
-    let messenger = context.messenger;
-    let mut prepared = prepare(context, Need::Starts, None, &mut choices)?;
-    prepared.input.read_all()?;
-    planning::claim_curvature(context, prepared.free_count(), method == FitMethod::Exact)?;
-    screen(&prepared, prepared.fixes_dynamics(), messenger)?;
-    let Prepared { mut input, rows, model, other_starts, fallbacks, fixed, .. } = prepared;
+) -> Result<FitPlan> {
     let (likelihood, affordable) = match method {
         FitMethod::Exact => (LikelihoodPlan::Exact, 0),
-        _ => planning::particle_likelihood(context, &model, Aim::Smoothness, &mut choices)?,
+        _ => planning::particle_likelihood(context, &prepared.model, Aim::Smoothness, choices)?,
     };
-    choices.review(method.name(), messenger);
-    let plan = FitPlan {
-        other_starts: other_starts.iter().map(Parametric::values).collect(),
-        fallbacks: fallbacks.iter().map(Parametric::values).collect(),
-        fixed,
+    Ok(FitPlan {
+        other_starts: prepared.other_starts.iter().map(Parametric::values).collect(),
+        fallbacks: prepared.fallbacks.iter().map(Parametric::values).collect(),
+        fixed: prepared.fixed.clone(),
         likelihood,
         affordable,
         method: match method {
@@ -72,7 +75,30 @@ fn on_the_whole_series(
         },
         em: method == FitMethod::Em,
         seed,
+    })
+}
+
+fn on_the_whole_series(
+    context: &mut Context<'_>,
+    method: FitMethod,
+    mut choices: Choices,
+    seed: u64,
+) -> Result<Report> {
+    let messenger = context.messenger;
+    let mut prepared = prepare(context, Need::Starts, None, &mut choices)?;
+    prepared.input.read_all()?;
+    if method != FitMethod::If2 {
+        planning::claim_curvature(context, prepared.free_count(), method == FitMethod::Exact)?;
+    }
+    screen(&prepared, prepared.fixes_dynamics(), messenger)?;
+    let search = match method {
+        FitMethod::If2 => {
+            Search::Iterated(iterated::options(context, &prepared, &mut choices, seed)?)
+        }
+        _ => Search::Local(local_plan(context, &prepared, method, &mut choices, seed)?),
     };
+    choices.review(method.name(), messenger);
+    let Prepared { mut input, rows, model, .. } = prepared;
     let series = WholeSeries::read(&mut input, rows, &model, messenger)?;
 
     let counter = messenger.count_estimates("iterates", None);
@@ -81,7 +107,11 @@ fn on_the_whole_series(
         counter.step_at(&listed(iterate.values.iter().take(VALUES_SHOWN).map(|&x| number(x))));
         iterates.push(iterate);
     };
-    let fitted = model.fit(&plan, &series.rows, &mut keep, &|| messenger.should_stop());
+    let stop = || messenger.should_stop();
+    let fitted = match search {
+        Search::Local(plan) => model.fit(&plan, &series.rows, &mut keep, &stop),
+        Search::Iterated(options) => model.iterated_fit(options, &series.rows, &mut keep, &stop),
+    };
     drop(counter);
     let fitted = match fitted {
         Err(Error::Cancelled) => {

@@ -2,6 +2,7 @@
 
 mod filter;
 mod fit;
+mod iterated;
 mod priors;
 mod sample;
 mod schedule;

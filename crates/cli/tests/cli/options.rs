@@ -81,6 +81,13 @@ fn estimation_options_change_the_table() {
     );
     sandbox.ok("simulate ar1 --steps 100 --out short.csv");
     all_differ(&sandbox, "fit ar1 short.csv --column y", &["--method em --particles 100"]);
+    let iterated = ["--particles 100", "--step obs_var=0.001", "--cooling 0.1", "--fix obs_var"];
+    all_differ(&sandbox, "fit local-level nile.csv --method if2 --passes 2", &iterated);
+    for (option, words) in
+        [("--step obs_var", "NAME=SD"), ("--step obs=1", "obs"), ("--cooling 2", "cooling")]
+    {
+        sandbox.refuses(&format!("fit local-level nile.csv --method if2 {option}"), &[words]);
+    }
     let sample = [
         "--chains 2",
         "--warm-up 10",

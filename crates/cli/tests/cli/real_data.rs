@@ -1,4 +1,4 @@
-//! Files as agencies write them. These need the folder in `CORPUSCLE_DATA`.
+//! Real series, and files as agencies write them. These need the folder in `CORPUSCLE_DATA`.
 
 use crate::sandbox::*;
 
@@ -31,4 +31,17 @@ fn exports_give_the_clean_files_result() {
             assert_eq!(found[field], wanted[field], "{name}");
         }
     }
+}
+
+#[test]
+#[ignore = "needs CORPUSCLE_DATA"]
+fn iterated_filtering_leaves_the_courses_start() {
+    let sandbox = Sandbox::new();
+    fetch(&sandbox, "consett.csv");
+    std::fs::copy(root().join("models/consett.ssm"), sandbox.path("consett.ssm")).unwrap();
+    let fit =
+        sandbox.json("fit consett.ssm export.csv --method if2 --set beta=15,rho=0.5,eta=0.06");
+    let error = fit["log_likelihood_standard_error"].as_f64().unwrap();
+    assert!(error < 0.2, "{fit}");
+    near(&fit["log_likelihood"], -104.3, 0.5 + 4.0 * error);
 }
