@@ -73,29 +73,38 @@ struct RunningSums(Scratch<[f64; Self::LANES]>);
 impl RunningSums {
     const LANES: usize = 8;
 
-    #[inline(always)]
-    fn of(column: &Column<'_>, term: impl Fn(FamilySums) -> f64) -> Self {
+    /// Of the weights, and of the weighted deviations.
+    fn of(column: &Column<'_>) -> [Self; 2] {
         let (values, last_values) = column.values.as_chunks::<{ Self::LANES }>();
         let (weights, last_weights) = column.weights.as_chunks::<{ Self::LANES }>();
-        let mut sums = Scratch::for_all(values.len() + 2, &[0.0; Self::LANES]);
-        sums[0] = [0.0; Self::LANES];
-        let out = &mut sums[1..];
-        vectorise!(out => {
+        let [mut of_weights, mut of_deviations] =
+            [(); 2].map(|()| Scratch::for_all(values.len() + 2, &[0.0; Self::LANES]));
+        of_weights[0] = [0.0; Self::LANES];
+        of_deviations[0] = [0.0; Self::LANES];
+        let out = &mut of_deviations[1..];
+        let other_out = &mut of_weights[1..];
+        let [mut weight, mut deviation] = vectorise!(out => {
             // A copy, so that the compiler keeps its numbers in registers.
             let column = *column;
-            let mut lanes = [0.0; Self::LANES];
-            for ((out, values), weights) in out.iter_mut().zip(values).zip(weights) {
+            let mut weight = [0.0; Self::LANES];
+            let mut deviation = [0.0; Self::LANES];
+            for ((out, other_out), (values, weights)) in out.iter_mut().zip(other_out).zip(values.iter().zip(weights)) {
                 for lane in 0..Self::LANES {
-                    lanes[lane] += term(column.own_sums(values[lane], weights[lane]));
+                    weight[lane] += weights[lane];
+                    deviation[lane] += column.own_sums(values[lane], weights[lane]).deviation;
                 }
-                *out = lanes;
+                *out = deviation;
+                *other_out = weight;
             }
+            [weight, deviation]
         });
-        sums[values.len() + 1] = sums[values.len()];
-        for (lane, (&value, &weight)) in last_values.iter().zip(last_weights).enumerate() {
-            sums[values.len() + 1][lane] += term(column.own_sums(value, weight));
+        for (lane, (&value, &own_weight)) in last_values.iter().zip(last_weights).enumerate() {
+            weight[lane] += own_weight;
+            deviation[lane] += column.own_sums(value, own_weight).deviation;
         }
-        Self(sums)
+        of_weights[values.len() + 1] = weight;
+        of_deviations[values.len() + 1] = deviation;
+        [Self(of_weights), Self(of_deviations)]
     }
 
     /// The sum of the terms from `first` up to `end`.
@@ -172,20 +181,10 @@ impl Column<'_> {
 
     /// The variance of the mean if no particle had relatives.
     fn variance_singly(&self) -> f64 {
-        let column = *self;
-        // Nearly always every particle is light, which spares a division for each.
-        let [squares, heaviest] = vectorise!(fold_pairs(
-            [self.values, self.weights],
-            [0.0; 2],
-            #[inline(always)]
-            move |[sum, heaviest], value, weight| {
-                let deviation = column.own_sums(value, weight).deviation;
-                [sum + deviation * deviation, if weight > heaviest { weight } else { heaviest }]
-            },
-        ));
-        if heaviest.iter().all(|&weight| weight < LIGHT) {
-            return squares.iter().sum();
+        if let Some(variance) = self.variance_if_all_are_light() {
+            return variance;
         }
+        let column = *self;
         let [lanes] = vectorise!(fold_pairs(
             [self.values, self.weights],
             [0.0],
@@ -195,7 +194,25 @@ impl Column<'_> {
         lanes.iter().sum()
     }
 
-    /// The same if neighbours with the same value are a family; 0 if there are none such.
+    /// Among many particles that is nearly always so, and it spares a division for each.
+    fn variance_if_all_are_light(&self) -> Option<f64> {
+        if self.values.len() as f64 * LIGHT <= 1.0 {
+            return None;
+        }
+        let column = *self;
+        let [squares, heaviest] = vectorise!(fold_pairs(
+            [self.values, self.weights],
+            [0.0; 2],
+            #[inline(always)]
+            move |[sum, heaviest], value, weight| {
+                let deviation = column.own_sums(value, weight).deviation;
+                [sum + deviation * deviation, if weight > heaviest { weight } else { heaviest }]
+            },
+        ));
+        heaviest.iter().all(|&weight| weight < LIGHT).then(|| squares.iter().sum())
+    }
+
+    /// The variance of the mean if neighbours with the same value are a family; 0 if there are none such.
     fn variance_by_copies(&self) -> f64 {
         let neighbours = self.values.iter().zip(&self.values[1..]);
         if !vectorise!(neighbours.fold(false, |any, (a, b)| any | (a == b))) {
@@ -219,11 +236,12 @@ impl Column<'_> {
 impl Deviations {
     /// From values in the particles' order.
     pub fn new(column: &Column<'_>) -> Self {
+        let [weights, deviations] = RunningSums::of(column);
         let mut deviations = Self {
             mean: column.mean(),
             spread: column.variance,
-            weights: RunningSums::of(column, |own| own.weight),
-            deviations: RunningSums::of(column, |own| own.deviation),
+            weights,
+            deviations,
             variance: 0.0,
             cut_off: cut_off(column),
         };

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde::{Deserialize, Serialize};
 
-use crate::blocks::{BLOCK, Pace, Split, check_particles, try_resize};
+use crate::blocks::{BLOCK, Pace, Split, check_particles, for_each_block, try_resize};
 use crate::cumulative::{Cumulative, accumulate};
 use crate::math::{exp, exp_of_each, ln};
 use crate::{Error, Result, Scratch, simd, vectorise};
@@ -87,14 +87,14 @@ impl Weights {
     /// error the weights are back at their default.
     #[doc(hidden)]
     pub fn refill<D: Split>(&mut self, count: usize, data: D, fill: &Fill<'_, D>) -> Result<()> {
-        self.refill_at(&mut Pace::default(), count, data, fill)
+        self.refill_at(None, count, data, fill)
     }
 
-    /// The same, for work that may be slow and is done again and again.
+    /// The same. Work that may be slow, and is done again and again, keeps a `pace`.
     #[doc(hidden)]
     pub fn refill_at<D: Split>(
         &mut self,
-        pace: &mut Pace,
+        pace: Option<&mut Pace>,
         count: usize,
         data: D,
         fill: &Fill<'_, D>,
@@ -108,7 +108,7 @@ impl Weights {
 
     fn try_refill<D: Split>(
         &mut self,
-        pace: &mut Pace,
+        pace: Option<&mut Pace>,
         count: usize,
         data: D,
         fill: &Fill<'_, D>,
@@ -120,13 +120,17 @@ impl Weights {
             relative: &mut self.relative.values,
             totals: &mut self.blocks,
         };
-        pace.for_each_block(count, (buffers, data), &|block, (buffers, data)| {
+        let work = |block, (buffers, data): (Buffers<'_>, D)| {
             fill(block, buffers.log, data)?;
             buffers.totals[0] = total_block(block, buffers.log, buffers.running)?;
             buffers.relative.copy_from_slice(&buffers.running[..buffers.relative.len()]);
             accumulate(buffers.running);
             Ok(())
-        })?;
+        };
+        match pace {
+            Some(pace) => pace.for_each_block(count, (buffers, data), &work)?,
+            None => for_each_block(count, (buffers, data), &work)?,
+        }
         self.join_blocks()
     }
 

@@ -59,6 +59,6 @@ pub mod internal {
     pub use crate::engine::{Engine, Parts};
     pub use crate::forward::{add_log_likelihoods, forward_step, log_of_share};
     pub use crate::history::{check_memory, state_bytes};
-    pub use crate::kalman::{Sensor, SmoothedParts};
+    pub use crate::kalman::{ABREAST, FixedMaps, Sensor, SmoothedParts, log_likelihoods_abreast};
     pub use crate::lineage::Kinship;
 }

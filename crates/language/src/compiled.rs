@@ -161,6 +161,21 @@ impl Compiled {
         [&moves.initial, &moves.step, observe, reports].map(|routine| &*routine.program)
     }
 
+    /// Whether `initial`, `step` and `observe` read a parameter.
+    fn readers_of(&self, parameter: usize) -> [bool; 3] {
+        let [initial, step, observe, _] = self.programs();
+        let leaf = Leaf::Parameter(parameter);
+        [initial, step, observe].map(|program| program.leaves.contains_key(&leaf))
+    }
+
+    pub fn acts_only_at_the_start(&self, parameter: usize) -> bool {
+        self.readers_of(parameter) == [true, false, false]
+    }
+
+    pub fn is_unused(&self, parameter: usize) -> bool {
+        self.readers_of(parameter) == [false; 3]
+    }
+
     pub fn looks_back(&self) -> bool {
         self.programs()
             .iter()

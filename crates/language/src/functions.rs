@@ -85,8 +85,8 @@ operations! {
     AtLeast => unless_nan([a, b], flag(a >= b)),
     Equal => unless_nan([a, b], flag(a == b)),
     Unequal => unless_nan([a, b], flag(a != b)),
-    And => nan_if(a.is_nan() | ((a != 0.0) & b.is_nan()), flag((a != 0.0) & (b != 0.0))),
-    Or => nan_if(a.is_nan() | ((a == 0.0) & b.is_nan()), flag((a != 0.0) | (b != 0.0))),
+    And => if a == 0.0 { 0.0 } else { unless_nan([a, b], flag(b != 0.0)) },
+    Or => if a.abs() > 0.0 { 1.0 } else { unless_nan([a, b], flag(b != 0.0)) },
     Min => unless_nan([a, b], if a < b { a } else { b }),
     Max => unless_nan([a, b], if a > b { a } else { b }),
     Atan2 => unless_nan([a, b], math::atan2(a, b)),
@@ -102,12 +102,7 @@ fn flag(holds: bool) -> f64 {
 
 #[inline(always)]
 fn unless_nan([a, b]: [f64; 2], value: f64) -> f64 {
-    nan_if(a.is_nan() | b.is_nan(), value)
-}
-
-#[inline(always)]
-fn nan_if(is_bad: bool, value: f64) -> f64 {
-    if is_bad { f64::NAN } else { value }
+    if a.is_nan() | b.is_nan() { f64::NAN } else { value }
 }
 
 /// It has the sign of the divisor.

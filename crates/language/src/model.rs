@@ -9,7 +9,6 @@ use corpuscle_core::{Error, Parameter, Parametric, Result, Vector};
 
 use crate::abilities::{Ability, Obstacle};
 use crate::compiled::Compiled;
-use crate::graph::Leaf;
 use crate::limits::MOST_BYTES;
 use crate::outline::Outline;
 use crate::source::{TextError, decode};
@@ -167,23 +166,16 @@ impl<X> TextModel<X> {
 
     /// The parameters that only `initial` reads.
     pub fn initial_parameters(&self) -> Vec<&str> {
-        self.parameters_where(|[initial, step, observe]| initial && !step && !observe)
+        self.parameters_where(Compiled::acts_only_at_the_start)
     }
 
     /// The parameters that the likelihood does not depend on.
     pub fn unused_parameters(&self) -> Vec<&str> {
-        self.parameters_where(|is_read| is_read == [false; 3])
+        self.parameters_where(Compiled::is_unused)
     }
 
-    /// The test is told whether `initial`, `step` and `observe` read a parameter.
-    fn parameters_where(&self, test: fn([bool; 3]) -> bool) -> Vec<&str> {
-        let [initial, step, observe, _] = self.compiled.programs();
-        let passes = |k: usize| {
-            test(
-                [initial, step, observe]
-                    .map(|program| program.leaves.contains_key(&Leaf::Parameter(k))),
-            )
-        };
+    fn parameters_where(&self, test: fn(&Compiled, usize) -> bool) -> Vec<&str> {
+        let passes = |k: usize| test(&self.compiled, k);
         let parameters = self.outline().parameters.iter().enumerate();
         parameters.filter(|(k, _)| passes(*k)).map(|(_, parameter)| &*parameter.name).collect()
     }

@@ -4,7 +4,6 @@ use corpuscle_core::internal::Varied;
 use corpuscle_core::{BlockNoise, Step, Stream, Vector};
 
 use crate::compiled::{Compiled, Pass, lanes_for};
-use crate::graph::Leaf;
 use crate::machine::{Machine, Outputs, Randomness, Routine};
 use crate::routines::Moves;
 use crate::row_input::RowInput;
@@ -84,9 +83,6 @@ impl<X: Vector> Varied<X, Vec<f64>, RowInput> for VariedText<'_> {
     }
 
     fn acts_only_at_the_start(&self, parameter: usize) -> bool {
-        let [initial, step, observe, _] = self.model.programs();
-        let is_read = [initial, step, observe]
-            .map(|program| program.leaves.contains_key(&Leaf::Parameter(parameter)));
-        is_read == [true, false, false]
+        self.model.acts_only_at_the_start(parameter)
     }
 }

@@ -15,6 +15,8 @@ pub(crate) enum Kind {
 pub(crate) fn kind(text: &str) -> Kind {
     if is_gap(text) || is_placeholder(text) {
         Kind::Gap
+    } else if Date::is_international(text) {
+        Kind::Date
     } else if number(text, Decimal::Point).or_else(|| number(text, Decimal::Comma)).is_some() {
         Kind::Number
     } else if Date::parse(text).is_some() {

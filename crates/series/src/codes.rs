@@ -29,11 +29,13 @@ const ENOUGH_TO_JUDGE: usize = 30;
 const MOST_CODES: usize = 20;
 
 /// Like 99, −9, −99.99, 999.9, 8888 or −7777.
+#[inline]
 fn looks_like_a_code(value: f64) -> bool {
     // Most data are nowhere near any.
-    if -9.0 < value && value < 99.0 {
-        return value == -1.0;
-    }
+    if -9.0 < value && value < 99.0 { value == -1.0 } else { is_a_large_code(value) }
+}
+
+fn is_a_large_code(value: f64) -> bool {
     if value.abs() >= HUGE || OTHER_CODES.contains(&value) {
         return true;
     }
@@ -75,24 +77,10 @@ struct Column {
 }
 
 impl Column {
+    #[inline]
     fn add(&mut self, value: f64, line: usize) {
-        if looks_like_a_code(value) {
-            if let Some(sighting) =
-                self.sightings.iter_mut().find(|sighting| sighting.code == value)
-            {
-                sighting.count += 1;
-                sighting.first_line = sighting.first_line.min(line);
-                return;
-            }
-            if self.sightings.len() < MOST_CODES {
-                self.sightings.push(Sighting {
-                    code: value,
-                    first_line: line,
-                    count: 1,
-                    is_said: false,
-                });
-                return;
-            }
+        if looks_like_a_code(value) && self.add_sighting(value, line) {
+            return;
         }
         self.others += 1;
         if value < self.least {
@@ -101,6 +89,21 @@ impl Column {
         if value > self.most {
             self.most = value;
         }
+    }
+
+    /// Says whether there was room for it.
+    #[cold]
+    fn add_sighting(&mut self, code: f64, line: usize) -> bool {
+        if let Some(sighting) = self.sightings.iter_mut().find(|sighting| sighting.code == code) {
+            sighting.count += 1;
+            sighting.first_line = sighting.first_line.min(line);
+            return true;
+        }
+        let has_room = self.sightings.len() < MOST_CODES;
+        if has_room {
+            self.sightings.push(Sighting { code, first_line: line, count: 1, is_said: false });
+        }
+        has_room
     }
 
     fn lies_far(&self, code: f64) -> bool {
@@ -131,7 +134,7 @@ impl Codes {
         Self(vec![column; width])
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, record: &Record) {
         for (column, value) in self.0.iter_mut().zip(&record.values) {
             if let Some(value) = value {

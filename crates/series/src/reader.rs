@@ -314,7 +314,7 @@ impl Reader {
     }
 
     /// The same, written over an earlier row, whose room then serves again. For a long file it is faster.
-    #[inline]
+    #[inline(never)]
     pub fn poll_into(&mut self, record: &mut Record, patience: Duration) -> Result<Next<()>> {
         if self.finished {
             return Ok(Next::End);
@@ -327,6 +327,7 @@ impl Reader {
         next
     }
 
+    #[inline(always)]
     fn advance(&mut self, patience: Duration) -> Result<Next<()>> {
         loop {
             if self.sequence.pop(&mut self.row.timed.record, &self.options, &self.columns)? {
@@ -356,6 +357,7 @@ impl Reader {
         }
     }
 
+    #[cold]
     fn end(&mut self) -> Result<Next<()>> {
         let supply = std::mem::replace(&mut self.supply, Supply::Held(VecDeque::new()));
         // Any input but a stream gave its closing notes when it was surveyed.

@@ -29,6 +29,12 @@ impl Record {
         Self { line, label, time: None, instant: None, values, inputs: Vec::new() }
     }
 
+    /// Takes the inputs from behind the first so many values.
+    #[inline(never)]
+    pub(crate) fn set_inputs_apart(&mut self, observed: usize) {
+        self.inputs.extend(self.values.drain(observed..));
+    }
+
     #[inline]
     pub(crate) fn place_at(&mut self, moment: &Moment) {
         self.time = Some(moment.as_number());

@@ -36,6 +36,7 @@ impl Sequence {
         Ok(())
     }
 
+    #[inline(never)]
     fn look_back(&mut self, Timed { record, moment }: &Timed, options: &ReadOptions) -> Result<()> {
         let mut step = self.last.zip(*moment).map(|((before, line), now)| ([before, now], line));
         if let Some(timeline) = self.timeline.take() {
@@ -103,7 +104,7 @@ impl Sequence {
 
     /// Makes the pushed `record` the next that is ready, and says whether one is. `names` are those of the
     /// observed columns and then the inputs.
-    #[inline]
+    #[inline(always)]
     pub fn pop(
         &mut self,
         record: &mut Record,
@@ -116,12 +117,13 @@ impl Sequence {
         self.is_waiting = self.hole.is_some() && self.take_from_the_hole(record, names.len());
         record.inputs.clear();
         if !options.inputs.is_empty() {
-            record.inputs.extend(record.values.drain(names.len() - options.inputs.len()..));
+            record.set_inputs_apart(names.len() - options.inputs.len());
         }
         self.carry.apply(record, options, names)
     }
 
     /// Writes the hole's next gap, or else the row after it. Says whether it was a gap.
+    #[cold]
     fn take_from_the_hole(&mut self, record: &mut Record, width: usize) -> bool {
         if let Some((hole, line, _)) = &mut self.hole
             && let Some((label, moment)) = hole.next()

@@ -6,7 +6,7 @@ use crate::{Carry, ReadOptions, Record, Transform};
 
 impl Carry {
     /// Says whether the row stays, which the one that only gives returns their first price does not.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn apply(
         &mut self,
         record: &mut Record,
@@ -25,6 +25,7 @@ impl Carry {
         Ok(!(first && options.transform == Some(Transform::LogReturns)))
     }
 
+    #[inline(never)]
     fn change(
         &mut self,
         record: &mut Record,

@@ -96,10 +96,10 @@ pub(crate) fn exp_flushed(x: f64) -> f64 {
     (1.0 + excess) * power_of_two(exponent)
 }
 
-/// Writes [`exp_flushed`] of each logarithm less `shift`. As two short loops, which overlap better in the
+/// Writes `exp_flushed` of each logarithm less `shift`. As two short loops, which overlap better in the
 /// processor, it takes a quarter less time.
 #[inline(always)]
-pub(crate) fn exp_of_each(logs: &[f64], shift: f64, out: &mut [f64]) {
+pub fn exp_of_each(logs: &[f64], shift: f64, out: &mut [f64]) {
     let mut powers = [0.0; 128];
     for (out, logs) in out.chunks_mut(powers.len()).zip(logs.chunks(powers.len())) {
         for ((out, power), log) in out.iter_mut().zip(&mut powers).zip(logs) {

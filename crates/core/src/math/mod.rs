@@ -9,11 +9,13 @@ mod normal;
 mod powers;
 
 pub use circular::{atan2, cos, sin, tan, wrap_angle};
+#[doc(hidden)]
+pub use elementary::exp_of_each;
 pub use elementary::{
     LN_SQRT_2PI, exp, exp_m1, ln, ln_1p, ln_gamma, log_add, log_sum_exp, softplus, tanh,
 };
 pub(crate) use elementary::{
-    ROUNDER, TWO_52, exp_flushed, exp_of_each, ln_gamma_ratio, ln_shifted, small_to_float,
+    ROUNDER, TWO_52, exp_flushed, ln_gamma_ratio, ln_shifted, small_to_float,
 };
 #[doc(hidden)]
 pub use normal::ln_normal_mass;

@@ -156,6 +156,21 @@ pub trait UnknownParameters: Send + Sync {
         observation: Option<&Self::Observation>,
     );
 
+    /// Adds each of some consecutive states with its row, which a model may do more quickly at once.
+    fn absorb_path(
+        &self,
+        statistics: &mut Self::Statistics,
+        previous: Option<&Self::State>,
+        path: &[Self::State],
+        rows: &[Option<Self::Observation>],
+    ) {
+        let mut previous = previous;
+        for (state, row) in path.iter().zip(rows) {
+            self.absorb(statistics, previous, state, row.as_ref());
+            previous = Some(state);
+        }
+    }
+
     /// The model at parameters drawn from their posterior.
     fn draw_model(
         &self,

@@ -2,29 +2,37 @@
 
 use std::borrow::Cow;
 
+use corpuscle::internal::{FixedMaps, log_likelihoods_abreast};
 use corpuscle::models::*;
 use corpuscle::nalgebra::{DMatrix, DVector};
 use corpuscle::prelude::*;
-use corpuscle::{LinearMap, LinearModel, MixtureKalmanFilter, RegimeModel};
+use corpuscle::{
+    Fit, Likelihood, LinearMap, LinearModel, MixtureKalmanFilter, RegimeModel, UnknownParameters,
+};
 
 use crate::support::*;
 
-/// A dense, stable model, and rows with gaps far enough apart for the filter to settle between them.
-fn dense(size: usize, sensors: usize) -> (LinearGaussian, Vec<Option<Vec<f64>>>) {
+/// A dense, stable model, whose sensors' noise is scaled by `noise`.
+fn noisy(size: usize, sensors: usize, noise: f64) -> LinearGaussian {
     let entry = |i: usize, j: usize| ((3 * i + 7 * j + 1) as f64).sin();
     let spread = |size| {
         let root = DMatrix::from_fn(size, size, entry);
         &root * root.transpose() + DMatrix::identity(size, size)
     };
-    let model = LinearGaussian::new(
+    LinearGaussian::new(
         DMatrix::from_fn(size, size, entry) * (0.9 / size as f64),
         spread(size),
         DMatrix::from_fn(sensors, size, |i, j| entry(j, i)),
-        spread(sensors),
+        spread(sensors) * noise,
         &vec![1.0; size],
         spread(size),
     )
-    .unwrap();
+    .unwrap()
+}
+
+/// Such a model, and rows with gaps far enough apart for the filter to settle between them.
+fn dense(size: usize, sensors: usize) -> (LinearGaussian, Vec<Option<Vec<f64>>>) {
+    let model = noisy(size, sensors, 1.0);
     let mut rows: Vec<Option<Vec<f64>>> = series(&model, 400).into_iter().map(Some).collect();
     rows[100] = None;
     for row in rows[200..300].iter_mut().flatten() {
@@ -92,6 +100,75 @@ fn a_kalman_filter_restored_at_every_row_keeps_its_bits() {
         }
         assert_eq!(broken.log_likelihood(), unbroken.log_likelihood(), "{size} states");
         assert_eq!(broken.belief().unwrap(), unbroken.belief().unwrap(), "{size} states");
+    }
+}
+
+fn abreast(models: &[LinearGaussian], rows: &[Option<Vec<f64>>]) -> Vec<Option<f64>> {
+    let maps: Vec<_> = models.iter().map(|model| FixedMaps::of(model, [&(); 2]).unwrap()).collect();
+    log_likelihoods_abreast(&maps, &mut rows.iter().map(Option::as_deref), &|| false)
+}
+
+#[test]
+fn models_abreast_have_the_bits_of_their_own_filters() {
+    for (size, sensors) in SHAPES.into_iter().filter(|&(size, _)| size < 19) {
+        let (_, rows) = dense(size, sensors);
+        // They settle at different rows, and one has no noise in its sensors and so never does.
+        let models = [1.0, 1e-6, 30.0, 0.0, 1e4, 1e9].map(|noise| noisy(size, sensors, noise));
+        let singly = models.clone().map(|model| KalmanFilter::new(model).run(&rows).ok());
+        // These sensors see only two directions, so more of them without noise contradict each other.
+        let failures = singly.iter().filter(|found| found.is_none()).count();
+        assert_eq!(failures, usize::from(sensors > 2), "{size} states");
+        for count in [1, 3, 6] {
+            assert_eq!(abreast(&models[..count], &rows), singly[..count], "{size} states");
+        }
+    }
+}
+
+#[test]
+fn a_model_that_fails_abreast_leaves_the_others_alone() {
+    let scalar = |slope: f64, loading: f64, noise: f64| {
+        let [slope, one, loading, noise] = [slope, 1.0, loading, noise].map(|x| matrix(&[[x]]));
+        LinearGaussian::new(slope, one.clone(), loading, noise, &[0.0], one).unwrap()
+    };
+    let (_, rows) = dense(1, 1);
+    let (overflowing, impossible) = (scalar(10.0, 0.0, 1.0), scalar(0.5, 0.0, 0.0));
+    let models = [overflowing, scalar(0.5, 1.0, 1.0), impossible];
+    let singly = models.clone().map(|model| KalmanFilter::new(model).run(&rows).ok());
+    assert_eq!(singly.map(|found| found.is_some()), [false, true, false]);
+    assert_eq!(abreast(&models, &rows), singly);
+}
+
+#[test]
+fn a_fit_abreast_has_the_bits_of_one_that_runs_singly() {
+    let model = Ar1::new(0.9, 0.2, 0.3).unwrap();
+    let rows = with_gaps(&model, 300);
+    let fit = |likelihood| Fit::new(model).likelihood(likelihood).run(&rows).unwrap();
+    let singly = fit(Likelihood::exact(|model, rows| KalmanFilter::new(model).run(rows)));
+    let together = fit(Likelihood::kalman());
+    assert_eq!(together.parameters, singly.parameters);
+    assert_eq!(together.log_likelihood, singly.log_likelihood);
+}
+
+#[test]
+fn a_channel_learns_from_a_path_what_it_does_row_by_row() {
+    let rows = with_gaps(&Ar1::default(), 40);
+    // Equal symbols cannot tell the taps apart, which under a vague prior defeats the quick way.
+    for (taps, stride, tap_sd) in
+        [(1, 1, 1.0), (3, 5, 1.0), (3, 0, 100.0), (5, 7, 3.0), (6, 11, 1.0)]
+    {
+        let channel = BlindChannel::new(&[-0.4, 1.0], taps, 0.3, tap_sd).unwrap();
+        let path: Vec<usize> = (0..40).map(|row| row * stride % (1 << taps)).collect();
+        let mut singly = channel.prior();
+        for (state, row) in path.iter().zip(&rows) {
+            channel.absorb(&mut singly, None, state, row.as_ref());
+        }
+        let mut at_once = channel.prior();
+        for (path, rows) in path.chunks(20).zip(rows.chunks(20)) {
+            channel.absorb_path(&mut at_once, None, path, rows);
+        }
+        for (found, expected) in at_once.into_iter().zip(singly) {
+            close(found, expected, 1e-11);
+        }
     }
 }
 

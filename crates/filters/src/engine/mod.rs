@@ -228,7 +228,7 @@ fn move_by_blocks<X: Clone + Send + Sync>(
 ) -> Result<()> {
     let mutate = parts.mutate;
     let count = run.settings.particles;
-    weights.refill_at(pace, count, offspring, &|block, log_weights, mut offspring| {
+    weights.refill_at(Some(pace), count, offspring, &|block, log_weights, mut offspring| {
         let unequal = if inheritance.selection.starts_equal() { 0 } else { log_weights.len() };
         let mut inherited = Scratch::new(unequal, &0.0);
         inheritance.hand_down(block, &mut offspring, &mut inherited)?;

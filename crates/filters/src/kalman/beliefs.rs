@@ -5,7 +5,7 @@
 use corpuscle_core::math::{LN_SQRT_2PI, ln};
 
 use super::factors::unless_cancelled;
-use super::packs::{Number, Pack, at, each, is_zero};
+use super::packs::{Number, Pack, at, each, in_lanes, is_zero};
 use super::sensor::{MISS_IN_SDS, RELATIVE_MISS, Reading, Sensor};
 use super::transition::Transition;
 
@@ -121,7 +121,11 @@ impl<const ROWS: usize, const LANES: usize> Beliefs<ROWS, LANES> {
 
     /// Becomes the image of `before`.
     #[inline(always)]
-    pub fn predict(&mut self, before: Before<'_, LANES>, transition: &Transition) {
+    pub fn predict<const OWN: usize>(
+        &mut self,
+        before: Before<'_, LANES>,
+        transition: &Transition<OWN>,
+    ) {
         self.resize(transition.size);
         // With one pack a column, which is usual, the loops over packs disappear.
         match self.packs() {
@@ -138,11 +142,11 @@ impl<const ROWS: usize, const LANES: usize> Beliefs<ROWS, LANES> {
     }
 
     #[inline(always)]
-    fn predict_in(
+    fn predict_in<const OWN: usize>(
         &mut self,
         packs: usize,
         before: Before<'_, LANES>,
-        transition: &Transition,
+        transition: &Transition<OWN>,
         kept: usize,
     ) {
         self.list_parts(packs, before, transition);
@@ -157,7 +161,12 @@ impl<const ROWS: usize, const LANES: usize> Beliefs<ROWS, LANES> {
 
     /// Moves the mean, and writes the new state in terms of the old one's parts and the noises.
     #[inline(always)]
-    fn list_parts(&mut self, packs: usize, before: Before<'_, LANES>, transition: &Transition) {
+    fn list_parts<const OWN: usize>(
+        &mut self,
+        packs: usize,
+        before: Before<'_, LANES>,
+        transition: &Transition<OWN>,
+    ) {
         let from = transition.from;
         let width = from + transition.noise_variances.len();
         self.parts.resize(width * packs, Pack::ZERO);
@@ -170,23 +179,24 @@ impl<const ROWS: usize, const LANES: usize> Beliefs<ROWS, LANES> {
         for pack in 0..packs {
             let mut moved = Pack::ZERO;
             for part in 0..from {
-                let mut sum = Pack::<ROWS, LANES>::shared(&slopes[part * stride + pack]);
+                let mut sum = Pack::<ROWS, LANES>::of(&slopes[part * stride + pack]);
                 moved = moved.plus(before.mean[part], sum);
                 let mut sizes = Pack::<ROWS, LANES>::each(|row, lane| sum.0[row][lane].abs());
                 for component in part + 1..from {
-                    let slope = slopes[component * stride + pack];
+                    let Pack(slope) = Pack::<ROWS, LANES>::of(&slopes[component * stride + pack]);
                     let loading = before.factors[component * from + part];
-                    let term = Pack::<ROWS, LANES>::each(|row, lane| slope[row] * loading[lane]);
+                    let term =
+                        Pack::<ROWS, LANES>::each(|row, lane| slope[row][lane] * loading[lane]);
                     sum = Pack::each(|row, lane| sum.0[row][lane] + term.0[row][lane]);
                     sizes = Pack::each(|row, lane| sizes.0[row][lane] + term.0[row][lane].abs());
                 }
                 parts[part * packs + pack] =
                     Pack::each(|row, lane| unless_cancelled(sum.0[row][lane], sizes.0[row][lane]));
             }
-            let offset = offset[pack];
-            self.mean[pack] = Pack::each(|row, lane| offset[row] + moved.0[row][lane]);
+            let Pack(offset) = Pack::<ROWS, LANES>::of(&offset[pack]);
+            self.mean[pack] = Pack::each(|row, lane| offset[row][lane] + moved.0[row][lane]);
             for noise in from..width {
-                parts[noise * packs + pack] = Pack::shared(&slopes[noise * stride + pack]);
+                parts[noise * packs + pack] = Pack::of(&slopes[noise * stride + pack]);
             }
         }
         let (of_the_state, of_noises) = self.part_variances.split_at_mut(from);
@@ -194,7 +204,7 @@ impl<const ROWS: usize, const LANES: usize> Beliefs<ROWS, LANES> {
             *variance = before.factors[part * from + part];
         }
         for (variance, &own) in of_noises.iter_mut().zip(&transition.noise_variances) {
-            *variance = [own; LANES];
+            *variance = in_lanes(own);
         }
     }
 
@@ -253,7 +263,7 @@ impl<const ROWS: usize, const LANES: usize> Beliefs<ROWS, LANES> {
 
     /// Conditions on an observation, one reading at a time, and returns its log-likelihood.
     #[inline(always)]
-    pub fn condition(&mut self, sensor: &Sensor) -> Number<LANES> {
+    pub fn condition<const OWN: usize>(&mut self, sensor: &Sensor<OWN>) -> Number<LANES> {
         match self.packs() {
             1 => self.condition_in(1, sensor),
             packs => self.condition_in(packs, sensor),
@@ -261,7 +271,11 @@ impl<const ROWS: usize, const LANES: usize> Beliefs<ROWS, LANES> {
     }
 
     #[inline(always)]
-    fn condition_in(&mut self, packs: usize, sensor: &Sensor) -> Number<LANES> {
+    fn condition_in<const OWN: usize>(
+        &mut self,
+        packs: usize,
+        sensor: &Sensor<OWN>,
+    ) -> Number<LANES> {
         self.gains.resize(sensor.count() * packs, Pack::ZERO);
         self.reading_variances.resize(sensor.count(), [0.0; LANES]);
         let mut log_likelihood = [0.0; LANES];
@@ -269,10 +283,10 @@ impl<const ROWS: usize, const LANES: usize> Beliefs<ROWS, LANES> {
             let residual = self.project(packs, &reading);
             // NaN in a lane where the reading says something new.
             let mut verdicts = [f64::NAN; LANES];
-            if reading.noise == 0.0 {
+            if reading.noise.iter().fold(false, |any, &noise| any | (noise == 0.0)) {
                 verdicts = self.set_aside_if_known(&reading, residual);
             }
-            let variance = self.absorb(packs, index, reading.noise);
+            let variance = self.absorb(packs, index, in_lanes(reading.noise));
             let variance =
                 each::<LANES>(|lane| if verdicts[lane].is_nan() { variance[lane] } else { 1.0 });
             let precision = each::<LANES>(|lane| 1.0 / variance[lane]);
@@ -295,37 +309,42 @@ impl<const ROWS: usize, const LANES: usize> Beliefs<ROWS, LANES> {
 
     /// Finds how a reading depends on the state's independent parts, and returns its residual.
     #[inline(always)]
-    fn project(&mut self, packs: usize, reading: &Reading<'_>) -> Number<LANES> {
+    fn project<const OWN: usize>(
+        &mut self,
+        packs: usize,
+        reading: &Reading<'_, OWN>,
+    ) -> Number<LANES> {
         let size = self.size.min(ROWS * packs);
         // A state with its parts in tow is longer than what the sensor reads.
         let slopes = &reading.slopes[..reading.slopes.len().min(size)];
         let mut expected = [0.0; LANES];
         let columns = self.loadings.chunks_exact(packs).zip(&mut self.projected);
         for (part, (column, projected)) in columns.enumerate().take(size) {
-            let own = slopes.get(part).copied().unwrap_or(0.0);
+            let own: Number<LANES> = in_lanes(slopes.get(part).copied().unwrap_or([0.0; OWN]));
             let mean = at(&self.mean, part);
-            expected = each(|lane| expected[lane] + own * mean[lane]);
-            let mut sum = [own; LANES];
-            let mut sizes = [own.abs(); LANES];
+            expected = each(|lane| expected[lane] + own[lane] * mean[lane]);
+            let mut sum = own;
+            let mut sizes = each::<LANES>(|lane| own[lane].abs());
             for (component, &slope) in slopes.iter().enumerate().skip(part + 1) {
                 let loading = at(column, component);
-                sum = each(|lane| sum[lane] + slope * loading[lane]);
-                sizes = each(|lane| sizes[lane] + (slope * loading[lane]).abs());
+                let term = each::<LANES>(|lane| slope[lane % OWN] * loading[lane]);
+                sum = each(|lane| sum[lane] + term[lane]);
+                sizes = each(|lane| sizes[lane] + term[lane].abs());
             }
             *projected = each(|lane| unless_cancelled(sum[lane], sizes[lane]));
         }
-        each(|lane| reading.value - expected[lane])
+        each(|lane| reading.value[lane % OWN] - expected[lane])
     }
 
     /// Bierman's update for the projected reading. Writes its covariance with the state in place of
     /// its gain, and returns its variance.
     #[inline(always)]
-    fn absorb(&mut self, packs: usize, index: usize, noise: f64) -> Number<LANES> {
+    fn absorb(&mut self, packs: usize, index: usize, noise: Number<LANES>) -> Number<LANES> {
         let size = self.size.min(ROWS * packs);
-        let mut variance = [noise; LANES];
+        let mut variance = noise;
         for pack in 0..packs {
             let mut covariances = Pack::<ROWS, LANES>::ZERO;
-            variance = [noise; LANES];
+            variance = noise;
             for part in (0..size).rev() {
                 let slope = self.projected[part];
                 let own_variance = self.variances[part];
@@ -367,25 +386,30 @@ impl<const ROWS: usize, const LANES: usize> Beliefs<ROWS, LANES> {
     /// A noiseless reading of something already known either agrees or is impossible. In such a lane it
     /// is made to change nothing, and its log-likelihood is returned; in the others, NaN.
     #[inline(never)]
-    fn set_aside_if_known(
+    fn set_aside_if_known<const OWN: usize>(
         &mut self,
-        reading: &Reading<'_>,
+        reading: &Reading<'_, OWN>,
         residual: Number<LANES>,
     ) -> Number<LANES> {
         let mut verdicts = [f64::NAN; LANES];
         for (lane, verdict) in verdicts.iter_mut().enumerate() {
+            if reading.noise[lane % OWN] != 0.0 {
+                continue;
+            }
             let mut spread = 0.0;
             let mut magnitude = 0.0;
             let mut variance = 0.0;
             for (k, slope) in reading.slopes.iter().enumerate() {
-                if *slope != 0.0 {
+                let slope = slope[lane % OWN];
+                if slope != 0.0 {
                     spread += slope.abs() * self.variance_of(k, lane).sqrt();
                 }
                 magnitude += (slope * at(&self.mean, k)[lane]).abs();
                 variance += self.projected[k][lane].powi(2) * self.variances[k][lane];
             }
             if variance.sqrt() <= KNOWN_BY_SPREAD * spread + KNOWN_BY_SIZE * magnitude {
-                let slack = MISS_IN_SDS * spread + RELATIVE_MISS * magnitude + reading.slack;
+                let slack =
+                    MISS_IN_SDS * spread + RELATIVE_MISS * magnitude + reading.slack[lane % OWN];
                 *verdict = if residual[lane].abs() > slack { f64::NEG_INFINITY } else { 0.0 };
                 for projected in &mut self.projected {
                     projected[lane] = 0.0;
@@ -402,15 +426,15 @@ impl<const ROWS: usize, const LANES: usize> Beliefs<ROWS, LANES> {
             .map(|(column, variance)| at(column, component)[lane].powi(2) * variance[lane]);
         earlier.sum::<f64>() + self.variances[component][lane]
     }
-}
 
-impl<const ROWS: usize> Beliefs<ROWS, 1> {
     /// For each reading of the last sensor, its variance and how far a unit of it moved each component.
-    pub fn gains(&self) -> impl Iterator<Item = (f64, impl Iterator<Item = f64>)> {
+    pub fn gains(
+        &self,
+    ) -> impl Iterator<Item = (Number<LANES>, impl Iterator<Item = Number<LANES>>)> {
         let columns = self.gains.chunks_exact(self.packs());
         self.reading_variances
             .iter()
             .zip(columns)
-            .map(|([variance], column)| (*variance, (0..self.size).map(|row| at(column, row)[0])))
+            .map(|(variance, column)| (*variance, (0..self.size).map(|row| at(column, row))))
     }
 }

@@ -5,6 +5,8 @@
 //! matrix, and a direction without variance stays exactly so. The matrix is stored by rows, with D
 //! in place of L's diagonal of ones.
 
+use super::packs::Number;
+
 /// A sum this much smaller than its terms is what rounding left of zero.
 const CANCELLED: f64 = 1e-13;
 
@@ -51,18 +53,35 @@ pub(super) fn entry(factors: &[f64], size: usize, row: usize, column: usize) -> 
     (0..=row.min(column)).map(term).sum()
 }
 
-/// Whether two sets of factors differ by no more than rounding.
-pub(super) fn are_alike(first: &[f64], second: &[f64], size: usize) -> bool {
+/// For each lane, whether two sets of factors differ by no more than rounding.
+#[inline(always)]
+pub(super) fn are_alike<const LANES: usize>(
+    first: &[Number<LANES>],
+    second: &[Number<LANES>],
+    size: usize,
+) -> [bool; LANES] {
     /// About twenty units in the last place.
     const ALIKE: f64 = 4e-15;
-    let variance = |k: usize| first[k * size + k];
-    let change =
-        |row: usize, column: usize| first[row * size + column] - second[row * size + column];
-    // A loading counts by what it adds to its component, since it may well be fading to 0.
-    let has_settled = |row: usize, column: usize| {
-        change(row, column).abs() * variance(column).sqrt() <= ALIKE * variance(row).sqrt()
+    let mut alike = [first.len() == second.len(); LANES];
+    let variance = |k: usize, lane: usize| first[k * size + k][lane];
+    let change = |row: usize, column: usize, lane: usize| {
+        (first[row * size + column][lane] - second[row * size + column][lane]).abs()
     };
-    first.len() == second.len()
-        && (0..size).all(|k| change(k, k).abs() <= ALIKE * variance(k))
-        && (0..size).all(|row| (0..row).all(|column| has_settled(row, column)))
+    for k in 0..size {
+        if alike == [false; LANES] {
+            return alike;
+        }
+        for (lane, alike) in alike.iter_mut().enumerate() {
+            *alike &= change(k, k, lane) <= ALIKE * variance(k, lane);
+        }
+    }
+    for (lane, alike) in alike.iter_mut().enumerate() {
+        // A loading counts by what it adds to its component, since it may well be fading to 0.
+        let has_settled = |row: usize, column: usize| {
+            change(row, column, lane) * variance(column, lane).sqrt()
+                <= ALIKE * variance(row, lane).sqrt()
+        };
+        *alike = *alike && (0..size).all(|row| (0..row).all(|column| has_settled(row, column)));
+    }
+    alike
 }

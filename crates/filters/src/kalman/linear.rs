@@ -186,14 +186,15 @@ impl Recursion {
         }
         progress.total_with(increment)?;
 
+        let size = self.next.mean.len();
         // What a noiseless reading does to the covariance can depend on the mean.
         if is_observed
-            && are_alike(&self.next.factors, &before.factors, self.next.mean.len())
-            && self.sensor.readings().all(|reading| reading.noise > 0.0)
+            && are_alike(self.next.as_lane().factors, before.as_lane().factors, size) == [true]
+            && self.sensor.are_noisy() == [true]
         {
             // Rounding might never let it rest. Kept as it was, it gives this same step again.
             self.next.factors.copy_from_slice(&before.factors);
-            self.steady = Some(Steady::after(&self.work));
+            self.steady = Some(Steady::after(&self.work.beliefs));
         }
         let replaced = progress.advance(std::mem::take(&mut self.next), increment)?;
         self.next = replaced.unwrap_or_default();

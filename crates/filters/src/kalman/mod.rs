@@ -1,5 +1,6 @@
 //! The Kalman filter and its non-linear relatives.
 
+mod abreast;
 mod backward;
 mod beliefs;
 mod factors;
@@ -12,6 +13,7 @@ mod sensor;
 mod steady;
 mod transition;
 
+pub use abreast::{ABREAST, FixedMaps, log_likelihoods_abreast};
 pub use backward::SmoothedParts;
 pub use linear::KalmanFilter;
 pub use moments::Moments;

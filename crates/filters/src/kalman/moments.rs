@@ -14,6 +14,9 @@ use super::transition::Transition;
 /// A scalar state needs no allocation, which matters where each particle has a belief.
 pub(crate) type Numbers = SmallVec<[f64; 1]>;
 
+/// A belief whose numbers are all smaller than this is far from overflow.
+pub(super) const MODEST: f64 = 1e100;
+
 /// Room for the Kalman steps of one belief.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Workspace {
@@ -146,7 +149,7 @@ impl Moments {
 
     pub(crate) fn is_sound(&self) -> bool {
         // Nearly always, every number is so far from overflow that one look at each will do.
-        let is_modest = |all: bool, value: &f64| all & (value.abs() < 1e100);
+        let is_modest = |all: bool, value: &f64| all & (value.abs() < MODEST);
         if self.mean.iter().fold(true, is_modest) && self.factors.iter().fold(true, is_modest) {
             return (0..self.mean.len()).all(|k| self.part_variance(k) >= 0.0);
         }

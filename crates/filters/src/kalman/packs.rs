@@ -1,7 +1,7 @@
 //! The shapes in which the Kalman steps fill a vector register.
 //!
 //! One filter takes eight components of its state at once. A mixture takes one component of many
-//! particles. The same code serves both, and gives the same bits.
+//! particles, and a fit one of several models. The same code serves all, and gives the same bits.
 
 /// One number of each of `LANES` beliefs.
 pub(crate) type Number<const LANES: usize> = [f64; LANES];
@@ -16,6 +16,17 @@ pub(crate) fn each<const LANES: usize>(of_lane: impl Fn(usize) -> f64) -> Number
         *value = of_lane(lane);
     }
     number
+}
+
+/// A number that is each lane's own, or is one for them all.
+#[inline(always)]
+pub(super) fn in_lanes<const OWN: usize, const LANES: usize>(number: Number<OWN>) -> Number<LANES> {
+    each(|lane| number[lane % OWN])
+}
+
+/// Sets lists of one length side by side.
+pub(super) fn interleave<const LANES: usize>(lists: [&[f64]; LANES]) -> Vec<Number<LANES>> {
+    (0..lists[0].len()).map(|index| lists.map(|list| list[index])).collect()
 }
 
 #[inline(always)]
@@ -57,10 +68,10 @@ impl<const ROWS: usize, const LANES: usize> Pack<ROWS, LANES> {
         Self::each(|row, _| step[row])
     }
 
-    /// The same values in every lane.
+    /// From numbers that are each lane's own, or are one for them all.
     #[inline(always)]
-    pub fn shared(values: &[f64; ROWS]) -> Self {
-        Self::each(|row, _| values[row])
+    pub fn of<const OWN: usize>(numbers: &[Number<OWN>; ROWS]) -> Self {
+        Self::each(|row, lane| numbers[row][lane % OWN])
     }
 }
 

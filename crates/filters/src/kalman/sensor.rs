@@ -3,6 +3,8 @@
 use corpuscle_core::internal::cholesky;
 use corpuscle_core::{Error, LinearMap, Result};
 
+use super::packs::{Number, each, interleave, is_zero};
+
 /// What is left of a slope when an earlier reading repeats it, relative to its size. It is wider
 /// than rounding, since the slopes may come from finite differences.
 const REPEATED: f64 = 1e-10;
@@ -12,33 +14,35 @@ pub(super) const MISS_IN_SDS: f64 = 1e-6;
 pub(super) const RELATIVE_MISS: f64 = 1e-11;
 
 /// The components of an observation that are present, rewritten to have independent noises.
+///
+/// It is shared by all beliefs, unless each of `OWN` lanes has its own.
 #[derive(Clone, Debug, Default)]
-pub struct Sensor {
+pub struct Sensor<const OWN: usize = 1> {
     /// For each, its slopes and then the other fields of a [`Reading`].
-    readings: Vec<f64>,
+    readings: Vec<Number<OWN>>,
     size: usize,
     /// The number of components, present or not.
     width: usize,
-    sources: Vec<Source>,
-    /// The Cholesky factor of their noise, by rows.
-    factor: Vec<f64>,
+    sources: Vec<Source<OWN>>,
+    /// By rows, how much of each earlier reading's noise is in a later one's.
+    shares: Vec<Number<OWN>>,
 }
 
 /// The component that a reading comes from.
 #[derive(Clone, Copy, Debug)]
-struct Source {
+struct Source<const OWN: usize> {
     component: usize,
-    offset: f64,
-    noise_sd: f64,
+    offset: Number<OWN>,
+    noise_sd: Number<OWN>,
 }
 
-pub(super) struct Reading<'a> {
-    pub slopes: &'a [f64],
-    pub value: f64,
+pub(super) struct Reading<'a, const OWN: usize> {
+    pub slopes: &'a [Number<OWN>],
+    pub value: Number<OWN>,
     /// The variance of its noise.
-    pub noise: f64,
+    pub noise: Number<OWN>,
     /// How far off `value` may be through rounding alone.
-    pub slack: f64,
+    pub slack: Number<OWN>,
 }
 
 impl Sensor {
@@ -61,25 +65,33 @@ impl Sensor {
         self.width = observed.len();
         self.sources.clear();
         for component in (0..observed.len()).filter(|&k| !observed[k].is_nan()) {
-            let noise_sd = noise[(component, component)].sqrt();
-            self.sources.push(Source { component, offset: map.offset()[component], noise_sd });
+            let noise_sd = [noise[(component, component)].sqrt()];
+            self.sources.push(Source { component, offset: [map.offset()[component]], noise_sd });
         }
-        self.factor.clear();
+        self.shares.clear();
         for row in &self.sources {
-            let entry = |column: &Source| noise[(row.component, column.component)];
-            self.factor.extend(self.sources.iter().map(entry));
+            let entry = |column: &Source<1>| [noise[(row.component, column.component)]];
+            self.shares.extend(self.sources.iter().map(entry));
         }
         let count = self.count();
-        cholesky(&mut self.factor, count);
+        // The noise's Cholesky factor becomes the shares, a row at a time.
+        let factor = self.shares.as_flattened_mut();
+        cholesky(factor, count);
 
         self.readings.clear();
         for i in 0..count {
-            let own_noise = self.factor[i * count + i].powi(2);
-            self.readings.extend(map.matrix().row(self.sources[i].component).iter());
-            self.readings.extend([0.0, own_noise, 0.0]);
+            let own_noise = factor[i * count + i].powi(2);
+            let slopes = map.matrix().row(self.sources[i].component);
+            self.readings.extend(slopes.iter().map(|&slope| [slope]));
+            self.readings.extend([[0.0], [own_noise], [0.0]]);
             for k in 0..i {
-                let Some(share) = self.share(i, k) else { continue };
-                let (earlier, reading) = self.readings.split_at_mut(i * (size + 3));
+                if factor[i * count + k] == 0.0 {
+                    continue;
+                }
+                let share = factor[i * count + k] / factor[k * count + k];
+                factor[i * count + k] = share;
+                let (earlier, reading) =
+                    self.readings.as_flattened_mut().split_at_mut(i * (size + 3));
                 subtract(&mut reading[..size], share, &earlier[k * (size + 3)..], own_noise == 0.0);
             }
         }
@@ -87,12 +99,29 @@ impl Sensor {
         Ok(())
     }
 
-    /// How much of an earlier reading's noise is in a later one's, if any.
-    #[inline(always)]
-    fn share(&self, later: usize, earlier: usize) -> Option<f64> {
-        let count = self.count();
-        let loading = self.factor[later * count + earlier];
-        (loading != 0.0).then(|| loading / self.factor[earlier * count + earlier])
+    /// Whether the two do the same to a covariance, provided that all their readings have noise.
+    pub(super) fn narrows_like(&self, other: &Self) -> bool {
+        let mut pairs = self.readings().zip(other.readings());
+        self.count() == other.count()
+            && pairs.all(|(own, other)| own.slopes == other.slopes && own.noise == other.noise)
+    }
+}
+
+impl<const OWN: usize> Sensor<OWN> {
+    /// From sensors of one size that were set with the same observation.
+    pub(super) fn side_by_side(all: [&Sensor; OWN]) -> Self {
+        let source = |index: usize| Source {
+            component: all[0].sources[index].component,
+            offset: all.map(|own| own.sources[index].offset[0]),
+            noise_sd: all.map(|own| own.sources[index].noise_sd[0]),
+        };
+        Self {
+            readings: interleave(all.map(|own| own.readings.as_flattened())),
+            size: all[0].size,
+            width: all[0].width,
+            sources: (0..all[0].count()).map(source).collect(),
+            shares: interleave(all.map(|own| own.shares.as_flattened())),
+        }
     }
 
     /// Takes another observation under the same map, if it has the same components. Says whether it has.
@@ -116,13 +145,17 @@ impl Sensor {
         // Telling the compiler that there are no more readings than components unrolls a scalar's.
         for i in 0..self.count().min(observed.len()) {
             let Source { component, offset, noise_sd } = self.sources[i];
-            let mut value = observed[component] - offset;
-            let mut slack = RELATIVE_MISS * observed[component].abs() + MISS_IN_SDS * noise_sd;
+            let own = observed[component];
+            let mut value = each(|lane| own - offset[lane]);
+            let mut slack = each(|lane| RELATIVE_MISS * own.abs() + MISS_IN_SDS * noise_sd[lane]);
             for k in 0..i {
-                let Some(share) = self.share(i, k) else { continue };
+                let share = self.shares[i * self.count() + k];
+                if is_zero(share) {
+                    continue;
+                }
                 let earlier = self.reading(k, size);
-                value -= share * earlier.value;
-                slack += share.abs() * earlier.slack;
+                value = each(|lane| value[lane] - share[lane] * earlier.value[lane]);
+                slack = each(|lane| slack[lane] + share[lane].abs() * earlier.slack[lane]);
             }
             let rest = &mut self.readings[i * (size + 3) + size..][..3];
             rest[0] = value;
@@ -138,21 +171,20 @@ impl Sensor {
 
     /// `size` is the state's, which the caller may know at compile time.
     #[inline(always)]
-    pub(super) fn reading(&self, index: usize, size: usize) -> Reading<'_> {
+    pub(super) fn reading(&self, index: usize, size: usize) -> Reading<'_, OWN> {
         let (slopes, rest) = self.readings[index * (size + 3)..][..size + 3].split_at(size);
         Reading { slopes, value: rest[0], noise: rest[1], slack: rest[2] }
     }
 
     #[inline(always)]
-    pub(super) fn readings(&self) -> impl Iterator<Item = Reading<'_>> {
+    pub(super) fn readings(&self) -> impl Iterator<Item = Reading<'_, OWN>> {
         (0..self.count()).map(|index| self.reading(index, self.size))
     }
 
-    /// Whether the two do the same to a covariance, provided that all their readings have noise.
-    pub(super) fn narrows_like(&self, other: &Self) -> bool {
-        let mut pairs = self.readings().zip(other.readings());
-        self.count() == other.count()
-            && pairs.all(|(own, other)| own.slopes == other.slopes && own.noise == other.noise)
+    /// For each lane, whether all its readings have noise.
+    #[inline(always)]
+    pub(super) fn are_noisy(&self) -> [bool; OWN] {
+        std::array::from_fn(|lane| self.readings().all(|reading| reading.noise[lane] > 0.0))
     }
 }
 

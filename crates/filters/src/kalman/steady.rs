@@ -5,24 +5,24 @@
 
 use corpuscle_core::math::ln;
 
-use super::beliefs::log_density;
-use super::moments::Workspace;
+use super::beliefs::{Beliefs, log_density};
+use super::packs::{Number, each};
 use super::sensor::Sensor;
 use super::transition::Transition;
 
 /// What the full steps would work out again at every row.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Steady {
+pub(super) struct Steady<const LANES: usize = 1> {
     /// For each reading, its variance's inverse and logarithm, and then its gain for each component.
-    readings: Vec<f64>,
+    readings: Vec<Number<LANES>>,
 }
 
-impl Steady {
-    /// From a step that has just left the covariance as it was.
-    pub fn after(step: &Workspace) -> Self {
+impl<const LANES: usize> Steady<LANES> {
+    /// From a step that has just left the covariances as they were.
+    pub fn after<const ROWS: usize>(step: &Beliefs<ROWS, LANES>) -> Self {
         let mut readings = Vec::new();
-        for (variance, gains) in step.beliefs.gains() {
-            readings.extend([1.0 / variance, ln(variance)]);
+        for (variance, gains) in step.gains() {
+            readings.extend([variance.map(f64::recip), variance.map(ln)]);
             readings.extend(gains);
         }
         Self { readings }
@@ -30,36 +30,40 @@ impl Steady {
 
     /// Writes the mean that follows `before`, and returns the row's log-likelihood.
     #[inline(always)]
-    fn step(
+    pub fn step(
         &self,
-        before: &[f64],
-        transition: &Transition,
-        sensor: &Sensor,
-        mean: &mut [f64],
-    ) -> f64 {
+        before: &[Number<LANES>],
+        transition: &Transition<LANES>,
+        sensor: &Sensor<LANES>,
+        mean: &mut [Number<LANES>],
+    ) -> Number<LANES> {
         let size = mean.len();
         let before = &before[..size];
         for (row, mean) in mean.iter_mut().enumerate() {
-            let mut moved = 0.0;
+            let mut moved = [0.0; LANES];
             for (column, value) in before.iter().enumerate() {
-                moved += value * transition.slopes[column * transition.stride + row];
+                let slope = transition.slopes[column * transition.stride + row];
+                moved = each(|lane| moved[lane] + value[lane] * slope[lane]);
             }
-            *mean = transition.offset[row] + moved;
+            let offset = transition.offset[row];
+            *mean = each(|lane| offset[lane] + moved[lane]);
         }
 
-        let mut log_likelihood = 0.0;
+        let mut log_likelihood = [0.0; LANES];
         for index in 0..sensor.count() {
             let reading = sensor.reading(index, size);
             let known = &self.readings[index * (size + 2)..][..size + 2];
-            let mut expected = 0.0;
+            let mut expected = [0.0; LANES];
             for (slope, mean) in reading.slopes.iter().zip(&*mean) {
-                expected += slope * mean;
+                expected = each(|lane| expected[lane] + slope[lane] * mean[lane]);
             }
-            let residual = reading.value - expected;
+            let residual = each::<LANES>(|lane| reading.value[lane] - expected[lane]);
             for (mean, gain) in mean.iter_mut().zip(&known[2..]) {
-                *mean += residual * gain;
+                *mean = each(|lane| mean[lane] + residual[lane] * gain[lane]);
             }
-            log_likelihood += log_density(residual, known[0], known[1]);
+            for lane in 0..LANES {
+                log_likelihood[lane] += log_density(residual[lane], known[0][lane], known[1][lane]);
+            }
         }
         log_likelihood
     }
@@ -110,7 +114,9 @@ impl Course<'_> {
             if !is_alike {
                 break;
             }
-            let increment = self.steady.step(mean, self.transition, self.sensor, next);
+            let before = mean.as_chunks().0;
+            let [increment] =
+                self.steady.step(before, self.transition, self.sensor, next.as_chunks_mut().0);
             if !(next.iter().sum::<f64>() + total + increment).is_finite() {
                 break;
             }

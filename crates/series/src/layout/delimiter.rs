@@ -60,8 +60,10 @@ pub(super) fn detect(sample: &[Line], options: &ReadOptions) -> Result<Delimiter
             grids.push(Grid::new(sample, Delimiter::Char(separator), options));
         }
     }
-    grids.push(Grid::new(sample, Delimiter::WideSpaces, options));
-    grids.push(Grid::new(sample, Delimiter::Spaces, options));
+    if sample.iter().any(|line| line.text.contains(char::is_whitespace)) {
+        grids.push(Grid::new(sample, Delimiter::WideSpaces, options));
+        grids.push(Grid::new(sample, Delimiter::Spaces, options));
+    }
 
     // A title may split well by chance, but it is one row among many. So a delimiter must find
     // data in two thirds as many rows as the best one does.

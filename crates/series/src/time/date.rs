@@ -80,6 +80,11 @@ impl Date {
         Some((Self { numbers, count: 3, part: None, clock }, placed.date))
     }
 
+    /// A quick test for the commonest spelling.
+    pub fn is_international(text: &str) -> bool {
+        Self::international(text.as_bytes()).is_some()
+    }
+
     fn parse_one(text: &str) -> Option<Self> {
         let text = narrowed(text);
         if text.len() > LONGEST_TEXT || !text.contains(|c: char| c.is_ascii_digit()) {

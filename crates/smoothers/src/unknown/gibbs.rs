@@ -53,11 +53,8 @@ impl Gibbs {
             let given = toolkit.model.draw_model(statistics, &mut stream.noise())?;
             let solved =
                 (toolkit.solve)(&given, Stretch { first: 0, before: None, rows }, Some(stream))?;
-            let mut track = toolkit.blank();
-            for (x, y) in solved.path.iter().zip(rows) {
-                toolkit.settle(&mut track, x.clone(), y);
-            }
-            *statistics = track.statistics;
+            *statistics = toolkit.model.prior();
+            toolkit.model.absorb_path(statistics, None, &solved.path, rows);
             Ok::<_, Error>(solved)
         };
         let warm_up = |chain: usize| {

@@ -158,11 +158,7 @@ impl<M: UnknownParameters> Toolkit<M> {
         stream: &mut Stream,
     ) -> Result<(M::State, f64)> {
         let mut statistics = track.statistics.clone();
-        let mut previous = track.last.as_ref();
-        for (state, y) in track.imputed.iter().zip(rows) {
-            self.model.absorb(&mut statistics, previous, state, y.as_ref());
-            previous = Some(state);
-        }
+        self.model.absorb_path(&mut statistics, track.last.as_ref(), &track.imputed, rows);
         let given = self.model.draw_model(&statistics, &mut stream.noise())?;
         let stretch = Stretch { first, before: track.last.as_ref(), rows };
         let Solved { log_likelihood, last_increment, mut path } =

@@ -5,7 +5,7 @@
 
 use corpuscle_core::distributions::Density;
 use corpuscle_core::internal::max;
-use corpuscle_core::math::{exp, ln};
+use corpuscle_core::math::{exp, exp_of_each, ln};
 use corpuscle_core::{FiniteState, Result, Scratch, Step, Stream, vectorise};
 
 use super::stretch::{Solved, Stretch};
@@ -44,16 +44,17 @@ fn solve_plainly<G: FiniteState<Input = ()>>(
     let mut arrivals = Scratch::new(1, &Arrivals::default());
     let arrivals = &mut arrivals[0];
     arrivals.list(model, Step::new(stretch.first + 1, &()))?;
-    let mut room = Scratch::new((rows + 1) * size, &0.0);
+    let mut space = Scratch::new((2 * rows + 1) * size, &0.0);
+    let (logs, room) = space.split_at_mut(rows * size);
     let (start, table) = room.split_at_mut(size);
-    write_log_likelihoods(model, stretch, table)?;
-    let log_unit = scale(table, stretch.rows, size);
+    write_log_likelihoods(model, stretch, logs)?;
+    let log_unit = scale(logs, table, stretch.rows, size);
 
     match stretch.before {
         Some(&before) => {
             start.fill(0.0);
             start[before.min(size - 1)] = 1.0;
-            arrivals.multiply_forwards(&mut room);
+            arrivals.multiply_forwards(room);
         }
         None => {
             let initial = model.initial(Step::new(stretch.first, &()));
@@ -104,20 +105,18 @@ fn write_log_likelihoods<G: FiniteState<Input = ()>>(
 }
 
 /// From logarithms to likelihoods over the largest, whose logarithm it returns. A gap's are 1.
-fn scale<Y>(table: &mut [f64], rows: &[Option<Y>], size: usize) -> f64 {
-    let largest = exp_of_all(table);
+fn scale<Y>(logs: &[f64], table: &mut [f64], rows: &[Option<Y>], size: usize) -> f64 {
+    let largest = exp_of_all(logs, table);
     for (row, _) in rows.iter().enumerate().filter(|(_, row)| row.is_none()) {
         table[row * size..][..size].fill(1.0);
     }
     largest
 }
 
-fn exp_of_all(logs: &mut [f64]) -> f64 {
-    vectorise!(logs => {
+fn exp_of_all(logs: &[f64], out: &mut [f64]) -> f64 {
+    vectorise!(out => {
         let largest = max(logs).max(f64::MIN);
-        for value in logs {
-            *value = exp(*value - largest);
-        }
+        exp_of_each(logs, largest, out);
         largest
     })
 }
@@ -188,17 +187,25 @@ impl Arrivals {
     }
 
     fn draw_backwards(&self, table: &[f64], stream: &mut Stream) -> Vec<usize> {
-        let rows = table.chunks_exact(self.counts.len());
+        match self.width {
+            2 => self.draw_with(2, table, stream),
+            4 => self.draw_with(4, table, stream),
+            width => self.draw_with(width, table, stream),
+        }
+    }
+
+    #[inline(always)]
+    fn draw_with(&self, width: usize, table: &[f64], stream: &mut Stream) -> Vec<usize> {
+        let mut rows = table.chunks_exact(self.counts.len());
         let mut path = Vec::with_capacity(rows.len());
+        let Some(last) = rows.next_back() else { return path };
+        let mut state = pick(last.iter().copied(), stream.uniform());
+        path.push(state);
         for row in rows.rev() {
-            let uniform = stream.uniform();
-            path.push(match path.last() {
-                Some(next) => {
-                    let moves = &self.moves[next * self.width..][..self.width];
-                    moves[pick(moves.iter().map(|&(from, chance)| row[from] * chance), uniform)].0
-                }
-                None => pick(row.iter().copied(), uniform),
-            });
+            let moves = &self.moves[state * width..][..width];
+            let weights = moves.iter().map(|&(from, chance)| row[from] * chance);
+            state = moves[pick(weights, stream.uniform())].0;
+            path.push(state);
         }
         path.reverse();
         path
