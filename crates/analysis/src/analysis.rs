@@ -92,6 +92,7 @@ impl<'a> Analysis<'a> {
     fn run_here(self) -> Result<Outcome> {
         let request = self.request;
         request.particles.check_finite()?;
+        request.command.check_finite()?;
         let messenger = Messenger::new(self.monitor, request.command.time_limit()?);
         let mut collected = Collected::within(request.memory_limit);
         let destination: &mut dyn Destination = match self.destination {

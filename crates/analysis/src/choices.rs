@@ -61,6 +61,7 @@ fn given_in(request: &Request) -> Map<String, Value> {
         Command::Filter(options) => json!(options),
         Command::Smooth(options) => json!(options),
         Command::Fit(options) => json!(options),
+        Command::Profile(options) => json!(options.fit),
         Command::Sample(options) => json!(options),
     };
     let reading = &request.reading;
@@ -111,6 +112,11 @@ impl Choices {
         Ok(all)
     }
 
+    /// Whether a setting was given, and has not been picked yet.
+    pub fn is_given(&self, name: &str) -> bool {
+        self.unused.contains_key(name)
+    }
+
     pub fn seed(&mut self) -> Result<u64> {
         self.pick("seed", 0)
     }
@@ -126,6 +132,27 @@ impl Choices {
         self.used.insert(name.to_owned(), json!(current).to_string());
         let saved: Vec<String> = serde_json::from_str(self.saved.as_ref()?.get(name)?).ok()?;
         (saved != current).then_some(saved)
+    }
+
+    /// Records a setting that was not picked here.
+    pub fn record(&mut self, name: &str, value: impl Serialize) {
+        self.used.insert(name.to_owned(), json!(value).to_string());
+    }
+
+    /// Refuses a checkpoint's settings unless they are just those that were used here.
+    pub fn match_all(&self, saved: &Recorded) -> Result<()> {
+        for name in saved.keys().chain(self.used.keys()) {
+            let [before, now] = [saved, &self.used].map(|all| {
+                all.get(name)
+                    .and_then(|text| serde_json::from_str(text).ok())
+                    .unwrap_or(Value::Null)
+            });
+            if before != now {
+                let shown = if name.starts_with("the ") { name.clone() } else { flag(name) };
+                return Err(mismatch(shown, &before, &now).at("give the same command again"));
+            }
+        }
+        Ok(())
     }
 
     /// `shown` is the setting's name in a refusal.

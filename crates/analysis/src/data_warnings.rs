@@ -120,9 +120,11 @@ impl<'a> DataWarnings<'a> {
 
     fn is_surprising(&mut self, increment: f64, record: &Record, input: &Input) -> bool {
         // Sharp sensors have a large density, which a row that lacks some of them cannot match.
-        let present = record.values.iter().flatten().count() as f64 / record.values.len() as f64;
+        let present = || record.values.iter().flatten().count() as f64 / record.values.len() as f64;
         let is_below = |lowest: Option<f64>| {
-            lowest.is_some_and(|lowest| increment < lowest.min(lowest * present) - SURPRISE)
+            lowest.is_some_and(|lowest| {
+                increment < lowest - SURPRISE && increment < lowest * present() - SURPRISE
+            })
         };
         // The simulation costs more than filtering a short series does, and few runs need it all.
         for rows in [1, USUAL_ROWS] {

@@ -27,6 +27,12 @@ pub trait Destination: Send {
     /// The contents of a checkpoint file.
     fn checkpoint(&mut self, bytes: Vec<u8>) -> Result<()>;
 
+    /// The same from a fit, a profile or a sample that is still running, so that a killed job loses little.
+    /// Each replaces the last. An error draws a warning, and the run goes on.
+    fn interim_checkpoint(&mut self, _bytes: Vec<u8>) -> Result<()> {
+        Ok(())
+    }
+
     /// The figure, as an SVG document.
     fn figure(&mut self, svg: String) -> Result<()>;
 

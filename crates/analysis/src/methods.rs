@@ -72,7 +72,7 @@ pub(crate) fn fits(abilities: Abilities) -> Vec<FitMethod> {
     if abilities.em {
         methods.push(FitMethod::Em);
     }
-    methods.extend([FitMethod::Recursive, FitMethod::If2]);
+    methods.extend([FitMethod::Recursive, FitMethod::If2, FitMethod::Scoring]);
     methods
 }
 

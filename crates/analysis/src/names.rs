@@ -86,7 +86,10 @@ words! {
         Em = "em",
         Recursive = "recursive",
         If2 = "if2",
+        Scoring = "scoring",
     }
+    /// What follows iterated filtering.
+    PolishName { Newton = "newton", Scoring = "scoring", Spsa = "spsa", None = "none" }
     /// How a recursive fit estimates the gradient.
     GradientName { Fdsa = "fdsa", Spsa = "spsa", Spsa2 = "spsa2" }
     /// Where new particles are drawn from.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::failure::{Failure, Result};
 use crate::names::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, PeriodName,
-    ProposalName, ResamplingName, SmoothMethod, TransformName,
+    PolishName, ProposalName, ResamplingName, SmoothMethod, TransformName,
 };
 use crate::source::Source;
 
@@ -55,8 +55,14 @@ pub struct SmoothOptions {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct FitOptions {
-    /// By default `exact` if the model allows, and else `newton`.
+    /// By default `exact` if the model allows, `newton` if its likelihood can be made smooth, and else `if2`.
     pub method: Option<FitMethod>,
+    /// How many starts; by default 8 with a box, 4 for `if2`, and else only those given or guessed.
+    pub starts: Option<usize>,
+    /// Where some parameters' starts are drawn, each as `name=low:high`.
+    pub r#box: Vec<String>,
+    /// For `if2`: what follows it; by default `newton` if the likelihood proves smooth, and else `scoring`.
+    pub polish: Option<PolishName>,
     /// For `recursive`: the rows in each update; 10 by default.
     pub block: Option<usize>,
     /// For `recursive`: how the gradient is estimated; `fdsa` by default.
@@ -75,6 +81,23 @@ pub struct FitOptions {
     pub time_limit: Option<f64>,
 }
 
+/// Finding one parameter's profile likelihood, and its interval.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ProfileOptions {
+    /// The parameter, which must be given.
+    pub parameter: Option<String>,
+    /// The values to cover, as `low:high`. By default they reach a little past the interval's ends.
+    pub range: Option<String>,
+    /// The number of points; 25 by default.
+    pub points: Option<usize>,
+    /// The confidence level; 0.95 by default.
+    pub level: Option<f64>,
+    /// The fit that comes first.
+    pub fit: FitOptions,
+}
+
 /// Sampling the parameters' posterior.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -88,6 +111,10 @@ pub struct SampleOptions {
     pub warm_up: Option<usize>,
     /// Priors, each as `name=normal(0,1)` or the like.
     pub prior: Vec<String>,
+    /// The starts of a global fit that comes first. A model whose default fit is `if2` has one anyway.
+    pub starts: Option<usize>,
+    /// Where some parameters' starts are drawn for it, each as `name=low:high`.
+    pub r#box: Vec<String>,
     /// Parameters to leave alone. Those named `initial_*` are fixed unless freed.
     pub fix: Vec<String>,
     /// `initial_*` parameters to estimate too.
@@ -183,11 +210,15 @@ impl ParticleOptions {
             ("--starting-sd", self.starting_sd),
             ("--defensive", self.defensive),
         ];
-        for (flag, value) in reals {
-            if value.is_some_and(|value| !value.is_finite()) {
-                return Err(Failure::usage(format!("{flag} must be a finite number")));
-            }
-        }
-        Ok(())
+        check_finite(&reals)
     }
+}
+
+pub(crate) fn check_finite(options: &[(&str, Option<f64>)]) -> Result<()> {
+    for (flag, value) in options {
+        if value.is_some_and(|value| !value.is_finite()) {
+            return Err(Failure::usage(format!("{flag} must be a finite number")));
+        }
+    }
+    Ok(())
 }

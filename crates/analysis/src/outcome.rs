@@ -80,6 +80,21 @@ pub struct Summary {
     /// Whether the fit ended at a maximum that the data determine.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub converged: Option<bool>,
+    /// Akaike's criterion for a fit: twice its free parameters, less twice its log-likelihood.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub aic: Option<f64>,
+    /// For a global fit, where each start ended.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub starts: Option<Vec<EndSummary>>,
+    /// The parameter that was profiled.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub parameter: Option<String>,
+    /// Its interval's confidence level.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub level: Option<f64>,
+    /// Its interval, with `None` for an open end.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub interval: Option<[Option<f64>; 2]>,
     /// The share of proposals that the chains accepted.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub acceptance_rate: Option<f64>,
@@ -123,6 +138,22 @@ pub enum SeriesSummary {
         /// The same, where every summary has its doubts.
         warnings: Vec<String>,
     },
+}
+
+/// Where one start of a global fit ended.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct EndSummary {
+    /// The free parameters at the start.
+    pub start: IndexMap<String, f64>,
+    /// The same at the end.
+    pub end: IndexMap<String, f64>,
+    /// The log-likelihood there, from plain filters, if any could run.
+    pub log_likelihood: Option<f64>,
+    /// Its Monte Carlo error.
+    pub log_likelihood_standard_error: Option<f64>,
+    /// `best`, `polished`, `other peak`, `dropped`, `failed` or `unfinished`.
+    pub fate: String,
 }
 
 /// One parameter's posterior.

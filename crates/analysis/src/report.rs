@@ -2,15 +2,15 @@
 
 use std::fmt::Write as _;
 
-use corpuscle::{Estimate, FittedParameter, Posterior, Replicates};
+use corpuscle::{Estimate, FittedParameter, Posterior, Profile, Replicates};
 use corpuscle_catalogue::Shape;
 use indexmap::IndexMap;
 use serde_json::{Map, Value};
 
 use crate::failure::Result;
 use crate::monitor::Messenger;
-use crate::outcome::{PosteriorSummary, Summary};
-use crate::text::{listed, number, short};
+use crate::outcome::{EndSummary, PosteriorSummary, Summary};
+use crate::text::{ends, listed, number, short};
 
 /// The text leaves more components than this to the table.
 const MOST_COMPONENTS: usize = 8;
@@ -168,6 +168,44 @@ impl Report {
         self.summary.standard_errors = Some(standard_errors);
         self.summary.on_bound = Some(on_bound);
         self.summary.converged = Some(converged);
+    }
+
+    pub fn aic(&mut self, log_likelihood: f64, free: usize) {
+        let aic = 2.0 * (free as f64 - log_likelihood);
+        self.summary.aic = Some(aic);
+        self.line("AIC", &if aic.abs() < HUGE { format!("{aic:.2}") } else { number(aic) });
+    }
+
+    pub fn starts(&mut self, ends: Vec<EndSummary>) {
+        let mut text = ends.len().to_string();
+        let (best, others): (Vec<_>, Vec<_>) = ends.iter().partition(|end| end.fate == "best");
+        if let Some(top) = best.first().and_then(|best| best.log_likelihood) {
+            let mut drops: Vec<f64> =
+                others.iter().filter_map(|end| Some(top - end.log_likelihood?)).collect();
+            drops.sort_by(f64::total_cmp);
+            let shown = drops
+                .iter()
+                .take(MOST_COMPONENTS)
+                .map(|drop| number((10.0 * drop).round() / 10.0 + 0.0));
+            let more = if drops.len() > MOST_COMPONENTS { ", ..." } else { "" };
+            if !drops.is_empty() {
+                text += &format!("; the others ended lower by {}{more}", listed(shown));
+            }
+        }
+        self.line("starts", &text);
+        self.summary.starts = Some(ends);
+    }
+
+    pub fn interval(&mut self, parameter: &str, level: f64, profile: Option<&Profile>) {
+        let interval = profile.map_or([None; 2], |profile| profile.interval);
+        let [low, high] = ends(interval);
+        self.line(
+            &format!("{}% interval", number(100.0 * level)),
+            &format!("{parameter}: {low} to {high}"),
+        );
+        self.summary.parameter = Some(parameter.to_owned());
+        self.summary.level = Some(level);
+        self.summary.interval = Some(interval);
     }
 
     /// For chains that were stopped before their first draws.

@@ -9,8 +9,8 @@ use serde_json::{Map, Value};
 
 use crate::failure::Failure;
 use crate::options::{
-    FilterOptions, FitOptions, ParticleOptions, ReadingOptions, SampleOptions, SimulateOptions,
-    SmoothOptions,
+    FilterOptions, FitOptions, ParticleOptions, ProfileOptions, ReadingOptions, SampleOptions,
+    SimulateOptions, SmoothOptions, check_finite,
 };
 use crate::source::Source;
 
@@ -24,6 +24,7 @@ pub struct Request {
     /// The model.
     pub model: ModelChoice,
     /// What to do with it.
+    #[serde(serialize_with = "finite_command")]
     pub command: Command,
     /// The observations, which every command but a simulation needs.
     #[serde(default)]
@@ -46,7 +47,8 @@ pub struct Request {
     /// Work that needs more bytes than this is refused; 2 GiB by default.
     #[serde(default = "default_memory_limit")]
     pub memory_limit: u64,
-    /// A checkpoint to carry on from, with its settings. The data are then the new rows only.
+    /// A checkpoint to carry on from, with its settings. The data are then the new rows only,
+    /// unless it is of an estimator on the whole series, whose request must be given again as it was.
     #[serde(default)]
     pub resume: Option<Source>,
     /// What to make beside the summary.
@@ -61,6 +63,11 @@ fn default_memory_limit() -> u64 {
 fn only_finite<S: Serializer>(options: &ParticleOptions, serializer: S) -> Result<S::Ok, S::Error> {
     options.check_finite().map_err(S::Error::custom)?;
     options.serialize(serializer)
+}
+
+fn finite_command<S: Serializer>(command: &Command, serializer: S) -> Result<S::Ok, S::Error> {
+    command.check_finite().map_err(S::Error::custom)?;
+    command.serialize(serializer)
 }
 
 impl Request {
@@ -112,14 +119,28 @@ pub enum Command {
     Smooth(SmoothOptions),
     /// Maximise the likelihood.
     Fit(FitOptions),
+    /// Profile the likelihood in one parameter.
+    Profile(ProfileOptions),
     /// Sample the posterior.
     Sample(SampleOptions),
 }
 
 impl Command {
+    /// Settings travel and are recorded as JSON, where NaN and infinity would read as not given.
+    pub(crate) fn check_finite(&self) -> Result<(), Failure> {
+        match self {
+            Self::Fit(options) => check_finite(&[("--cooling", options.cooling)]),
+            Self::Profile(options) => {
+                check_finite(&[("--cooling", options.fit.cooling), ("--level", options.level)])
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub(crate) fn time_limit(&self) -> Result<Option<Duration>, Failure> {
         let seconds = match self {
             Self::Fit(options) => options.time_limit,
+            Self::Profile(options) => options.fit.time_limit,
             Self::Sample(options) => options.time_limit,
             _ => None,
         };

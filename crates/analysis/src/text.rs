@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+pub(crate) use corpuscle::five_digits as number;
 use serde_json::Value;
 
 /// Longer lists are only counted.
@@ -18,14 +19,17 @@ pub(crate) fn listed(words: impl IntoIterator<Item = impl Display>) -> String {
     text
 }
 
-/// Five significant digits.
-pub(crate) fn number(value: f64) -> String {
-    let rounded: f64 = format!("{value:.4e}").parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) {
-        rounded.to_string()
-    } else {
-        format!("{rounded:e}")
+/// An interval's ends, with enough digits to tell them apart.
+pub(crate) fn ends(interval: [Option<f64>; 2]) -> [String; 2] {
+    let [Some(low), Some(high)] = interval else {
+        return interval.map(|end| end.map_or("open".into(), number));
+    };
+    let lost = (low.abs().max(high.abs()) / (high - low)).log10();
+    if !(lost > 2.0) {
+        return [low, high].map(number);
     }
+    let digits = (lost + 3.0).min(16.0) as usize;
+    [low, high].map(|end| format!("{end:.digits$e}").parse().unwrap_or(end).to_string())
 }
 
 /// A number, or a list or matrix if it is small.

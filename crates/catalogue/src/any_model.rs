@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use corpuscle::{
-    Fitted, Iterate, IteratedOptions, Parameter, Parametric, Posterior, RecursiveOptions, Result,
+    Fitted, Iterate, Lookout, Parameter, Parametric, Posterior, Profile, RecursiveOptions, Result,
     Settings,
 };
 use corpuscle_language::TextModel;
@@ -59,15 +59,7 @@ pub(crate) trait Methods: Send + Sync {
         rows: &[Row],
         observer: &mut dyn FnMut(Iterate),
         stop: &Stop<'_>,
-    ) -> Result<Fitted<Vec<f64>>>;
-
-    fn iterated_fit(
-        &self,
-        options: IteratedOptions,
-        rows: &[Row],
-        observer: &mut dyn FnMut(Iterate),
-        stop: &Stop<'_>,
-    ) -> Result<Fitted<Vec<f64>>>;
+    ) -> Result<(Fitted<Vec<f64>>, Option<Profile>)>;
 
     fn sample(
         &self,
@@ -154,7 +146,7 @@ impl AnyModel {
 
     /// One particle filter's estimate of the rows' log-likelihood.
     pub fn log_likelihood(&self, plan: &FilterPlan, rows: &[Row], stop: &Stop<'_>) -> Result<f64> {
-        self.methods.particle_filter(plan)?.run_all(rows, stop)
+        self.methods.particle_filter(plan)?.run_all(rows, &mut Lookout::new(stop))
     }
 
     /// A fixed-lag smoother. `most_rows` is the most that can come, if that is known.
@@ -193,30 +185,17 @@ impl AnyModel {
         self.methods.smooth(plan, smoother, &self.shape(), rows, memory_limit, observer)
     }
 
-    /// Maximum likelihood, starting from this model and the plan's other starts.
+    /// Maximum likelihood, starting from this model and the plan's other starts, and any profile that it asks for.
     pub fn fit(
         &self,
         plan: &FitPlan,
         rows: &[Row],
         observer: &mut dyn FnMut(Iterate),
         stop: &Stop<'_>,
-    ) -> Result<Fitted<Self>> {
-        let fitted = self.methods.fit(plan, rows, observer, stop)?;
+    ) -> Result<(Fitted<Self>, Option<Profile>)> {
+        let (fitted, profile) = self.methods.fit(plan, rows, observer, stop)?;
         let model = self.with_values(&fitted.model)?;
-        Ok(fitted.with_model(model))
-    }
-
-    /// Iterated filtering from this model.
-    pub fn iterated_fit(
-        &self,
-        options: IteratedOptions,
-        rows: &[Row],
-        observer: &mut dyn FnMut(Iterate),
-        stop: &Stop<'_>,
-    ) -> Result<Fitted<Self>> {
-        let fitted = self.methods.iterated_fit(options, rows, observer, stop)?;
-        let model = self.with_values(&fitted.model)?;
-        Ok(fitted.with_model(model))
+        Ok((fitted.with_model(model), profile))
     }
 
     /// Samples the posterior, calling `tick` after each iteration of each chain.

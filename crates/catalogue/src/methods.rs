@@ -6,9 +6,8 @@ use std::sync::Arc;
 
 use corpuscle::internal::state_bytes;
 use corpuscle::{
-    FilterBuilder, Fit, Fitted, Iterate, IteratedFit, IteratedOptions, Laplace, Likelihood,
-    Parametric, Pmmh, PointPrediction, Posterior, RecursiveFit, RecursiveOptions, Result, Settings,
-    Vector,
+    FilterBuilder, Fit, Fitted, Iterate, Journal, Laplace, Likelihood, Lookout, Parametric, Pmmh,
+    PointPrediction, Posterior, Profile, RecursiveFit, RecursiveOptions, Result, Settings, Vector,
 };
 
 use crate::any_model::{Methods, Stop};
@@ -16,7 +15,7 @@ use crate::erased::{Erased, Stateless, Steered, lacking};
 use crate::plans::{
     FilterPlan, FitPlan, LikelihoodPlan, MixturePlan, ParticleSmoother, ProposalPlan, SamplePlan,
 };
-use crate::rows::Row;
+use crate::rows::{Input, Observed, Row};
 use crate::shape::Shape;
 use crate::smoothing::{SmoothedRows, SmoothingObserver, smooth};
 use crate::state::State;
@@ -87,20 +86,28 @@ impl<X: State> ByState<X> {
         Ok(builder)
     }
 
-    fn likelihood(&self, plan: &LikelihoodPlan) -> Result<Likelihood<Erased<X>>> {
-        let (likelihood, particles) = match *plan {
+    fn likelihood(
+        &self,
+        plan: &LikelihoodPlan,
+        journal: Option<&Journal>,
+    ) -> Result<Likelihood<Erased<X>>> {
+        let (mut likelihood, particles) = match *plan {
             LikelihoodPlan::Exact => {
-                let run = |model: Erased<X>, rows: &[Row], _, _, stop: &Stop<'_>| {
-                    model.0.exact_filter()?.run_all(rows, stop)
+                let run = |model: Erased<X>, rows: &[Row], _, _, lookout: &mut Lookout<'_>| {
+                    model.0.exact_filter()?.run_all(rows, lookout)
                 };
-                (Likelihood::stoppable(run, true), None)
+                let maps = |model: &Erased<X>, inputs: [&Input; 2]| {
+                    model.0.exact_filter().ok()?.fixed_maps(inputs)
+                };
+                (Likelihood::stoppable(run, true).abreast(maps, Observed::components), None)
             }
             LikelihoodPlan::Mixture { particles } => {
-                let run = |model: Erased<X>, rows: &[Row], particles, seed, stop: &Stop<'_>| {
-                    let settings = Settings::new(particles).seed(seed);
-                    let plan = MixturePlan { settings, delay: 0, measures_error: false };
-                    model.0.mixture_filter(plan)?.run_all(rows, stop)
-                };
+                let run =
+                    |model: Erased<X>, rows: &[Row], particles, seed, lookout: &mut Lookout<'_>| {
+                        let settings = Settings::new(particles).seed(seed);
+                        let plan = MixturePlan { settings, delay: 0, measures_error: false };
+                        model.0.mixture_filter(plan)?.run_all(rows, lookout)
+                    };
                 (Likelihood::stoppable(run, false), particles)
             }
             LikelihoodPlan::Filter { plan, particles, may_use_laplace: true } => {
@@ -110,10 +117,41 @@ impl<X: State> ByState<X> {
                 (Likelihood::filter(self.builder(&plan)?), particles)
             }
         };
+        if let Some(journal) = journal {
+            likelihood = likelihood.journal(journal);
+        }
         Ok(match particles {
             Some(particles) => likelihood.particles(particles),
             None => likelihood.automatic_particles(),
         })
+    }
+
+    fn planned_fit(&self, plan: &FitPlan) -> Result<Fit<Erased<X>>> {
+        let likelihood = self.likelihood(&plan.likelihood, plan.journal.as_ref())?;
+        let mut fit = Fit::new(self.model.clone())
+            .fix(&plan.fixed)
+            .likelihood(likelihood.affording(plan.affordable))
+            .seed(plan.seed);
+        for values in &plan.other_starts {
+            fit = fit.starts([self.model.with_values(values)?]);
+        }
+        for values in &plan.fallbacks {
+            fit = fit.fallbacks([self.model.with_values(values)?]);
+        }
+        if let Some(scatter) = &plan.scatter {
+            fit = fit.scatter(scatter.clone());
+        }
+        if let Some(options) = &plan.iterated {
+            fit = fit.iterated(options.clone());
+        }
+        if let Some(method) = plan.method {
+            fit = fit.method(method);
+        }
+        if plan.em {
+            let use_em = self.extras.em.ok_or_else(lacking)?;
+            fit = use_em(fit);
+        }
+        Ok(fit)
     }
 }
 
@@ -173,39 +211,17 @@ impl<X: State> Methods for ByState<X> {
         rows: &[Row],
         observer: &mut dyn FnMut(Iterate),
         stop: &Stop<'_>,
-    ) -> Result<Fitted<Vec<f64>>> {
-        let mut fit = Fit::new(self.model.clone())
-            .fix(&plan.fixed)
-            .likelihood(self.likelihood(&plan.likelihood)?.affording(plan.affordable))
-            .method(plan.method)
-            .best_so_far()
-            .seed(plan.seed);
-        for values in &plan.other_starts {
-            fit = fit.starts([self.model.with_values(values)?]);
-        }
-        for values in &plan.fallbacks {
-            fit = fit.fallbacks([self.model.with_values(values)?]);
-        }
-        if plan.em {
-            let use_em = self.extras.em.ok_or_else(lacking)?;
-            fit = use_em(fit);
-        }
-        let fitted = fit.run_until(rows, observer, stop)?;
+    ) -> Result<(Fitted<Vec<f64>>, Option<Profile>)> {
+        let fit = self.planned_fit(plan)?.best_so_far();
+        let (fitted, profile) = match &plan.profile {
+            Some(options) => {
+                let (fitted, profile) = fit.profile_until(rows, options, observer, stop)?;
+                (fitted, Some(profile))
+            }
+            None => (fit.run_until(rows, observer, stop)?, None),
+        };
         let values = fitted.model.values();
-        Ok(fitted.with_model(values))
-    }
-
-    fn iterated_fit(
-        &self,
-        options: IteratedOptions,
-        rows: &[Row],
-        observer: &mut dyn FnMut(Iterate),
-        stop: &Stop<'_>,
-    ) -> Result<Fitted<Vec<f64>>> {
-        let fitted =
-            IteratedFit::new(self.model.clone(), options).run_until(rows, observer, stop)?;
-        let values = fitted.model.values();
-        Ok(fitted.with_model(values))
+        Ok((fitted.with_model(values), profile))
     }
 
     fn sample(
@@ -217,13 +233,19 @@ impl<X: State> Methods for ByState<X> {
     ) -> Result<Posterior> {
         let mut sampler = Pmmh::new(self.model.clone(), plan.iterations)
             .fix(&plan.fixed)
-            .likelihood(self.likelihood(&plan.likelihood)?.affording(plan.affordable))
+            .likelihood(
+                self.likelihood(&plan.likelihood, plan.journal.as_ref())?
+                    .affording(plan.affordable),
+            )
             .warm_up(plan.warm_up)
             .chains(plan.chains)
             .draws_so_far()
             // The caller has checked the memory.
             .memory_limit(u64::MAX)
             .seed(plan.seed);
+        if let Some(fit) = &plan.first_fit {
+            sampler = sampler.after(self.planned_fit(fit)?);
+        }
         if let Some((values, scale)) = &plan.typical {
             sampler = sampler.typical(&self.model.with_values(values)?, *scale);
         }

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use corpuscle::{Ais, FitMethod, Pmc, Range, Resampling, Settings};
+use corpuscle::{
+    Ais, FitMethod, IteratedOptions, Journal, Pmc, ProfileOptions, Range, Resampling, Scatter,
+    Settings,
+};
 
 /// A proposal that needs the model's own type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,8 +123,16 @@ pub struct FitPlan {
     pub likelihood: LikelihoodPlan,
     /// The most particles that memory allows.
     pub affordable: usize,
-    /// What moves the parameters, unless EM does.
-    pub method: FitMethod,
+    /// Where more starts are drawn.
+    pub scatter: Option<Scatter>,
+    /// Any iterated filtering that comes first.
+    pub iterated: Option<IteratedOptions>,
+    /// A profile to follow the fit.
+    pub profile: Option<ProfileOptions>,
+    /// Where its runs are recorded.
+    pub journal: Option<Journal>,
+    /// What moves the parameters, unless EM does; `None` to have it chosen.
+    pub method: Option<FitMethod>,
     /// Whether EM moves them.
     pub em: bool,
     /// The seed.
@@ -140,6 +151,10 @@ pub struct SamplePlan {
     pub likelihood: LikelihoodPlan,
     /// The most particles that memory allows.
     pub affordable: usize,
+    /// A fit to start from.
+    pub first_fit: Option<FitPlan>,
+    /// Where its runs are recorded.
+    pub journal: Option<Journal>,
     /// Priors by name.
     pub priors: Vec<(String, LogPrior)>,
     /// Narrower ranges for some parameters, outside which their priors are zero.

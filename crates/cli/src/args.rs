@@ -6,7 +6,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use corpuscle_analysis::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, Named,
-    PeriodName, ProposalName, ResamplingName, SmoothMethod, TransformName,
+    PeriodName, PolishName, ProposalName, ResamplingName, SmoothMethod, TransformName,
 };
 
 /// Filter, smooth and fit a time series with a state-space model.
@@ -47,6 +47,8 @@ pub enum Command {
     Smooth(SmoothArgs),
     /// Find the parameters of maximum likelihood
     Fit(FitArgs),
+    /// Find one parameter's profile likelihood, and its confidence interval
+    Profile(ProfileArgs),
     /// Sample the parameters' posterior by PMMH
     Sample(SampleArgs),
     /// Print a shell's completion script
@@ -60,7 +62,7 @@ pub struct Common {
     /// A table of a model file's inputs, with its own time column
     #[arg(long, value_name = "FILE")]
     pub inputs: Option<PathBuf>,
-    /// Parameters, as a=1,b=2; for fit and sample, the start
+    /// Parameters, as a=1,b=2; for an estimator, the start
     #[arg(long, value_name = "NAME=VALUE,...")]
     pub set: Vec<String>,
     /// Parameters from a TOML file; --set overrides them
@@ -201,10 +203,10 @@ pub struct ParticleArgs {
 #[derive(Clone, Debug, Default, Args)]
 #[command(next_help_heading = "Checkpoints")]
 pub struct Checkpoints {
-    /// Save a checkpoint after the last row, or on Ctrl-C
+    /// Save a checkpoint at the end, or on Ctrl-C; on a whole series, every few seconds too
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
-    /// Carry on from a checkpoint, with its settings; DATA holds the new rows only
+    /// Carry on from a checkpoint: a stream with its new rows only, anything else by the same command
     #[arg(long, value_name = "FILE")]
     pub resume: Option<PathBuf>,
 }
@@ -217,6 +219,16 @@ pub struct Freedom {
     /// initial_* parameters to estimate too
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     pub free: Vec<String>,
+}
+
+#[derive(Debug, Args)]
+pub struct Starts {
+    /// Fit from this many starts, drawn from --box, the priors or about --set [default: 8 with --box; if2: 4]
+    #[arg(long, value_name = "N")]
+    pub starts: Option<usize>,
+    /// Where starts are drawn; the fit may leave it
+    #[arg(long, value_name = "NAME=LOW:HIGH,...")]
+    pub r#box: Vec<String>,
 }
 
 #[derive(Debug, Args)]
@@ -273,7 +285,7 @@ pub struct SmoothArgs {
 
 #[derive(Debug, Args)]
 pub struct FitArgs {
-    /// All but `exact` use particles [default: exact if the model allows, else newton]
+    /// All but `exact` use particles [default: exact if the model allows, newton if it is smooth, else if2]
     #[arg(long, value_parser = words::<FitMethod>())]
     pub method: Option<FitMethod>,
     /// recursive: rows in each update; 1 is the printed algorithm [default: 10]
@@ -282,6 +294,11 @@ pub struct FitArgs {
     /// recursive: how the gradient is estimated [default: fdsa]
     #[arg(long, value_parser = words::<GradientName>())]
     pub gradient: Option<GradientName>,
+    #[command(flatten)]
+    pub starts: Starts,
+    /// if2: what follows it [default: newton if the likelihood proves smooth, else scoring]
+    #[arg(long, value_parser = words::<PolishName>())]
+    pub polish: Option<PolishName>,
     /// if2: passes through the data [default: until the climb levels off]
     #[arg(long, value_name = "M")]
     pub passes: Option<usize>,
@@ -303,6 +320,24 @@ pub struct FitArgs {
 }
 
 #[derive(Debug, Args)]
+pub struct ProfileArgs {
+    /// The parameter to profile
+    #[arg(long, value_name = "NAME")]
+    pub parameter: String,
+    /// The values to cover [default: a little past the interval's ends]
+    #[arg(long, value_name = "LOW:HIGH", allow_hyphen_values = true)]
+    pub range: Option<String>,
+    /// How many values, from 9 to 1000; more are added as the ends need [default: 25]
+    #[arg(long, value_name = "N")]
+    pub points: Option<usize>,
+    /// The confidence level, from 0.5 to 0.9999 [default: 0.95]
+    #[arg(long, value_name = "F", value_parser = finite)]
+    pub level: Option<f64>,
+    #[command(flatten)]
+    pub fit: FitArgs,
+}
+
+#[derive(Debug, Args)]
 pub struct SampleArgs {
     /// Draws kept from each chain
     #[arg(long, value_name = "K")]
@@ -316,6 +351,8 @@ pub struct SampleArgs {
     /// A prior: flat, uniform(a,b), normal(m,sd), lognormal(m,sd), exponential(rate), gamma(shape,rate) or beta(a,b)
     #[arg(long, value_name = "NAME=PRIOR")]
     pub prior: Vec<String>,
+    #[command(flatten)]
+    pub starts: Starts,
     /// Stop after this long, and report what there is
     #[arg(long, value_name = "SECONDS", value_parser = finite, allow_negative_numbers = true)]
     pub time_limit: Option<f64>,
@@ -323,6 +360,8 @@ pub struct SampleArgs {
     pub freedom: Freedom,
     #[command(flatten)]
     pub series: SeriesArgs,
+    #[command(flatten)]
+    pub checkpoints: Checkpoints,
 }
 
 /// Accepts the names of a `T`, and lists them in the help.

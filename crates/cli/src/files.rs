@@ -130,6 +130,17 @@ impl Destination for Files<'_> {
         self.write_whole(self.paths.save.as_deref(), &bytes)
     }
 
+    /// A pipe or a device cannot take one checkpoint in place of another, so it gets only the last.
+    fn interim_checkpoint(&mut self, bytes: Vec<u8>) -> Result<()> {
+        let is_replaceable = |path: &&Path| !path.exists() || path.is_file();
+        let Some(path) = self.paths.save.as_deref().filter(is_replaceable) else { return Ok(()) };
+        let mut outlet = writing(path, Outlet::create(path))?;
+        if outlet.is_direct() {
+            return Ok(());
+        }
+        writing(path, outlet.write_all(&bytes).and_then(|()| outlet.commit()))
+    }
+
     fn figure(&mut self, svg: String) -> Result<()> {
         self.write_whole(self.paths.plot.as_deref(), svg.as_bytes())
     }

@@ -4,12 +4,13 @@ use std::path::Path;
 
 use corpuscle_analysis::{
     Command, Data, FilterOptions, FitOptions, ModelChoice, Parameters, ParticleOptions,
-    ReadingOptions, Request, SampleOptions, SimulateOptions, SmoothOptions, Source, list_models,
+    ProfileOptions, ReadingOptions, Request, SampleOptions, SimulateOptions, SmoothOptions, Source,
+    list_models,
 };
 
 use crate::args::{
-    Checkpoints, Common, FilterArgs, FitArgs, ParticleArgs, Reading, SampleArgs, SeriesArgs,
-    SimulateArgs, SmoothArgs,
+    Checkpoints, Common, FilterArgs, FitArgs, ParticleArgs, ProfileArgs, Reading, SampleArgs,
+    SeriesArgs, SimulateArgs, SmoothArgs,
 };
 use crate::paths::{Paths, is_dash};
 
@@ -55,17 +56,36 @@ impl Invocation {
     }
 
     pub fn fit(args: FitArgs) -> Self {
+        Self::with_a_fit(args, Command::Fit)
+    }
+
+    pub fn profile(args: ProfileArgs) -> Self {
+        let mut options = ProfileOptions::default();
+        options.parameter = Some(args.parameter);
+        options.range = args.range;
+        options.points = args.points;
+        options.level = args.level;
+        Self::with_a_fit(args.fit, |fit| {
+            options.fit = fit;
+            Command::Profile(options)
+        })
+    }
+
+    fn with_a_fit(args: FitArgs, command: impl FnOnce(FitOptions) -> Command) -> Self {
         let mut options = FitOptions::default();
         options.method = args.method;
         options.block = args.block;
         options.gradient = args.gradient;
+        options.starts = args.starts.starts;
+        options.r#box = args.starts.r#box;
+        options.polish = args.polish;
         options.passes = args.passes;
         options.step = args.step;
         options.cooling = args.cooling;
         options.fix = args.freedom.fix;
         options.free = args.freedom.free;
         options.time_limit = args.time_limit;
-        Self::on_series(Command::Fit(options), args.series, args.checkpoints)
+        Self::on_series(command(options), args.series, args.checkpoints)
     }
 
     pub fn sample(args: SampleArgs) -> Self {
@@ -74,10 +94,12 @@ impl Invocation {
         options.iterations = Some(args.iterations);
         options.warm_up = args.warm_up;
         options.prior = args.prior;
+        options.starts = args.starts.starts;
+        options.r#box = args.starts.r#box;
         options.fix = args.freedom.fix;
         options.free = args.freedom.free;
         options.time_limit = args.time_limit;
-        Self::on_series(Command::Sample(options), args.series, Checkpoints::default())
+        Self::on_series(Command::Sample(options), args.series, args.checkpoints)
     }
 
     fn new(command: Command, common: Common) -> Self {

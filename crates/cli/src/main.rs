@@ -46,6 +46,7 @@ fn run(command: Command) -> Result<()> {
         Command::Filter(args) => Invocation::filter(args),
         Command::Smooth(args) => Invocation::smooth(args),
         Command::Fit(args) => Invocation::fit(args),
+        Command::Profile(args) => Invocation::profile(args),
         Command::Sample(args) => Invocation::sample(args),
     };
     // A mistyped model is the first thing to say, before any fault in the paths.

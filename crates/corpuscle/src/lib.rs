@@ -7,7 +7,7 @@
 //! |---|---|
 //! | the state now, and the likelihood | [`ParticleFilter`], [`KalmanFilter`], [`MixtureKalmanFilter`] |
 //! | the state in the past | [`backward_simulation`], [`FixedLag`], [`rts`] |
-//! | the parameters | [`Fit`], [`IteratedFit`], [`RecursiveFit`], [`Pmmh`] |
+//! | the parameters | [`Fit`], [`RecursiveFit`], [`Pmmh`] |
 //! | stopping and resuming | [`Checkpoint`] |
 //!
 //! ```

@@ -54,6 +54,11 @@ impl Axis {
         Self { step: Some(step), ..self }
     }
 
+    /// The same axis, starting at a place on it.
+    pub(crate) fn starting_at(self, place: f64) -> Self {
+        Self { start: self.value(place), ..self }
+    }
+
     pub(crate) fn check(&self, name: &str) -> Result<()> {
         if !(self.range.lower() < self.range.upper()) {
             return Err(Error::invalid(name, "needs a lower bound below its upper one"));

@@ -41,8 +41,8 @@ impl Free {
     }
 
     /// Searches each of these covariance matrices by its partial correlations, if they are all free
-    /// and it does not start singular.
-    pub fn by_correlations(mut self, covariances: Vec<Vec<usize>>) -> Self {
+    /// and it does not start singular, and none of them is to be `held`.
+    pub fn by_correlations(mut self, covariances: Vec<Vec<usize>>, held: Option<&str>) -> Self {
         for entries in covariances {
             if entries.iter().any(|&index| index >= self.parameters.len()) {
                 continue;
@@ -51,7 +51,10 @@ impl Free {
             to_partial_correlations(&entries, &mut values);
             let changed = off_diagonal(&entries);
             let suits = |index: &usize| {
-                self.indices.contains(index) && Range::CORRELATION.contains(values[*index])
+                let is_held = held == Some(self.parameters[*index].name.as_str());
+                self.indices.contains(index)
+                    && !is_held
+                    && Range::CORRELATION.contains(values[*index])
             };
             if changed.iter().all(suits) {
                 for index in changed {
@@ -68,6 +71,30 @@ impl Free {
     pub fn own_values(&self, free_values: &[f64]) -> Vec<f64> {
         let values = self.all_values(free_values);
         self.indices.iter().map(|&index| values[index]).collect()
+    }
+
+    /// The range of a parameter's own value, which for a covariance is not that searched.
+    pub fn own_range(&self, index: usize) -> Range {
+        let is_a_covariance =
+            self.correlated.iter().any(|entries| off_diagonal(entries).contains(&index));
+        if is_a_covariance { Range::REAL } else { self.parameters[index].range }
+    }
+
+    /// Refuses two ends for a parameter, unless they are in order and within its bounds.
+    pub fn check_stretch(&self, index: usize, low: f64, high: f64, what: &str) -> Result<()> {
+        let range = self.own_range(index);
+        if !(low < high && (high - low).is_finite()) {
+            return Err(Error::invalid(what, "needs two finite ends, the lower first"));
+        }
+        if low < range.lower() || high > range.upper() {
+            return Err(Error::invalid(what, format!("must lie within {range}")));
+        }
+        Ok(())
+    }
+
+    /// Whether the values searched are the parameters' own.
+    pub fn is_plain(&self) -> bool {
+        self.correlated.is_empty()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Parameter> {
@@ -94,6 +121,16 @@ impl Free {
             .zip(&self.indices)
             .map(|(axis, &index)| axis.place(values[index]))
             .collect()
+    }
+
+    /// The same from the free ones' own values.
+    pub fn places_of_own(&self, own_values: &[f64]) -> Vec<f64> {
+        let mut values: Vec<f64> =
+            self.parameters.iter().map(|parameter| parameter.value).collect();
+        for (&index, &value) in self.indices.iter().zip(own_values) {
+            values[index] = value;
+        }
+        self.places(&values)
     }
 
     /// `template` with the free parameters at these values.

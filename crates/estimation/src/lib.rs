@@ -3,7 +3,8 @@
 //! | to | use |
 //! |---|---|
 //! | maximise the likelihood of a series | [`Fit`] |
-//! | climb towards it from a poor start | [`IteratedFit`] |
+//! | do so from a poor start, or among several peaks | [`Fit::iterated`], [`Fit::scatter`] |
+//! | find an interval from the profile likelihood | [`Fit::profile`] |
 //! | maximise it on an endless stream | [`RecursiveFit`] |
 //! | sample the posterior | [`Pmmh`] |
 //! | tune a proposal or the resampling | [`Tuner`] |
@@ -39,19 +40,28 @@ mod em;
 mod fit;
 mod free;
 mod iterated;
+mod journal;
 mod likelihood;
+mod lookout;
 mod objective;
 mod online;
 mod pmmh;
 mod search;
 mod shape;
+mod words;
 
 pub use axis::Axis;
 pub use corpuscle_smoothers::*;
 pub use em::em_step;
-pub use fit::{Fit, FitMethod, Fitted, FittedParameter, Iterate};
-pub use iterated::{IteratedFit, IteratedOptions};
-pub use likelihood::{Likelihood, run_in_parts};
+pub use fit::{
+    End, Fate, Fit, FitMethod, Fitted, FittedParameter, Iterate, Profile, ProfileOptions,
+    ProfilePoint, Scatter,
+};
+pub use iterated::IteratedOptions;
+pub use journal::Journal;
+pub use likelihood::Likelihood;
+pub use lookout::Lookout;
 pub use online::{Cost, RecursiveFit, RecursiveOptions, SavedRecursiveFit, Tuner};
-pub use pmmh::{Diagnostics, Pmmh, Posterior, sample_bytes};
+pub use pmmh::{DensityPoint, Diagnostics, Pmmh, Posterior, sample_bytes};
 pub use search::{Gain, Gradient, Outcome, Probe, Search, SearchOptions, StopReason};
+pub use words::five_digits;

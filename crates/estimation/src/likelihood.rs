@@ -4,43 +4,31 @@ use std::any::Any;
 use std::sync::Arc;
 
 use corpuscle_core::{
-    BlockModel, Error, FiniteState, LinearModel, Model, RegimeModel, Result, Row, Trigger,
+    BlockModel, Error, FiniteState, LinearModel, Model, RegimeModel, Result, Row, Trigger, Vector,
 };
+use corpuscle_filters::internal::{FixedMaps, log_likelihoods_abreast};
 use corpuscle_filters::{
     Filter, FilterBuilder, ForwardFilter, KalmanFilter, Laplace, MixtureKalmanFilter, Settings,
 };
 
-use crate::objective::{Effort, Objective, Options, Stop};
+use crate::journal::{Journal, Recorder};
+use crate::lookout::{Lookout, Stop};
+use crate::objective::{Effort, Objective, Options};
 
 pub(crate) type Data<M> = [(Option<<M as BlockModel>::Observation>, <M as BlockModel>::Input)];
-type Evaluate<M> = dyn Fn(M, &Data<M>, usize, u64, Stop<'_>) -> Result<f64> + Send + Sync;
-
-/// The rows between two looks at whether to stop.
-const ROWS_AT_A_TIME: usize = 128;
-
-/// Hands the rows to `run` a few at a time, and returns what it gave for the last of them.
-#[doc(hidden)]
-pub fn run_in_parts<R>(
-    rows: &[R],
-    stop: &(dyn Fn() -> bool + Sync),
-    run: &mut dyn FnMut(&[R]) -> Result<f64>,
-) -> Result<f64> {
-    let mut log_likelihood = 0.0;
-    for (index, part) in rows.chunks(ROWS_AT_A_TIME).enumerate() {
-        if index > 0 && stop() {
-            return Err(Error::Cancelled);
-        }
-        log_likelihood = run(part)?;
-    }
-    Ok(log_likelihood)
-}
+type Evaluate<M> = dyn Fn(M, &Data<M>, usize, u64, &mut Lookout<'_>) -> Result<f64> + Send + Sync;
+type Together<M> = dyn Fn(&[M], &Data<M>, Stop<'_>) -> Vec<Option<f64>> + Send + Sync;
 
 fn run_filter<F: Filter>(
     mut filter: F,
     rows: &[impl Row<F::Observation, F::Input>],
-    stop: Stop<'_>,
+    lookout: &mut Lookout<'_>,
 ) -> Result<f64> {
-    run_in_parts(rows, stop, &mut |part| filter.run(part))
+    lookout.follow(rows, &mut |part| filter.run(part))
+}
+
+fn components<M: LinearModel>(observation: &M::Observation) -> &[f64] {
+    observation.components()
 }
 
 /// How an estimator computes the likelihood.
@@ -50,27 +38,62 @@ fn run_filter<F: Filter>(
 pub struct Likelihood<M: BlockModel> {
     /// Alternatives, the cheapest first, of which a pilot run picks one.
     filters: Vec<Arc<Evaluate<M>>>,
+    /// A quicker way to the same bits, for several models at once.
+    together: Option<Arc<Together<M>>>,
     particles: Option<usize>,
     exact: bool,
     affordable: usize,
+    /// Whether its runs tell a lookout of each part of the series.
+    has_parts: bool,
+    journal: Option<Journal>,
 }
 
 impl<M: BlockModel + 'static> Likelihood<M> {
-    /// From a model, its rows, a number of particles, a seed, and a way to ask whether to stop.
+    /// From a model, its rows, a number of particles, a seed, and a lookout to hand the rows through.
     #[doc(hidden)]
     pub fn stoppable(
-        filter: impl Fn(M, &Data<M>, usize, u64, Stop<'_>) -> Result<f64> + Send + Sync + 'static,
+        filter: impl Fn(M, &Data<M>, usize, u64, &mut Lookout<'_>) -> Result<f64>
+        + Send
+        + Sync
+        + 'static,
         exact: bool,
     ) -> Self {
-        Self { filters: vec![Arc::new(filter)], particles: None, exact, affordable: usize::MAX }
+        let filters: Vec<Arc<Evaluate<M>>> = vec![Arc::new(filter)];
+        Self {
+            filters,
+            together: None,
+            particles: None,
+            exact,
+            affordable: usize::MAX,
+            has_parts: !exact,
+            journal: None,
+        }
+    }
+
+    /// Lets a Kalman filter's likelihood run several models abreast, if `maps` finds theirs fixed.
+    #[doc(hidden)]
+    pub fn abreast(
+        self,
+        maps: fn(&M, [&M::Input; 2]) -> Option<FixedMaps>,
+        components: fn(&M::Observation) -> &[f64],
+    ) -> Self {
+        let run = move |models: &[M], data: &Data<M>, stop: Stop<'_>| {
+            let [(_, first), (_, second), ..] = data else { return Vec::new() };
+            let maps: Option<Vec<FixedMaps>> =
+                models.iter().map(|model| maps(model, [first, second])).collect();
+            let rows =
+                &mut data.iter().map(|(observation, _)| observation.as_ref().map(components));
+            log_likelihoods_abreast(&maps.unwrap_or_default(), rows, stop)
+        };
+        Self { together: Some(Arc::new(run)), ..self }
     }
 
     /// This particle filter, with its number of particles.
     pub fn filter(builder: FilterBuilder<M>) -> Self {
         let builder = builder.without_error();
         let particles = builder.settings().particles;
-        let run = move |model, data: &Data<M>, particles, seed, stop: Stop<'_>| {
-            run_filter(builder.clone().particles(particles).seed(seed).build(model)?, data, stop)
+        let run = move |model, data: &Data<M>, particles, seed, lookout: &mut Lookout<'_>| {
+            run_filter(builder.clone().particles(particles).seed(seed).build(model)?, data, lookout)
         };
         Self::stoppable(run, false).particles(particles)
     }
@@ -112,10 +135,11 @@ impl<M: BlockModel + 'static> Likelihood<M> {
         + Sync
         + 'static,
     ) -> Self {
-        Self::stoppable(
+        let whole = Self::stoppable(
             move |model, data, particles, seed, _| log_likelihood(model, data, particles, seed),
             false,
-        )
+        );
+        Self { has_parts: false, ..whole }
     }
 
     /// The Kalman filter's exact likelihood.
@@ -127,9 +151,10 @@ impl<M: BlockModel + 'static> Likelihood<M> {
             >,
     {
         Self::stoppable(
-            |model, data, _, _, stop| run_filter(KalmanFilter::new(model), data, stop),
+            |model, data, _, _, lookout| run_filter(KalmanFilter::new(model), data, lookout),
             true,
         )
+        .abreast(FixedMaps::of, components::<M>)
     }
 
     /// The forward filter's exact likelihood.
@@ -139,7 +164,7 @@ impl<M: BlockModel + 'static> Likelihood<M> {
             + Model<Observation = <M as BlockModel>::Observation, Input = <M as BlockModel>::Input>,
     {
         Self::stoppable(
-            |model, data, _, _, stop| run_filter(ForwardFilter::new(model)?, data, stop),
+            |model, data, _, _, lookout| run_filter(ForwardFilter::new(model)?, data, lookout),
             true,
         )
     }
@@ -152,9 +177,9 @@ impl<M: BlockModel + 'static> Likelihood<M> {
                 Input = <M as BlockModel>::Input,
             >,
     {
-        let run = |model, data: &Data<M>, particles, seed, stop: Stop<'_>| {
+        let run = |model, data: &Data<M>, particles, seed, lookout: &mut Lookout<'_>| {
             let settings = Settings::new(particles).seed(seed);
-            run_filter(MixtureKalmanFilter::new(model, settings)?.without_error(), data, stop)
+            run_filter(MixtureKalmanFilter::new(model, settings)?.without_error(), data, lookout)
         };
         Self::stoppable(run, false)
     }
@@ -169,6 +194,11 @@ impl<M: BlockModel + 'static> Likelihood<M> {
         Self { particles: None, ..self }
     }
 
+    /// Records its runs in a journal, and reads back those that are there, so that an estimator can be resumed.
+    pub fn journal(self, journal: &Journal) -> Self {
+        Self { journal: Some(journal.clone()), ..self }
+    }
+
     /// Refuses to run once more particles than this have been chosen, as memory would not hold them.
     #[doc(hidden)]
     pub fn affording(self, particles: usize) -> Self {
@@ -181,11 +211,13 @@ impl<M: BlockModel> Likelihood<M> {
     pub(crate) fn over<'a>(
         &'a self,
         data: &'a Data<M>,
-        build: impl Fn(&[f64]) -> Result<M> + Sync + 'a,
+        build: impl Fn(&[f64]) -> Result<M> + Copy + Sync + 'a,
         stop: Stop<'a>,
     ) -> Objective<'a> {
-        let run = move |values: &[f64], effort: Effort, seed| match build(values) {
-            Ok(model) => self.filters[effort.filter](model, data, effort.particles, seed, stop),
+        let run = move |values: &[f64], effort: Effort, seed, lookout: &mut Lookout<'_>| match build(
+            values,
+        ) {
+            Ok(model) => self.filters[effort.filter](model, data, effort.particles, seed, lookout),
             // The model's own constraints, beyond its ranges, mark a bad point like any other.
             Err(_) => Err(Error::Impossible { step: None }),
         };
@@ -194,14 +226,28 @@ impl<M: BlockModel> Likelihood<M> {
             particles: self.particles,
             filters: self.filters.len(),
             affordable: self.affordable,
+            has_parts: self.has_parts,
         };
-        Objective::new(Box::new(run), options, data.len(), stop)
+        let mut objective = Objective::new(Box::new(run), options, data.len(), stop);
+        objective.recorder = Recorder::new(self.journal.as_ref());
+        if let Some(together) = &self.together {
+            objective.run_together = Some(Box::new(move |points| {
+                let models: Result<Vec<M>> = points.iter().map(|values| build(values)).collect();
+                together(&models.unwrap_or_default(), data, stop)
+            }));
+        }
+        objective
     }
 }
 
 impl<M: BlockModel> Clone for Likelihood<M> {
     fn clone(&self) -> Self {
-        Self { filters: self.filters.clone(), ..*self }
+        Self {
+            filters: self.filters.clone(),
+            together: self.together.clone(),
+            journal: self.journal.clone(),
+            ..*self
+        }
     }
 }
 

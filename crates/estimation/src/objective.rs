@@ -2,10 +2,17 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use corpuscle_core::internal::parallel_map;
+use corpuscle_core::internal::{parallel_map, thread_count};
 use corpuscle_core::{Error, Estimate, Purpose, Result, Stream};
+use corpuscle_filters::internal::ABREAST;
+use nalgebra::DVector;
+
+use crate::Axis;
+use crate::axis::values;
+use crate::journal::{Key, Recorder, Work, damaged};
+use crate::lookout::{Lookout, Stop};
 
 /// Fewer particles than this save little time, since a step has a fixed cost too.
 const FEWEST_PARTICLES: usize = 256;
@@ -25,9 +32,12 @@ const VARIANCE_RUNS: usize = 16;
 /// The exact heights that are remembered. A search comes back only to points that it has just seen.
 const REMEMBERED: usize = 1024;
 
-/// Says whether the caller wants the work to end.
-pub(crate) type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
-type Run<'a> = dyn Fn(&[f64], Effort, u64) -> Result<f64> + Sync + 'a;
+/// Fewer exact runs than this are quicker one at a time.
+const FEWEST_TOGETHER: usize = 4;
+
+type Run<'a> = dyn Fn(&[f64], Effort, u64, &mut Lookout<'_>) -> Result<f64> + Sync + 'a;
+/// Exact heights at several points at once, each `None` unless that is quicker and all went well.
+type RunTogether<'a> = dyn Fn(&[Vec<f64>]) -> Vec<Option<f64>> + Sync + 'a;
 
 /// What a likelihood leaves open.
 #[derive(Clone, Copy)]
@@ -39,10 +49,12 @@ pub(crate) struct Options {
     pub filters: usize,
     /// The most particles that memory allows.
     pub affordable: usize,
+    /// Whether a run can give the log-likelihood of each part of the series.
+    pub has_parts: bool,
 }
 
 /// Which filter is run, and with how many particles.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Effort {
     pub filter: usize,
     pub particles: usize,
@@ -51,9 +63,11 @@ pub(crate) struct Effort {
 /// The log-likelihood as a function of the free parameters' values and a seed.
 pub(crate) struct Objective<'a> {
     run: Box<Run<'a>>,
+    pub run_together: Option<Box<RunTogether<'a>>>,
     options: Options,
     pub effort: Effort,
-    rows: usize,
+    pub recorder: Recorder<'a>,
+    pub rows: usize,
     stop: Stop<'a>,
     particle_steps: AtomicU64,
     /// The highest run so far, with its values.
@@ -68,8 +82,10 @@ impl<'a> Objective<'a> {
         let particle_steps = AtomicU64::new(0);
         Self {
             run,
+            run_together: None,
             options,
             effort,
+            recorder: Recorder::new(None),
             rows,
             stop,
             particle_steps,
@@ -102,38 +118,126 @@ impl<'a> Objective<'a> {
         self.effort.particles
     }
 
-    /// The log-likelihood, or why there is none.
-    pub fn strict(&self, values: &[f64], seed: u64) -> Result<f64> {
+    /// Whether it has chosen this number of particles itself.
+    pub fn has_chosen(&self, particles: usize) -> bool {
+        self.options.particles.is_none() && self.effort.particles == particles
+    }
+
+    /// Lets the next calibration choose fewer particles than the last did.
+    pub fn choose_afresh(&mut self) {
+        self.effort.particles = self.options.particles.unwrap_or(FEWEST_PARTICLES);
+    }
+
+    pub fn has_parts(&self) -> bool {
+        self.options.has_parts
+    }
+
+    /// Checks that a run may begin, and counts it.
+    fn begin_run(&self) -> Result<()> {
         if (self.stop)() {
             return Err(Error::Cancelled);
         }
+        if !self.is_exact() {
+            self.check_affordable()?;
+            self.count_run(self.effort.particles);
+        }
+        Ok(())
+    }
+
+    fn key(&self, work: Work, values: &[f64], seed: u64) -> Key {
+        if self.is_exact() {
+            return Key::new(work, 0, &[], values);
+        }
+        Key::new(work, seed, &[self.effort.filter, self.effort.particles], values)
+    }
+
+    /// The log-likelihood, or why there is none.
+    pub fn strict(&self, values: &[f64], seed: u64) -> Result<f64> {
+        self.begin_run()?;
         let height = if self.is_exact() {
             self.exact_height(values, seed)?
         } else {
-            self.check_affordable()?;
-            self.count_run(self.effort.particles);
-            (self.run)(values, self.effort, seed)?
+            self.total(values, seed)?
         };
+        self.offer(height, values);
+        Ok(height)
+    }
+
+    fn total(&self, values: &[f64], seed: u64) -> Result<f64> {
+        let run = || Ok(vec![(self.run)(values, self.effort, seed, &mut Lookout::new(self.stop))?]);
+        let recalled = self.recorder.recall(self.key(Work::Total, values, seed), &run)?;
+        recalled.first().copied().ok_or_else(damaged)
+    }
+
+    /// The log-likelihood of each part of the series, given those before it. `None` where the numbers fail.
+    pub fn parts(&self, values: &[f64], seed: u64) -> Result<Option<Vec<f64>>> {
+        self.begin_run()?;
+        let run = || {
+            let mut lookout = Lookout::recording(self.stop);
+            (self.run)(values, self.effort, seed, &mut lookout)?;
+            Ok(lookout.parts.unwrap_or_default())
+        };
+        let parts = match self.recorder.recall(self.key(Work::Parts, values, seed), &run) {
+            Err(error) if error.is_numerical() => return Ok(None),
+            outcome => outcome?,
+        };
+        self.offer(parts.iter().sum(), values);
+        Ok(Some(parts))
+    }
+
+    /// Keeps a run's result if it is the highest so far.
+    pub fn offer(&self, height: f64, values: &[f64]) {
         let mut best = self.best.lock().unwrap_or_else(PoisonError::into_inner);
         if height > best.as_ref().map_or(f64::NEG_INFINITY, |best| best.0) {
             *best = Some((height, values.to_vec()));
         }
-        Ok(height)
+    }
+
+    fn known(&self) -> MutexGuard<'_, HashMap<Vec<u64>, f64>> {
+        self.known.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn exact_height(&self, values: &[f64], seed: u64) -> Result<f64> {
-        let known = || self.known.lock().unwrap_or_else(PoisonError::into_inner);
-        let key: Vec<u64> = values.iter().map(|value| value.to_bits()).collect();
-        if let Some(&height) = known().get(&key) {
+        let key = bits_of(values);
+        if let Some(&height) = self.known().get(&key) {
             return Ok(height);
         }
-        let height = (self.run)(values, self.effort, seed)?;
-        let mut known = known();
+        let height = self.total(values, seed)?;
+        self.make_room();
+        self.known().insert(key, height);
+        Ok(height)
+    }
+
+    fn make_room(&self) {
+        let mut known = self.known();
         if known.len() >= REMEMBERED {
             known.clear();
         }
-        known.insert(key, height);
-        Ok(height)
+    }
+
+    /// Works out together what it can of the heights that are about to be asked for. It changes no result.
+    pub fn foresee(&self, axes: &[Axis], places: &[DVector<f64>]) -> Result<()> {
+        let Some(run_together) = &self.run_together else { return Ok(()) };
+        self.make_room();
+        let mut new: Vec<Vec<f64>> =
+            places.iter().map(|own| values(axes, own.as_slice())).collect();
+        new.retain(|values| !self.known().contains_key(&bits_of(values)));
+        new.retain(|values| !self.recorder.has(&self.key(Work::Total, values, 0)));
+        let groups = new.len().div_ceil(ABREAST).next_multiple_of(thread_count());
+        if new.len() < FEWEST_TOGETHER * groups {
+            return Ok(());
+        }
+        parallel_map(groups, &|index| {
+            let group = &new[index * new.len() / groups..(index + 1) * new.len() / groups];
+            for (values, height) in group.iter().zip(run_together(group)) {
+                if let Some(height) = height {
+                    self.known().insert(bits_of(values), height);
+                    self.recorder.record(self.key(Work::Total, values, 0), &[height]);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(())
     }
 
     /// Counts one run with this many particles.
@@ -203,4 +307,8 @@ impl<'a> Objective<'a> {
         }
         Ok(())
     }
+}
+
+fn bits_of(values: &[f64]) -> Vec<u64> {
+    values.iter().map(|value| value.to_bits()).collect()
 }

@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 
 use super::digest::Digest;
 use super::single::{Finished, HeldTable, MOST_DRAWN};
+use crate::charts::PANELS_OF_A_PARAMETER;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::monitor::Message;
@@ -97,9 +98,12 @@ impl<'a, 'c> Gathering<'a, 'c> {
         }
         self.write_rows(index, table)?;
         if let Some(figure) = figure {
-            let is_estimator =
-                matches!(self.context.request.command, Command::Fit(_) | Command::Sample(_));
-            let panels = figure.panels().iter().take(if is_estimator { MOST_TRACES } else { 1 });
+            let (every, most) = match self.context.request.command {
+                Command::Fit(_) => (1, MOST_TRACES),
+                Command::Sample(_) => (PANELS_OF_A_PARAMETER, MOST_TRACES),
+                _ => (1, 1),
+            };
+            let panels = figure.panels().iter().step_by(every).take(most);
             self.panels.push(panels.map(|panel| panel.clone().title(&name)).collect());
         }
         self.warnings

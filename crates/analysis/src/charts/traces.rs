@@ -7,6 +7,15 @@ pub(super) const MOST_PANELS: usize = 8;
 /// One run for each colour.
 const MOST_RUNS: usize = 7;
 
+/// Positive values that differ by more than this factor are drawn on a logarithmic axis.
+const WIDE: f64 = 30.0;
+
+pub(super) fn suits_a_log_axis(values: impl IntoIterator<Item = f64>) -> bool {
+    let ends = |(least, most): (f64, f64), value: f64| (least.min(value), most.max(value));
+    let (least, most) = values.into_iter().fold((f64::INFINITY, 0.0), ends);
+    least > 0.0 && most > WIDE * least
+}
+
 /// One panel for each quantity, with a line for each run.
 #[derive(Debug)]
 pub(crate) struct Traces {
@@ -41,6 +50,10 @@ impl Traces {
 
     /// `axes` makes the empty panel for a quantity.
     pub fn figure(&self, title: &str, axes: &dyn Fn(&str) -> Panel) -> Figure {
+        Figure::new(title, self.panels(axes)).panel_height(200)
+    }
+
+    pub(super) fn panels(&self, axes: &dyn Fn(&str) -> Panel) -> Vec<Panel> {
         let mut panels = Vec::new();
         for (k, quantity) in self.quantities.iter().enumerate() {
             let mut panel = axes(quantity);
@@ -49,6 +62,6 @@ impl Traces {
             }
             panels.push(panel);
         }
-        Figure::new(title, panels).panel_height(200)
+        panels
     }
 }

@@ -3,10 +3,14 @@
 mod filter;
 mod fit;
 mod iterated;
+mod keeper;
 mod priors;
+mod profile;
+mod recursive;
 mod sample;
 mod schedule;
 mod screening;
+mod search;
 mod simulate;
 mod smooth;
 mod whole_series;
@@ -23,6 +27,7 @@ pub(crate) fn run(context: &mut Context<'_>) -> Result<Report> {
         Command::Filter(options) => filter::run(context, options)?,
         Command::Smooth(options) => smooth::run(context, options)?,
         Command::Fit(_) => fit::run(context)?,
+        Command::Profile(options) => profile::run(context, options)?,
         Command::Sample(options) => sample::run(context, options)?,
     };
     report.summary.warnings = context.messenger.doubts();

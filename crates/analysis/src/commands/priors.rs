@@ -43,6 +43,11 @@ impl Prior {
         )))
     }
 
+    /// Whether it can be drawn from.
+    pub fn is_proper(&self) -> bool {
+        !self.text.starts_with("flat")
+    }
+
     fn of_a_file(prior: corpuscle_language::Prior) -> Self {
         Self {
             name: prior.parameter.clone(),

@@ -1,34 +1,38 @@
 //! Sampling the parameters' posterior.
 
 use corpuscle::{Error, Parameter, Parametric, Posterior, sample_bytes};
-use corpuscle_catalogue::{AnyModel, LikelihoodPlan, SamplePlan};
-use corpuscle_plot::Panel;
+use corpuscle_catalogue::{AnyModel, FitPlan, LikelihoodPlan, SamplePlan};
 
+use super::keeper::Keeper;
 use super::priors::{Prior, start_inside, with_a_files};
 use super::screening::{screen, spread};
+use super::search::{self, suits_newton};
 use super::whole_series::WholeSeries;
-use crate::charts::Traces;
+use crate::charts::posterior_figure;
+use crate::choices::Choices;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
+use crate::names::FitMethod;
 use crate::options::SampleOptions;
+use crate::parameters::describe;
 use crate::planning::{self, Aim};
 use crate::preparation::{Need, Prepared, prepare};
 use crate::report::Report;
+use crate::streaming::load_any;
 
 const METHOD: &str = "pmmh";
 /// Enough for R-hat to notice one that is stuck.
 const CHAINS: usize = 4;
 /// The proposal needs this long to adapt, however few draws are kept.
 const LEAST_WARM_UP: usize = 100;
+/// About what a run takes in a journal and its saved copy, for each parameter and beside them.
+const RECORD_BYTES: [f64; 2] = [30.0, 250.0];
 
 pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<Report> {
     let messenger = context.messenger;
-    if context.uses_checkpoints() {
-        return Err(Failure::usage("a sample cannot --save or --resume"));
-    }
     let iterations =
         options.iterations.ok_or_else(|| Failure::usage("--iterations must be given"))?;
-    let mut choices = context.setup.choices.clone();
+    let (saved, mut choices) = load_any(context, "sample")?;
     let seed = choices.seed()?;
     let mut given: Vec<Prior> =
         options.prior.iter().map(|text| Prior::parse(text)).collect::<Result<_>>()?;
@@ -47,17 +51,36 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         sample_bytes(iterations, warm_up, chains, free),
         "run fewer iterations",
     )?;
+    if context.uses_checkpoints() {
+        let runs = (iterations as f64 + warm_up as f64) * chains as f64;
+        let bytes = RECORD_BYTES[0] * free as f64 + RECORD_BYTES[1];
+        context.budget.claim("the checkpoint", runs * bytes, "run fewer iterations")?;
+    }
     screen(&prepared, prepared.fixes_dynamics() || !given.is_empty(), messenger)?;
     let ranges = start_inside(&given, &mut prepared)?;
     let typical = typical_values(&prepared);
-    let Prepared { mut input, rows, model, fixed, .. } = prepared;
+    let series = WholeSeries::read(&mut prepared, messenger)?;
+    let mut first_fit = first_fit(context, &prepared, &given, &mut choices)?;
+    let Prepared { input, model, fixed, .. } = prepared;
     let (likelihood, affordable) = if is_exact {
         (LikelihoodPlan::Exact, 0)
     } else {
         planning::particle_likelihood(context, &model, Aim::Accuracy, &mut choices)?
     };
     choices.review(METHOD, messenger);
+    // The iterations may change, so that chains can be made longer.
+    choices.record("warm_up", warm_up);
+    choices.record("chains", chains);
+    choices.record("prior", &options.prior);
+    choices.record("the start", describe(&model));
+    let keeper = Keeper::new(context, saved, &mut choices)?;
+    if let Some(fit) = &mut first_fit {
+        fit.seed = seed;
+        fit.journal = keeper.journal.clone();
+    }
     let plan = SamplePlan {
+        first_fit,
+        journal: keeper.journal.clone(),
         fixed,
         likelihood,
         affordable,
@@ -69,15 +92,15 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         chains,
         seed,
     };
-    let series = WholeSeries::read(&mut input, rows, &model, messenger)?;
 
     let total = plan.iterations.saturating_add(plan.warm_up).saturating_mul(plan.chains);
     let counter = messenger.count_estimates("iterations", Some(total));
     let posterior =
-        model.sample(&plan, &series.rows, &|| counter.step(), &|| messenger.should_stop());
+        keeper.watch(context, |stop| model.sample(&plan, &series.rows, &|| counter.step(), stop));
     drop(counter);
     let mut posterior = match posterior {
         Err(Error::Cancelled) => {
+            keeper.finish(context)?;
             let mut report = series.nothing_yet(context, METHOD, &model, seed)?;
             report.no_posterior();
             return Ok(report);
@@ -91,7 +114,9 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
     }
 
     let description = context.describe(METHOD, &at_the_mean(&model, &posterior)?, seed);
-    write_draws(context, &description.title(input.reader.name()), &posterior)?;
+    write_draws(context, &posterior)?;
+    keeper.finish(context)?;
+    context.draw(&|| posterior_figure(&description.title(input.reader.name()), &posterior))?;
     let mut report = series.into_report(description);
     report.particles(posterior.particles);
     report.posterior(&posterior);
@@ -100,6 +125,31 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         messenger.doubt(warning);
     }
     Ok(report)
+}
+
+/// A global fit to start from, if one was asked for or the model needs one.
+fn first_fit(
+    context: &Context<'_>,
+    prepared: &Prepared<'_>,
+    priors: &[Prior],
+    choices: &mut Choices,
+) -> Result<Option<FitPlan>> {
+    let method = if planning::prefers_exact(context) {
+        FitMethod::Exact
+    } else if suits_newton(prepared) {
+        FitMethod::Newton
+    } else {
+        FitMethod::If2
+    };
+    if method != FitMethod::If2 && !choices.is_given("starts") && !choices.is_given("box") {
+        return Ok(None);
+    }
+    // The chains pick their filter's options again, with other defaults.
+    let mut own = choices.clone();
+    let plan = search::plan(context, prepared, method, priors, &mut own)?;
+    choices.pick::<Option<usize>>("starts", None)?;
+    choices.pick::<Vec<String>>("box", Vec::new())?;
+    Ok(Some(plan))
 }
 
 /// What the default priors are placed by: the guesses, and the least size of a parameter without
@@ -121,19 +171,16 @@ fn at_the_mean(model: &AnyModel, posterior: &Posterior) -> Result<AnyModel> {
     Ok(model.with_values(&values)?)
 }
 
-fn write_draws(context: &mut Context<'_>, title: &str, posterior: &Posterior) -> Result<()> {
+fn write_draws(context: &mut Context<'_>, posterior: &Posterior) -> Result<()> {
     let Posterior { names, draws, .. } = posterior;
     context.start_table(&["iteration", "chain"], names)?;
     let chains = draws[0].len();
-    let mut traces = Traces::new(names, (0..chains).map(|chain| format!("chain {chain}")));
     for chain in 0..chains {
         for iteration in 0..draws[0][chain].len() {
             let values: Vec<f64> =
                 draws.iter().map(|parameter| parameter[chain][iteration]).collect();
             context.write_row(&[iteration.to_string(), chain.to_string()], &values)?;
-            traces.push(chain, iteration as f64, &values);
         }
     }
-    context.finish_table()?;
-    context.draw(&|| traces.figure(title, &|name| Panel::new("iteration", name)))
+    context.finish_table()
 }

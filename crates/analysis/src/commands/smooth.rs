@@ -107,9 +107,9 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SmoothOptions) -> Result<
     };
     context.refuse_checkpoints("--method fixed-lag")?;
 
-    let Prepared { mut input, rows, model, .. } =
-        prepare(context, Need::Values, None, &mut choices)?;
-    let series = WholeSeries::read(&mut input, rows, &model, context.messenger)?;
+    let mut prepared = prepare(context, Need::Values, None, &mut choices)?;
+    let series = WholeSeries::read(&mut prepared, context.messenger)?;
+    let Prepared { input, model, .. } = prepared;
     let predictions = Predictions::new(context, &model, true);
     let whole = WholeRun {
         context,

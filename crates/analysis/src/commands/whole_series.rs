@@ -6,10 +6,9 @@ use corpuscle_series::Record;
 use crate::context::Context;
 use crate::data_warnings::{DataWarnings, is_gap};
 use crate::failure::Result;
-use crate::input::Input;
 use crate::monitor::Messenger;
+use crate::preparation::Prepared;
 use crate::report::{Report, RunDescription};
-use crate::rows::RowMaker;
 
 pub(super) struct WholeSeries<'a> {
     pub records: Vec<Record>,
@@ -20,12 +19,8 @@ pub(super) struct WholeSeries<'a> {
 
 impl<'a> WholeSeries<'a> {
     /// Reads every row, with a look at whether it suits the model.
-    pub fn read(
-        input: &mut Input<'_>,
-        mut maker: RowMaker<'_>,
-        model: &AnyModel,
-        messenger: &'a Messenger<'a>,
-    ) -> Result<Self> {
+    pub fn read(prepared: &mut Prepared<'_>, messenger: &'a Messenger<'a>) -> Result<Self> {
+        let Prepared { input, rows: maker, model, .. } = prepared;
         let records = input.records()?;
         let mut warnings = DataWarnings::new(model, messenger);
         let mut rows = Vec::with_capacity(records.len());

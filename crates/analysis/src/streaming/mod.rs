@@ -6,4 +6,4 @@ mod saved;
 
 pub(crate) use feed::{Answers, Streaming};
 pub(crate) use replicates::replicate;
-pub(crate) use saved::{SavedRun, load};
+pub(crate) use saved::{Saved, SavedRun, SavedWork, load, load_any, of_another_kind};

@@ -2,15 +2,16 @@
 
 use std::collections::VecDeque;
 
-use corpuscle::{Checkpoint, CheckpointError, Error};
+use corpuscle::{Checkpoint, CheckpointError, Error, Journal};
 use corpuscle_catalogue::RowFormat;
 use corpuscle_series::Carry;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 use serde_json::{Map, Value};
 
 use super::replicates::CHECKPOINT_COPIES;
-use crate::choices::Choices;
+use crate::choices::{Choices, Recorded};
 use crate::context::Context;
 use crate::data_warnings::Noticed;
 use crate::failure::{Failure, Result};
@@ -28,6 +29,18 @@ pub(crate) struct SavedRun {
     /// Format 1 has none.
     #[serde(default)]
     pub(super) noticed: Option<Noticed>,
+}
+
+/// What an estimator on the whole series keeps.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct SavedWork {
+    pub journal: Journal,
+}
+
+pub(crate) enum Saved {
+    Stream(Box<SavedRun>),
+    /// With its settings, which a resumed run must be given again.
+    Whole(Checkpoint<SavedWork>),
 }
 
 /// How far through the data a run has come.
@@ -68,8 +81,21 @@ impl SavedRun {
     }
 }
 
-/// Reads the checkpoint that the request resumes from, if any, and sets up the run's choices.
+/// Reads the checkpoint that a streaming request resumes from, if any, and sets up the run's choices.
 pub(crate) fn load(context: &Context<'_>, command: &str) -> Result<(Option<SavedRun>, Choices)> {
+    match load_any(context, command)? {
+        (None, choices) => Ok((None, choices)),
+        (Some(Saved::Stream(saved)), choices) => Ok((Some(*saved), choices)),
+        (Some(Saved::Whole(_)), _) => Err(of_another_kind()),
+    }
+}
+
+pub(crate) fn of_another_kind() -> Failure {
+    Error::from(CheckpointError::Contents("it is of another method".into())).into()
+}
+
+/// The same for any request.
+pub(crate) fn load_any(context: &Context<'_>, command: &str) -> Result<(Option<Saved>, Choices)> {
     let mut saved = None;
     let mut settings = None;
     if let Some(source) = &context.request.resume {
@@ -82,9 +108,9 @@ pub(crate) fn load(context: &Context<'_>, command: &str) -> Result<(Option<Saved
             CHECKPOINT_COPIES * bytes as f64,
             "start again with fewer particles",
         )?;
-        let checkpoint = read(source)?;
-        saved = Some(checkpoint.state);
-        settings = Some(checkpoint.settings);
+        let (state, recorded) = read(source)?;
+        saved = Some(state);
+        settings = Some(recorded);
     }
     let mut choices = context.setup.choices.resuming(settings);
     choices.require("command", command)?;
@@ -95,15 +121,34 @@ pub(crate) fn load(context: &Context<'_>, command: &str) -> Result<(Option<Saved
             if context.request.inputs.is_some() { "--inputs" } else { "the data" },
         )?;
     }
+    if let Some(Saved::Whole(_)) = saved {
+        choices = choices.resuming(None);
+    }
     Ok((saved, choices))
 }
 
-fn read(source: &Source) -> Result<Checkpoint<SavedRun>> {
-    let checkpoint = match source {
+fn read_as<S: DeserializeOwned>(source: &Source) -> corpuscle::Result<Checkpoint<S>> {
+    match source {
         Source::Path(path) => Checkpoint::load(path),
         Source::Bytes { bytes, .. } => Checkpoint::from_bytes(bytes),
+    }
+}
+
+fn read(source: &Source) -> Result<(Saved, Recorded)> {
+    let saved = match read_as::<SavedRun>(source) {
+        Ok(checkpoint) => Ok((Saved::Stream(Box::new(checkpoint.state)), checkpoint.settings)),
+        Err(error @ Error::Checkpoint(CheckpointError::Contents(_))) => {
+            match read_as::<SavedWork>(source) {
+                Ok(checkpoint) => {
+                    let settings = checkpoint.settings.clone();
+                    Ok((Saved::Whole(checkpoint), settings))
+                }
+                Err(_) => Err(error),
+            }
+        }
+        Err(error) => Err(error),
     };
-    checkpoint.map_err(|error| match error {
+    saved.map_err(|error| match error {
         // This one names the file already.
         Error::Checkpoint(CheckpointError::Io { .. }) => Failure::from(error),
         _ => Failure::from(error).at(&source.name()),

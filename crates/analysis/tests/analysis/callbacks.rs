@@ -95,7 +95,10 @@ fn other_work_can_be_cancelled_from_start_to_end() {
         for cancel_at in [0, questions * 3 / 4, questions - 1] {
             let listener = Listener { cancel_at: Some(cancel_at), ..Listener::default() };
             let outcome = Analysis::new(&request).monitor(&listener).run();
-            let is_estimator = matches!(request.command, Command::Fit(_) | Command::Sample(_));
+            let is_estimator = matches!(
+                request.command,
+                Command::Fit(_) | Command::Profile(_) | Command::Sample(_)
+            );
             if is_estimator && cancel_at > 0 {
                 let outcome = outcome.unwrap();
                 assert!(outcome.cancelled, "{:?}", request.command);

@@ -41,13 +41,15 @@ fn streaming_commands() -> [Value; 3] {
     ]
 }
 
-fn whole_series_commands() -> [Value; 6] {
+fn whole_series_commands() -> [Value; 8] {
     [
         json!({ "simulate": { "steps": 30 } }),
         json!({ "smooth": {} }),
         json!({ "smooth": { "method": "kalman" } }),
         json!({ "fit": {} }),
         json!({ "fit": { "method": "em", "fix": ["phi", "sigma_w"] } }),
+        json!({ "fit": { "starts": 3, "box": ["phi=0:0.9"] } }),
+        json!({ "profile": { "parameter": "phi", "fit": { "fix": ["sigma_w"] } } }),
         json!({ "sample": { "iterations": 20, "warm_up": 10 } }),
     ]
 }

@@ -52,7 +52,7 @@ fn what_the_flags_would_not_allow_is_refused() {
         refusal(filter(), |request| request.particles.jitter = Some(f64::NAN)).contains("--jitter")
     );
     assert!(refusal(json!({ "filter": { "forecast": 1 } }), save).contains("--forecast"));
-    for command in whole_series_commands() {
+    for command in [json!({ "simulate": { "steps": 30 } }), json!({ "smooth": {} })] {
         assert!(refusal(command, save).contains("--save"));
     }
     assert!(refusal(json!({ "sample": {} }), |_| ()).contains("--iterations must be given"));

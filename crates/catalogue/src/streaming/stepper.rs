@@ -1,11 +1,11 @@
 //! Each kind of filter with its type taken out.
 
-use corpuscle::internal::{Column, PartReader, PartWriter, state_bytes};
+use corpuscle::internal::{Column, FixedMaps, PartReader, PartWriter, state_bytes};
 use corpuscle::{
     BlockModel, CollapseCheck, Component, Error, Filter, FiniteState, ForwardFilter,
-    GaussianFilter, GaussianObservation, GaussianTransition, KalmanFilter, LinearModel,
+    GaussianFilter, GaussianObservation, GaussianTransition, KalmanFilter, LinearModel, Lookout,
     MixtureKalmanFilter, Model, Moments, ParticleFilter, RegimeModel, Result, SavedParticles, Step,
-    Summary, Weights, run_in_parts,
+    Summary, Weights,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -32,6 +32,11 @@ pub(crate) trait Kind: Send {
     /// Takes as many first rows as it can at a steady filter's cost, and returns their number.
     fn step_while_steady(&mut self, _rows: &[Row]) -> usize {
         0
+    }
+
+    /// For a Kalman filter that can run abreast of others. The inputs are the first two rows'.
+    fn fixed_maps(&self, _inputs: [&Input; 2]) -> Option<FixedMaps> {
+        None
     }
 
     fn tabulate(&self, shape: &Shape) -> Result<Vec<f64>>;
@@ -88,8 +93,8 @@ pub(crate) trait Stepper: Kind {
 
 impl dyn Stepper {
     /// Takes in all the rows, unless it is stopped, and returns their log-likelihood.
-    pub fn run_all(&mut self, rows: &[Row], stop: &(dyn Fn() -> bool + Sync)) -> Result<f64> {
-        run_in_parts(rows, stop, &mut |part| self.step_all(part))
+    pub fn run_all(&mut self, rows: &[Row], lookout: &mut Lookout<'_>) -> Result<f64> {
+        lookout.follow(rows, &mut |part| self.step_all(part))
     }
 }
 
@@ -181,6 +186,13 @@ impl<M: LinearModel<Observation: Observation, Input: ModelInput>> Kind for Kalma
     fn step_while_steady(&mut self, rows: &[Row]) -> usize {
         self.run_while_steady(
             rows.iter().map(|(observed, _)| observed.as_ref().map(Observed::components)),
+        )
+    }
+
+    fn fixed_maps(&self, [first, second]: [&Input; 2]) -> Option<FixedMaps> {
+        FixedMaps::of(
+            self.model(),
+            [&ModelInput::from_input(first), &ModelInput::from_input(second)],
         )
     }
 

@@ -3,6 +3,7 @@
 mod commands;
 mod doubts;
 mod errors;
+mod estimators;
 mod files;
 mod manual;
 mod many_series;

@@ -56,6 +56,33 @@ fn a_flat_or_unbounded_likelihood_has_not_converged() {
     }
 }
 
+/// Fits an [`Ar1`] to a likelihood that is given as a formula.
+fn fit_to(start: Ar1, height: fn(&[f64]) -> f64) -> Fitted<Ar1> {
+    let likelihood = Likelihood::exact(move |model: Ar1, _| Ok(height(&model.values())));
+    Fit::new(start).fix(&["phi"]).likelihood(likelihood).run(&[0.0]).unwrap()
+}
+
+#[test]
+fn a_narrow_error_is_doubted_where_a_wide_one_bends_the_ridge() {
+    // The two variances add to 1, and the whole ridge is within 0.2 of its top at sigma_w = 0.3.
+    let fitted = fit_to(Ar1::new(0.0, 0.9, 0.4).unwrap(), |values| {
+        let (v, w) = (values[1].powi(2), values[2].powi(2));
+        -1000.0 * (v + w - 1.0).powi(2) - 0.2 * (1.0 - (-30.0 * (w - 0.09).powi(2)).exp())
+    });
+    close(fitted.parameters[1].value, 0.3, 1e-3);
+    assert!(!fitted.converged && fitted.parameters[0].standard_error.is_none(), "{fitted:?}");
+}
+
+#[test]
+fn a_maximum_barely_above_a_bound_has_its_errors() {
+    let fitted = fit_to(Ar1::new(0.0, 2.0, 1.0).unwrap(), |values| {
+        -50.0 * (values[1] - 1.0).powi(2) - 1.5 * (values[2] - 0.01).powi(2)
+    });
+    assert!(fitted.converged && fitted.warnings.is_empty(), "{fitted:?}");
+    close(fitted.parameters[0].standard_error.unwrap(), 0.1, 1e-3);
+    close(fitted.parameters[1].standard_error.unwrap(), 3f64.sqrt().recip(), 0.02);
+}
+
 /// An outbreak in one town: susceptible, infected, and recovered this week.
 #[derive(Clone, Debug)]
 struct Outbreak {

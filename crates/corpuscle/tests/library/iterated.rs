@@ -2,7 +2,7 @@
 
 use corpuscle::models::{Ar1, LocalLevel};
 use corpuscle::prelude::*;
-use corpuscle::{IteratedFit, IteratedOptions, with_threads};
+use corpuscle::{Fate, IteratedOptions, with_threads};
 
 use crate::support::*;
 
@@ -39,8 +39,8 @@ fn it_reaches_the_exact_maximum_from_a_poor_start() {
     let exact = Fit::new(Ar1::default()).fix(&["sigma_w"]).likelihood(Likelihood::kalman());
     let exact = exact.run(&rows).unwrap();
     let start = Ar1::default().with("phi", -0.5).unwrap().with("sigma_v", 5.0).unwrap();
-    let fitted = IteratedFit::new(start, IteratedOptions::default().fix(&["sigma_w"]));
-    let fitted = fitted.run(&rows).unwrap();
+    let alone = IteratedOptions::default().without_polish();
+    let fitted = Fit::new(start).fix(&["sigma_w"]).iterated(alone).run(&rows).unwrap();
     let reached = KalmanFilter::new(fitted.model).run(&rows).unwrap();
     // What `Fit` calls converged.
     close(reached, exact.log_likelihood.value, 0.15);
@@ -56,19 +56,19 @@ fn it_climbs_through_rows_that_no_particle_can_explain() {
         ParticleFilter::new(start.clone(), 10_000).unwrap().run(&rows),
         Err(Error::Impossible { .. })
     ));
-    let fitted = IteratedFit::new(start, IteratedOptions::default().fix(&["width"]));
+    let fit = Fit::new(start).fix(&["width"]).iterated(IteratedOptions::default());
     let mean = rows.iter().sum::<f64>() / 30.0;
     // The readings are nearly normal, so their mean is well within a standard error of the maximum.
-    close(fitted.run(&rows).unwrap().model.centre, mean, 1.0 / 30f64.sqrt());
+    close(fit.run(&rows).unwrap().model.centre, mean, 1.0 / 30f64.sqrt());
 }
 
 #[test]
 fn each_setting_counts_and_threads_do_not() {
     let model = LocalLevel::new(1.0, 1.0, 0.0, 1.0).unwrap();
     let rows = series(&model, 10);
-    let brief = || IteratedOptions::default().particles(1100).passes(4);
+    let brief = || IteratedOptions::default().particles(1100).passes(4).without_polish();
     let run = |options, threads| {
-        let fit = IteratedFit::new(model, options);
+        let fit = Fit::new(model).iterated(options);
         with_threads(threads, || fit.run(&rows)).unwrap().map(|fitted| fitted.model.values())
     };
     let plain = run(brief(), 1).unwrap();
@@ -79,7 +79,6 @@ fn each_setting_counts_and_threads_do_not() {
         brief().step("obs_var", 0.01),
         brief().cooling(0.5),
         brief().initial(&["initial_mean"]),
-        brief().seed(1),
     ] {
         assert_ne!(run(options, 1).unwrap(), plain);
     }
@@ -99,11 +98,13 @@ fn each_setting_counts_and_threads_do_not() {
 fn a_stopped_fit_gives_what_it_has() {
     use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
     let rows = series(&Ar1::default(), 20);
-    let fit = IteratedFit::new(Ar1::default(), IteratedOptions::default().particles(100));
+    let fit =
+        Fit::new(Ar1::default()).iterated(IteratedOptions::default().particles(100)).best_so_far();
     assert!(matches!(fit.run_until(&rows, |_| (), || true), Err(Error::Cancelled)));
     let passes = AtomicUsize::new(0);
     let count = |_| _ = passes.fetch_add(1, Relaxed);
     let fitted = fit.run_until(&rows, count, || passes.load(Relaxed) == 3).unwrap();
     assert!(fitted.warnings.iter().any(|warning| warning.contains("stopped early")));
     assert_eq!(fitted.log_likelihood.standard_error, f64::INFINITY);
+    assert_eq!(fitted.ends[0].fate, Fate::Unfinished);
 }

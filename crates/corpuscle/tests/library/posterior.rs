@@ -129,3 +129,40 @@ fn diagnostics_see_stuck_slow_and_separated_chains() {
     );
     assert!(Diagnostics::of(&[[chain(0.0), chain(2.0)].concat()]).unwrap().rhat > 1.2);
 }
+
+#[test]
+fn the_densities_are_the_posteriors_and_the_priors() {
+    // With a flat likelihood the two are the same. The prior is given without its constant.
+    let flat = Likelihood::exact(|_: Ar1, _| Ok(0.0));
+    let prior = LogNormal::new(1.0, 0.5);
+    let sampler = Pmmh::new(Ar1::default(), 10_000).fix(&["phi", "sigma_w"]).likelihood(flat);
+    let posterior =
+        sampler.log_prior("sigma_v", move |x| 7.0 + prior.log_density(&x)).run(&[0.0]).unwrap();
+    assert!(posterior.densities[0].len() > 100);
+    for point in &posterior.densities[0] {
+        let exact = prior.log_density(&point.value).exp();
+        close(point.prior, exact, 1e-6);
+        // A kernel estimate from 4,000 draws has a standard error of about 0.01 at this peak of 0.33.
+        close(point.posterior, exact, 0.045);
+    }
+}
+
+#[test]
+fn chains_after_a_global_fit_find_the_higher_peak() {
+    let two_peaks = Likelihood::exact(|model: Ar1, _| {
+        let peak = |at: f64| -2000.0 * (model.values()[0] - at).powi(2);
+        Ok((peak(0.5) + 8.0).max(peak(-0.5)))
+    });
+    let start = Ar1::new(-0.5, 1.0, 1.0).unwrap();
+    let fixed = ["sigma_v", "sigma_w"];
+    let sampler = Pmmh::new(start, 500).fix(&fixed).likelihood(two_peaks.clone());
+    close(sampler.run(&[0.0]).unwrap().diagnostics[0].summary.mean, -0.5, 0.02);
+
+    let starts = corpuscle::Scatter::new(8).within("phi", -0.9, 0.9);
+    let posterior = sampler
+        .after(Fit::new(start).fix(&fixed).likelihood(two_peaks).scatter(starts))
+        .run(&[0.0])
+        .unwrap();
+    close(posterior.diagnostics[0].summary.mean, 0.5, 0.02);
+    assert!(posterior.warnings.iter().any(|warning| warning.contains("second peak")));
+}

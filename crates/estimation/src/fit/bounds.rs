@@ -58,8 +58,11 @@ pub(super) fn survey(
     let mut standings = vec![Standing::Inside; at.len()];
     // Where runs fail, everything is as high as the estimate.
     if top.is_finite() {
+        let line = |axis| Line { surface, at, axis, seeds, top };
+        let first_looks: Vec<_> = (0..at.len()).flat_map(|axis| line(axis).first_looks()).collect();
+        (surface.foresee)(&first_looks)?;
         for (axis, standing) in standings.iter_mut().enumerate() {
-            *standing = Line { surface, at, axis, seeds, top }.standing()?;
+            *standing = line(axis).standing()?;
         }
     }
     Ok(standings)
@@ -70,6 +73,20 @@ impl Line<'_> {
         let mut point = self.at.clone();
         point[self.axis] = self.surface.axes[self.axis].confine(point[self.axis] + distance);
         point
+    }
+
+    /// The points that [`standing`](Self::standing) always asks for.
+    fn first_looks(&self) -> Vec<DVector<f64>> {
+        let axis = self.surface.axes[self.axis];
+        let (has_lower, has_upper) = axis.ends();
+        let mut points = Vec::new();
+        for (has_bound, direction) in [(has_lower, -1.0), (has_upper, 1.0)] {
+            points.push(self.point(direction * (NUDGE * axis.first_step())));
+            if has_bound {
+                points.push(self.point(direction * PUSH));
+            }
+        }
+        points
     }
 
     /// The height at this distance, less the estimate's.

@@ -3,6 +3,7 @@
 use corpuscle_core::Result;
 use nalgebra::DVector;
 
+use super::scoring::Scoring;
 use super::surface::{Extent, Frame, Local, Surface};
 use crate::search::Pace;
 use crate::{Axis, Gain, Gradient, Search, SearchOptions};
@@ -67,6 +68,8 @@ pub(crate) enum Mover<'a> {
     Newton,
     Search(Gradient),
     Em(&'a EmRound<'a>),
+    /// It has measurements of its own, so only rough climbs go through here.
+    Scoring,
 }
 
 /// The last measurement of a climb.
@@ -102,6 +105,9 @@ impl Climb<'_> {
     /// Climbs with one seed a round, until a round gains next to nothing.
     pub fn roughly(&self, frame: &mut Frame) -> Result<()> {
         let surface = self.surface;
+        if let Mover::Scoring = self.mover {
+            return Scoring { surface, report: self.report }.roughly(frame).map(|_| ());
+        }
         // Stochastic approximation finds its own way, and needs only each direction's scale.
         let approximates = matches!(self.mover, Mover::Search(_));
         let extent = if approximates { Extent::Diagonal } else { Extent::Whole };
@@ -148,18 +154,26 @@ impl Climb<'_> {
     /// Climbs from a point as far as is cheap.
     pub fn briefly(&self, from: &DVector<f64>) -> Result<Frame> {
         let mut frame = Frame::new(self.surface.axes, from.as_slice().to_vec());
-        self.roughly(&mut frame)?;
-        if self.surface.exact {
-            self.precisely(&mut frame)?;
-        }
+        self.as_far_as_is_cheap(&mut frame)?;
         Ok(frame)
+    }
+
+    /// Climbs roughly, and then precisely too if there is no noise.
+    pub fn as_far_as_is_cheap(&self, frame: &mut Frame) -> Result<()> {
+        self.roughly(frame)?;
+        if self.surface.exact {
+            self.precisely(frame)?;
+        }
+        Ok(())
     }
 
     /// Moves the frame, and returns the gain under `seed`.
     fn advance(&self, frame: &mut Frame, newton: &DVector<f64>, seed: u64) -> Result<f64> {
         let surface = self.surface;
         let gain = match self.mover {
-            Mover::Newton => surface.line_search(frame, newton, &NEWTON_MULTIPLES, seed)?,
+            Mover::Newton | Mover::Scoring => {
+                surface.line_search(frame, newton, &NEWTON_MULTIPLES, seed)?
+            }
             Mover::Search(gradient) => {
                 let step = self.approximate(frame, gradient)? - &frame.at;
                 surface.line_search(frame, &step, &[1.0], seed)?

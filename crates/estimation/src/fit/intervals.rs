@@ -5,6 +5,7 @@ use corpuscle_core::math::exp;
 use nalgebra::{DMatrix, DVector};
 
 use super::climb::{Climb, Mover};
+use super::holding::holding;
 use super::surface::Surface;
 use crate::shape::strides;
 
@@ -15,7 +16,7 @@ const FARTHEST_OUTSKIRT: f64 = 2.0;
 /// should at one.
 pub(super) const FAR_AWAY: f64 = 4.0;
 const LEAST_FALL: f64 = 0.5;
-/// A smaller standard error, in strides, leaves no room for the scale to bend.
+/// A standard error that moves no parameter this far, in strides, leaves no room for the scale to bend.
 const NARROW: f64 = 0.25;
 
 /// The two ends of the least certain parameter's interval, with the others following it, if they lie
@@ -35,23 +36,26 @@ pub(super) fn outskirts(
     vec![at + &step, at - &step]
 }
 
-/// Whether a parameter's standard error rules out a value that the likelihood does not. `error` is
+/// Whether a parameter's standard error rules out a value that the likelihood does not. `covariance` is
 /// on the scale searched.
 pub(super) fn is_understated(
     surface: &Surface<'_>,
     at: &DVector<f64>,
     parameter: usize,
-    error: f64,
+    covariance: &DMatrix<f64>,
 ) -> Result<bool> {
     let axis = &surface.axes[parameter];
     let place = at[parameter];
-    if error < NARROW * axis.longest_stride(place) {
+    let error = covariance[(parameter, parameter)].sqrt();
+    let moves = covariance.column(parameter) / error;
+    if moves.component_div(&strides(surface.axes, at.as_slice())).amax() < NARROW {
         return Ok(false);
     }
     let distance = FAR_AWAY * error * exp(axis.log_slope(place));
+    let climb = Climb { surface, mover: Mover::Newton, report: &|_| () };
     for value in [axis.value(place) - distance, axis.value(place) + distance] {
         if axis.contains(value) {
-            let best = best_with(surface, at, parameter, axis.place(value))?;
+            let best = best_with(&climb, at, parameter, axis.place(value))?;
             if surface.rise(at, &best)? > -LEAST_FALL {
                 return Ok(true);
             }
@@ -61,20 +65,15 @@ pub(super) fn is_understated(
 }
 
 /// Climbs from `at` with one parameter held at another place.
-fn best_with(
-    surface: &Surface<'_>,
+pub(super) fn best_with(
+    climb: &Climb<'_>,
     at: &DVector<f64>,
     held: usize,
     place: f64,
 ) -> Result<DVector<f64>> {
-    let completed = |others: &[f64]| DVector::from_column_slice(others).insert_row(held, place);
-    let mut axes = surface.axes.to_vec();
-    axes.remove(held);
     let mut others = at.clone().remove_row(held);
-    if !axes.is_empty() {
-        let height = |others: &[f64], seed| (surface.height)(completed(others).as_slice(), seed);
-        let surface = &Surface { axes: &axes, height: &height, ..*surface };
-        others = Climb { surface, mover: Mover::Newton, report: &|_| () }.briefly(&others)?.at;
+    if !others.is_empty() {
+        others = holding(climb, held, place, |climb| climb.briefly(&others))?.at;
     }
-    Ok(completed(others.as_slice()))
+    Ok(others.insert_row(held, place))
 }

@@ -8,22 +8,14 @@ use nalgebra::DVector;
 
 use super::bounds::{Standing, survey};
 use super::climb::{Climb, FAR_HIGHER, Mover};
+use super::field::Field;
 use super::ranking::rank;
-use super::surface::{Frame, Seeds, Surface};
+use super::scoring::Scoring;
+use super::surface::{Frame, Seeds};
+use super::terrain::{FitMethod, Iterate, ROUGH_PARTICLES, ROUGH_VARIANCE, Terrain};
 use super::tuning::tuning;
-use super::verdict::{Findings, Fitted, FittedParameter, Verdict, judge};
-use crate::axis::values;
-use crate::free::Free;
-use crate::objective::Objective;
-use crate::{Axis, Gradient};
+use super::verdict::{Fate, Findings, Fitted, Verdict, judge, judge_scoring};
 
-/// The variance of the log-likelihood that the choice of particles aims for. The logarithm is
-/// biased by half its variance, and the estimate by how that changes with the parameters.
-const TARGET_VARIANCE: f64 = 0.5;
-/// Rough climbing needs only a likelihood whose noise does not drown its slope.
-const ROUGH_VARIANCE: f64 = 8.0 * TARGET_VARIANCE;
-/// A poor start has a huge variance, which climbing cures more cheaply than particles do.
-const ROUGH_PARTICLES: usize = 1024;
 /// Runs that are pooled for the log-likelihood at the estimates.
 const FINAL_RUNS: usize = 16;
 /// The most times that a climb starts again from inside a bound.
@@ -33,90 +25,56 @@ const MOST_RETRIES: usize = 8;
 const STAYED: f64 = 3.0;
 /// More than a converged search may have left.
 const CLEARLY_HIGHER: f64 = 0.2;
-/// EM iterations between two looks at the likelihood.
-pub(super) const EM_ROUND: u64 = 10;
-
-/// What moves the parameters. Whichever it is, the likelihood's measured curvature sets the gains
-/// and decides when to stop.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum FitMethod {
-    /// Newton steps from finite differences under common random numbers. With few parameters it
-    /// needs the fewest runs.
-    #[default]
-    Newton,
-    /// Stochastic approximation with this gradient.
-    Search(Gradient),
-}
-
-/// A point on the way to the maximum.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Iterate {
-    /// Which of the starts that were followed it comes from.
-    pub start: usize,
-    /// The free parameters' values.
-    pub values: Vec<f64>,
-}
-
-/// A round of EM on all the parameters' values, given the fixed names, particles and a seed.
-type EmOnValues<'a> = dyn Fn(&[f64], &[&str], usize, u64) -> Result<Vec<f64>> + 'a;
+/// Scoring takes so many particles only once it has climbed with them, and still needs them.
+const MANY_PARTICLES: usize = 8192;
 
 /// A fit with the model's type taken out.
-pub(super) struct Job<'a> {
-    pub objective: Objective<'a>,
-    pub free: &'a Free,
-    /// Each start's values, of all the parameters.
-    pub starts: Vec<Vec<f64>>,
-    /// Further starts, which count only if they lead clearly higher.
-    pub fallbacks: Vec<Vec<f64>>,
-    pub method: FitMethod,
-    pub em_round: Option<&'a EmOnValues<'a>>,
-    pub seed: u64,
-    /// Whether a cancelled fit gives the best point so far.
-    pub keeps_best: bool,
-}
-
-impl<'a> Job<'a> {
-    /// The result's model is the free parameters' values.
-    pub fn run(self, observer: &'a mut dyn FnMut(Iterate)) -> Result<Fitted<Vec<f64>>> {
-        let mut stages = Stages {
-            axes: self.free.axes(),
-            seeds: Seeds::new(self.seed),
-            starts_followed: 0,
-            observer: RefCell::new(observer),
-            job: self,
-        };
-        match stages.run() {
-            Err(Error::Cancelled) if stages.job.keeps_best => stages.best_so_far(),
-            outcome => outcome,
-        }
-    }
-}
-
-struct Stages<'a> {
-    job: Job<'a>,
-    axes: Vec<Axis>,
-    seeds: Seeds,
+pub(crate) struct Stages<'a> {
+    pub terrain: Terrain<'a>,
+    pub seeds: Seeds,
     starts_followed: usize,
-    observer: RefCell<&'a mut dyn FnMut(Iterate)>,
+    /// For a global fit, once it has begun.
+    pub(super) field: Option<Field>,
+    pub observer: RefCell<&'a mut dyn FnMut(Iterate)>,
 }
 
-impl Stages<'_> {
-    fn run(&mut self) -> Result<Fitted<Vec<f64>>> {
-        let fallbacks = std::mem::take(&mut self.job.fallbacks);
-        let starts = std::mem::take(&mut self.job.starts);
-        let mut best = match self.climb_roughly(&starts, 0) {
+/// A fit's result, whose model is the values searched, and the frame that it ended in.
+pub(crate) type Outcome = (Fitted<Vec<f64>>, Frame);
+
+impl<'a> Stages<'a> {
+    pub(super) fn new(
+        terrain: Terrain<'a>,
+        seed: u64,
+        observer: &'a mut dyn FnMut(Iterate),
+    ) -> Self {
+        let observer = RefCell::new(observer);
+        Self { terrain, seeds: Seeds::new(seed), starts_followed: 0, field: None, observer }
+    }
+
+    /// Fits again from a point that has turned out to be higher than a fit's end.
+    pub fn run_again(&mut self, mut frame: Frame) -> Result<Outcome> {
+        self.field = None;
+        self.with_climb(0, |climb| climb.roughly(&mut frame))?;
+        let verdict = self.climb_precisely(0, &mut frame)?;
+        Ok((self.conclude(&frame, verdict)?, frame))
+    }
+
+    pub(super) fn locally(
+        &mut self,
+        starts: &[Vec<f64>],
+        fallbacks: &[Vec<f64>],
+    ) -> Result<(Frame, Verdict)> {
+        let mut best = match self.climb_roughly(starts, 0) {
             Err(error) if error.is_numerical() && !fallbacks.is_empty() => None,
             outcome => Some(outcome?),
         };
         let mut rival = None;
         if !fallbacks.is_empty() {
-            rival = self.aside(|stages| stages.challenge(&mut best, &fallbacks))?;
+            rival = self.aside(|stages| stages.challenge(&mut best, fallbacks))?;
         }
         let (mut start, mut frame) = best.ok_or(Error::Impossible { step: None })?;
         let mut verdict = self.climb_precisely(start, &mut frame)?;
-        let slack = tuning(self.job.objective.is_exact()).bound_slack;
+        let slack = tuning(self.terrain.objective.is_exact()).bound_slack;
         if let Some((rivals_start, mut rival)) = rival
             && self.aside(|stages| stages.rise(&frame, &rival))? > slack
         {
@@ -124,21 +82,33 @@ impl Stages<'_> {
             verdict = self.climb_precisely(start, &mut rival)?;
             frame = rival;
         }
-        if let Some(mut higher) = self.aside(|stages| stages.scout(&frame, &verdict.outskirts))? {
-            verdict = self.climb_precisely(start, &mut higher)?;
-            frame = higher;
+        self.look_further(start, frame, verdict)
+    }
+
+    /// Goes on from the end of a wide interval, if that leads higher.
+    pub(super) fn look_further(
+        &mut self,
+        start: usize,
+        frame: Frame,
+        verdict: Verdict,
+    ) -> Result<(Frame, Verdict)> {
+        match self.aside(|stages| stages.scout(&frame, &verdict.outskirts))? {
+            Some(mut higher) => {
+                let verdict = self.climb_precisely(start, &mut higher)?;
+                Ok((higher, verdict))
+            }
+            None => Ok((frame, verdict)),
         }
-        self.conclude(&frame, verdict)
     }
 
     /// Does some work with seeds and particles of its own, so that the rest goes as it would without.
     fn aside<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let apart = self.seeds.apart();
         let seeds = std::mem::replace(&mut self.seeds, apart);
-        let effort = self.job.objective.effort;
+        let effort = self.terrain.objective.effort;
         let outcome = work(self);
         self.seeds = seeds;
-        self.job.objective.effort = effort;
+        self.terrain.objective.effort = effort;
         outcome
     }
 
@@ -182,9 +152,10 @@ impl Stages<'_> {
 
     /// Follows the best few starts, numbered from `first`. Returns which came highest, and where.
     fn climb_roughly(&mut self, starts: &[Vec<f64>], first: usize) -> Result<(usize, Frame)> {
-        let frame_at = |start: &Vec<f64>| Frame::new(&self.axes, self.job.free.places(start));
+        let frame_at =
+            |start: &Vec<f64>| Frame::new(&self.terrain.axes, self.terrain.free.places(start));
         let mut frames = self.rank(starts.iter().map(frame_at).collect())?;
-        frames.truncate(tuning(self.job.objective.is_exact()).starts_followed);
+        frames.truncate(tuning(self.terrain.objective.is_exact()).starts_followed);
         self.calibrate(&frames[0], ROUGH_VARIANCE, ROUGH_PARTICLES)?;
         self.starts_followed = first + frames.len();
         for (start, frame) in (first..).zip(&mut frames) {
@@ -196,10 +167,13 @@ impl Stages<'_> {
     }
 
     /// Climbs to a summit, and again whenever a look inside a bound finds higher ground.
-    fn climb_precisely(&mut self, start: usize, frame: &mut Frame) -> Result<Verdict> {
+    pub(super) fn climb_precisely(&mut self, start: usize, frame: &mut Frame) -> Result<Verdict> {
+        if self.terrain.method == Some(FitMethod::Scoring) {
+            return self.score_precisely(start, frame);
+        }
         let mut retries = 0;
         loop {
-            self.calibrate(frame, TARGET_VARIANCE, usize::MAX)?;
+            self.calibrate(frame, self.terrain.target_variance(), usize::MAX)?;
             let (mut verdict, higher) = self.with_climb(start, |climb| {
                 let surface = climb.surface;
                 let summit = climb.precisely(frame)?;
@@ -208,7 +182,7 @@ impl Stages<'_> {
                 let standings = survey(surface, &frame.at, &seeds)?;
                 let findings =
                     Findings { at: &frame.at, summit: summit.as_ref(), standings: &standings };
-                let verdict = judge(surface, self.job.free, findings)?;
+                let verdict = judge(surface, self.terrain.free, findings)?;
                 Ok((verdict, retry_inside(climb, frame, &standings)?))
             })?;
             let Some(higher) = higher else { return Ok(verdict) };
@@ -224,9 +198,28 @@ impl Stages<'_> {
         }
     }
 
-    fn conclude(&self, frame: &Frame, mut verdict: Verdict) -> Result<Fitted<Vec<f64>>> {
-        let objective = &self.job.objective;
-        let estimates = values(&self.axes, frame.at.as_slice());
+    /// Far from the top, noise is cured more cheaply by climbing. So where many particles seem to be needed, it
+    /// climbs with fewer first, and asks again.
+    fn score_precisely(&mut self, start: usize, frame: &mut Frame) -> Result<Verdict> {
+        let mut most = MANY_PARTICLES;
+        loop {
+            self.calibrate(frame, self.terrain.target_variance(), most)?;
+            if !self.terrain.objective.has_chosen(most) {
+                break;
+            }
+            self.with_climb(start, |climb| climb.roughly(frame))?;
+            self.terrain.objective.choose_afresh();
+            most *= 4;
+        }
+        self.with_climb(start, |climb| {
+            let peak = Scoring { surface: climb.surface, report: climb.report }.precisely(frame)?;
+            Ok(judge_scoring(climb.surface, self.terrain.free, &frame.at, peak))
+        })
+    }
+
+    pub(super) fn conclude(&self, frame: &Frame, mut verdict: Verdict) -> Result<Fitted<Vec<f64>>> {
+        let objective = &self.terrain.objective;
+        let estimates = self.terrain.values(&frame.at);
         if objective.is_exact() {
             let log_likelihood = Estimate::new(objective.strict(&estimates, 0)?, 0.0);
             return Ok(self.fitted(estimates, log_likelihood, verdict));
@@ -253,24 +246,15 @@ impl Stages<'_> {
     }
 
     /// The highest run of a fit that was cut short.
-    fn best_so_far(&self) -> Result<Fitted<Vec<f64>>> {
-        let Job { objective, free, .. } = &self.job;
+    pub(super) fn best_so_far(&self) -> Result<Fitted<Vec<f64>>> {
+        let Terrain { objective, free, .. } = &self.terrain;
         let (height, estimates) = objective.best().ok_or(Error::Cancelled)?;
-        let mut parameters = Vec::new();
-        for (name, value) in free.names().into_iter().zip(free.own_values(&estimates)) {
-            parameters.push(FittedParameter { name, value, standard_error: None, on_bound: false });
-        }
         let mut warning =
             "the fit was stopped early, so this is only the best point so far".to_owned();
         if !objective.is_exact() {
             warning += ", and its log-likelihood that of one lucky run";
         }
-        let verdict = Verdict {
-            parameters,
-            converged: false,
-            warnings: vec![warning],
-            outskirts: Vec::new(),
-        };
+        let verdict = Verdict::unmeasured(free, &estimates, warning);
         let error = if objective.is_exact() { 0.0 } else { f64::INFINITY };
         Ok(self.fitted(estimates, Estimate::new(height, error), verdict))
     }
@@ -281,7 +265,12 @@ impl Stages<'_> {
         log_likelihood: Estimate,
         verdict: Verdict,
     ) -> Fitted<Vec<f64>> {
-        let objective = &self.job.objective;
+        let objective = &self.terrain.objective;
+        let mut ends = self.field.as_ref().map_or_else(Vec::new, |field| field.ends(&self.terrain));
+        let is_measured = log_likelihood.standard_error.is_finite();
+        for end in ends.iter_mut().filter(|end| end.fate == Fate::Best && is_measured) {
+            end.log_likelihood = Some(log_likelihood);
+        }
         Fitted {
             model,
             parameters: verdict.parameters,
@@ -290,48 +279,32 @@ impl Stages<'_> {
             warnings: verdict.warnings,
             particles: if objective.is_exact() { None } else { Some(objective.particles()) },
             particle_steps: objective.particle_steps(),
+            ends,
         }
     }
 
     fn rank(&self, frames: Vec<Frame>) -> Result<Vec<Frame>> {
-        rank(&self.job.objective, &self.axes, frames, self.seeds.next())
+        rank(&self.terrain.objective, &self.terrain.axes, frames, self.seeds.next())
     }
 
-    fn calibrate(&mut self, frame: &Frame, variance: f64, most_particles: usize) -> Result<()> {
-        let values = values(&self.axes, frame.at.as_slice());
-        self.job.objective.calibrate(&values, variance, most_particles, self.seeds.next())
+    pub(super) fn calibrate(
+        &mut self,
+        frame: &Frame,
+        variance: f64,
+        most_particles: usize,
+    ) -> Result<()> {
+        self.terrain.calibrate(frame, variance, most_particles, self.seeds.next())
     }
 
-    fn with_climb<T>(&self, start: usize, work: impl FnOnce(&Climb<'_>) -> Result<T>) -> Result<T> {
-        let axes = &self.axes[..];
-        let objective = &self.job.objective;
-        let height = |places: &[f64], seed| objective.at(&values(axes, places), seed);
-        let exact = objective.is_exact();
-        let surface = Surface { axes, height: &height, exact, seeds: &self.seeds };
-        let em_round;
-        let mover = match (self.job.em_round, self.job.method) {
-            (Some(round), _) => {
-                em_round = |places: &[f64], seed| self.move_by_em(round, places, seed);
-                Mover::Em(&em_round)
-            }
-            (None, FitMethod::Newton) => Mover::Newton,
-            (None, FitMethod::Search(gradient)) => Mover::Search(gradient),
-        };
+    pub(super) fn with_climb<T>(
+        &self,
+        start: usize,
+        work: impl FnOnce(&Climb<'_>) -> Result<T>,
+    ) -> Result<T> {
         let report = |places: &[f64]| {
-            let values = self.job.free.own_values(&values(axes, places));
-            self.observer.borrow_mut()(Iterate { start, values })
+            self.observer.borrow_mut()(Iterate { start, values: self.terrain.own_values(places) })
         };
-        work(&Climb { surface: &surface, mover, report: &report })
-    }
-
-    fn move_by_em(&self, round: &EmOnValues<'_>, places: &[f64], seed: u64) -> Result<Vec<f64>> {
-        let Job { objective, free, .. } = &self.job;
-        // Smoothed sums are biased by the number of particles, so they get more than a likelihood.
-        let particles = 2 * objective.particles();
-        objective.count_run(EM_ROUND as usize * particles);
-        let start = free.all_values(&values(&self.axes, places));
-        let reached = round(&start, &free.fixed_names(), particles, seed)?;
-        Ok(free.places(&reached))
+        self.terrain.with_climb(&self.seeds, &report, work)
     }
 }
 

@@ -2,10 +2,18 @@
 
 mod bounds;
 pub(crate) mod climb;
+mod field;
+mod holding;
 mod intervals;
 mod job;
+mod peaks;
+mod profile;
 pub(crate) mod ranking;
+mod scatter;
+pub(crate) mod scoring;
+mod starts;
 pub(crate) mod surface;
+mod terrain;
 mod tuning;
 mod verdict;
 
@@ -16,10 +24,17 @@ use corpuscle_filters::{FilterBuilder, Laplace};
 
 use crate::free::{Free, owned};
 use crate::likelihood::{Data, owned_rows};
-use crate::{Likelihood, em_step};
-use job::{EM_ROUND, Job};
-pub use job::{FitMethod, Iterate};
-pub use verdict::{Fitted, FittedParameter};
+use crate::lookout::Stop;
+use crate::objective::Objective;
+use crate::{IteratedOptions, Likelihood, em_step};
+use job::Stages;
+pub use profile::{Profile, ProfileOptions, ProfilePoint};
+pub use scatter::Scatter;
+use scoring::{ROWS_FOR_SCORING, suits_scoring};
+use starts::Starts;
+use terrain::{EM_ROUND, Terrain};
+pub use terrain::{FitMethod, Iterate};
+pub use verdict::{End, Fate, Fitted, FittedParameter};
 
 type EmStep<M> = fn(&M, &FilterBuilder<M>, &Data<M>, &[&str]) -> Result<M>;
 
@@ -28,6 +43,9 @@ type EmStep<M> = fn(&M, &FilterBuilder<M>, &Data<M>, &[&str]) -> Result<M>;
 /// It climbs cheaply from the best few starts, chooses the proposal and the number of particles
 /// from the likelihood's variance, and then refines until the Monte Carlo error is a small part of
 /// a standard error. Parameters with bounds are searched on log and logit scales.
+///
+/// That is a local search. From a poor start, or for a likelihood that is rough or has several peaks, let it
+/// [`scatter`](Self::scatter) its starts and climb by [`iterated`](Self::iterated) filtering first.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Fit<M: BlockModel> {
@@ -35,7 +53,10 @@ pub struct Fit<M: BlockModel> {
     fallbacks: Vec<M>,
     fixed: Vec<String>,
     likelihood: Likelihood<M>,
-    method: FitMethod,
+    scatter: Option<Scatter>,
+    iterated: Option<IteratedOptions>,
+    /// `None` to have it chosen.
+    method: Option<FitMethod>,
     em: Option<EmStep<M>>,
     seed: u64,
     keeps_best: bool,
@@ -50,7 +71,9 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
             fallbacks: Vec::new(),
             fixed: Vec::new(),
             likelihood,
-            method: FitMethod::Newton,
+            scatter: None,
+            iterated: None,
+            method: None,
             em: None,
             seed: 0,
             keeps_best: false,
@@ -69,6 +92,17 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
         self
     }
 
+    /// Makes the fit global. It draws starts, climbs from them all in parallel, drops the poor ones and polishes
+    /// the rest. The result lists their [`ends`](Fitted::ends), and warns of a ridge or a second peak among them.
+    pub fn scatter(self, scatter: Scatter) -> Self {
+        Self { scatter: Some(scatter), ..self }
+    }
+
+    /// Climbs from each start by iterated filtering, and then polishes by the fit's [`method`](Self::method).
+    pub fn iterated(self, options: IteratedOptions) -> Self {
+        Self { iterated: Some(options), ..self }
+    }
+
     /// Leaves these parameters as they are in the first start.
     pub fn fix(mut self, names: &[impl AsRef<str>]) -> Self {
         self.fixed.extend(owned(names));
@@ -80,9 +114,10 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
         Self { likelihood, ..self }
     }
 
-    /// Sets what moves the parameters.
+    /// Sets what moves the parameters. By default that is Newton's method, but after iterated filtering
+    /// it is scoring, unless the likelihood proves smooth and the parameters are few.
     pub fn method(self, method: FitMethod) -> Self {
-        Self { method, em: None, ..self }
+        Self { method: Some(method), em: None, ..self }
     }
 
     /// Moves the parameters by particle EM.
@@ -127,13 +162,68 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
         mut observer: impl FnMut(Iterate),
         stop: impl Fn() -> bool + Sync,
     ) -> Result<Fitted<M>> {
-        let data = owned_rows(rows)?;
+        let free = self.free(None)?;
+        let mut fitted = None;
+        self.stage(&owned_rows(rows)?, &free, &mut observer, &stop, &mut |stages, starts| {
+            fitted = Some(match stages.run(starts) {
+                Err(Error::Cancelled) if self.keeps_best => stages.best_so_far()?,
+                outcome => outcome?.0,
+            });
+            Ok(())
+        })?;
+        self.typed(&free, fitted.expect("the work has run"))
+    }
+
+    /// Fits the rows, and then finds one parameter's profile likelihood and its interval.
+    pub fn profile(
+        &self,
+        rows: &[impl Row<M::Observation, M::Input>],
+        options: &ProfileOptions,
+    ) -> Result<(Fitted<M>, Profile)> {
+        self.profile_until(rows, options, |_| (), || false)
+    }
+
+    /// [`profile`](Self::profile), showing each iterate and each point to `observer`, and stopping as
+    /// [`run_until`](Self::run_until) does. The best so far then has the points so far.
+    pub fn profile_until(
+        &self,
+        rows: &[impl Row<M::Observation, M::Input>],
+        options: &ProfileOptions,
+        mut observer: impl FnMut(Iterate),
+        stop: impl Fn() -> bool + Sync,
+    ) -> Result<(Fitted<M>, Profile)> {
+        let free = self.free(Some(options.parameter()))?;
+        let mut found = None;
+        self.stage(&owned_rows(rows)?, &free, &mut observer, &stop, &mut |stages, starts| {
+            found = Some(profile::trace(stages, starts, options, self.keeps_best)?);
+            Ok(())
+        })?;
+        let (fitted, profile) = found.expect("the work has run");
+        Ok((self.typed(&free, fitted)?, profile))
+    }
+
+    /// A parameter that is to be `held` must be searched as itself, and not as a correlation.
+    fn free(&self, held: Option<&str>) -> Result<Free> {
         let template = &self.starts[0];
-        let free = Free::new(template, &self.fixed)?.by_correlations(template.covariances());
-        let build = |values: &[f64]| free.model(template, values);
+        Ok(Free::new(template, &self.fixed)?.by_correlations(template.covariances(), held))
+    }
+
+    fn typed(&self, free: &Free, fitted: Fitted<Vec<f64>>) -> Result<Fitted<M>> {
+        let model = free.model(&self.starts[0], &fitted.model)?;
+        Ok(fitted.with_model(model))
+    }
+
+    /// Takes the model's type out, and hands the rest to `work`.
+    fn stage(
+        &self,
+        data: &Data<M>,
+        free: &Free,
+        observer: &mut dyn FnMut(Iterate),
+        stop: Stop<'_>,
+        work: &mut dyn FnMut(&mut Stages<'_>, &Starts<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let template = &self.starts[0];
         let em_round = self.em.map(|em| {
-            let data = &data;
-            let stop = &stop;
             move |values: &[f64], fixed: &[&str], particles: usize, seed: u64| {
                 let mut model = template.with_values(values)?;
                 for iteration in 0..EM_ROUND {
@@ -148,18 +238,36 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
                 Ok(model.values())
             }
         });
-        let job = Job {
-            objective: self.likelihood.over(&data, build, &stop),
-            free: &free,
-            starts: self.starts.iter().map(Parametric::values).collect(),
+        let objective = self.likelihood.over(data, |values| free.model(template, values), stop);
+        let iterated =
+            self.iterated.as_ref().map(|options| options.over(template, free, data, stop));
+        let starts = Starts {
+            given: self.starts.iter().map(Parametric::values).collect(),
             fallbacks: self.fallbacks.iter().map(Parametric::values).collect(),
-            method: self.method,
-            em_round: em_round.as_ref().map(|round| round as _),
-            seed: self.seed,
-            keeps_best: self.keeps_best,
+            scatter: self.scatter.as_ref(),
+            iterated: iterated.transpose()?,
         };
-        let fitted = job.run(&mut observer)?;
-        let model = build(&fitted.model)?;
-        Ok(fitted.with_model(model))
+        if self.method == Some(FitMethod::Scoring) {
+            check_scoring(&objective, free.indices.len())?;
+        }
+        let terrain = Terrain {
+            method: self.method,
+            objective,
+            free,
+            axes: free.axes(),
+            em_round: em_round.as_ref().map(|round| round as _),
+        };
+        work(&mut Stages::new(terrain, self.seed, &mut |iterate| observer(iterate)), &starts)
     }
+}
+
+fn check_scoring(objective: &Objective<'_>, parameters: usize) -> Result<()> {
+    if suits_scoring(objective, parameters) {
+        return Ok(());
+    }
+    Err(Error::Unsupported(if objective.has_parts() {
+        format!("scoring needs at least {ROWS_FOR_SCORING} rows for each free parameter")
+    } else {
+        "scoring needs the log-likelihood of each row from a particle filter".into()
+    }))
 }

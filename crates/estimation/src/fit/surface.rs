@@ -13,7 +13,7 @@ use crate::shape::{first_directions, map_eigenvalues, rein_in, stretches_within,
 /// A probe along two directions goes this far along each, to end about as far out as the others.
 const DIAGONAL: f64 = 0.75;
 /// Past this a height is as good as infinite, since its differences would overflow when squared.
-const HUGE: f64 = 1e150;
+pub(super) const HUGE: f64 = 1e150;
 /// One measurement may be wild, so it reshapes the frame as if the curvature were within these.
 const LEAST_CURVATURE: f64 = 0.1;
 const MOST_CURVATURE: f64 = 1e4;
@@ -22,13 +22,22 @@ const WELL_SCALED: std::ops::Range<f64> = 0.55..1.8;
 /// Rounding may move a curvature this much before the differences are widened, by the next factor.
 const ROUNDED_CURVATURE: f64 = 0.01;
 const WIDENING: f64 = 4.0;
+/// Points that are foreseen are copied, so many parameters' are taken this many at a time.
+const MOST_FORESEEN: usize = 384;
 
 type Height<'a> = dyn Fn(&[f64], u64) -> Result<f64> + Sync + 'a;
+type Parts<'a> = dyn Fn(&[f64], u64) -> Result<Option<Vec<f64>>> + Sync + 'a;
+type Foresee<'a> = dyn Fn(&[DVector<f64>]) -> Result<()> + Sync + 'a;
+type Probes<'a, 'p> = dyn Fn(usize) -> (&'p DVector<f64>, u64) + Sync + 'a;
 
 /// A function to maximise on the scale searched, given a seed; −∞ at a bad point.
 pub(crate) struct Surface<'a> {
     pub axes: &'a [Axis],
     pub height: &'a Height<'a>,
+    /// What each part of the series adds to a noisy height; `None` at a bad point.
+    pub parts: &'a Parts<'a>,
+    /// Is told of points before their heights are asked for, as they may be quicker together.
+    pub foresee: &'a Foresee<'a>,
     pub exact: bool,
     pub seeds: &'a Seeds,
 }
@@ -152,12 +161,31 @@ impl Surface<'_> {
         tuning(self.exact)
     }
 
+    /// The nearest point within the axes' limits.
+    pub fn confined(&self, mut point: DVector<f64>) -> DVector<f64> {
+        for (place, axis) in point.iter_mut().zip(self.axes) {
+            *place = axis.confine(*place);
+        }
+        point
+    }
+
     /// The height at each point under its seed.
     pub fn heights(&self, points: &[(DVector<f64>, u64)]) -> Result<Vec<f64>> {
-        parallel_map(points.len(), &|index| {
-            let (point, seed) = &points[index];
-            (self.height)(point.as_slice(), *seed)
-        })
+        self.heights_of(points.len(), &|index| (&points[index].0, points[index].1))
+    }
+
+    /// The same, for so many points that are asked for by their number.
+    fn heights_of<'p>(&self, count: usize, probe: &Probes<'_, 'p>) -> Result<Vec<f64>> {
+        let mut heights = Vec::with_capacity(count);
+        for first in (0..count).step_by(MOST_FORESEEN) {
+            let some = first..count.min(first + MOST_FORESEEN);
+            (self.foresee)(&some.clone().map(|index| probe(index).0.clone()).collect::<Vec<_>>())?;
+            heights.extend(parallel_map(some.len(), &|index| {
+                let (point, seed) = probe(first + index);
+                (self.height)(point.as_slice(), seed)
+            })?);
+        }
+        Ok(heights)
     }
 
     /// The mean height at a point under these seeds.
@@ -182,8 +210,8 @@ impl Surface<'_> {
         seeds: &[u64],
     ) -> Result<Option<Vec<Local>>> {
         let stencil = stencil(frame, reach, extent);
-        let heights = parallel_map(seeds.len() * stencil.len(), &|index| {
-            (self.height)(stencil[index % stencil.len()].as_slice(), seeds[index / stencil.len()])
+        let heights = self.heights_of(seeds.len() * stencil.len(), &|index| {
+            (&stencil[index % stencil.len()], seeds[index / stencil.len()])
         })?;
         if heights.iter().any(|height| !(height.abs() < HUGE)) {
             return Ok(None);
@@ -199,6 +227,11 @@ impl Surface<'_> {
         if !self.exact {
             return Ok(reach);
         }
+        // The first precise measurement is likely to follow at this reach.
+        let mut likely = stencil(frame, 2.0 * reach, Extent::Diagonal);
+        likely.extend(stencil(frame, reach, Extent::Whole));
+        likely.truncate(MOST_FORESEEN);
+        (self.foresee)(&likely)?;
         let roughness = |reach: f64| -> Result<f64> {
             let narrow = self.measure(frame, reach, Extent::Diagonal, &[0])?;
             let wide = self.measure(frame, 2.0 * reach, Extent::Diagonal, &[0])?;
@@ -255,11 +288,7 @@ impl Surface<'_> {
     ) -> Result<f64> {
         let mut points = Vec::new();
         for multiple in [0.0].iter().chain(multiples) {
-            let mut point = &frame.at + step * *multiple;
-            for (place, axis) in point.iter_mut().zip(self.axes) {
-                *place = axis.confine(*place);
-            }
-            points.push((point, seed));
+            points.push((self.confined(&frame.at + step * *multiple), seed));
         }
         let heights = self.heights(&points)?;
         let mut best = 0;

@@ -8,6 +8,7 @@ use nalgebra::{DMatrix, DVector};
 use super::bounds::Standing;
 use super::climb::Summit;
 use super::intervals::{FAR_AWAY, is_understated, outskirts};
+use super::scoring::Peak;
 use super::surface::Surface;
 use crate::axis::values;
 use crate::free::Free;
@@ -21,6 +22,13 @@ const SLIGHT: f64 = 0.02;
 /// With noise it must also be two standard errors clear.
 const CLEAR_IF_EXACT: f64 = 1e-3;
 const CLEAR_IF_NOISY: f64 = 0.02;
+/// One parameter's curvature may be as low as this, if a second measurement agrees to within the next share.
+const LOWEST_PEAK: f64 = 1e-5;
+const STEADY_CURVATURE: f64 = 0.1;
+
+/// After scoring, a standard error of more than this share of a stride is too wide for one number to tell.
+const TOO_WIDE: f64 = 0.4;
+const MORE_PARTICLES: &str = ", or more particles";
 
 /// One free parameter's estimate.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,6 +42,38 @@ pub struct FittedParameter {
     pub standard_error: Option<f64>,
     /// Whether the likelihood is as high on a bound of its range as at the estimate, and lower inside.
     pub on_bound: bool,
+}
+
+/// What became of one start of a global fit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fate {
+    /// It led to the estimate.
+    Best,
+    /// It was followed to near its own maximum.
+    Polished,
+    /// It was followed to a maximum that a valley parts from the best.
+    OtherPeak,
+    /// It was left where it was, as others were higher.
+    Dropped,
+    /// No filter could run where it ended.
+    Failed,
+    /// The fit was stopped first.
+    Unfinished,
+}
+
+/// Where one start of a global fit ended.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct End {
+    /// The free parameters' values at the start.
+    pub start: Vec<f64>,
+    /// The same at the end.
+    pub values: Vec<f64>,
+    /// The log-likelihood there, from plain filters.
+    pub log_likelihood: Option<Estimate>,
+    /// What became of it.
+    pub fate: Fate,
 }
 
 /// The result of a [`Fit`](super::Fit).
@@ -56,6 +96,8 @@ pub struct Fitted<M> {
     pub particles: Option<usize>,
     /// The work done, in particles × rows.
     pub particle_steps: u64,
+    /// For a fit that [scatters](super::Fit::scatter) its starts or [iterates](super::Fit::iterated), each one's end.
+    pub ends: Vec<End>,
 }
 
 impl<M> Fitted<M> {
@@ -70,6 +112,7 @@ impl<M> Fitted<M> {
             warnings: self.warnings,
             particles: self.particles,
             particle_steps: self.particle_steps,
+            ends: self.ends,
         }
     }
 }
@@ -80,6 +123,17 @@ pub(super) struct Verdict {
     pub warnings: Vec<String>,
     /// Points so far along a shallow direction that the curvature here cannot speak for them.
     pub outskirts: Vec<DVector<f64>>,
+}
+
+impl Verdict {
+    /// For a point about which nothing was measured. `searched` are its values.
+    pub fn unmeasured(free: &Free, searched: &[f64], warning: String) -> Self {
+        let mut parameters = Vec::new();
+        for (name, value) in free.names().into_iter().zip(free.own_values(searched)) {
+            parameters.push(FittedParameter { name, value, standard_error: None, on_bound: false });
+        }
+        Self { parameters, converged: false, warnings: vec![warning], outskirts: Vec::new() }
+    }
 }
 
 /// The end of a climb, and what was found around it.
@@ -122,7 +176,7 @@ pub(super) fn judge(surface: &Surface<'_>, free: &Free, findings: Findings<'_>) 
         let mut standard_error = errors.as_ref().filter(|_| is_inside).map(|errors| errors[i]);
         if is_inside
             && let Some(Shape::Peaked(covariance)) = &shape
-            && is_understated(apart, at, i, covariance[(i, i)].sqrt())?
+            && is_understated(apart, at, i, covariance)?
         {
             standard_error = None;
             converged = false;
@@ -138,18 +192,12 @@ pub(super) fn judge(surface: &Surface<'_>, free: &Free, findings: Findings<'_>) 
         warnings.extend(standing_warning(name, &standings[i]));
     }
 
-    let more_particles = if surface.exact { "" } else { ", or more particles" };
+    let more_particles = if surface.exact { "" } else { MORE_PARTICLES };
     match (summit, shape) {
-        (None, _) => warnings.push(format!(
-            "the search has not converged: runs fail all around the estimate, as the data are \
-             impossible there; try a start that suits the data better{more_particles}"
-        )),
+        (None, _) => warnings.push(hemmed_in(more_particles)),
         (Some(&Summit { converged: false, shortfall, .. }), _) => {
             converged = false;
-            warnings.push(format!(
-                "the search has not converged: about {shortfall:.2} in log-likelihood may be \
-                 left; try another start, or fewer free parameters{more_particles}"
-            ));
+            warnings.push(short_by(shortfall, more_particles));
         }
         (_, Some(Shape::Flat(involved))) => {
             let involved: Vec<&str> = involved.iter().map(|&i| names[i].as_str()).collect();
@@ -163,6 +211,56 @@ pub(super) fn judge(surface: &Surface<'_>, free: &Free, findings: Findings<'_>) 
         _ => {}
     }
     Ok(Verdict { parameters, converged, warnings, outskirts })
+}
+
+/// The verdict after Fisher scoring. Runs are too dear there to try each bound and each wide interval, so a
+/// parameter that would need that gets no standard error.
+pub(super) fn judge_scoring(
+    surface: &Surface<'_>,
+    free: &Free,
+    at: &DVector<f64>,
+    peak: Option<Peak>,
+) -> Verdict {
+    let searched = values(surface.axes, at.as_slice());
+    let mut verdict = Verdict::unmeasured(free, &searched, hemmed_in(MORE_PARTICLES));
+    let Some(Peak { covariance, are_vague, shortfall, converged }) = peak else { return verdict };
+    let errors = standard_errors(surface, free, at, &covariance);
+    let strides = strides(surface.axes, at.as_slice());
+    let mut vague = Vec::new();
+    for (k, parameter) in verdict.parameters.iter_mut().enumerate() {
+        if are_vague[k] || !(covariance[(k, k)].sqrt() < TOO_WIDE * strides[k]) {
+            vague.push(parameter.name.clone());
+        } else {
+            parameter.standard_error = Some(errors[k]);
+        }
+    }
+    verdict.warnings.clear();
+    if !converged {
+        verdict.warnings.push(short_by(shortfall, MORE_PARTICLES));
+    }
+    if !vague.is_empty() {
+        verdict.warnings.push(format!(
+            "the likelihood is too flat in some direction for standard errors, so this is not well \
+             determined by the data: {}; profile one for its interval, or fix it",
+            vague.join(", ")
+        ));
+    }
+    verdict.converged = verdict.warnings.is_empty();
+    verdict
+}
+
+fn hemmed_in(more_particles: &str) -> String {
+    format!(
+        "the search has not converged: runs fail all around the estimate, as the data are \
+         impossible there; try a start that suits the data better{more_particles}"
+    )
+}
+
+fn short_by(shortfall: f64, more_particles: &str) -> String {
+    format!(
+        "the search has not converged: about {shortfall:.2} in log-likelihood may be \
+         left; try another start, or fewer free parameters{more_particles}"
+    )
 }
 
 fn standing_warning(name: &str, standing: &Standing) -> Option<String> {
@@ -212,9 +310,13 @@ fn shape(surface: &Surface<'_>, summit: &Summit, standings: &[Standing]) -> Resu
     if least <= doubt || (surface.exact && is_a_bent_ridge(surface, summit, &along, least)?) {
         let share = |i: usize| along[i].abs() / moves.row(i).norm();
         let most = inner.iter().map(|&i| share(i)).fold(0.0, f64::max);
-        return Ok(Shape::Flat(
-            inner.into_iter().filter(|&i| share(i) >= TAKES_PART * most).collect(),
-        ));
+        let involved: Vec<usize> =
+            inner.into_iter().filter(|&i| share(i) >= TAKES_PART * most).collect();
+        let doubtful = eigen.eigenvalues.iter().filter(|value| **value <= doubt).count();
+        let is_alone = surface.exact && involved.len() == 1 && doubtful <= 1;
+        if !(is_alone && is_a_low_peak(surface, summit, &along, least)?) {
+            return Ok(Shape::Flat(involved));
+        }
     }
     let scaled = product(&moves, &DMatrix::from_diagonal(&eigen.eigenvalues.map(f64::recip)));
     Ok(Shape::Peaked(product(&scaled, &moves.transpose())))
@@ -234,10 +336,27 @@ fn is_a_bent_ridge(
     if movers < 2 {
         return Ok(false);
     }
+    Ok(curvature_near_by(surface, summit, along)? < SLIGHT.max(curvature / 3.0))
+}
+
+/// A maximum that is barely above a bound has little curvature on a log or logit scale. Unlike a ridge's,
+/// that is the same over a shorter distance.
+fn is_a_low_peak(
+    surface: &Surface<'_>,
+    summit: &Summit,
+    along: &DVector<f64>,
+    curvature: f64,
+) -> Result<bool> {
+    let change = curvature_near_by(surface, summit, along)? / curvature - 1.0;
+    Ok(curvature > LOWEST_PEAK && change.abs() < STEADY_CURVATURE)
+}
+
+/// Over a quarter of the distance that the summit was measured at.
+fn curvature_near_by(surface: &Surface<'_>, summit: &Summit, along: &DVector<f64>) -> Result<f64> {
+    let at = &summit.frame.at;
     let reach = summit.reach / 4.0;
     let heights = surface.heights(&[-reach, 0.0, reach].map(|step| (at + along * step, 0)))?;
-    let near_by = (2.0 * heights[1] - heights[0] - heights[2]) / (reach * reach);
-    Ok(near_by < SLIGHT.max(curvature / 3.0))
+    Ok((2.0 * heights[1] - heights[0] - heights[2]) / (reach * reach))
 }
 
 /// From the covariance on the scale searched, through each parameter's slope along every axis.

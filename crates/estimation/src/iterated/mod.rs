@@ -1,37 +1,45 @@
 //! Iterated filtering (Ionides, Nguyen, Atchadé, Stoev and King, *Inference for dynamic and latent
 //! variable models via iterated, perturbed Bayes maps*).
 
-mod job;
+mod ascent;
 mod schedule;
 mod singly;
 mod swarm;
 
 use corpuscle_core::internal::{Varied, check_particles, inside_pool};
-use corpuscle_core::{BlockModel, Error, Parameter, Parametric, Range, Result, Row, Step};
-use corpuscle_filters::FilterBuilder;
+use corpuscle_core::{BlockModel, Error, Parameter, Parametric, Range, Result, Step};
 
 use crate::free::{Free, owned};
-use crate::likelihood::owned_rows;
-use crate::{Fitted, Iterate, Likelihood};
-use job::Job;
+use crate::likelihood::Data;
+use crate::lookout::Stop;
+pub(crate) use ascent::{Ascent, Iterated};
 use schedule::Settings;
 use singly::Singly;
-use swarm::{Pass, Swarm};
+use swarm::Pass;
 
-/// What iterated filtering would otherwise choose for itself.
+/// Iterated filtering (IF2), for [`Fit::iterated`](crate::Fit::iterated), with what it would otherwise choose itself.
+///
+/// Every particle carries its own parameters, which take a small random step before each row and are
+/// resampled with its state. It needs no smooth likelihood, its cost hardly grows with the number of
+/// parameters, and it climbs through rows that no particle can explain.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct IteratedOptions {
     settings: Settings,
     steps: Vec<(String, f64)>,
     initial: Vec<String>,
-    fixed: Vec<String>,
-    seed: u64,
 }
 
 impl IteratedOptions {
-    /// The most particles that it chooses by itself.
-    pub const MOST_PARTICLES: usize = schedule::MOST_PARTICLES;
+    /// The most particles that it would choose by itself.
+    #[doc(hidden)]
+    pub fn most_particles(&self) -> usize {
+        if self.settings.stands_alone {
+            schedule::MOST_PARTICLES
+        } else {
+            schedule::FIRST_PARTICLES
+        }
+    }
 
     /// Fixes the number of particles.
     pub fn particles(mut self, particles: usize) -> Self {
@@ -63,15 +71,10 @@ impl IteratedOptions {
         self
     }
 
-    /// Leaves these parameters alone.
-    pub fn fix(mut self, names: &[impl AsRef<str>]) -> Self {
-        self.fixed.extend(owned(names));
+    /// Ends with the passes, which are then more. The result has no standard errors, and is never called converged.
+    pub fn without_polish(mut self) -> Self {
+        self.settings.stands_alone = true;
         self
-    }
-
-    /// Sets the seed.
-    pub fn seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
     }
 
     fn check(&self) -> Result<()> {
@@ -101,66 +104,30 @@ impl IteratedOptions {
         }
         Ok(free.indices.iter().map(|&index| named.contains(&index) || is_known(index)).collect())
     }
-}
 
-/// Climbs towards the maximum likelihood by iterated filtering (IF2).
-///
-/// Every particle carries its own parameters, which take a small random step before each row and are
-/// resampled with its state. It needs no smooth likelihood, its cost hardly grows with the number of
-/// parameters, and it climbs through rows that no particle can explain. It does not measure the curvature,
-/// so its result has no standard errors and is never called converged: [`Fit`](crate::Fit) can go on from it.
-#[derive(Clone, Debug)]
-#[must_use]
-pub struct IteratedFit<M> {
-    model: M,
-    options: IteratedOptions,
-}
-
-impl<M: BlockModel + Parametric + 'static> IteratedFit<M> {
-    /// Starts from `model`.
-    pub fn new(model: M, options: IteratedOptions) -> Self {
-        Self { model, options }
-    }
-
-    /// Fits the rows.
-    pub fn run(&self, rows: &[impl Row<M::Observation, M::Input>]) -> Result<Fitted<M>> {
-        self.run_until(rows, |_| (), || false)
-    }
-
-    /// [`run`](Self::run), showing the swarm's mean to `observer` after each pass, and asking `stop` before
-    /// each row. Once that says yes, it gives the estimates so far, with the last pass's log-likelihood and an
-    /// infinite error, or [`Error::Cancelled`] if that pass met an impossible row or there was none.
-    pub fn run_until(
+    /// Takes the model's type out.
+    pub(crate) fn over<'a, M: BlockModel + Parametric>(
         &self,
-        rows: &[impl Row<M::Observation, M::Input>],
-        mut observer: impl FnMut(Iterate),
-        stop: impl Fn() -> bool + Sync,
-    ) -> Result<Fitted<M>> {
-        let Self { model, options } = self;
-        options.check()?;
-        let data = owned_rows(rows)?;
-        let free = Free::new(model, &options.fixed)?;
-        let varied = model.varied(&free.indices);
-        let singly = Singly { template: model, free: &free };
-        let varied: &dyn Varied<_, _, _> = varied.as_deref().unwrap_or(&singly);
+        model: &'a M,
+        free: &'a Free,
+        data: &'a Data<M>,
+        stop: Stop<'a>,
+    ) -> Result<Iterated<'a>> {
+        self.check()?;
+        let vectorised = model.varied(&free.indices).filter(|_| free.is_plain());
+        let varied: Box<dyn Varied<_, _, _> + 'a> =
+            vectorised.unwrap_or_else(|| Box::new(Singly { template: model, free }));
+        let are_initial = self.initial_of(free, &|index| varied.acts_only_at_the_start(index))?;
         let blank = model.blank(Step::new(0, &data[0].1));
-        let filter = |swarm: &mut Swarm<'_>, pass: &Pass<'_>| {
-            inside_pool(|| swarm.filter(varied, &blank, &data, pass, &stop))
+        let filter = move |swarm: &mut Vec<f64>, pass: &Pass<'_>| {
+            inside_pool(|| swarm::filter(swarm, &*varied, &blank, data, pass, stop))
         };
-        let plain = Likelihood::filter(FilterBuilder::new(1)).automatic_particles();
-        let job = Job {
-            free: &free,
-            settings: &options.settings,
-            steps: options.steps_of(&free)?,
-            are_initial: options
-                .initial_of(&free, &|index| varied.acts_only_at_the_start(index))?,
+        Ok(Iterated {
+            settings: self.settings.clone(),
+            steps: self.steps_of(free)?,
+            are_initial,
             rows: data.len(),
-            filter: &filter,
-            objective: plain.over(&data, |values| free.model(model, values), &stop),
-            seed: options.seed,
-        };
-        let fitted = job.run(&mut observer)?;
-        let model = free.model(model, &fitted.model)?;
-        Ok(fitted.with_model(model))
+            filter: Box::new(filter),
+        })
     }
 }

@@ -21,14 +21,11 @@ impl<M: BlockModel + Parametric> Varied<M::State, M::Observation, M::Input> for 
         stream: &mut Stream,
     ) {
         let count = states.len();
-        let mut all = self.template.values();
         let particles = states.chunks_mut(1).zip(log_likelihoods.chunks_mut(1));
         for (particle, (state, out)) in particles.enumerate() {
-            for (&index, column) in self.free.indices.iter().zip(values.chunks_exact(count)) {
-                all[index] = column[particle];
-            }
+            let own: Vec<f64> = values.chunks_exact(count).map(|column| column[particle]).collect();
             // The model's own constraints, beyond its ranges, rule a particle out.
-            let Ok(model) = self.template.with_values(&all) else {
+            let Ok(model) = self.free.model(self.template, &own) else {
                 out[0] = f64::NEG_INFINITY;
                 continue;
             };

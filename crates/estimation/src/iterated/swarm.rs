@@ -7,7 +7,7 @@ use corpuscle_core::{
 };
 
 use crate::Axis;
-use crate::objective::Stop;
+use crate::lookout::Stop;
 
 /// Each particle's place on every axis: block by block, with a column for each axis in a block.
 #[derive(Clone, Default)]
@@ -18,8 +18,13 @@ struct Places {
 
 impl Places {
     #[inline]
+    fn cell(&self, particle: usize, axis: usize) -> usize {
+        (particle / BLOCK * self.axes + axis) * BLOCK + particle % BLOCK
+    }
+
+    #[inline]
     fn at(&self, particle: usize, axis: usize) -> f64 {
-        self.cells[(particle / BLOCK * self.axes + axis) * BLOCK + particle % BLOCK]
+        self.cells[self.cell(particle, axis)]
     }
 
     fn resize(&mut self, particles: usize) -> Result<()> {
@@ -41,7 +46,8 @@ impl Split for SomePlaces<'_> {
 }
 
 /// What one pass through the rows is to do.
-pub(super) struct Pass<'a> {
+pub(crate) struct Pass<'a> {
+    pub axes: &'a [Axis],
     pub particles: usize,
     /// The standard deviation of each axis's step before the first row, and before each later one.
     pub first_steps: &'a [f64],
@@ -50,7 +56,7 @@ pub(super) struct Pass<'a> {
 }
 
 /// Where a pass left the swarm.
-pub(super) struct Arrival {
+pub(crate) struct Arrival {
     pub means: Vec<f64>,
     pub variances: Vec<f64>,
     /// Of the perturbed model, over the rows that some particle could explain.
@@ -59,7 +65,42 @@ pub(super) struct Arrival {
     pub impossible_rows: usize,
 }
 
-pub(super) struct Swarm<'a> {
+impl Arrival {
+    /// For a journal.
+    pub fn into_numbers(self) -> Vec<f64> {
+        [vec![self.log_likelihood, self.impossible_rows as f64], self.means, self.variances]
+            .concat()
+    }
+
+    pub fn from_numbers(numbers: &[f64], axes: usize) -> Option<Self> {
+        let (&[log_likelihood, impossible_rows], moments) = numbers.split_first_chunk()?;
+        let (means, variances) = moments.split_at_checked(axes)?;
+        (variances.len() == axes).then(|| Self {
+            means: means.to_vec(),
+            variances: variances.to_vec(),
+            log_likelihood,
+            impossible_rows: impossible_rows as usize,
+        })
+    }
+}
+
+/// Filters the rows once. The parameters go on from the last pass, and the states start afresh. Between passes
+/// the swarm is each of some equally weighted particles' places in turn.
+pub(super) fn filter<X: Clone + Send + Sync, Y: Sync, U: Sync>(
+    between: &mut Vec<f64>,
+    model: &dyn Varied<X, Y, U>,
+    blank: &X,
+    rows: &[(Option<Y>, U)],
+    pass: &Pass<'_>,
+    stop: Stop<'_>,
+) -> Result<Arrival> {
+    let mut swarm = Swarm::new(pass.axes, between)?;
+    let arrival = swarm.filter(model, blank, rows, pass, stop)?;
+    *between = swarm.evened(pass, rows.len())?;
+    Ok(arrival)
+}
+
+struct Swarm<'a> {
     axes: &'a [Axis],
     places: Places,
     weights: Weights,
@@ -71,22 +112,46 @@ pub(super) struct Swarm<'a> {
 }
 
 impl<'a> Swarm<'a> {
-    /// One particle, at the axes' starts.
-    pub fn new(axes: &'a [Axis]) -> Self {
-        let cells = axes.iter().flat_map(|axis| [axis.start(); BLOCK]).collect();
-        Self {
+    fn new(axes: &'a [Axis], between: &[f64]) -> Result<Self> {
+        let count = between.len() / axes.len();
+        let mut places = Places { cells: Vec::new(), axes: axes.len() };
+        places.resize(count)?;
+        for (particle, own) in between.chunks(axes.len()).enumerate() {
+            for (axis, &place) in own.iter().enumerate() {
+                let cell = places.cell(particle, axis);
+                places.cells[cell] = place;
+            }
+        }
+        Ok(Self {
             axes,
-            places: Places { cells, axes: axes.len() },
-            weights: Weights::default(),
+            places,
+            weights: Weights::equal(count)?,
             new_places: Places { cells: Vec::new(), axes: axes.len() },
             new_weights: Weights::default(),
             resampler: Resampler::default(),
             pace: Pace::default(),
-        }
+        })
     }
 
-    /// Filters the rows once. The parameters go on from the last pass, and the states start afresh.
-    pub fn filter<X: Clone + Send + Sync, Y: Sync, U: Sync>(
+    /// Resamples the places once more, as if for another row.
+    fn evened(mut self, pass: &Pass<'_>, row: usize) -> Result<Vec<f64>> {
+        let count = pass.particles;
+        let draw =
+            self.resampler.draw(Resampling::Systematic, &self.weights, count, pass.seed, row)?;
+        let mut between = Vec::with_capacity(count * self.axes.len());
+        for block in 0..count.div_ceil(BLOCK) {
+            let ancestors = &mut [0; BLOCK][..BLOCK.min(count - block * BLOCK)];
+            draw.fill(block, ancestors);
+            for &ancestor in &*ancestors {
+                between.extend(
+                    (0..self.axes.len()).map(|axis| self.places.at(ancestor as usize, axis)),
+                );
+            }
+        }
+        Ok(between)
+    }
+
+    fn filter<X: Clone + Send + Sync, Y: Sync, U: Sync>(
         &mut self,
         model: &dyn Varied<X, Y, U>,
         blank: &X,
@@ -111,23 +176,24 @@ impl<'a> Swarm<'a> {
             let steps = if row == 0 { pass.first_steps } else { pass.later_steps };
             let new_places = SomePlaces { cells: &mut new_places.cells, axes: axes.len() };
             let children = (&mut states[..], new_places);
-            let weighed = new_weights.refill_at(pace, count, children, &|block, out, children| {
-                let (states, SomePlaces { cells, .. }) = children;
-                let ancestors = &mut [0; BLOCK][..states.len()];
-                draw.fill(block, ancestors);
-                if row > 0 {
-                    for (state, &ancestor) in states.iter_mut().zip(&*ancestors) {
-                        state.clone_from(&parents[ancestor as usize]);
+            let weighed =
+                new_weights.refill_at(Some(pace), count, children, &|block, out, children| {
+                    let (states, SomePlaces { cells, .. }) = children;
+                    let ancestors = &mut [0; BLOCK][..states.len()];
+                    draw.fill(block, ancestors);
+                    if row > 0 {
+                        for (state, &ancestor) in states.iter_mut().zip(&*ancestors) {
+                            state.clone_from(&parents[ancestor as usize]);
+                        }
                     }
-                }
-                let stream = &mut Stream::new(pass.seed, Purpose::Move, row, block);
-                wander(places, ancestors, steps, stream, cells);
-                let values = values_of(axes, cells, states.len());
-                let step = Step::new(row, input);
-                model.advance(step, &values, observation.as_ref(), states, out, stream);
-                rule_out_failures(out);
-                Ok(())
-            });
+                    let stream = &mut Stream::new(pass.seed, Purpose::Move, row, block);
+                    wander(places, ancestors, steps, stream, cells);
+                    let values = values_of(axes, cells, states.len());
+                    let step = Step::new(row, input);
+                    model.advance(step, &values, observation.as_ref(), states, out, stream);
+                    rule_out_failures(out);
+                    Ok(())
+                });
             increments.push(self.take_the_children(weighed, count)?);
         }
         Ok(self.arrival(&increments))

@@ -3,6 +3,7 @@
 
 mod chain;
 mod diagnostics;
+mod marginal;
 mod narrow;
 mod priors;
 mod sampling;
@@ -13,13 +14,17 @@ use corpuscle_core::distributions::Density;
 use corpuscle_core::{BlockModel, Parametric, Range, Result, Row};
 use corpuscle_filters::FilterBuilder;
 
-use crate::Likelihood;
 use crate::free::{Free, owned};
-use crate::likelihood::owned_rows;
+use crate::likelihood::{Data, owned_rows};
+use crate::lookout::Stop;
+use crate::{Fate, Fit, Fitted, Likelihood};
 pub use diagnostics::Diagnostics;
+pub use marginal::DensityPoint;
 use priors::Typical;
-use sampling::Settings;
+use sampling::{Lead, Settings};
 pub use sampling::{Posterior, sample_bytes};
+
+type FirstFit<M> = dyn Fn(&Data<M>, Stop<'_>) -> Result<Fitted<M>> + Send + Sync;
 
 /// Samples the parameters' posterior. The chain is exact for any number of particles.
 ///
@@ -33,6 +38,7 @@ pub use sampling::{Posterior, sample_bytes};
 pub struct Pmmh<M: BlockModel> {
     model: M,
     likelihood: Likelihood<M>,
+    first_fit: Option<Arc<FirstFit<M>>>,
     settings: Settings,
 }
 
@@ -41,7 +47,12 @@ impl<M: BlockModel + Parametric + 'static> Pmmh<M> {
     /// warm up.
     pub fn new(model: M, iterations: usize) -> Self {
         let settings = Settings::new(iterations);
-        Self { model, likelihood: Likelihood::best_of(FilterBuilder::new(1)), settings }
+        Self {
+            model,
+            likelihood: Likelihood::best_of(FilterBuilder::new(1)),
+            first_fit: None,
+            settings,
+        }
     }
 
     /// Sets a parameter's prior, which is cut to the parameter's range.
@@ -67,6 +78,16 @@ impl<M: BlockModel + Parametric + 'static> Pmmh<M> {
     pub fn typical(mut self, model: &M, scale: f64) -> Self {
         self.settings.typical = Some(Typical { values: model.values(), scale });
         self
+    }
+
+    /// Runs a fit first, such as a global one, and climbs to the mode from its estimates. Where it can be,
+    /// that climb is by [scoring](crate::FitMethod::Scoring), which needs no smooth likelihood.
+    pub fn after(self, fit: Fit<M>) -> Self
+    where
+        M: Clone + Send,
+    {
+        let run = move |data: &Data<M>, stop: Stop<'_>| fit.run_until(data, |_| (), stop);
+        Self { first_fit: Some(Arc::new(run)), ..self }
     }
 
     /// Keeps a parameter within a narrower range, outside which its prior is zero. Chains then mix
@@ -151,7 +172,14 @@ impl<M: BlockModel + Parametric + 'static> Pmmh<M> {
         let free = Free::new(&self.model, &self.settings.fixed)?;
         let objective =
             self.likelihood.over(&data, |values| free.model(&self.model, values), &stop);
-        self.settings.sample(&free, objective, &tick)
+        let first_fit = self.first_fit.as_ref().map(|fit| {
+            || {
+                let fitted = fit(&data, &stop)?;
+                let has_peaks = fitted.ends.iter().any(|end| end.fate == Fate::OtherPeak);
+                Ok(Lead { values: fitted.model.values(), has_peaks })
+            }
+        });
+        self.settings.sample(&free, objective, first_fit.as_ref().map(|fit| fit as _), &tick)
     }
 }
 

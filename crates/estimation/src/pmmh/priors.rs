@@ -116,6 +116,11 @@ fn default_prior(parameter: &Parameter, typical: Option<(f64, f64)>) -> Prior {
 }
 
 impl Prior {
+    /// It may lack its constant.
+    pub fn log_density(&self, value: f64) -> f64 {
+        (self.log_density)(value)
+    }
+
     /// Says so if it is a default that shapes the posterior, which is given on the scale searched.
     pub fn warning(&self, name: &str, posterior: &Summary) -> Option<String> {
         let Placing { centre, spread } = self.default.as_ref()?;

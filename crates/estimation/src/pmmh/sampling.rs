@@ -7,12 +7,14 @@ use corpuscle_filters::internal::check_memory;
 
 use super::chain::{Chain, Draw, Plan, WARM_UP_KEPT};
 use super::diagnostics::Diagnostics;
+use super::marginal::{DensityPoint, densities};
 use super::narrow::{hidden_disagreement, widen};
 use super::priors::{LogPrior, Prior, Typical, complete, log_prior};
 use crate::Axis;
 use crate::axis::values;
 use crate::fit::climb::{Climb, FAR_HIGHER, Mover};
 use crate::fit::ranking::rank;
+use crate::fit::scoring::suits_scoring;
 use crate::fit::surface::{Frame, Seeds, Surface};
 use crate::free::Free;
 use crate::objective::{Objective, PARTICLE_MULTIPLE};
@@ -26,6 +28,9 @@ const CLIMBING_PARTICLES: usize = 1024;
 const STICKY: f64 = 3.0;
 /// The most that the advice multiplies the particles by, since the variance may be infinite.
 const MOST_EXCESS: f64 = 1000.0;
+
+/// A start from a fit stays within a hundred-thousandth of a range from its ends.
+const FARTHEST_LOGIT: f64 = 11.5;
 
 /// Each half of a chain needs two draws to have a spread.
 const FEWEST_DRAWS: usize = 4;
@@ -42,6 +47,8 @@ pub struct Posterior {
     pub diagnostics: Vec<Diagnostics>,
     /// Each parameter's prior in words, which for one of your own is "as given".
     pub priors: Vec<String>,
+    /// Each parameter's posterior and prior density, across its draws.
+    pub densities: Vec<Vec<DensityPoint>>,
     /// The share of proposals accepted after the warm-up.
     pub acceptance_rate: f64,
     /// The number of particles; `None` for an exact likelihood.
@@ -50,6 +57,13 @@ pub struct Posterior {
     pub advised_particles: Option<usize>,
     /// In plain words, any reason to doubt the draws.
     pub warnings: Vec<String>,
+}
+
+/// What a fit that ran first has found.
+pub(super) struct Lead {
+    /// Of all the parameters.
+    pub values: Vec<f64>,
+    pub has_peaks: bool,
 }
 
 #[derive(Clone)]
@@ -89,18 +103,31 @@ impl Settings {
         &self,
         free: &Free,
         objective: Objective<'_>,
+        first_fit: Option<&dyn Fn() -> Result<Lead>>,
         tick: &(dyn Fn() + Sync),
     ) -> Result<Posterior> {
         self.check(free.indices.len())?;
         let mut target = Target {
             priors: complete(&self.priors, self.typical.as_ref(), free)?,
             axes: self.axes(free)?,
+            by_scoring: first_fit.is_some() && suits_scoring(&objective, free.indices.len()),
             objective,
             seeds: Seeds::new(self.seed),
         };
+        let mut warnings = Vec::new();
+        let mut start: Vec<f64> = target.axes.iter().map(Axis::start).collect();
+        if let Some(first_fit) = first_fit {
+            let lead = first_fit()?;
+            target.move_start(&mut start, free, &lead.values);
+            if lead.has_peaks {
+                let warning = "the likelihood has a second peak, and the chains may keep to the highest; \
+                               a fit with the same starts says where it is";
+                warnings.push(warning.to_owned());
+            }
+        }
         let fallback =
             self.typical.as_ref().and_then(|typical| target.frame_at(free, &typical.values));
-        let mode = target.find_mode(fallback)?;
+        let mode = target.find_mode(start, fallback)?;
 
         let mut chains = Vec::new();
         let outcome = target.with_surface(|surface| {
@@ -108,12 +135,11 @@ impl Settings {
             Plan { surface, mode: &mode, warm_up, iterations, seed, tick }
                 .run(self.chains, &mut chains)
         });
-        let mut warnings = Vec::new();
+        let is_complete = outcome.is_ok();
         match outcome {
             Err(Error::Cancelled) if self.keeps_draws => warnings.push(cut_short(&mut chains)?),
             outcome => outcome?,
         }
-        let is_complete = warnings.is_empty();
         let mut posterior = target.summarise(free.names(), &chains, warnings)?;
         if !target.objective.is_exact() && is_complete {
             match target.advise(&mut posterior) {
@@ -160,6 +186,8 @@ struct Target<'a> {
     axes: Vec<Axis>,
     priors: Vec<Prior>,
     objective: Objective<'a>,
+    /// Whether the mode is found by scoring, and not by Newton's method.
+    by_scoring: bool,
     seeds: Seeds,
 }
 
@@ -173,10 +201,24 @@ impl Target<'_> {
         Ok(log_prior + self.objective.at(&values(&self.axes, places), seed)?)
     }
 
+    /// The prior is shared evenly among the parts, so it adds to their slope and not to their scatter.
+    fn parts(&self, places: &[f64], seed: u64) -> Result<Option<Vec<f64>>> {
+        let log_prior = log_prior(&self.priors, &self.axes, places);
+        if !log_prior.is_finite() {
+            return Ok(None);
+        }
+        let parts = self.objective.parts(&values(&self.axes, places), seed)?;
+        Ok(parts
+            .map(|parts| parts.iter().map(|part| part + log_prior / parts.len() as f64).collect()))
+    }
+
     fn with_surface<T>(&self, work: impl FnOnce(&Surface<'_>) -> T) -> T {
         work(&Surface {
             axes: &self.axes,
             height: &|places, seed| self.log_density(places, seed),
+            parts: &|places, seed| self.parts(places, seed),
+            // A model is not to be built where the prior is zero.
+            foresee: &|_| Ok(()),
             exact: self.objective.is_exact(),
             seeds: &self.seeds,
         })
@@ -184,8 +226,8 @@ impl Target<'_> {
 
     /// Climbs to the mode, and leaves the likelihood calibrated for it. `fallback` is another start,
     /// which counts only if it leads far higher.
-    fn find_mode(&mut self, fallback: Option<Frame>) -> Result<Frame> {
-        let start = Frame::new(&self.axes, self.axes.iter().map(Axis::start).collect());
+    fn find_mode(&mut self, start: Vec<f64>, fallback: Option<Frame>) -> Result<Frame> {
+        let start = Frame::new(&self.axes, start);
         let mut mode = match (self.climb_from(start), fallback) {
             (Err(error), Some(fallback)) if error.is_numerical() => self.climb_from(fallback)?,
             (Ok(mode), Some(fallback)) => {
@@ -201,7 +243,10 @@ impl Target<'_> {
             (outcome, _) => outcome?,
         };
         self.calibrate(&mode, TARGET_VARIANCE, usize::MAX)?;
-        if !self.objective.is_exact() {
+        if self.by_scoring {
+            // With less noise, it measures the shape better.
+            self.climb(&mut mode)?;
+        } else if !self.objective.is_exact() {
             // With seeds of its own, it leaves the draws from a good frame as they are.
             let seeds = self.seeds.apart();
             self.with_surface(|surface| widen(&Surface { seeds: &seeds, ..*surface }, &mut mode))?;
@@ -213,10 +258,34 @@ impl Target<'_> {
         let mut mode =
             rank(&self.objective, &self.axes, vec![start], self.seeds.next())?.swap_remove(0);
         self.calibrate(&mode, CLIMBING_VARIANCE, CLIMBING_PARTICLES)?;
-        self.with_surface(|surface| {
-            Climb { surface, mover: Mover::Newton, report: &|_| () }.roughly_shaped(&mut mode)
-        })?;
+        self.climb(&mut mode)?;
         Ok(mode)
+    }
+
+    fn climb(&self, frame: &mut Frame) -> Result<()> {
+        self.with_surface(|surface| {
+            if self.by_scoring {
+                return Climb { surface, mover: Mover::Scoring, report: &|_| () }.roughly(frame);
+            }
+            Climb { surface, mover: Mover::Newton, report: &|_| () }.roughly_shaped(frame)
+        })
+    }
+
+    /// Takes each of a fit's values that its prior allows. One far out towards a bound is brought in, since
+    /// the posterior has no mass where the scale is stretched so.
+    fn move_start(&self, start: &mut [f64], free: &Free, values: &[f64]) {
+        for (k, (axis, &index)) in self.axes.iter().zip(&free.indices).enumerate() {
+            let Some(&value) = values.get(index).filter(|value| axis.contains(**value)) else {
+                continue;
+            };
+            let mut place = axis.place(value);
+            if axis.ends() == (true, true) {
+                place = place.clamp(-FARTHEST_LOGIT, FARTHEST_LOGIT);
+            }
+            if self.priors[k].log_density(axis.value(place)).is_finite() {
+                start[k] = place;
+            }
+        }
     }
 
     fn higher_of(&mut self, mode: Frame, fallback: Frame) -> Result<Frame> {
@@ -271,6 +340,7 @@ impl Target<'_> {
         let all_draws = || chains.iter().flat_map(|chain| &chain.kept);
         let mut draws = Vec::new();
         let mut diagnostics = Vec::new();
+        let mut all_densities = Vec::new();
         for (k, name) in names.iter().enumerate() {
             let value_of = |draw: &Draw| self.axes[k].value(draw.place[k]);
             let by_chain: Vec<Vec<f64>> =
@@ -283,7 +353,14 @@ impl Target<'_> {
                 warnings.push(format!("{name}: {warning}"));
             }
             let places = Particles::equal(all_draws().map(|draw| draw.place[k]).collect())?;
-            warnings.extend(self.priors[k].warning(name, &places.summary_of(|place| *place)?));
+            let summary = places.summary_of(|place| *place)?;
+            warnings.extend(self.priors[k].warning(name, &summary));
+            all_densities.push(densities(
+                &self.axes[k],
+                &self.priors[k],
+                places.states(),
+                found.ess,
+            ));
             draws.push(by_chain);
             diagnostics.push(found);
         }
@@ -297,6 +374,7 @@ impl Target<'_> {
             draws,
             diagnostics,
             priors: self.priors.iter().map(|prior| prior.text.clone()).collect(),
+            densities: all_densities,
             acceptance_rate: accepted as f64 / all_draws().count() as f64,
             particles: (!self.objective.is_exact()).then(|| self.objective.particles()),
             advised_particles: None,

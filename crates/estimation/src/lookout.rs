@@ -1,0 +1,54 @@
+//! Following a filter through its rows.
+
+use corpuscle_core::{Error, Result};
+
+/// The most rows between two looks at whether to stop.
+const ROWS_AT_A_TIME: usize = 128;
+/// A series whose parts are recorded is cut into about this many, if it has the rows.
+const PARTS: usize = 512;
+
+/// Says whether the caller wants the work to end.
+pub(crate) type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
+
+/// Asks now and then whether a run should stop, and may record what each part of the series added.
+#[doc(hidden)]
+#[allow(missing_debug_implementations, reason = "it holds a closure")]
+pub struct Lookout<'a> {
+    stop: Stop<'a>,
+    /// Each part's log-likelihood given those before it, if that is wanted.
+    pub(crate) parts: Option<Vec<f64>>,
+}
+
+impl<'a> Lookout<'a> {
+    /// One that records nothing.
+    pub fn new(stop: Stop<'a>) -> Self {
+        Self { stop, parts: None }
+    }
+
+    pub(crate) fn recording(stop: Stop<'a>) -> Self {
+        Self { stop, parts: Some(Vec::new()) }
+    }
+
+    /// Hands the rows to `run` a few at a time. That gives the log-likelihood so far, and the last is returned.
+    pub fn follow<R>(
+        &mut self,
+        rows: &[R],
+        run: &mut dyn FnMut(&[R]) -> Result<f64>,
+    ) -> Result<f64> {
+        let length = match self.parts {
+            Some(_) => rows.len().div_ceil(PARTS).clamp(1, ROWS_AT_A_TIME),
+            None => ROWS_AT_A_TIME,
+        };
+        let mut log_likelihood = 0.0;
+        for (index, part) in rows.chunks(length).enumerate() {
+            if index > 0 && (self.stop)() {
+                return Err(Error::Cancelled);
+            }
+            let before = std::mem::replace(&mut log_likelihood, run(part)?);
+            if let Some(parts) = &mut self.parts {
+                parts.push(log_likelihood - before);
+            }
+        }
+        Ok(log_likelihood)
+    }
+}
