@@ -2,6 +2,8 @@
 
 mod filters;
 mod fits;
+mod global;
+mod profiles;
 mod searches;
 mod single_run;
 mod streams;
@@ -20,6 +22,10 @@ pub const SUITE: Suite = Suite {
         searches::EXPERIMENT,
         fits::SIMULATED,
         fits::REAL,
+        global::SMALL,
+        global::DACCA,
+        global::LONDON,
+        profiles::EXPERIMENT,
         single_run::EXPERIMENT,
         streams::EXPERIMENT,
         sweep::EXPERIMENT,
