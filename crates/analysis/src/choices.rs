@@ -12,7 +12,8 @@ use crate::monitor::Messenger;
 use crate::request::{Command, Request};
 
 /// Options that their command always uses, and that no checkpoint records.
-const READ_DIRECTLY: [&str; 9] = [
+const READ_DIRECTLY: [&str; 10] = [
+    "simulations",
     "time_limit",
     "steps",
     "forecast",
@@ -62,6 +63,7 @@ fn given_in(request: &Request) -> Map<String, Value> {
         Command::Smooth(options) => json!(options),
         Command::Fit(options) => json!(options),
         Command::Profile(options) => json!(options.fit),
+        Command::Check(options) => json!(options),
         Command::Sample(options) => json!(options),
     };
     let reading = &request.reading;

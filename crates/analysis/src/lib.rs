@@ -64,12 +64,13 @@ pub use listing::{ModelListing, ParameterListing, list_models};
 pub use monitor::{Message, Monitor, Progress, Stage};
 pub use names::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, Named,
-    PeriodName, PolishName, ProposalName, ResamplingName, SmoothMethod, TransformName,
+    PeriodName, PolishName, ProposalName, RandomNumbersName, ResamplingName, SmoothMethod,
+    TransformName,
 };
 pub use options::{
-    FilterOptions, FitOptions, ParticleOptions, ProfileOptions, ReadingOptions, SampleOptions,
-    SimulateOptions, SmoothOptions,
+    CheckOptions, FilterOptions, FitOptions, ParticleOptions, ProfileOptions, ReadingOptions,
+    SampleOptions, SimulateOptions, SmoothOptions,
 };
-pub use outcome::{EndSummary, Outcome, PosteriorSummary, SeriesSummary, Summary};
+pub use outcome::{EndSummary, Outcome, PosteriorSummary, ResidualSummary, SeriesSummary, Summary};
 pub use request::{Command, Data, ModelChoice, Outputs, Parameters, Request};
 pub use source::Source;

@@ -90,6 +90,8 @@ words! {
     }
     /// What follows iterated filtering.
     PolishName { Newton = "newton", Scoring = "scoring", Spsa = "spsa", None = "none" }
+    /// Whether a chain's runs share random numbers.
+    RandomNumbersName { Fresh = "fresh", Correlated = "correlated" }
     /// How a recursive fit estimates the gradient.
     GradientName { Fdsa = "fdsa", Spsa = "spsa", Spsa2 = "spsa2" }
     /// Where new particles are drawn from.

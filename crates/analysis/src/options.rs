@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::failure::{Failure, Result};
 use crate::names::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, PeriodName,
-    PolishName, ProposalName, ResamplingName, SmoothMethod, TransformName,
+    PolishName, ProposalName, RandomNumbersName, ResamplingName, SmoothMethod, TransformName,
 };
 use crate::source::Source;
 
@@ -98,6 +98,19 @@ pub struct ProfileOptions {
     pub fit: FitOptions,
 }
 
+/// Setting a fitted model against its data.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct CheckOptions {
+    /// The number of simulations; 500 by default.
+    pub simulations: Option<usize>,
+    /// Parameters that were not fitted, which the AIC does not count. Nor does it those named `initial_*`, unless freed.
+    pub fix: Vec<String>,
+    /// `initial_*` parameters that were fitted.
+    pub free: Vec<String>,
+}
+
 /// Sampling the parameters' posterior.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -111,6 +124,8 @@ pub struct SampleOptions {
     pub warm_up: Option<usize>,
     /// Priors, each as `name=normal(0,1)` or the like.
     pub prior: Vec<String>,
+    /// `correlated` takes effect where a pilot shows that it saves work. It is the default for a model file.
+    pub random_numbers: Option<RandomNumbersName>,
     /// The starts of a global fit that comes first. A model whose default fit is `if2` has one anyway.
     pub starts: Option<usize>,
     /// Where some parameters' starts are drawn for it, each as `name=low:high`.

@@ -80,7 +80,7 @@ pub struct Summary {
     /// Whether the fit ended at a maximum that the data determine.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub converged: Option<bool>,
-    /// Akaike's criterion for a fit: twice its free parameters, less twice its log-likelihood.
+    /// Akaike's criterion for a fit or a check: twice its free parameters, less twice its log-likelihood.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub aic: Option<f64>,
     /// For a global fit, where each start ended.
@@ -95,6 +95,12 @@ pub struct Summary {
     /// Its interval, with `None` for an open end.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub interval: Option<[Option<f64>; 2]>,
+    /// For a check, the residuals of each datum that has enough of them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub residuals: Option<IndexMap<String, ResidualSummary>>,
+    /// For chains with particles, whether their random numbers were correlated.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub correlated: Option<bool>,
     /// The share of proposals that the chains accepted.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub acceptance_rate: Option<f64>,
@@ -154,6 +160,24 @@ pub struct EndSummary {
     pub log_likelihood_standard_error: Option<f64>,
     /// `best`, `polished`, `other peak`, `dropped`, `failed` or `unfinished`.
     pub fate: String,
+}
+
+/// One datum's residuals, which a right model makes independent and standard normal.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ResidualSummary {
+    /// How many there are.
+    pub count: usize,
+    /// Their mean.
+    pub mean: f64,
+    /// Their standard deviation.
+    pub sd: f64,
+    /// The share of the data within their prediction's 90% band.
+    pub coverage: f64,
+    /// The correlation of each with the next.
+    pub autocorrelation: f64,
+    /// Of the tests for `bias`, `spread`, `shape`, `dependence`, `clustering` and an `outlier`.
+    pub p_values: IndexMap<String, f64>,
 }
 
 /// One parameter's posterior.

@@ -49,7 +49,7 @@ impl GivenParameters {
                 Parameters::Text(text) => {
                     given.add(naming.parse_assignments(text, "--set")?, "--set")
                 }
-                Parameters::Toml(source) => {
+                Parameters::File(source) => {
                     let assignments = match source {
                         Source::Path(path) => naming.read_parameters(path)?,
                         Source::Bytes { name, bytes } => {

@@ -1,6 +1,6 @@
 //! The columns that set a model file's data against their one-step prediction.
 
-use corpuscle_catalogue::AnyModel;
+use corpuscle_catalogue::{AnyModel, Input, Shape, StreamingRun};
 use corpuscle_language::Ability;
 
 use crate::context::Context;
@@ -33,6 +33,15 @@ impl<'a> Predictions<'a> {
 
     pub fn are_made(&self) -> bool {
         !self.columns.is_empty()
+    }
+
+    /// The five statistics of each datum in the run's next row, if predictions are made.
+    pub fn next(
+        &self,
+        run: &dyn StreamingRun,
+        input: &Input,
+    ) -> Option<corpuscle::Result<Vec<f64>>> {
+        self.are_made().then(|| Shape::of_predictions(&run.predict(input)?))
     }
 
     /// One row's values. A prediction that failed is left empty, since the run itself may be sound.

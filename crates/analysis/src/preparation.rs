@@ -82,8 +82,7 @@ pub(crate) fn prepare<'a>(
     let missing = given.missing(&model);
     let mut fixed = Vec::new();
     if need != Need::Values {
-        fixed = self::fixed(&model, choices)?;
-        fix_unused(&model, &mut fixed, context.messenger);
+        fixed = held_by_an_estimator(&model, choices, context.messenger)?;
     }
     let rows = RowMaker::new(&model, table, input.reader.last_instant());
     let held = if need == Need::Values { given.clone() } else { given.only(&fixed) };
@@ -162,18 +161,24 @@ fn doubt_another_series(context: &Context<'_>, columns: &[String], choices: &mut
     }
 }
 
-/// Nothing in the data could say anything of a parameter that the likelihood does not depend on.
-fn fix_unused(model: &AnyModel, fixed: &mut Vec<String>, messenger: &Messenger<'_>) {
-    let Some(file) = model.file() else { return };
+/// The parameters that were fixed, and any that the likelihood does not depend on, as the data can say nothing of those.
+pub(crate) fn held_by_an_estimator(
+    model: &AnyModel,
+    choices: &mut Choices,
+    messenger: &Messenger<'_>,
+) -> Result<Vec<String>> {
+    let mut held = fixed(model, choices)?;
+    let Some(file) = model.file() else { return Ok(held) };
     let mut unused = file.unused_parameters();
-    unused.retain(|name| !fixed.iter().any(|fixed| fixed == name));
+    unused.retain(|name| !held.iter().any(|held| held == name));
     if !unused.is_empty() {
         messenger.doubt(format!(
             "the likelihood does not depend on {}, so it is not estimated",
             listed(&unused)
         ));
-        fixed.extend(unused.into_iter().map(str::to_owned));
+        held.extend(unused.into_iter().map(str::to_owned));
     }
+    Ok(held)
 }
 
 /// `source` says where the values that were not given came from.

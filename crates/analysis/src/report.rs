@@ -2,14 +2,16 @@
 
 use std::fmt::Write as _;
 
-use corpuscle::{Estimate, FittedParameter, Posterior, Profile, Replicates};
+use corpuscle::{
+    CheckedComponent, Estimate, FittedParameter, Posterior, Profile, Replicates, Residuals,
+};
 use corpuscle_catalogue::Shape;
 use indexmap::IndexMap;
 use serde_json::{Map, Value};
 
 use crate::failure::Result;
 use crate::monitor::Messenger;
-use crate::outcome::{EndSummary, PosteriorSummary, Summary};
+use crate::outcome::{EndSummary, PosteriorSummary, ResidualSummary, Summary};
 use crate::text::{ends, listed, number, short};
 
 /// The text leaves more components than this to the table.
@@ -170,8 +172,7 @@ impl Report {
         self.summary.converged = Some(converged);
     }
 
-    pub fn aic(&mut self, log_likelihood: f64, free: usize) {
-        let aic = 2.0 * (free as f64 - log_likelihood);
+    pub fn aic(&mut self, aic: f64) {
         self.summary.aic = Some(aic);
         self.line("AIC", &if aic.abs() < HUGE { format!("{aic:.2}") } else { number(aic) });
     }
@@ -208,6 +209,32 @@ impl Report {
         self.summary.interval = Some(interval);
     }
 
+    pub fn residuals(&mut self, components: &[CheckedComponent]) {
+        let mut summaries = IndexMap::new();
+        for CheckedComponent { name, residuals, .. } in components {
+            let Some(residuals) = residuals else { continue };
+            let Residuals { count, mean, sd, coverage, .. } = *residuals;
+            let autocorrelation = residuals.autocorrelations[0];
+            if summaries.len() < MOST_COMPONENTS {
+                let [mean, sd] = [mean, sd].map(|value| {
+                    if value.abs() < HUGE { format!("{value:.2}") } else { number(value) }
+                });
+                let text = format!(
+                    "{name}: mean {mean}, sd {sd}, autocorrelation {autocorrelation:.2}; {:.0}% in the 90% band",
+                    100.0 * coverage
+                );
+                self.line("residuals", &text);
+            }
+            let p_values =
+                residuals.p_values.iter().map(|(fault, p)| (fault.name().to_owned(), *p)).collect();
+            summaries.insert(
+                name.clone(),
+                ResidualSummary { count, mean, sd, coverage, autocorrelation, p_values },
+            );
+        }
+        self.summary.residuals = Some(summaries);
+    }
+
     /// For chains that were stopped before their first draws.
     pub fn no_posterior(&mut self) {
         self.summary.posterior = Some(IndexMap::new());
@@ -215,6 +242,10 @@ impl Report {
     }
 
     pub fn posterior(&mut self, posterior: &Posterior) {
+        self.summary.correlated = posterior.particles.and(Some(posterior.correlated));
+        if posterior.correlated {
+            self.line("random numbers", "correlated");
+        }
         self.summary.acceptance_rate = Some(posterior.acceptance_rate);
         self.line("acceptance rate", &format!("{:.3}", posterior.acceptance_rate));
         self.summary.advised_particles = posterior.advised_particles;

@@ -9,8 +9,8 @@ use serde_json::{Map, Value};
 
 use crate::failure::Failure;
 use crate::options::{
-    FilterOptions, FitOptions, ParticleOptions, ProfileOptions, ReadingOptions, SampleOptions,
-    SimulateOptions, SmoothOptions, check_finite,
+    CheckOptions, FilterOptions, FitOptions, ParticleOptions, ProfileOptions, ReadingOptions,
+    SampleOptions, SimulateOptions, SmoothOptions, check_finite,
 };
 use crate::source::Source;
 
@@ -121,6 +121,8 @@ pub enum Command {
     Fit(FitOptions),
     /// Profile the likelihood in one parameter.
     Profile(ProfileOptions),
+    /// Set a fitted model against its data.
+    Check(CheckOptions),
     /// Sample the posterior.
     Sample(SampleOptions),
 }
@@ -188,8 +190,8 @@ pub enum Parameters {
     Values(Map<String, Value>),
     /// As `--set` takes them: `a=1,b=[[1,0],[0,1]]`.
     Text(String),
-    /// A TOML file.
-    Toml(Source),
+    /// A TOML file, or the JSON that a fit has given.
+    File(Source),
 }
 
 /// What to make beside the summary. By default, only the table.

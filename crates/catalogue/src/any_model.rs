@@ -11,6 +11,7 @@ use corpuscle_language::TextModel;
 use crate::erased::Stateless;
 use crate::facts::Facts;
 use crate::plans::{FilterPlan, FitPlan, MixturePlan, ParticleSmoother, SamplePlan};
+use crate::prediction::Simulations;
 use crate::rows::{Row, Simulation};
 use crate::shape::Shape;
 use crate::smoothing::{SmoothedRows, SmoothingObserver};
@@ -107,6 +108,12 @@ impl AnyModel {
     /// An endless simulation.
     pub fn simulate(&self, seed: u64) -> Simulation<'_> {
         self.methods.stateless().simulate(seed)
+    }
+
+    /// So many of them, which go from row to row together.
+    pub fn simulations(&self, count: usize, seed: u64) -> Result<Simulations<'_>> {
+        let mut draw = self.methods.stateless().simulations(count, seed)?;
+        Ok(Box::new(move |input| Ok(self.facts.shape.with_angles(draw(input)?))))
     }
 
     /// The model at some guesses from a scalar series, the likeliest first.

@@ -225,7 +225,9 @@ fn switching_ar(_: &mut dyn StructuralValues) -> Result<AnyModel> {
 
 fn bearings_only(_: &mut dyn StructuralValues) -> Result<AnyModel> {
     let mut model = Recipe::new(BearingsOnly::new(0.01, 0.01)?).gaussian().finish();
-    model.facts_mut().shape.components = PLANE.map(String::from).into();
+    let shape = &mut model.facts_mut().shape;
+    shape.components = PLANE.map(String::from).into();
+    shape.observed_angles = vec![0];
     Ok(model)
 }
 

@@ -7,12 +7,13 @@ use std::sync::Arc;
 
 use corpuscle::internal::BoxedVaried;
 use corpuscle::{
-    Additive, Block, BlockModel, BlockNoise, Error, LookAhead, Parameter, Parametric, Proposal,
-    Result, Step, Stream, SufficientStatistics, TransitionDensity,
+    Additive, Block, BlockModel, BlockNoise, Error, LookAhead, Origins, Parameter, Parametric,
+    Prediction, Proposal, Purpose, Result, Step, Stream, SufficientStatistics, TransitionDensity,
 };
 use corpuscle_language::TextModel;
 
 use crate::plans::{MixturePlan, Steering};
+use crate::prediction::Simulations;
 use crate::rows::{Input, Observed, Row, Simulation};
 use crate::shape::Shape;
 use crate::state::State;
@@ -26,6 +27,16 @@ pub(crate) trait Stateless: Send + Sync {
     fn covariances(&self) -> Vec<Vec<usize>>;
 
     fn simulate(&self, seed: u64) -> Simulation<'_>;
+
+    fn simulations(&self, count: usize, seed: u64) -> Result<Simulations<'_>> {
+        let mut seeds = Stream::new(seed, Purpose::Replicate, 0, 0);
+        let mut paths: Vec<_> = (0..count).map(|_| self.simulate(seeds.seed())).collect();
+        Ok(Box::new(move |input| {
+            let rows: Result<Vec<_>> =
+                paths.iter_mut().map(|path| Ok(path(input)?.observation)).collect();
+            Ok(Prediction::of_rows(&rows?))
+        }))
+    }
 
     /// The model, if it is a file's.
     fn file(&self) -> Option<TextModel> {
@@ -80,6 +91,8 @@ pub(crate) trait Kernels<X: State>: Stateless {
     fn weigh_parents(&self, step: Step<'_, Input>, parents: &[X], child: &X, out: &mut [f64]);
 
     fn moves_singularly(&self, step: Step<'_, Input>, parent: &X) -> bool;
+
+    fn predict(&self, step: Step<'_, Input>, origins: &Origins<'_, X>) -> Result<Vec<Prediction>>;
 
     // No built-in model needs the next six.
 

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use corpuscle::internal::{BoxedVaried, Varied};
 use corpuscle::{
-    BlockModel, BlockNoise, Error, KalmanFilter, LinearMap, LinearModel, Parameter, Parametric,
-    Result, Step, Stream, TransitionDensity, Vector, rts,
+    BlockModel, BlockNoise, Error, KalmanFilter, LinearMap, LinearModel, Origins, Parameter,
+    Parametric, Prediction, Result, Step, Stream, TransitionDensity, Vector, rts,
 };
 use corpuscle_language::{Ability, Paths, TextModel};
 
@@ -14,6 +14,7 @@ use crate::any_model::{AnyModel, Methods};
 use crate::erased::{Erased, Kernels, Stateless};
 use crate::facts::{Abilities, ExactKind, Facts, Structure};
 use crate::methods::{ByState, Extras, add_vector_parts};
+use crate::prediction::{Simulations, paths_from};
 use crate::rows::{
     Input, Observed, Row, RowFormat, SimulatedRow, Simulation, file_step, typed_row,
 };
@@ -49,6 +50,9 @@ impl AnyModel {
             components: [&outline.states[..], &outline.reports].concat(),
             reported: outline.reports.len(),
             predicted: outline.data.clone(),
+            observed_angles: (0..outline.data.len())
+                .filter(|&datum| model.is_angle(&outline.data[datum]))
+                .collect(),
             ..Shape::default()
         };
         let facts = Facts::plain(abilities, structure, RowFormat::of::<AnySize, Input>(), shape);
@@ -81,6 +85,11 @@ impl<X> Stateless for File<X> {
         simulate(&self.plain, seed)
     }
 
+    fn simulations(&self, count: usize, seed: u64) -> Result<Simulations<'_>> {
+        let mut paths = Paths::new(&self.plain, count, seed)?;
+        Ok(Box::new(move |input| draw_data(&mut paths, input)))
+    }
+
     fn file(&self) -> Option<TextModel> {
         Some(self.plain.clone())
     }
@@ -92,6 +101,11 @@ impl<X> Stateless for File<X> {
     fn exact_smoother(&self, rows: &[Row], shape: &Shape) -> Result<Vec<Vec<f64>>> {
         smooth_exactly(&self.plain, rows, shape.clone())
     }
+}
+
+fn draw_data(paths: &mut Paths, input: &Input) -> Result<Vec<Prediction>> {
+    paths.step(file_step(Step::new(0, input)).input)?;
+    Ok(Prediction::of_rows(&paths.data()))
 }
 
 fn smooth_exactly(model: &TextModel, rows: &[Row], mut shape: Shape) -> Result<Vec<Vec<f64>>> {
@@ -162,6 +176,10 @@ impl<X: State + Vector> Kernels<X> for File<X> {
 
     fn moves_singularly(&self, step: Step<'_, Input>, parent: &X) -> bool {
         self.typed.moves_singularly(file_step(step), parent)
+    }
+
+    fn predict(&self, step: Step<'_, Input>, origins: &Origins<'_, X>) -> Result<Vec<Prediction>> {
+        draw_data(&mut paths_from(&self.plain, step.index, origins)?, step.input)
     }
 
     fn move_dimension(&self, step: Step<'_, Input>, parent: &X, child: &X) -> usize {

@@ -246,6 +246,12 @@ impl<X: State> Methods for ByState<X> {
         if let Some(fit) = &plan.first_fit {
             sampler = sampler.after(self.planned_fit(fit)?);
         }
+        if plan.has_several_scales {
+            sampler = sampler.on_several_scales();
+        }
+        if plan.may_correlate {
+            sampler = sampler.correlated();
+        }
         if let Some((values, scale)) = &plan.typical {
             sampler = sampler.typical(&self.model.with_values(values)?, *scale);
         }

@@ -161,6 +161,10 @@ pub struct SamplePlan {
     pub ranges: Vec<(String, Range)>,
     /// The values and the scale that the other priors are placed by.
     pub typical: Option<(Vec<f64>, f64)>,
+    /// Whether the random numbers are correlated, where that helps.
+    pub may_correlate: bool,
+    /// Whether the chains step on several scales.
+    pub has_several_scales: bool,
     /// The draws kept from each chain.
     pub iterations: usize,
     /// The iterations before those.

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use corpuscle::{Result, Vector};
+use corpuscle::{Numbers, Result, Vector};
 use corpuscle_language::{RowInput, TextRow};
 use serde::{Deserialize, Serialize};
 
@@ -96,13 +96,11 @@ impl RowFormat {
 }
 
 /// A model's own type of observation.
-pub(crate) trait Observation {
+pub(crate) trait Observation: Numbers {
     /// From a row with at least one value.
     fn observe(values: &[Option<f64>]) -> Observed;
 
     fn from_observed(observed: &Observed) -> Self;
-
-    fn numbers(&self) -> Vec<f64>;
 }
 
 impl Observation for u64 {
@@ -117,10 +115,6 @@ impl Observation for u64 {
             _ => u64::MAX,
         }
     }
-
-    fn numbers(&self) -> Vec<f64> {
-        vec![*self as f64]
-    }
 }
 
 impl Observation for f64 {
@@ -134,10 +128,6 @@ impl Observation for f64 {
             Observed::Real(value) => *value,
             _ => f64::NAN,
         }
-    }
-
-    fn numbers(&self) -> Vec<f64> {
-        vec![*self]
     }
 }
 
@@ -156,10 +146,6 @@ macro_rules! vector_observations {
                     *component = values.get(k).copied().unwrap_or(f64::INFINITY);
                 }
                 vector
-            }
-
-            fn numbers(&self) -> Vec<f64> {
-                self.components().to_vec()
             }
         }
     )+};

@@ -1,13 +1,14 @@
 //! The columns that describe a belief about the state.
 
 use corpuscle::internal::{Column, unroll};
-use corpuscle::{Moments, Particles, Result, Step, Summary};
+use corpuscle::{Moments, Particles, Prediction, Result, Step, Summary};
 use corpuscle_language::TextModel;
 
 use crate::rows::{Input, file_step};
 use crate::state::State;
 
-const STATISTICS: [&str; 5] = ["mean", "sd", "q05", "q50", "q95"];
+/// What describes one number's distribution in a table.
+pub const STATISTICS: [&str; 5] = ["mean", "sd", "q05", "q50", "q95"];
 
 /// A set of regimes whose probability gets a column.
 #[derive(Clone, Copy, Debug)]
@@ -29,9 +30,11 @@ pub struct Shape {
     pub measured: Option<usize>,
     /// How many of the components are reports.
     pub reported: usize,
-    /// The data that get a one-step prediction. Only a model file's do.
+    /// The data whose predictions a filter's table has. Only a model file's do.
     pub predicted: Vec<String>,
-    /// What works those two out.
+    /// Which of the data are angles.
+    pub observed_angles: Vec<usize>,
+    /// What works out the reports.
     pub(crate) file: Option<TextModel>,
     /// The number and the input of the row whose belief is being tabulated, which reports may read.
     pub(crate) row: (usize, Input),
@@ -77,6 +80,28 @@ impl Shape {
             columns.extend(STATISTICS.map(|statistic| format!("{name}_predicted_{statistic}")));
         }
         columns
+    }
+
+    /// Has the predictions of angles taken round the circle.
+    pub(crate) fn with_angles(&self, mut predictions: Vec<Prediction>) -> Vec<Prediction> {
+        for &datum in &self.observed_angles {
+            if let Some(prediction) = predictions.get_mut(datum) {
+                prediction.as_angles();
+            }
+        }
+        predictions
+    }
+
+    /// The five statistics of each prediction, with NaN where there is none.
+    pub fn of_predictions(predictions: &[Prediction]) -> Result<Vec<f64>> {
+        let mut row = Vec::new();
+        for prediction in predictions {
+            match prediction.summary()? {
+                Some(summary) => push_statistics(&mut row, &summary),
+                None => row.extend([f64::NAN; STATISTICS.len()]),
+            }
+        }
+        Ok(row)
     }
 
     /// The number of the state's own components.

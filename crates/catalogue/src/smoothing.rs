@@ -9,7 +9,7 @@ use corpuscle::{
 use crate::accuracy::{Assessed, Relations, Support, worths};
 use crate::erased::Erased;
 use crate::plans::ParticleSmoother;
-use crate::prediction::Outlook;
+use crate::prediction::predict;
 use crate::rows::Row;
 use crate::shape::Shape;
 use crate::state::State;
@@ -68,9 +68,9 @@ pub(crate) fn smooth<X: State>(
         at_the_row.move_to(step.index, step.input);
         let shape = &at_the_row;
         if observer.wants_predictions() {
+            let predictions = predict(generation.model, step, &settings, generation.previous);
             observer.predicted(
-                Outlook::of_particles(step.index, &settings, generation.previous)
-                    .predict(shape, step.input),
+                predictions.and_then(|own| Shape::of_predictions(&shape.with_angles(own))),
             );
         }
         let particles = generation.particles;

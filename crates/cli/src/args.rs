@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand};
+use clap::{Arg, Args, Parser, Subcommand};
 use corpuscle_analysis::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, Named,
-    PeriodName, PolishName, ProposalName, ResamplingName, SmoothMethod, TransformName,
+    PeriodName, PolishName, ProposalName, RandomNumbersName, ResamplingName, SmoothMethod,
+    TransformName,
 };
 
 /// Filter, smooth and fit a time series with a state-space model.
@@ -31,14 +32,8 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// Read a model file, and say what it declares and which methods it has
-    Check {
-        /// The path of a .ssm file
-        model: String,
-        /// Print one JSON object
-        #[arg(long)]
-        json: bool,
-    },
+    /// Say what a model file declares; with data, set a fitted model against them
+    Check(CheckArgs),
     /// Draw a series from a model; the table goes to standard output unless another output is asked for
     Simulate(SimulateArgs),
     /// Estimate each row's hidden state from the rows so far, and the likelihood
@@ -65,8 +60,8 @@ pub struct Common {
     /// Parameters, as a=1,b=2; for an estimator, the start
     #[arg(long, value_name = "NAME=VALUE,...")]
     pub set: Vec<String>,
-    /// Parameters from a TOML file; --set overrides them
-    #[arg(long, value_name = "FILE.toml")]
+    /// Parameters from a TOML file, or from what `fit --json` printed; --set overrides them
+    #[arg(long, value_name = "FILE")]
     pub params: Option<PathBuf>,
     /// Write the table as CSV; - prints it, and moves the summary to standard error
     #[arg(long, value_name = "FILE")]
@@ -93,7 +88,8 @@ pub struct SeriesArgs {
     #[command(flatten)]
     pub common: Common,
     /// A table of observations, or - for standard input
-    pub data: PathBuf,
+    #[arg(required = true)]
+    pub data: Option<PathBuf>,
     #[command(flatten)]
     pub reading: Reading,
     #[command(flatten)]
@@ -156,7 +152,7 @@ pub struct Reading {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Particles")]
 pub struct ParticleArgs {
-    /// How many [default: filter 10000; mkf, smooth 1000; recursive 2000; fit, sample: as needed]
+    /// How many [default: filter, check 10000; mkf, smooth 1000; recursive 2000; fit, sample: as needed]
     #[arg(long, value_name = "N")]
     pub particles: Option<usize>,
     /// Where new particles are drawn from
@@ -338,6 +334,30 @@ pub struct ProfileArgs {
 }
 
 #[derive(Debug, Args)]
+#[command(mut_args = without_data_only_a_listing)]
+pub struct CheckArgs {
+    /// Series to simulate beside the data [default: 500]
+    #[arg(long, value_name = "N")]
+    pub simulations: Option<usize>,
+    /// Parameters that were not fitted, which the AIC does not count; nor does it initial_* ones, unless freed
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    pub fix: Vec<String>,
+    /// initial_* parameters that were fitted
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    pub free: Vec<String>,
+    #[command(flatten)]
+    pub series: SeriesArgs,
+}
+
+fn without_data_only_a_listing(arg: Arg) -> Arg {
+    match arg.get_id().as_str() {
+        "model" | "json" => arg,
+        "data" => arg.required(false),
+        _ => arg.requires("data"),
+    }
+}
+
+#[derive(Debug, Args)]
 pub struct SampleArgs {
     /// Draws kept from each chain
     #[arg(long, value_name = "K")]
@@ -351,6 +371,9 @@ pub struct SampleArgs {
     /// A prior: flat, uniform(a,b), normal(m,sd), lognormal(m,sd), exponential(rate), gamma(shape,rate) or beta(a,b)
     #[arg(long, value_name = "NAME=PRIOR")]
     pub prior: Vec<String>,
+    /// `correlated` lets fewer particles do, and takes effect where a pilot shows so [default: correlated for a model file, else fresh]
+    #[arg(long, value_parser = words::<RandomNumbersName>())]
+    pub random_numbers: Option<RandomNumbersName>,
     #[command(flatten)]
     pub starts: Starts,
     /// Stop after this long, and report what there is

@@ -3,14 +3,14 @@
 use std::path::Path;
 
 use corpuscle_analysis::{
-    Command, Data, FilterOptions, FitOptions, ModelChoice, Parameters, ParticleOptions,
-    ProfileOptions, ReadingOptions, Request, SampleOptions, SimulateOptions, SmoothOptions, Source,
-    list_models,
+    CheckOptions, Command, Data, FilterOptions, FitOptions, ModelChoice, Parameters,
+    ParticleOptions, ProfileOptions, ReadingOptions, Request, SampleOptions, SimulateOptions,
+    SmoothOptions, Source, list_models,
 };
 
 use crate::args::{
-    Checkpoints, Common, FilterArgs, FitArgs, ParticleArgs, ProfileArgs, Reading, SampleArgs,
-    SeriesArgs, SimulateArgs, SmoothArgs,
+    CheckArgs, Checkpoints, Common, FilterArgs, FitArgs, ParticleArgs, ProfileArgs, Reading,
+    SampleArgs, SeriesArgs, SimulateArgs, SmoothArgs,
 };
 use crate::paths::{Paths, is_dash};
 
@@ -88,12 +88,21 @@ impl Invocation {
         Self::on_series(command(options), args.series, args.checkpoints)
     }
 
+    pub fn check(args: CheckArgs) -> Self {
+        let mut options = CheckOptions::default();
+        options.simulations = args.simulations;
+        options.fix = args.fix;
+        options.free = args.free;
+        Self::on_series(Command::Check(options), args.series, Checkpoints::default())
+    }
+
     pub fn sample(args: SampleArgs) -> Self {
         let mut options = SampleOptions::default();
         options.chains = Some(args.chains);
         options.iterations = Some(args.iterations);
         options.warm_up = args.warm_up;
         options.prior = args.prior;
+        options.random_numbers = args.random_numbers;
         options.starts = args.starts.starts;
         options.r#box = args.starts.r#box;
         options.fix = args.freedom.fix;
@@ -106,7 +115,7 @@ impl Invocation {
         let mut request = Request::new(model_choice(&common.model), command);
         request.inputs = common.inputs.clone().map(Source::Path);
         if let Some(path) = &common.params {
-            request.parameters.push(Parameters::Toml(Source::Path(path.clone())));
+            request.parameters.push(Parameters::File(Source::Path(path.clone())));
         }
         request.parameters.push(Parameters::Text(common.set.join(",")));
         request.seed = common.seed;
@@ -128,17 +137,19 @@ impl Invocation {
     fn on_series(command: Command, series: SeriesArgs, checkpoints: Checkpoints) -> Self {
         let mut invocation = Self::new(command, series.common);
         let request = &mut invocation.request;
-        request.data = Some(if is_dash(&series.data) {
-            Data::Stream("standard input".into())
-        } else {
-            Data::Text(Source::Path(series.data.clone()))
+        request.data = series.data.clone().map(|path| {
+            if is_dash(&path) {
+                Data::Stream("standard input".into())
+            } else {
+                Data::Text(Source::Path(path))
+            }
         });
         request.reading = reading_options(series.reading);
         request.particles = particle_options(series.particles);
         request.resume = checkpoints.resume.clone().map(Source::Path);
         request.outputs.checkpoint = checkpoints.save.is_some();
 
-        invocation.paths.data = Some(series.data);
+        invocation.paths.data = series.data;
         invocation.paths.resume = checkpoints.resume;
         invocation.paths.save = checkpoints.save;
         invocation

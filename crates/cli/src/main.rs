@@ -17,7 +17,7 @@ use corpuscle_analysis::{Analysis, Failure, Monitor, Result, list_models};
 use corpuscle_core::InstructionSet;
 use serde_json::json;
 
-use args::{Cli, Command};
+use args::{CheckArgs, Cli, Command, SeriesArgs};
 use files::Files;
 use invocation::{Invocation, model_choice};
 use terminal::{Terminal, print, say};
@@ -40,13 +40,16 @@ fn main() -> ExitCode {
 fn run(command: Command) -> Result<()> {
     let mut invocation = match command {
         Command::Models { model, json } => return models(model.as_deref(), json),
-        Command::Check { model, json } => return check(&model, json),
+        Command::Check(CheckArgs { series: SeriesArgs { data: None, common, .. }, .. }) => {
+            return check(&common.model, common.json);
+        }
         Command::Completions { shell } => return completions(shell),
         Command::Simulate(args) => Invocation::simulate(args),
         Command::Filter(args) => Invocation::filter(args),
         Command::Smooth(args) => Invocation::smooth(args),
         Command::Fit(args) => Invocation::fit(args),
         Command::Profile(args) => Invocation::profile(args),
+        Command::Check(args) => Invocation::check(args),
         Command::Sample(args) => Invocation::sample(args),
     };
     // A mistyped model is the first thing to say, before any fault in the paths.

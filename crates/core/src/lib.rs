@@ -68,7 +68,7 @@ pub use scratch::Scratch;
 pub use simd::InstructionSet;
 pub use summary::Summary;
 pub use threads::with_threads;
-pub use vector::Vector;
+pub use vector::{Numbers, Vector};
 pub use weights::Weights;
 pub use {nalgebra, rand, rand_distr, statrs};
 

@@ -62,3 +62,41 @@ slice_like!([const N: usize] [f64; N], |_| [0.0; N]);
 slice_like!([const N: usize] SVector<f64, N>, |_| SVector::from([0.0; N]));
 slice_like!([] Vec<f64>, |len| vec![0.0; len]);
 slice_like!([] DVector<f64>, |len| DVector::from_element(len, 0.0));
+
+/// An observation that can be read as real numbers, so that it can be set against its prediction.
+///
+/// Every [`Vector`] is one, and so are counts.
+pub trait Numbers {
+    /// Its components, with NaN for a missing one.
+    fn numbers(&self) -> Vec<f64>;
+}
+
+impl<V: Vector> Numbers for V {
+    fn numbers(&self) -> Vec<f64> {
+        self.components().to_vec()
+    }
+}
+
+macro_rules! counts {
+    ($($count:ty),+) => {$(
+        impl Numbers for $count {
+            fn numbers(&self) -> Vec<f64> {
+                vec![*self as f64]
+            }
+        }
+
+        impl<const N: usize> Numbers for [$count; N] {
+            fn numbers(&self) -> Vec<f64> {
+                self.iter().map(|&count| count as f64).collect()
+            }
+        }
+
+        impl Numbers for Vec<$count> {
+            fn numbers(&self) -> Vec<f64> {
+                self.iter().map(|&count| count as f64).collect()
+            }
+        }
+    )+};
+}
+
+counts!(u64, usize);

@@ -59,6 +59,16 @@ impl Axis {
         Self { start: self.value(place), ..self }
     }
 
+    /// The same coordinate on the scale of its logarithm, if it cannot be negative.
+    pub(crate) fn by_logarithm(&self) -> Self {
+        if self.range.lower() >= 0.0 { Self::log(self.start) } else { *self }
+    }
+
+    /// The same coordinate as it is, without bounds.
+    pub(crate) fn by_value(&self) -> Self {
+        Self::inside(self.start, Range::REAL)
+    }
+
     pub(crate) fn check(&self, name: &str) -> Result<()> {
         if !(self.range.lower() < self.range.upper()) {
             return Err(Error::invalid(name, "needs a lower bound below its upper one"));

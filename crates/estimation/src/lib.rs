@@ -5,6 +5,7 @@
 //! | maximise the likelihood of a series | [`Fit`] |
 //! | do so from a poor start, or among several peaks | [`Fit::iterated`], [`Fit::scatter`] |
 //! | find an interval from the profile likelihood | [`Fit::profile`] |
+//! | see whether the fitted model suits the data | [`Check`] |
 //! | maximise it on an endless stream | [`RecursiveFit`] |
 //! | sample the posterior | [`Pmmh`] |
 //! | tune a proposal or the resampling | [`Tuner`] |
@@ -35,6 +36,7 @@
 //! ```
 
 mod axis;
+mod check;
 mod correlations;
 mod em;
 mod fit;
@@ -51,6 +53,9 @@ mod shape;
 mod words;
 
 pub use axis::Axis;
+pub use check::{
+    Check, Checked, CheckedComponent, Comparer, Comparison, Fault, Origins, Prediction, Residuals,
+};
 pub use corpuscle_smoothers::*;
 pub use em::em_step;
 pub use fit::{

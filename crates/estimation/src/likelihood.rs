@@ -45,6 +45,8 @@ pub struct Likelihood<M: BlockModel> {
     affordable: usize,
     /// Whether its runs tell a lookout of each part of the series.
     has_parts: bool,
+    /// Whether they can take a seed for each stretch of it.
+    has_stretches: bool,
     journal: Option<Journal>,
 }
 
@@ -66,6 +68,7 @@ impl<M: BlockModel + 'static> Likelihood<M> {
             exact,
             affordable: usize::MAX,
             has_parts: !exact,
+            has_stretches: false,
             journal: None,
         }
     }
@@ -93,9 +96,19 @@ impl<M: BlockModel + 'static> Likelihood<M> {
         let builder = builder.without_error();
         let particles = builder.settings().particles;
         let run = move |model, data: &Data<M>, particles, seed, lookout: &mut Lookout<'_>| {
-            run_filter(builder.clone().particles(particles).seed(seed).build(model)?, data, lookout)
+            let builder = builder.clone().particles(particles).seed(seed);
+            if lookout.seeds.is_empty() {
+                return run_filter(builder.build(model)?, data, lookout);
+            }
+            let mut filter = Self::smoothed(builder).build(model)?;
+            for (seed, stretch) in lookout.stretches(data) {
+                lookout.check()?;
+                filter.reseed(seed);
+                lookout.follow(stretch, &mut |part| filter.run(part))?;
+            }
+            Ok(filter.log_likelihood())
         };
-        Self::stoppable(run, false).particles(particles)
+        Self { has_stretches: true, ..Self::stoppable(run, false) }.particles(particles)
     }
 
     /// This filter with its own proposal or with Laplace's, whichever a pilot run finds to give
@@ -227,6 +240,7 @@ impl<M: BlockModel> Likelihood<M> {
             filters: self.filters.len(),
             affordable: self.affordable,
             has_parts: self.has_parts,
+            has_stretches: self.has_stretches,
         };
         let mut objective = Objective::new(Box::new(run), options, data.len(), stop);
         objective.recorder = Recorder::new(self.journal.as_ref());

@@ -17,16 +17,37 @@ pub struct Lookout<'a> {
     stop: Stop<'a>,
     /// Each part's log-likelihood given those before it, if that is wanted.
     pub(crate) parts: Option<Vec<f64>>,
+    /// A seed for each stretch of the rows, if the run is not to have one for them all.
+    pub(crate) seeds: &'a [u64],
 }
 
 impl<'a> Lookout<'a> {
     /// One that records nothing.
     pub fn new(stop: Stop<'a>) -> Self {
-        Self { stop, parts: None }
+        Self { stop, parts: None, seeds: &[] }
     }
 
     pub(crate) fn recording(stop: Stop<'a>) -> Self {
-        Self { stop, parts: Some(Vec::new()) }
+        Self { parts: Some(Vec::new()), ..Self::new(stop) }
+    }
+
+    pub(crate) fn by_stretches(stop: Stop<'a>, seeds: &'a [u64]) -> Self {
+        Self { seeds, ..Self::new(stop) }
+    }
+
+    /// Each stretch of the rows, with its seed.
+    pub(crate) fn stretches<'r, R>(
+        &self,
+        rows: &'r [R],
+    ) -> impl Iterator<Item = (u64, &'r [R])> + use<'a, 'r, R> {
+        let count = self.seeds.len();
+        let stretch =
+            move |index: usize| &rows[index * rows.len() / count..(index + 1) * rows.len() / count];
+        self.seeds.iter().copied().zip((0..count).map(stretch))
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if (self.stop)() { Err(Error::Cancelled) } else { Ok(()) }
     }
 
     /// Hands the rows to `run` a few at a time. That gives the log-likelihood so far, and the last is returned.
@@ -41,8 +62,8 @@ impl<'a> Lookout<'a> {
         };
         let mut log_likelihood = 0.0;
         for (index, part) in rows.chunks(length).enumerate() {
-            if index > 0 && (self.stop)() {
-                return Err(Error::Cancelled);
+            if index > 0 {
+                self.check()?;
             }
             let before = std::mem::replace(&mut log_likelihood, run(part)?);
             if let Some(parts) = &mut self.parts {

@@ -51,6 +51,8 @@ pub(crate) struct Options {
     pub affordable: usize,
     /// Whether a run can give the log-likelihood of each part of the series.
     pub has_parts: bool,
+    /// Whether it can take a seed for each stretch of the series.
+    pub has_stretches: bool,
 }
 
 /// Which filter is run, and with how many particles.
@@ -130,6 +132,10 @@ impl<'a> Objective<'a> {
 
     pub fn has_parts(&self) -> bool {
         self.options.has_parts
+    }
+
+    pub fn has_stretches(&self) -> bool {
+        self.options.has_stretches
     }
 
     /// Checks that a run may begin, and counts it.
@@ -256,6 +262,28 @@ impl<'a> Objective<'a> {
         match self.strict(values, seed) {
             Err(error) if error.is_numerical() => Ok(f64::NEG_INFINITY),
             outcome => outcome,
+        }
+    }
+
+    /// [`at`](Self::at), with a seed for each stretch of the rows.
+    pub fn by_stretches(&self, values: &[f64], seeds: &[u64]) -> Result<f64> {
+        if let &[only] = seeds {
+            return self.at(values, only);
+        }
+        self.begin_run()?;
+        let run = || {
+            Ok(vec![(self.run)(
+                values,
+                self.effort,
+                0,
+                &mut Lookout::by_stretches(self.stop, seeds),
+            )?])
+        };
+        // The seeds are random, so their sum tells one set from another.
+        let digest = seeds.iter().fold(0, |sum: u64, seed| sum.wrapping_add(*seed));
+        match self.recorder.recall(self.key(Work::Total, values, digest), &run) {
+            Err(error) if error.is_numerical() => Ok(f64::NEG_INFINITY),
+            outcome => outcome?.first().copied().ok_or_else(damaged),
         }
     }
 

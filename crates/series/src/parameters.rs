@@ -3,6 +3,8 @@
 use std::io::{Cursor, Read};
 use std::path::Path;
 
+use serde::Deserialize;
+
 use crate::cell::{Reading, number, reading};
 use crate::error::ReadErrorKind::{Ambiguous, Format, TooLarge, Value};
 use crate::error::{Result, quoted};
@@ -27,7 +29,7 @@ pub struct Assignment {
 /// Reads a TOML file of numbers, lists, and matrices as lists of rows.
 ///
 /// It may have any encoding and line ends that a table may, typographic signs and quotes, decimal
-/// commas outside lists, and one `[heading]`.
+/// commas outside lists, and one `[heading]`. JSON is read too: an object of values, or one that has them under `parameters`.
 pub fn read_parameters(path: impl AsRef<Path>) -> Result<Vec<Assignment>> {
     Naming::Loose.read_parameters(path)
 }
@@ -84,10 +86,18 @@ fn parse_file(bytes: Vec<u8>, naming: Naming) -> Result<Vec<Assignment>> {
         return Err(TooLarge.because("a parameter file may have at most 64 MiB"));
     }
     let mut lines = Lines::new(Source::Direct(Box::new(Cursor::new(bytes))), None)?;
-    let mut mended = Vec::new();
+    let mut written = Vec::new();
     let mut line = Line::default();
     while let Next::Ready(()) = lines.next(&mut line, feed::FOREVER)? {
-        mended.push(mend(&line.text).map_err(|error| error.on_line(line.number))?);
+        written.push((line.number, line.text.clone()));
+    }
+    if written.iter().flat_map(|(_, text)| text.trim().chars()).next() == Some('{') {
+        let lines: Vec<&str> = written.iter().map(|(_, text)| text.as_str()).collect();
+        return parse_json(&lines.join("\n"), naming);
+    }
+    let mut mended = Vec::new();
+    for (number, text) in written {
+        mended.push(mend(&text).map_err(|error| error.on_line(number))?);
     }
     let text = mended.join("\n");
     let whole: toml::Table = text.parse().map_err(|error: toml::de::Error| {
@@ -114,6 +124,24 @@ fn parse_file(bytes: Vec<u8>, naming: Naming) -> Result<Vec<Assignment>> {
         let line = mended.iter().position(names_it).map(|index| index + 1);
         add(&mut assignments, naming, key, value, line)
             .map_err(|error| crate::ReadError { line, ..error })?;
+    }
+    Ok(assignments)
+}
+
+/// An object of values, or a result that has one under `parameters`.
+fn parse_json(text: &str, naming: Naming) -> Result<Vec<Assignment>> {
+    let whole: serde_json::Value = serde_json::from_str(text)
+        .map_err(|error| Format.because(format!("it starts like JSON, but is not: {error}")))?;
+    if whole["series"].is_object() {
+        return Err(
+            Format.because("it holds the results of many series, and not one set of parameters")
+        );
+    }
+    let values = whole["parameters"].as_object().or(whole.as_object());
+    let mut assignments = Vec::new();
+    for (key, value) in values.into_iter().flatten() {
+        let value = toml::Value::deserialize(value).unwrap_or_else(|_| value.to_string().into());
+        add(&mut assignments, naming, key, &value, None)?;
     }
     Ok(assignments)
 }

@@ -1,5 +1,6 @@
 //! The figures. Those of a series are gathered row by row, in constant memory.
 
+mod check;
 mod ends;
 mod posterior;
 mod profile;
@@ -7,6 +8,7 @@ mod state;
 mod timeline;
 mod traces;
 
+pub(crate) use check::check_figure;
 pub(crate) use ends::ends_figure;
 pub(crate) use posterior::{PANELS_OF_A_PARAMETER, posterior_figure};
 pub(crate) use profile::profile_figure;

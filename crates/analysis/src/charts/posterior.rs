@@ -63,6 +63,7 @@ fn correlation(first: &[f64], second: &[f64]) -> f64 {
         values.iter().map(|value| value - mean).collect()
     };
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-    let (first, second) = (centred(first), centred(second));
+    let first = centred(first);
+    let second = centred(second);
     dot(&first, &second) / (dot(&first, &first) * dot(&second, &second)).sqrt()
 }

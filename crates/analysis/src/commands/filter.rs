@@ -65,14 +65,21 @@ fn check_forecast(context: &Context<'_>, options: &FilterOptions) -> Result<()> 
 }
 
 fn default_method(context: &Context<'_>) -> FilterMethod {
+    if context.abilities().regimes && context.request.particles.proposal.is_none() {
+        return FilterMethod::Mkf;
+    }
+    by_particles(context)
+}
+
+/// The plain particle filter that has the request's proposal.
+pub(super) fn by_particles(context: &Context<'_>) -> FilterMethod {
     match context.request.particles.proposal {
-        None if context.abilities().regimes => FilterMethod::Mkf,
         None | Some(ProposalName::Prior) => FilterMethod::Bootstrap,
         Some(_) => FilterMethod::Guided,
     }
 }
 
-fn build(
+pub(super) fn build(
     context: &Context<'_>,
     model: &AnyModel,
     method: FilterMethod,

@@ -1,5 +1,6 @@
 //! The commands. None is generic: each is compiled once, whatever the model.
 
+mod check;
 mod filter;
 mod fit;
 mod iterated;
@@ -28,6 +29,7 @@ pub(crate) fn run(context: &mut Context<'_>) -> Result<Report> {
         Command::Smooth(options) => smooth::run(context, options)?,
         Command::Fit(_) => fit::run(context)?,
         Command::Profile(options) => profile::run(context, options)?,
+        Command::Check(options) => check::run(context, options)?,
         Command::Sample(options) => sample::run(context, options)?,
     };
     report.summary.warnings = context.messenger.doubts();

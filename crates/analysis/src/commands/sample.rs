@@ -1,18 +1,18 @@
 //! Sampling the parameters' posterior.
 
 use corpuscle::{Error, Parameter, Parametric, Posterior, sample_bytes};
-use corpuscle_catalogue::{AnyModel, FitPlan, LikelihoodPlan, SamplePlan};
+use corpuscle_catalogue::{AnyModel, FitPlan, LikelihoodPlan, Row, SamplePlan};
 
 use super::keeper::Keeper;
 use super::priors::{Prior, start_inside, with_a_files};
 use super::screening::{screen, spread};
-use super::search::{self, suits_newton};
+use super::search;
 use super::whole_series::WholeSeries;
 use crate::charts::posterior_figure;
 use crate::choices::Choices;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
-use crate::names::FitMethod;
+use crate::names::{FitMethod, RandomNumbersName};
 use crate::options::SampleOptions;
 use crate::parameters::describe;
 use crate::planning::{self, Aim};
@@ -60,13 +60,14 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
     let ranges = start_inside(&given, &mut prepared)?;
     let typical = typical_values(&prepared);
     let series = WholeSeries::read(&mut prepared, messenger)?;
-    let mut first_fit = first_fit(context, &prepared, &given, &mut choices)?;
+    let mut first_fit = first_fit(context, &prepared, &series.rows, &given, &mut choices)?;
     let Prepared { input, model, fixed, .. } = prepared;
     let (likelihood, affordable) = if is_exact {
         (LikelihoodPlan::Exact, 0)
     } else {
         planning::particle_likelihood(context, &model, Aim::Accuracy, &mut choices)?
     };
+    let may_correlate = !is_exact && may_correlate(&model, &mut choices)?;
     choices.review(METHOD, messenger);
     // The iterations may change, so that chains can be made longer.
     choices.record("warm_up", warm_up);
@@ -79,6 +80,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         fit.journal = keeper.journal.clone();
     }
     let plan = SamplePlan {
+        has_several_scales: model.file().is_some() || first_fit.is_some(),
         first_fit,
         journal: keeper.journal.clone(),
         fixed,
@@ -87,6 +89,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         priors: given.iter().map(|prior| (prior.name.clone(), prior.log_density.clone())).collect(),
         ranges,
         typical,
+        may_correlate,
         iterations,
         warm_up,
         chains,
@@ -127,20 +130,23 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
     Ok(report)
 }
 
+/// A built-in model's seeded draws are kept from release to release, so it has to ask.
+fn may_correlate(model: &AnyModel, choices: &mut Choices) -> Result<bool> {
+    Ok(match choices.pick("random_numbers", None)? {
+        Some(name) => RandomNumbersName::Correlated == name,
+        None => model.file().is_some(),
+    })
+}
+
 /// A global fit to start from, if one was asked for or the model needs one.
 fn first_fit(
     context: &Context<'_>,
     prepared: &Prepared<'_>,
+    rows: &[Row],
     priors: &[Prior],
     choices: &mut Choices,
 ) -> Result<Option<FitPlan>> {
-    let method = if planning::prefers_exact(context) {
-        FitMethod::Exact
-    } else if suits_newton(prepared) {
-        FitMethod::Newton
-    } else {
-        FitMethod::If2
-    };
+    let method = search::default_method(context, prepared, rows, choices)?;
     if method != FitMethod::If2 && !choices.is_given("starts") && !choices.is_given("box") {
         return Ok(None);
     }

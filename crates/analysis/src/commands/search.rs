@@ -26,8 +26,6 @@ use crate::text::{listed, number};
 
 /// The values that fit on a line of progress.
 const VALUES_SHOWN: usize = 6;
-/// Newton's method takes about d² runs a step, so by default a file with more parameters does not get it.
-const FEW_PARAMETERS: usize = 6;
 /// The particles of the run that shows whether the start is possible at all.
 const TRIAL_PARTICLES: usize = 256;
 /// About what a start takes with its iterates, for each parameter and beside them.
@@ -144,14 +142,14 @@ impl Found {
 
 /// Whether common random numbers make the model's particle likelihood smooth enough for Newton's method. In a file
 /// that takes one continuous state, which can be sorted.
-pub(super) fn suits_newton(prepared: &Prepared<'_>) -> bool {
+fn suits_newton(prepared: &Prepared<'_>) -> bool {
     let Some(file) = prepared.model.file() else { return true };
     file.is_continuous()
         && file.outline().states.len() == 1
-        && prepared.free_count() <= FEW_PARAMETERS
+        && prepared.free_count() <= corpuscle::FitMethod::MOST_FOR_NEWTON
 }
 
-fn default_method(
+pub(super) fn default_method(
     context: &Context<'_>,
     prepared: &Prepared<'_>,
     rows: &[Row],
@@ -260,7 +258,7 @@ fn summarise(fitted: &Fitted<AnyModel>, report: &mut Report) {
     let Estimate { value, standard_error, .. } = fitted.log_likelihood;
     let is_measured = fitted.particles.is_some() && standard_error.is_finite();
     report.log_likelihood(value, is_measured.then_some(standard_error));
-    report.aic(value, fitted.parameters.len());
+    report.aic(fitted.aic());
     if !fitted.ends.is_empty() {
         let named = |values: &[f64]| {
             fitted

@@ -3,7 +3,7 @@
 use corpuscle::internal::{Kinship, thread_count};
 use corpuscle::{CollapseCheck, Error, Replicates};
 use corpuscle_catalogue::{
-    AnyModel, FilterPlan, ParticleSmoother, Row, SmoothedRow, SmoothingObserver, StepHealth,
+    AnyModel, FilterPlan, ParticleSmoother, Row, Shape, SmoothedRow, SmoothingObserver, StepHealth,
     Support,
 };
 
@@ -191,7 +191,7 @@ impl WholeRun<'_, '_> {
             context.messenger.check_cancelled()?;
             counter.step();
             if predicts {
-                predicted.push(filter.predict(&row.1));
+                predicted.push(filter.predict(&row.1).and_then(|own| Shape::of_predictions(&own)));
             }
             let health = filter.step(row, false)?;
             filtered.push((filter.belief()?, health));

@@ -226,7 +226,7 @@ impl Feed<'_, '_> {
     fn take(&mut self, record: &Record) -> Result<()> {
         let step = self.position.steps;
         let row = self.rows.row(record)?;
-        let predicted = self.predictions.are_made().then(|| self.runs[0].predict(&row.1));
+        let predicted = self.predictions.next(&*self.runs[0], &row.1);
         let health = step_all(&mut self.runs, &row, self.tabulate)?;
         if let Some(predicted) = predicted {
             self.position.predictions.push_back(self.predictions.row(
@@ -324,7 +324,7 @@ impl Feed<'_, '_> {
             self.position.predictions.push_back(self.predictions.row(step, &[], Ok(predicted)));
             return self.write(values);
         }
-        let predicted = self.predictions.are_made().then(|| self.runs[0].predict(&gap.1));
+        let predicted = self.predictions.next(&*self.runs[0], &gap.1);
         let health = self.runs[0].step(&gap, true)?;
         if let Some(Chart::State(chart)) = &mut self.chart {
             chart.observed(x, &[], health.weights.map(|(ess, _)| ess));

@@ -3,18 +3,19 @@
 use std::collections::VecDeque;
 
 use corpuscle::internal::{PartCount, PartReader, PartWriter, same_setting, state_bytes};
-use corpuscle::{BlockModel, CollapseCheck, Filter, FixedLag, ParticleFilter, Result};
+use corpuscle::{CollapseCheck, Filter, FixedLag, ParticleFilter, Prediction, Result};
 
 use super::run::{Footprint, StepHealth, StreamingRun, inconsistent};
 use super::stepper::{Kind, particle_footprint, show_to};
 use crate::accuracy::{Assessed, Relations, Support, errors};
-use crate::rows::{Input, Observed, Row};
+use crate::erased::Erased;
+use crate::rows::{Input, Row};
 use crate::shape::Shape;
 use crate::state::State;
 
-pub(crate) struct Lagged<M: BlockModel> {
-    filter: ParticleFilter<M>,
-    smoother: FixedLag<M::State>,
+pub(crate) struct Lagged<X: State> {
+    filter: ParticleFilter<Erased<X>>,
+    smoother: FixedLag<X>,
     /// What the row last popped rests on.
     support: Option<Support>,
     /// At the filter's row, and at the row last popped.
@@ -26,10 +27,10 @@ pub(crate) struct Lagged<M: BlockModel> {
     depth: usize,
 }
 
-impl<M: BlockModel> Lagged<M> {
+impl<X: State> Lagged<X> {
     /// `most_rows` is the most that can come, if that is known.
     pub fn new(
-        filter: ParticleFilter<M>,
+        filter: ParticleFilter<Erased<X>>,
         shape: Shape,
         lag: usize,
         most_rows: Option<usize>,
@@ -49,9 +50,7 @@ impl<M: BlockModel> Lagged<M> {
     }
 }
 
-impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> StreamingRun
-    for Lagged<M>
-{
+impl<X: State> StreamingRun for Lagged<X> {
     fn columns(&self) -> Vec<String> {
         [self.shape.columns(), self.shape.smoothed_columns()].concat()
     }
@@ -109,8 +108,8 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Streami
         self.shape.of_particles(self.filter.belief()?)
     }
 
-    fn predict(&self, input: &Input) -> Result<Vec<f64>> {
-        self.filter.outlook()?.predict(&self.shape, input)
+    fn predict(&self, input: &Input) -> Result<Vec<Prediction>> {
+        Ok(self.shape.with_angles(self.filter.predict(input)?))
     }
 
     fn steps(&self) -> usize {
@@ -145,7 +144,7 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Streami
     fn restore(&mut self, bytes: &[u8]) -> Result<()> {
         let mut reader = PartReader::new(bytes, PartCount::Two)?;
         self.filter.restore(reader.read()?)?;
-        let smoother: FixedLag<M::State>;
+        let smoother: FixedLag<X>;
         if self.shape.reported > 0 {
             (smoother, self.rows, self.shape.row) = reader.read()?;
         } else {

@@ -1,6 +1,6 @@
 //! What a filter, a fixed-lag smoother and a recursive fit have in common.
 
-use corpuscle::{CheckpointError, CollapseCheck, Error, FittedParameter, Result};
+use corpuscle::{CheckpointError, CollapseCheck, Error, FittedParameter, Prediction, Result};
 
 use crate::accuracy::Support;
 use crate::prediction::Forecast;
@@ -51,8 +51,8 @@ pub trait StreamingRun: Send {
     /// The filter's belief about the last row.
     fn belief(&self) -> Result<Vec<f64>>;
 
-    /// For a model file, the five statistics of each datum in the next row, which has this input.
-    fn predict(&self, _input: &Input) -> Result<Vec<f64>> {
+    /// Each datum's distribution in the next row, which has this input.
+    fn predict(&self, _input: &Input) -> Result<Vec<Prediction>> {
         Ok(Vec::new())
     }
 

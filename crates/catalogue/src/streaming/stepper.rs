@@ -4,15 +4,16 @@ use corpuscle::internal::{Column, FixedMaps, PartReader, PartWriter, state_bytes
 use corpuscle::{
     BlockModel, CollapseCheck, Component, Error, Filter, FiniteState, ForwardFilter,
     GaussianFilter, GaussianObservation, GaussianTransition, KalmanFilter, LinearModel, Lookout,
-    MixtureKalmanFilter, Model, Moments, ParticleFilter, RegimeModel, Result, SavedParticles, Step,
-    Summary, Weights,
+    MixtureKalmanFilter, Model, Moments, ParticleFilter, Prediction, RegimeModel, Result,
+    SavedParticles, Step, Summary, Weights,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::run::{Footprint, inconsistent};
 use crate::accuracy::{Accuracy, Assessed, Relations, worths};
-use crate::prediction::{Belief, Outlook};
+use crate::erased::Erased;
+use crate::prediction::{Forecast, predict};
 use crate::rows::{Input, ModelInput, Observation, Observed, Row};
 use crate::shape::Shape;
 use crate::state::State;
@@ -66,9 +67,14 @@ pub(crate) trait Kind: Send {
         None
     }
 
-    /// What the next row is predicted from, for the filters that a model file has.
-    fn outlook(&self) -> Result<Outlook<'_>> {
+    /// Each datum's distribution in the next row, which has this input.
+    fn predict(&self, _input: &Input) -> Result<Vec<Prediction>> {
         Err(Error::Unsupported("this filter makes no predictions".into()))
+    }
+
+    /// Simulations that carry on from the last row, for the filters that a model file has.
+    fn simulate_ahead(&self, _shape: &Shape) -> Result<Forecast> {
+        Err(Error::Unsupported("this filter makes no forecasts".into()))
     }
 
     /// The regimes' probabilities some rows ago, for a filter that keeps them.
@@ -196,8 +202,12 @@ impl<M: LinearModel<Observation: Observation, Input: ModelInput>> Kind for Kalma
         )
     }
 
-    fn outlook(&self) -> Result<Outlook<'_>> {
-        Ok(Outlook { row: self.steps(), seed: 0, belief: Belief::Normal(self.belief().ok()) })
+    fn predict(&self, input: &Input) -> Result<Vec<Prediction>> {
+        Prediction::of_kalman(self, &ModelInput::borrowed(input))
+    }
+
+    fn simulate_ahead(&self, shape: &Shape) -> Result<Forecast> {
+        Forecast::of_normal(shape, self.steps(), self.belief().ok())
     }
 
     fn step(&mut self, row: &Row) -> Result<f64> {
@@ -286,9 +296,7 @@ impl<M: RegimeModel<Observation: Observation, Input: ModelInput>> Kind for Mixtu
     }
 }
 
-impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Kind
-    for ParticleFilter<M>
-{
+impl<X: State> Kind for ParticleFilter<Erased<X>> {
     fn step(&mut self, (observed, input): &Row) -> Result<f64> {
         self.update(observed.as_ref(), input)
     }
@@ -297,8 +305,12 @@ impl<M: BlockModel<State: State, Observation = Observed, Input = Input>> Kind
         shape.of_particles(self.belief()?)
     }
 
-    fn outlook(&self) -> Result<Outlook<'_>> {
-        Ok(Outlook::of_particles(self.steps(), self.settings(), self.belief().ok()))
+    fn predict(&self, input: &Input) -> Result<Vec<Prediction>> {
+        predict(self.model(), Step::new(self.steps(), input), self.settings(), self.belief().ok())
+    }
+
+    fn simulate_ahead(&self, shape: &Shape) -> Result<Forecast> {
+        Forecast::of_particles(shape, self.steps(), self.settings().seed, self.belief().ok())
     }
 
     fn weights(&self) -> Result<Option<WeightState<'_>>> {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use corpuscle::internal::{PartCount, PartReader, PartWriter};
-use corpuscle::{CollapseCheck, Result};
+use corpuscle::{CollapseCheck, Prediction, Result};
 
 use super::run::{Footprint, StepHealth, StreamingRun, inconsistent};
 use super::stepper::{Stepper, show_to};
@@ -92,12 +92,12 @@ impl StreamingRun for Tabulated {
         self.filter.tabulate(&self.shape)
     }
 
-    fn predict(&self, input: &Input) -> Result<Vec<f64>> {
-        self.filter.outlook()?.predict(&self.shape, input)
+    fn predict(&self, input: &Input) -> Result<Vec<Prediction>> {
+        Ok(self.shape.with_angles(self.filter.predict(input)?))
     }
 
     fn forecast(&self) -> Result<Forecast> {
-        self.filter.outlook()?.forecast(&self.shape)
+        self.filter.simulate_ahead(&self.shape)
     }
 
     fn steps(&self) -> usize {

@@ -4,8 +4,8 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use corpuscle::{
-    Additive, Block, BlockModel, BlockNoise, LookAhead, Parameter, Parametric, Proposal, Result,
-    Simulator, Step, Stream, TransitionDensity,
+    Additive, Block, BlockModel, BlockNoise, LookAhead, Numbers, Origins, Parameter, Parametric,
+    Prediction, Proposal, Result, Simulator, Step, Stream, TransitionDensity,
 };
 
 use crate::erased::{Erased, Kernels, Stateless, lacking};
@@ -38,6 +38,11 @@ pub(super) trait Steer<M: BlockModel>: Proposal<M> + LookAhead<M> {}
 impl<M: BlockModel, P: Proposal<M> + LookAhead<M>> Steer<M> for P {}
 
 type Guesser<M> = fn(&M, &[Option<f64>]) -> Vec<M>;
+type Predictor<M> = fn(
+    &M,
+    Step<'_, <M as BlockModel>::Input>,
+    &Origins<'_, <M as BlockModel>::State>,
+) -> Result<Vec<Prediction>>;
 type NewFilter = Result<Box<dyn Stepper>>;
 type ExactSmoother<M> = fn(&M, &[Row], &Shape) -> Result<Vec<Vec<f64>>>;
 type MakeSums<M> = fn(&M) -> Box<dyn Additive<Erased<<M as BlockModel>::State>>>;
@@ -47,6 +52,7 @@ type Maximiser<M> = fn(&M, &[f64], &[bool]) -> Result<M>;
 #[derive(Clone)]
 pub(super) struct Specialities<M: Erasable> {
     pub simulate: for<'a> fn(&'a M, u64) -> Simulation<'a>,
+    pub predict: Predictor<M>,
     pub guesses: Option<Guesser<M>>,
     pub optimal: Option<&'static dyn Steer<M>>,
     pub linearised: Option<&'static dyn Steer<M>>,
@@ -181,6 +187,14 @@ impl<M: Erasable> Kernels<M::State> for Typed<M> {
 
     fn moves_singularly(&self, step: Step<'_, Input>, parent: &M::State) -> bool {
         self.model.moves_singularly(typed!(step), parent)
+    }
+
+    fn predict(
+        &self,
+        step: Step<'_, Input>,
+        origins: &Origins<'_, M::State>,
+    ) -> Result<Vec<Prediction>> {
+        (self.specialities.predict)(&self.model, typed!(step), origins)
     }
 
     fn steering_label(&self, steering: Steering) -> Result<String> {

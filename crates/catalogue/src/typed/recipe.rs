@@ -7,8 +7,8 @@ use corpuscle::models::StartFromData;
 use corpuscle::{
     BlockModel, FiniteOptimal, FiniteState, Fit, ForwardFilter, GaussianFilter,
     GaussianObservation, GaussianTransition, KalmanFilter, LinearModel, LinearObservation,
-    Linearised, LookAhead, MixtureKalmanFilter, Model, Moments, Optimal, Proposal, RegimeModel,
-    Simulator, Step, SufficientStatistics, Unscented, Vector, forward_backward, rts,
+    Linearised, LookAhead, MixtureKalmanFilter, Model, Moments, Optimal, Prediction, Proposal,
+    RegimeModel, Simulator, Step, SufficientStatistics, Unscented, Vector, forward_backward, rts,
 };
 
 use super::kernels::{Erasable, Specialities, Typed, TypedSums, simulate};
@@ -19,6 +19,7 @@ use crate::rows::{ModelInput, Observation, Row, RowFormat, typed_row};
 use crate::shape::Shape;
 use crate::state::State;
 
+type X<M> = <M as BlockModel>::State;
 type Y<M> = <M as BlockModel>::Observation;
 type U<M> = <M as BlockModel>::Input;
 
@@ -34,10 +35,11 @@ impl<M: Erasable> Recipe<M> {
     /// With the methods that every model has.
     pub fn new(model: M) -> Self
     where
-        M: Simulator<State: State, Observation: Observation, Input: ModelInput>,
+        M: Simulator<State = X<M>, Observation = Y<M>, Input = U<M>>,
     {
         let specialities = Specialities {
             simulate: simulate::<M>,
+            predict: Prediction::by_simulation,
             guesses: None,
             optimal: None,
             linearised: None,

@@ -1,5 +1,6 @@
 //! The `corpuscle` command, run as a user runs it.
 
+mod checks;
 mod commands;
 mod doubts;
 mod errors;

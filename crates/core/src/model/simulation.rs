@@ -19,6 +19,12 @@ impl<'a, M: Simulator> Simulation<'a, M> {
         Self { model, seed, index: 0, state: None }
     }
 
+    /// Starts before `row`, from the state of the row before it.
+    #[doc(hidden)]
+    pub fn carrying_on(model: &'a M, seed: u64, row: usize, state: Option<M::State>) -> Self {
+        Self { model, seed, index: row, state }
+    }
+
     /// Draws the next state and its observation. It fails if the model cannot explain its own
     /// draw, which is how an overflow or an invalid distribution shows.
     pub fn step(&mut self, input: &M::Input) -> Result<(M::State, M::Observation)> {

@@ -97,3 +97,16 @@ fn a_journal_of_other_data_is_refused() {
         assert!(matches!(estimator(likelihood, &rows, &|| false), Err(Error::Checkpoint(_))));
     }
 }
+
+#[test]
+fn correlated_chains_resume_too() {
+    let model = Ar1::new(0.7, 1.0, 1.0).unwrap();
+    let rows = series(&model, 250);
+    let journal = Journal::new();
+    let chains = |iterations, likelihood| {
+        let sampler = Pmmh::new(model, iterations).chains(2).fix(&["sigma_v", "sigma_w"]);
+        sampler.correlated().likelihood(likelihood).run(&rows).unwrap()
+    };
+    assert!(chains(20, particles().journal(&journal)).correlated);
+    assert_eq!(chains(40, particles().journal(&through_a_file(&journal))), chains(40, particles()));
+}

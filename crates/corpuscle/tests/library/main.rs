@@ -3,6 +3,7 @@
 
 mod angles;
 mod checkpoints;
+mod checks;
 mod defences;
 mod doubts;
 mod earned;

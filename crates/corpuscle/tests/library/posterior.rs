@@ -166,3 +166,76 @@ fn chains_after_a_global_fit_find_the_higher_peak() {
     close(posterior.diagnostics[0].summary.mean, 0.5, 0.02);
     assert!(posterior.warnings.iter().any(|warning| warning.contains("second peak")));
 }
+
+#[test]
+fn correlated_chains_are_exact_with_too_few_particles_for_fresh_ones() {
+    let model = Ar1::new(0.7, 1.0, 1.0).unwrap();
+    let rows = with_gaps(&model, 250);
+    let mut sums = [0.0; 3];
+    for phi in (0..400).map(|i| (f64::from(i) + 0.5) / 200.0 - 1.0) {
+        let weight = KalmanFilter::new(Ar1::new(phi, 1.0, 1.0).unwrap()).run(&rows).unwrap().exp();
+        sums.iter_mut().zip([1.0, phi, phi * phi]).for_each(|(sum, term)| *sum += weight * term);
+    }
+    let mean = sums[1] / sums[0];
+    let sampler = Pmmh::new(model, 2000)
+        .fix(&["sigma_v", "sigma_w"])
+        .likelihood(Likelihood::filter(30.into()));
+    let correlated = sampler.clone().correlated().run(&rows).unwrap();
+    assert!(correlated.correlated && correlated.warnings.is_empty(), "{:?}", correlated.warnings);
+    has_moments(&correlated.diagnostics[0], mean, (sums[2] / sums[0] - mean * mean).sqrt());
+
+    let fresh = sampler.run(&rows).unwrap();
+    assert!(!fresh.correlated && fresh.warnings.iter().any(|warning| warning.contains("noisy")));
+}
+
+#[test]
+fn where_correlation_would_not_help_the_draws_are_the_usual_ones() {
+    let rows = series(&Ar1::default(), 20);
+    let sampler = Pmmh::new(Ar1::default(), 30).chains(2).fix(&["sigma_v", "sigma_w"]);
+    assert_eq!(sampler.clone().correlated().run(&rows).unwrap(), sampler.run(&rows).unwrap());
+}
+
+#[derive(Clone)]
+struct Pair {
+    a: f64,
+    b: f64,
+}
+
+parametric!(Pair { a: Range::open(0.0, 1.0), b: Range::open(0.0, 10.0) });
+
+impl Model for Pair {
+    type State = f64;
+    type Observation = f64;
+    type Input = ();
+
+    fn initial(&self, _: Step) -> impl Density<f64> {
+        Fixed(0.0)
+    }
+
+    fn transition(&self, _: Step, x: &f64) -> impl Density<f64> {
+        Fixed(*x)
+    }
+
+    fn observation(&self, _: Step, x: &f64) -> impl Density<f64> {
+        Fixed(*x)
+    }
+}
+
+#[test]
+fn several_scales_follow_a_product_or_a_sum_to_its_ends() {
+    // Given a × b = 2, a has the density 1 / (a ln 5) from 0.2 to 1. Given a + b = 2, it is uniform.
+    let mean = 0.8 / 5f64.ln();
+    type Known = fn(Pair) -> f64;
+    let cases: [(Known, f64, f64); 2] = [
+        (|pair| pair.a * pair.b, mean, (0.48 / 5f64.ln() - mean * mean).sqrt()),
+        (|pair| pair.a + pair.b, 0.5, 12f64.sqrt().recip()),
+    ];
+    for (known, mean, sd) in cases {
+        let likelihood =
+            Likelihood::exact(move |pair, _| Ok(Normal::new(2.0, 0.005).log_density(&known(pair))));
+        let sampler = Pmmh::new(Pair { a: 0.5, b: 3.0 }, 10_000).likelihood(likelihood);
+        let found = &sampler.on_several_scales().run(&[0.0]).unwrap().diagnostics[0];
+        has_moments(found, mean, sd);
+        assert!(found.ess > 1000.0 && found.summary.q95 > 0.9, "{found:?}");
+    }
+}

@@ -15,6 +15,8 @@ const NEGLIGIBLE: f64 = 0.03;
 const NEGLIGIBLE_IF_EXACT: f64 = 1e-8;
 /// A search has converged if less than this is left, Monte Carlo error included.
 const CONVERGED: f64 = 5.0 * NEGLIGIBLE;
+/// More than a converged search may have left.
+pub(crate) const CLEARLY_HIGHER: f64 = 0.2;
 
 /// The most rounds of a rough climb. Each may cover a whole stride, so they reach very far.
 const ROUGH_ROUNDS: usize = 40;

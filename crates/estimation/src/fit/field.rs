@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use corpuscle_core::internal::parallel_map;
 use corpuscle_core::{Error, Estimate, Result};
 
-use super::climb::{Climb, FAR_HIGHER};
+use super::climb::{CLEARLY_HIGHER, Climb, FAR_HIGHER};
 use super::surface::{Frame, Seeds};
 use super::terrain::{Iterate, ROUGH_PARTICLES, ROUGH_VARIANCE, Terrain};
 use super::verdict::{End, Fate};
@@ -29,14 +29,14 @@ pub(super) struct Runner {
     /// −∞ while it has none.
     pub score: Estimate,
     pub fate: Fate,
+    /// Whether iterated filtering ran out of passes on it.
+    pub was_rising: bool,
 }
 
 pub(super) struct Field {
     pub runners: Vec<Runner>,
     /// Apart from the fit's own.
     seeds: Seeds,
-    /// Whether iterated filtering ran out of passes on each start.
-    pub were_rising: Vec<bool>,
 }
 
 pub(super) type Observer<'a> = &'a dyn Fn(Iterate);
@@ -48,10 +48,10 @@ impl Field {
             start,
             score: Estimate::new(f64::NEG_INFINITY, 0.0),
             fate: Fate::Unfinished,
+            was_rising: false,
         };
-        let were_rising = vec![false; starts.len()];
         let runners = starts.into_iter().map(runner).collect();
-        Self { runners, seeds: Seeds::new(seed), were_rising }
+        Self { runners, seeds: Seeds::new(seed) }
     }
 
     /// The numbers of those that are still in, the highest first.
@@ -183,7 +183,7 @@ impl Field {
             for start in moving {
                 let ascent = ascent(start);
                 self.runners[start].frame.at = ascent.estimate().into();
-                self.were_rising[start] = ascent.is_rising();
+                self.runners[start].was_rising = ascent.is_rising();
                 observer(Iterate { start, values: terrain.own_values(ascent.latest()) });
             }
             if iterated.drops_after(passes) && self.ranking().len() > self.fewest_kept() {
@@ -271,5 +271,5 @@ impl Field {
 
 /// By three standard errors, and by more than a converged climb may have left.
 pub(super) fn is_clearly_above(one: Estimate, other: Estimate) -> bool {
-    one.value - other.value > 0.2 + 3.0 * one.standard_error.hypot(other.standard_error)
+    one.value - other.value > CLEARLY_HIGHER + 3.0 * one.standard_error.hypot(other.standard_error)
 }

@@ -7,7 +7,7 @@ use corpuscle_filters::Replicates;
 use nalgebra::DVector;
 
 use super::bounds::{Standing, survey};
-use super::climb::{Climb, FAR_HIGHER, Mover};
+use super::climb::{CLEARLY_HIGHER, Climb, FAR_HIGHER, Mover};
 use super::field::Field;
 use super::ranking::rank;
 use super::scoring::Scoring;
@@ -23,8 +23,6 @@ const MOST_RETRIES: usize = 8;
 /// A retry that ends within this distance of where it began, and as high as the bound, has found a
 /// ridge.
 const STAYED: f64 = 3.0;
-/// More than a converged search may have left.
-const CLEARLY_HIGHER: f64 = 0.2;
 /// Scoring takes so many particles only once it has climbed with them, and still needs them.
 const MANY_PARTICLES: usize = 8192;
 

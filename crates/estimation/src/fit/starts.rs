@@ -59,7 +59,7 @@ impl Stages<'_> {
             let frame = field.runners[best].frame.clone();
             self.calibrate(&frame, self.terrain.target_variance(), usize::MAX)?;
             field.finish(&self.terrain, best, frame.clone())?;
-            let verdict = self.unpolished(&frame, field.were_rising[best]);
+            let verdict = self.unpolished(&frame, field.runners[best].was_rising);
             return Ok((frame, verdict));
         }
         if iterated.is_some() {

@@ -27,8 +27,6 @@ pub(super) const ROUGH_PARTICLES: usize = 1024;
 const SMOOTH_SHARE: f64 = 0.2;
 const SMOOTHNESS_RUNS: usize = 12;
 const SMOOTHNESS_STEP: f64 = 0.3;
-/// Newton's method takes about d² runs a step, so it is not chosen for more parameters than this.
-const FEW_PARAMETERS: usize = 6;
 /// EM iterations between two looks at the likelihood.
 pub(super) const EM_ROUND: u64 = 10;
 
@@ -46,6 +44,12 @@ pub enum FitMethod {
     /// Fisher scoring, with the curvature from each row's slope. It suits many parameters and a particle
     /// likelihood that is not smooth, and needs many more rows than parameters.
     Scoring,
+}
+
+impl FitMethod {
+    /// Newton's method takes about d² runs a step, so it is not chosen for more parameters than this.
+    #[doc(hidden)]
+    pub const MOST_FOR_NEWTON: usize = 6;
 }
 
 /// A point on the way to the maximum.
@@ -88,7 +92,7 @@ impl Terrain<'_> {
         let is_open = self.method.is_none()
             && self.em_round.is_none()
             && suits_scoring(&self.objective, size);
-        if is_open && (size > FEW_PARAMETERS || !self.is_smooth(at, seed)?) {
+        if is_open && (size > FitMethod::MOST_FOR_NEWTON || !self.is_smooth(at, seed)?) {
             self.method = Some(FitMethod::Scoring);
         }
         Ok(())

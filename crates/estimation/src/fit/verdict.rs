@@ -101,6 +101,11 @@ pub struct Fitted<M> {
 }
 
 impl<M> Fitted<M> {
+    /// Akaike's criterion: twice the free parameters, less twice the log-likelihood. The lower, the better the model.
+    pub fn aic(&self) -> f64 {
+        crate::check::aic(self.log_likelihood.value, self.parameters.len())
+    }
+
     /// The same result with its model replaced, for a wrapper around a model.
     #[doc(hidden)]
     pub fn with_model<N>(self, model: N) -> Fitted<N> {

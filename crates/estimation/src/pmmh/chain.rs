@@ -8,12 +8,13 @@ use corpuscle_core::math::{exp, ln};
 use corpuscle_core::{Error, Purpose, Result, Stream};
 use nalgebra::{DMatrix, DVector};
 
-use crate::fit::surface::{Frame, Surface};
+use super::scales::Scale;
+use crate::fit::surface::Frame;
 
 /// The draws that the curvature at the mode counts for, beside the warm-up's own.
 const FRAME_WEIGHT: f64 = 100.0;
 /// Over the root of the dimension, the best scale of a random walk on a normal distribution.
-const BEST_SCALE: f64 = 2.38;
+pub(super) const BEST_SCALE: f64 = 2.38;
 /// The logarithm of the most that the warm-up may lengthen the steps by.
 const MOST_LOG_SCALE: f64 = 3.0;
 /// Chains start this many standard deviations from the mode, so that their agreeing means
@@ -52,7 +53,7 @@ impl Walk {
         at + &self.factor * normals(at.len(), stream) * scale
     }
 
-    fn adapt(&mut self, iteration: usize, at: &DVector<f64>, accepted: bool, aim: &Aim) {
+    fn adapt_shape(&mut self, iteration: usize, at: &DVector<f64>) {
         let share = 1.0 / (FRAME_WEIGHT + iteration as f64);
         let offset = at - &self.mean;
         self.mean += &offset * share;
@@ -60,7 +61,10 @@ impl Walk {
         if let Some(cholesky) = self.covariance.clone().cholesky() {
             self.factor = cholesky.unpack();
         }
-        // Robbins and Monro's rule, with steps that fade as the root of the iterations.
+    }
+
+    /// Robbins and Monro's rule, with steps that fade as the root of the iterations.
+    fn adapt_length(&mut self, iteration: usize, accepted: bool, aim: &Aim) {
         let surplus = f64::from(accepted) - aim.acceptance;
         self.log_scale += surplus / (10.0 + iteration as f64).sqrt() / 2.0;
         self.log_scale = self.log_scale.clamp(aim.least_log_scale, MOST_LOG_SCALE);
@@ -76,8 +80,11 @@ const LONGEST_TURN: usize = 32;
 pub(super) struct Chain {
     stream: Stream,
     at: DVector<f64>,
+    /// What `height` was estimated with.
+    seeds: Vec<u64>,
     height: f64,
-    walk: Walk,
+    /// One on the scale searched, and then one on each other.
+    walks: Vec<Walk>,
     iterations: usize,
     /// The draws after the warm-up.
     pub kept: Vec<Draw>,
@@ -90,9 +97,17 @@ pub(super) struct Draw {
     pub accepted: bool,
 }
 
+/// The log-density at a place, given a seed for each stretch of the rows.
+pub(super) type Height<'a> = dyn Fn(&[f64], &[u64]) -> Result<f64> + Sync + 'a;
+
 pub(super) struct Plan<'a> {
-    pub surface: &'a Surface<'a>,
+    pub height: &'a Height<'a>,
+    pub is_exact: bool,
+    /// An iteration draws new random numbers for one of so many stretches of the rows, in turn.
+    pub stretches: usize,
     pub mode: &'a Frame,
+    /// The iterations step on the scale searched and on each of these, in turn.
+    pub other_scales: Vec<Scale<'a>>,
     pub warm_up: usize,
     pub iterations: usize,
     pub seed: u64,
@@ -118,35 +133,40 @@ impl Plan<'_> {
         Ok(())
     }
 
+    /// A chain at a point with some density.
     fn begin(&self, index: usize) -> Result<Chain> {
         let mut stream = Stream::new(self.seed, Purpose::Chain, 0, index);
-        let (at, height) = self.start(&mut stream)?;
-        let walk = Walk::new(at.len());
-        Ok(Chain {
-            stream,
-            at,
-            height,
-            walk,
-            iterations: 0,
-            kept: Vec::with_capacity(self.iterations),
-            warming: VecDeque::new(),
-        })
+        let size = self.mode.at.len();
+        for attempt in 0..START_ATTEMPTS {
+            let at = normals(size, &mut stream) * START_SPREAD * START_SHRINK.powi(attempt);
+            let seeds: Vec<u64> = (0..self.stretches).map(|_| stream.seed()).collect();
+            let height = self.height(&at, &seeds)?;
+            if height.is_finite() {
+                return Ok(Chain {
+                    stream,
+                    at,
+                    seeds,
+                    height,
+                    walks: (0..=self.other_scales.len()).map(|_| Walk::new(size)).collect(),
+                    iterations: 0,
+                    kept: Vec::with_capacity(self.iterations),
+                    warming: VecDeque::new(),
+                });
+            }
+        }
+        Err(Error::invalid("the start", "has no posterior density: check it against the priors"))
     }
 
     /// The proposal adapts during the warm-up only, so the draws kept come from one fixed kernel.
     fn iterate(&self, chain: &mut Chain) -> Result<()> {
-        let proposed = chain.walk.propose(&chain.at, &mut chain.stream);
-        // The current estimate is kept, never refreshed: that is what makes the chain exact.
-        let proposed_height = self.height(&proposed, chain.stream.seed())?;
-        let accepted = ln(chain.stream.uniform()) < proposed_height - chain.height;
-        if accepted {
-            chain.at = proposed;
-            chain.height = proposed_height;
-        }
+        let turn = chain.iterations % chain.walks.len();
+        let accepted = match self.propose(chain, turn) {
+            Some((proposed, log_jacobian)) => self.consider(chain, proposed, log_jacobian)?,
+            None => false,
+        };
         let draw = Draw { place: self.place(&chain.at), accepted };
         if chain.iterations < self.warm_up {
-            let aim = if self.surface.exact { &EXACT } else { &NOISY };
-            chain.walk.adapt(chain.iterations, &chain.at, accepted, aim);
+            self.adapt(chain, turn, accepted);
             if chain.warming.len() == WARM_UP_KEPT {
                 chain.warming.pop_front();
             }
@@ -159,28 +179,59 @@ impl Plan<'_> {
         Ok(())
     }
 
-    /// A point with some density, and its height.
-    fn start(&self, stream: &mut Stream) -> Result<(DVector<f64>, f64)> {
-        for attempt in 0..START_ATTEMPTS {
-            let at =
-                normals(self.mode.at.len(), stream) * START_SPREAD * START_SHRINK.powi(attempt);
-            let height = self.height(&at, stream.seed())?;
-            if height.is_finite() {
-                return Ok((at, height));
-            }
+    /// A step of one of the walks, and what its scale adds to the logarithm of the ratio of densities.
+    fn propose(&self, chain: &mut Chain, turn: usize) -> Option<(DVector<f64>, f64)> {
+        let walk = &chain.walks[turn];
+        if turn == 0 {
+            return Some((walk.propose(&chain.at, &mut chain.stream), 0.0));
         }
-        Err(Error::invalid("the start", "has no posterior density: check it against the priors"))
+        let scale = &self.other_scales[turn - 1];
+        let (from, before) = scale.enter(&chain.at);
+        let proposed = scale.leave(&walk.propose(&from, &mut chain.stream))?;
+        let (_, after) = scale.enter(&proposed);
+        Some((proposed, after - before))
+    }
+
+    /// Moves the chain there or not, by Metropolis and Hastings's rule, and says which.
+    fn consider(
+        &self,
+        chain: &mut Chain,
+        proposed: DVector<f64>,
+        log_jacobian: f64,
+    ) -> Result<bool> {
+        let mut seeds = chain.seeds.clone();
+        seeds[chain.iterations % self.stretches] = chain.stream.seed();
+        // The current estimate is kept, never refreshed: that is what makes the chain exact.
+        let height = self.height(&proposed, &seeds)?;
+        let accepted = ln(chain.stream.uniform()) < height - chain.height + log_jacobian;
+        if accepted {
+            chain.at = proposed;
+            chain.seeds = seeds;
+            chain.height = height;
+        }
+        Ok(accepted)
+    }
+
+    /// Every walk learns its shape from every draw, but its length only from its own steps.
+    fn adapt(&self, chain: &mut Chain, turn: usize, accepted: bool) {
+        chain.walks[0].adapt_shape(chain.iterations, &chain.at);
+        for (walk, scale) in chain.walks[1..].iter_mut().zip(&self.other_scales) {
+            walk.adapt_shape(chain.iterations, &scale.enter(&chain.at).0);
+        }
+        let aim = if self.is_exact { &EXACT } else { &NOISY };
+        let own_steps = chain.iterations / chain.walks.len();
+        chain.walks[turn].adapt_length(own_steps, accepted, aim);
     }
 
     fn place(&self, at: &DVector<f64>) -> DVector<f64> {
         &self.mode.at + &self.mode.directions * at
     }
 
-    fn height(&self, at: &DVector<f64>, seed: u64) -> Result<f64> {
-        (self.surface.height)(self.place(at).as_slice(), seed)
+    fn height(&self, at: &DVector<f64>, seeds: &[u64]) -> Result<f64> {
+        (self.height)(self.place(at).as_slice(), seeds)
     }
 }
 
-fn normals(size: usize, stream: &mut Stream) -> DVector<f64> {
+pub(super) fn normals(size: usize, stream: &mut Stream) -> DVector<f64> {
     DVector::from_fn(size, |_, _| stream.normal())
 }

@@ -2,11 +2,14 @@
 //! Monte Carlo methods*).
 
 mod chain;
+mod correlation;
 mod diagnostics;
 mod marginal;
 mod narrow;
 mod priors;
 mod sampling;
+mod scales;
+mod target;
 
 use std::sync::Arc;
 
@@ -88,6 +91,20 @@ impl<M: BlockModel + Parametric + 'static> Pmmh<M> {
     {
         let run = move |data: &Data<M>, stop: Stop<'_>| fit.run_until(data, |_| (), stop);
         Self { first_fit: Some(Arc::new(run)), ..self }
+    }
+
+    /// Lets each run of a particle filter share most of its random numbers with the last, if a pilot shows that this
+    /// saves work. It does on a long series with one continuous state. The chain stays exact.
+    pub fn correlated(mut self) -> Self {
+        self.settings.may_correlate = true;
+        self
+    }
+
+    /// Lets the chains step in the parameters' logarithms and in their plain values too. They can then follow a ridge
+    /// where the data fix only a product or a sum, whose far ends they would otherwise miss.
+    pub fn on_several_scales(mut self) -> Self {
+        self.settings.has_several_scales = true;
+        self
     }
 
     /// Keeps a parameter within a narrower range, outside which its prior is zero. Chains then mix

@@ -8,29 +8,20 @@ use corpuscle_filters::internal::check_memory;
 use super::chain::{Chain, Draw, Plan, WARM_UP_KEPT};
 use super::diagnostics::Diagnostics;
 use super::marginal::{DensityPoint, densities};
-use super::narrow::{hidden_disagreement, widen};
-use super::priors::{LogPrior, Prior, Typical, complete, log_prior};
+use super::narrow::hidden_disagreement;
+use super::priors::{LogPrior, Typical, complete};
+use super::scales::Scale;
+use super::target::{TARGET_VARIANCE, Target};
 use crate::Axis;
-use crate::axis::values;
-use crate::fit::climb::{Climb, FAR_HIGHER, Mover};
-use crate::fit::ranking::rank;
 use crate::fit::scoring::suits_scoring;
-use crate::fit::surface::{Frame, Seeds, Surface};
+use crate::fit::surface::{Frame, Seeds};
 use crate::free::Free;
 use crate::objective::{Objective, PARTICLE_MULTIPLE};
 
-/// A chain gives the most for its work when the log-likelihood's variance is about 1.
-const TARGET_VARIANCE: f64 = 1.0;
-/// The climb to the mode can do with more, and with few particles however poor its start.
-const CLIMBING_VARIANCE: f64 = 4.0 * TARGET_VARIANCE;
-const CLIMBING_PARTICLES: usize = 1024;
 /// Chains stick noticeably once the variance is this many times the target.
 const STICKY: f64 = 3.0;
 /// The most that the advice multiplies the particles by, since the variance may be infinite.
 const MOST_EXCESS: f64 = 1000.0;
-
-/// A start from a fit stays within a hundred-thousandth of a range from its ends.
-const FARTHEST_LOGIT: f64 = 11.5;
 
 /// Each half of a chain needs two draws to have a spread.
 const FEWEST_DRAWS: usize = 4;
@@ -53,7 +44,10 @@ pub struct Posterior {
     pub acceptance_rate: f64,
     /// The number of particles; `None` for an exact likelihood.
     pub particles: Option<usize>,
-    /// The number that would make the log-likelihood's variance 1 at the posterior mean.
+    /// Whether the chains [correlated](super::Pmmh::correlated) their random numbers.
+    pub correlated: bool,
+    /// The number of particles that would make the log-likelihood's variance 1 at the posterior mean. With correlated
+    /// random numbers, only the part of it that changes from one run to the next counts.
     pub advised_particles: Option<usize>,
     /// In plain words, any reason to doubt the draws.
     pub warnings: Vec<String>,
@@ -75,6 +69,8 @@ pub(super) struct Settings {
     pub ranges: Vec<(String, Range)>,
     /// Whether chains that are stopped give their draws so far.
     pub keeps_draws: bool,
+    pub may_correlate: bool,
+    pub has_several_scales: bool,
     pub iterations: usize,
     pub warm_up: usize,
     pub chains: usize,
@@ -91,6 +87,8 @@ impl Settings {
             typical: None,
             ranges: Vec::new(),
             keeps_draws: false,
+            may_correlate: false,
+            has_several_scales: false,
             iterations,
             warm_up,
             chains: 4,
@@ -113,6 +111,7 @@ impl Settings {
             by_scoring: first_fit.is_some() && suits_scoring(&objective, free.indices.len()),
             objective,
             seeds: Seeds::new(self.seed),
+            stretches: 1,
         };
         let mut warnings = Vec::new();
         let mut start: Vec<f64> = target.axes.iter().map(Axis::start).collect();
@@ -128,13 +127,27 @@ impl Settings {
         let fallback =
             self.typical.as_ref().and_then(|typical| target.frame_at(free, &typical.values));
         let mode = target.find_mode(start, fallback)?;
+        if self.may_correlate {
+            target.try_correlating(&mode)?;
+        }
 
         let mut chains = Vec::new();
-        let outcome = target.with_surface(|surface| {
-            let Self { warm_up, iterations, seed, .. } = *self;
-            Plan { surface, mode: &mode, warm_up, iterations, seed, tick }
-                .run(self.chains, &mut chains)
-        });
+        let plan = Plan {
+            height: &|places, seeds| target.log_density(places, seeds),
+            is_exact: target.objective.is_exact(),
+            stretches: target.stretches,
+            mode: &mode,
+            other_scales: if self.has_several_scales {
+                Scale::others(&target.axes, &mode)
+            } else {
+                Vec::new()
+            },
+            warm_up: self.warm_up,
+            iterations: self.iterations,
+            seed: self.seed,
+            tick,
+        };
+        let outcome = plan.run(self.chains, &mut chains);
         let is_complete = outcome.is_ok();
         match outcome {
             Err(Error::Cancelled) if self.keeps_draws => warnings.push(cut_short(&mut chains)?),
@@ -142,7 +155,7 @@ impl Settings {
         }
         let mut posterior = target.summarise(free.names(), &chains, warnings)?;
         if !target.objective.is_exact() && is_complete {
-            match target.advise(&mut posterior) {
+            match target.advise(&mut posterior, &mode) {
                 Err(Error::Cancelled) if self.keeps_draws => {}
                 outcome => outcome?,
             }
@@ -181,144 +194,15 @@ pub fn sample_bytes(iterations: usize, warm_up: usize, chains: usize, parameters
     (iterations as f64 + warm_up.min(WARM_UP_KEPT) as f64) * chains as f64 * draw_bytes
 }
 
-/// The posterior's density, on the scale searched.
-struct Target<'a> {
-    axes: Vec<Axis>,
-    priors: Vec<Prior>,
-    objective: Objective<'a>,
-    /// Whether the mode is found by scoring, and not by Newton's method.
-    by_scoring: bool,
-    seeds: Seeds,
-}
-
 impl Target<'_> {
-    /// The model is not built where the prior is zero.
-    fn log_density(&self, places: &[f64], seed: u64) -> Result<f64> {
-        let log_prior = log_prior(&self.priors, &self.axes, places);
-        if !log_prior.is_finite() {
-            return Ok(f64::NEG_INFINITY);
-        }
-        Ok(log_prior + self.objective.at(&values(&self.axes, places), seed)?)
-    }
-
-    /// The prior is shared evenly among the parts, so it adds to their slope and not to their scatter.
-    fn parts(&self, places: &[f64], seed: u64) -> Result<Option<Vec<f64>>> {
-        let log_prior = log_prior(&self.priors, &self.axes, places);
-        if !log_prior.is_finite() {
-            return Ok(None);
-        }
-        let parts = self.objective.parts(&values(&self.axes, places), seed)?;
-        Ok(parts
-            .map(|parts| parts.iter().map(|part| part + log_prior / parts.len() as f64).collect()))
-    }
-
-    fn with_surface<T>(&self, work: impl FnOnce(&Surface<'_>) -> T) -> T {
-        work(&Surface {
-            axes: &self.axes,
-            height: &|places, seed| self.log_density(places, seed),
-            parts: &|places, seed| self.parts(places, seed),
-            // A model is not to be built where the prior is zero.
-            foresee: &|_| Ok(()),
-            exact: self.objective.is_exact(),
-            seeds: &self.seeds,
-        })
-    }
-
-    /// Climbs to the mode, and leaves the likelihood calibrated for it. `fallback` is another start,
-    /// which counts only if it leads far higher.
-    fn find_mode(&mut self, start: Vec<f64>, fallback: Option<Frame>) -> Result<Frame> {
-        let start = Frame::new(&self.axes, start);
-        let mut mode = match (self.climb_from(start), fallback) {
-            (Err(error), Some(fallback)) if error.is_numerical() => self.climb_from(fallback)?,
-            (Ok(mode), Some(fallback)) => {
-                // With seeds and particles of its own, it leaves a good start's draws as they are.
-                let apart = self.seeds.apart();
-                let seeds = std::mem::replace(&mut self.seeds, apart);
-                let effort = self.objective.effort;
-                let higher = self.higher_of(mode, fallback);
-                self.seeds = seeds;
-                self.objective.effort = effort;
-                higher?
-            }
-            (outcome, _) => outcome?,
-        };
-        self.calibrate(&mode, TARGET_VARIANCE, usize::MAX)?;
-        if self.by_scoring {
-            // With less noise, it measures the shape better.
-            self.climb(&mut mode)?;
-        } else if !self.objective.is_exact() {
-            // With seeds of its own, it leaves the draws from a good frame as they are.
-            let seeds = self.seeds.apart();
-            self.with_surface(|surface| widen(&Surface { seeds: &seeds, ..*surface }, &mut mode))?;
-        }
-        Ok(mode)
-    }
-
-    fn climb_from(&mut self, start: Frame) -> Result<Frame> {
-        let mut mode =
-            rank(&self.objective, &self.axes, vec![start], self.seeds.next())?.swap_remove(0);
-        self.calibrate(&mode, CLIMBING_VARIANCE, CLIMBING_PARTICLES)?;
-        self.climb(&mut mode)?;
-        Ok(mode)
-    }
-
-    fn climb(&self, frame: &mut Frame) -> Result<()> {
-        self.with_surface(|surface| {
-            if self.by_scoring {
-                return Climb { surface, mover: Mover::Scoring, report: &|_| () }.roughly(frame);
-            }
-            Climb { surface, mover: Mover::Newton, report: &|_| () }.roughly_shaped(frame)
-        })
-    }
-
-    /// Takes each of a fit's values that its prior allows. One far out towards a bound is brought in, since
-    /// the posterior has no mass where the scale is stretched so.
-    fn move_start(&self, start: &mut [f64], free: &Free, values: &[f64]) {
-        for (k, (axis, &index)) in self.axes.iter().zip(&free.indices).enumerate() {
-            let Some(&value) = values.get(index).filter(|value| axis.contains(**value)) else {
-                continue;
-            };
-            let mut place = axis.place(value);
-            if axis.ends() == (true, true) {
-                place = place.clamp(-FARTHEST_LOGIT, FARTHEST_LOGIT);
-            }
-            if self.priors[k].log_density(axis.value(place)).is_finite() {
-                start[k] = place;
-            }
-        }
-    }
-
-    fn higher_of(&mut self, mode: Frame, fallback: Frame) -> Result<Frame> {
-        let rival = match self.climb_from(fallback) {
-            Err(error) if error.is_numerical() => return Ok(mode),
-            outcome => outcome?,
-        };
-        let rise = self.with_surface(|surface| surface.rise(&mode.at, &rival.at))?;
-        Ok(if rise > FAR_HIGHER { rival } else { mode })
-    }
-
-    /// The frame at these values of all the parameters, unless it is the start or has no density.
-    fn frame_at(&self, free: &Free, values: &[f64]) -> Option<Frame> {
-        let mut places = Vec::new();
-        for (axis, &index) in self.axes.iter().zip(&free.indices) {
-            places.push(axis.place(*values.get(index).filter(|value| axis.contains(**value))?));
-        }
-        let is_the_start = places.iter().copied().eq(self.axes.iter().map(Axis::start));
-        let has_density = log_prior(&self.priors, &self.axes, &places).is_finite();
-        (has_density && !is_the_start).then(|| Frame::new(&self.axes, places))
-    }
-
-    fn calibrate(&mut self, frame: &Frame, variance: f64, most_particles: usize) -> Result<()> {
-        let values = values(&self.axes, frame.at.as_slice());
-        self.objective.calibrate(&values, variance, most_particles, self.seeds.next())
-    }
-
     /// Records the particles used, and the number that would suit the posterior mean.
-    fn advise(&self, posterior: &mut Posterior) -> Result<()> {
+    fn advise(&self, posterior: &mut Posterior, mode: &Frame) -> Result<()> {
         let particles = self.objective.particles();
-        let means: Vec<f64> =
-            posterior.diagnostics.iter().map(|diagnostics| diagnostics.summary.mean).collect();
-        let variance = self.objective.variance(&means, self.seeds.next())?;
+        let mut at_the_mean = mode.clone();
+        for (k, diagnostics) in posterior.diagnostics.iter().enumerate() {
+            at_the_mean.at[k] = self.axes[k].place(diagnostics.summary.mean);
+        }
+        let variance = self.noise(&at_the_mean, self.seeds.next())?;
         let excess = (variance / TARGET_VARIANCE).min(MOST_EXCESS);
         let wanted = (particles as f64 * excess) as usize;
         let advised = wanted.max(1).next_multiple_of(PARTICLE_MULTIPLE);
@@ -377,6 +261,7 @@ impl Target<'_> {
             densities: all_densities,
             acceptance_rate: accepted as f64 / all_draws().count() as f64,
             particles: (!self.objective.is_exact()).then(|| self.objective.particles()),
+            correlated: self.stretches > 1,
             advised_particles: None,
             warnings,
         })

@@ -104,6 +104,13 @@ impl<M: BlockModel> ParticleFilter<M> {
         self.saved.run.progress.log_likelihood = total;
     }
 
+    /// Draws the later rows under another seed.
+    #[doc(hidden)]
+    pub fn reseed(&mut self, seed: u64) {
+        self.parts.settings.seed = seed;
+        self.saved.run.settings.seed = seed;
+    }
+
     /// Takes over another filter's particles, and carries on with its own model, parts and seed.
     /// This is how parameters change in mid-stream. The two must have as many particles.
     pub fn adopt(&mut self, other: &SavedFilter<M::State, M::Observation, M::Input>) -> Result<()> {
