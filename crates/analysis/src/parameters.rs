@@ -37,6 +37,8 @@ pub(crate) struct GivenParameters {
     pub data_width: Option<usize>,
     /// A file's names are taken as they are written.
     naming: Naming,
+    /// The files that gave no value, as a command that failed leaves one.
+    pub empty_files: Vec<String>,
 }
 
 impl GivenParameters {
@@ -56,6 +58,9 @@ impl GivenParameters {
                             naming.parse_parameters(bytes.clone(), name)?
                         }
                     };
+                    if assignments.is_empty() {
+                        given.empty_files.push(source.name());
+                    }
                     given.add(assignments, &source.name());
                 }
             }

@@ -8,13 +8,13 @@ use std::sync::Arc;
 use corpuscle::internal::BoxedVaried;
 use corpuscle::{
     Additive, Block, BlockModel, BlockNoise, Error, LookAhead, Origins, Parameter, Parametric,
-    Prediction, Proposal, Purpose, Result, Step, Stream, SufficientStatistics, TransitionDensity,
+    Particles, Prediction, Proposal, Purpose, Result, Settings, Step, Stream, SufficientStatistics,
+    TransitionDensity,
 };
 use corpuscle_language::TextModel;
 
 use crate::plans::{MixturePlan, Steering};
-use crate::prediction::Simulations;
-use crate::rows::{Input, Observed, Row, Simulation};
+use crate::rows::{Input, Observed, Row, Simulation, Simulations};
 use crate::shape::Shape;
 use crate::state::State;
 use crate::streaming::Stepper;
@@ -172,6 +172,18 @@ pub(crate) trait Kernels<X: State>: Stateless {
 /// Any model whose state is an `X`.
 #[derive(Clone)]
 pub(crate) struct Erased<X: State>(pub Arc<dyn Kernels<X>>);
+
+impl<X: State> Erased<X> {
+    /// Each datum's prediction at `step`, from a particle filter's belief about the row before.
+    pub fn predict(
+        &self,
+        step: Step<'_, Input>,
+        settings: &Settings,
+        belief: Option<&Particles<X>>,
+    ) -> Result<Vec<Prediction>> {
+        self.0.predict(step, &Origins::of_prediction(step.index, settings, belief))
+    }
+}
 
 impl<X: State> BlockModel for Erased<X> {
     type State = X;

@@ -14,9 +14,9 @@ use crate::any_model::{AnyModel, Methods};
 use crate::erased::{Erased, Kernels, Stateless};
 use crate::facts::{Abilities, ExactKind, Facts, Structure};
 use crate::methods::{ByState, Extras, add_vector_parts};
-use crate::prediction::{Simulations, paths_from};
+use crate::prediction::paths_from;
 use crate::rows::{
-    Input, Observed, Row, RowFormat, SimulatedRow, Simulation, file_step, typed_row,
+    Input, Observed, Row, RowFormat, SimulatedRow, Simulation, Simulations, file_step, typed_row,
 };
 use crate::shape::Shape;
 use crate::state::{AnySize, State};

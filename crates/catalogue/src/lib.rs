@@ -39,8 +39,8 @@ pub use plans::{
     FilterPlan, FitPlan, LikelihoodPlan, LogPrior, ParticleSmoother, ProposalPlan, SamplePlan,
     Steering,
 };
-pub use prediction::{Forecast, Simulations};
-pub use rows::{Input, Row, RowFormat, SimulatedRow, Simulation, input_of, row_of};
+pub use prediction::Forecast;
+pub use rows::{Input, Row, RowFormat, SimulatedRow, Simulation, Simulations, input_of, row_of};
 pub use shape::{STATISTICS, Shape};
 pub use smoothing::{SmoothedRow, SmoothedRows, SmoothingObserver};
 pub use streaming::{Estimates, Footprint, StepHealth, StreamingRun, inconsistent};

@@ -2,32 +2,15 @@
 
 use corpuscle::internal::product;
 use corpuscle::nalgebra::DMatrix;
-use corpuscle::{
-    Covariance, Error, Moments, Origins, Particles, Prediction, Purpose, Result, Settings, Step,
-    Stream,
-};
+use corpuscle::{Covariance, Error, Moments, Origins, Particles, Purpose, Result, Step, Stream};
 use corpuscle_language::{Paths, TextModel};
 
-use crate::erased::Erased;
 use crate::rows::{Input, file_step};
 use crate::shape::{Shape, push_statistics};
 use crate::state::State;
 
 /// The paths that a forecast follows, if it cannot be made by the filter itself.
 const FORECAST_PATHS: usize = 10_000;
-
-/// Draws one more row of some simulations each time that it is called, and gives each datum's values.
-pub type Simulations<'a> = Box<dyn FnMut(&Input) -> Result<Vec<Prediction>> + 'a>;
-
-/// Each datum's prediction at `step`, from a particle filter's belief about the row before.
-pub(crate) fn predict<X: State>(
-    model: &Erased<X>,
-    step: Step<'_, Input>,
-    settings: &Settings,
-    belief: Option<&Particles<X>>,
-) -> Result<Vec<Prediction>> {
-    model.0.predict(step, &Origins::of_prediction(step.index, settings, belief))
-}
 
 /// A file's paths, one from each origin.
 pub(crate) fn paths_from<X: State>(

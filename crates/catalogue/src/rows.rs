@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use corpuscle::{Numbers, Result, Vector};
+use corpuscle::{Numbers, Prediction, Result, Vector};
 use corpuscle_language::{RowInput, TextRow};
 use serde::{Deserialize, Serialize};
 
@@ -215,3 +215,6 @@ pub struct SimulatedRow {
 
 /// Draws one more row each time that it is called. Only a model file needs the row's input.
 pub type Simulation<'a> = Box<dyn FnMut(&Input) -> Result<SimulatedRow> + 'a>;
+
+/// The same for many simulations together. It gives each datum's values.
+pub type Simulations<'a> = Box<dyn FnMut(&Input) -> Result<Vec<Prediction>> + 'a>;

@@ -83,13 +83,8 @@ impl Shape {
     }
 
     /// Has the predictions of angles taken round the circle.
-    pub(crate) fn with_angles(&self, mut predictions: Vec<Prediction>) -> Vec<Prediction> {
-        for &datum in &self.observed_angles {
-            if let Some(prediction) = predictions.get_mut(datum) {
-                prediction.as_angles();
-            }
-        }
-        predictions
+    pub(crate) fn with_angles(&self, predictions: Vec<Prediction>) -> Vec<Prediction> {
+        Prediction::with_angles(predictions, &self.observed_angles)
     }
 
     /// The five statistics of each prediction, with NaN where there is none.

@@ -9,7 +9,6 @@ use corpuscle::{
 use crate::accuracy::{Assessed, Relations, Support, worths};
 use crate::erased::Erased;
 use crate::plans::ParticleSmoother;
-use crate::prediction::predict;
 use crate::rows::Row;
 use crate::shape::Shape;
 use crate::state::State;
@@ -68,7 +67,7 @@ pub(crate) fn smooth<X: State>(
         at_the_row.move_to(step.index, step.input);
         let shape = &at_the_row;
         if observer.wants_predictions() {
-            let predictions = predict(generation.model, step, &settings, generation.previous);
+            let predictions = generation.model.predict(step, &settings, generation.previous);
             observer.predicted(
                 predictions.and_then(|own| Shape::of_predictions(&shape.with_angles(own))),
             );

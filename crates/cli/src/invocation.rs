@@ -82,8 +82,8 @@ impl Invocation {
         options.passes = args.passes;
         options.step = args.step;
         options.cooling = args.cooling;
-        options.fix = args.freedom.fix;
-        options.free = args.freedom.free;
+        options.fix = rejoined(args.freedom.fix);
+        options.free = rejoined(args.freedom.free);
         options.time_limit = args.time_limit;
         Self::on_series(command(options), args.series, args.checkpoints)
     }
@@ -91,8 +91,8 @@ impl Invocation {
     pub fn check(args: CheckArgs) -> Self {
         let mut options = CheckOptions::default();
         options.simulations = args.simulations;
-        options.fix = args.fix;
-        options.free = args.free;
+        options.fix = rejoined(args.fix);
+        options.free = rejoined(args.free);
         Self::on_series(Command::Check(options), args.series, Checkpoints::default())
     }
 
@@ -105,8 +105,8 @@ impl Invocation {
         options.random_numbers = args.random_numbers;
         options.starts = args.starts.starts;
         options.r#box = args.starts.r#box;
-        options.fix = args.freedom.fix;
-        options.free = args.freedom.free;
+        options.fix = rejoined(args.freedom.fix);
+        options.free = rejoined(args.freedom.free);
         options.time_limit = args.time_limit;
         Self::on_series(Command::Sample(options), args.series, args.checkpoints)
     }
@@ -162,6 +162,20 @@ pub fn model_choice(word: &str) -> ModelChoice {
     let is_a_path = word.contains(['.', '/', '\\'])
         || (Path::new(word).is_file() && list_models(Some(&builtin)).is_err());
     if is_a_path { ModelChoice::File(Source::Path(word.into())) } else { builtin }
+}
+
+/// A list of names is split at its commas, and so is an element such as `m[0,1]`.
+fn rejoined(pieces: Vec<String>) -> Vec<String> {
+    let mut names: Vec<String> = Vec::new();
+    for piece in pieces {
+        match names.last_mut() {
+            Some(open) if open.contains('[') && !open.trim_end().ends_with(']') => {
+                *open += &format!(",{piece}")
+            }
+            _ => names.push(piece),
+        }
+    }
+    names
 }
 
 fn reading_options(args: Reading) -> ReadingOptions {

@@ -1,7 +1,7 @@
 //! A record of an estimator's runs, from which it can be resumed.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use corpuscle_core::{CheckpointError, Result};
@@ -17,7 +17,8 @@ const AGREEMENT: f64 = 1e-9;
 /// [`Likelihood::journal`](crate::Likelihood::journal), and save it in a [`Checkpoint`](corpuscle_core::Checkpoint)
 /// at any time, from any thread. Clones share one record.
 ///
-/// The first run that is read back is also done again, so a journal of other data or another model is refused.
+/// The first, second, fourth, eighth run that is read back, and so on, are also done again. So a journal of other data or
+/// another model is refused, even if they make no difference at the start.
 #[derive(Clone, Debug, Default)]
 pub struct Journal(Arc<Mutex<Pages>>);
 
@@ -27,6 +28,8 @@ struct Pages {
     results: BTreeMap<Key, Vec<f64>>,
     /// For each series of runs that hand a state on, the latest state.
     states: BTreeMap<Key, Vec<f64>>,
+    #[serde(skip)]
+    is_vouched_for: bool,
 }
 
 /// What a run is of.
@@ -60,6 +63,12 @@ impl Journal {
         self.pages().results.len()
     }
 
+    /// Says that it is known to be of the same model and data, so that no run is done again. It then serves in a
+    /// later release too, whose runs may differ in their last digits.
+    pub fn vouch(&self) {
+        self.pages().is_vouched_for = true;
+    }
+
     fn pages(&self) -> MutexGuard<'_, Pages> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -80,13 +89,13 @@ impl<'de> Deserialize<'de> for Journal {
 /// One estimator's use of a journal, if it has one.
 pub(crate) struct Recorder<'a> {
     journal: Option<&'a Journal>,
-    /// For each kind of work, whether a record has been checked.
-    checked: [AtomicBool; 4],
+    /// For each kind of work, the records that have been read back.
+    recalled: [AtomicUsize; 4],
 }
 
 impl<'a> Recorder<'a> {
     pub fn new(journal: Option<&'a Journal>) -> Self {
-        Self { journal, checked: Default::default() }
+        Self { journal, recalled: Default::default() }
     }
 
     pub fn has(&self, key: &Key) -> bool {
@@ -138,7 +147,10 @@ impl<'a> Recorder<'a> {
     ) -> Result<Option<Vec<f64>>> {
         let recorded = self.journal.and_then(|journal| journal.pages().results.get(key).cloned());
         let Some(recorded) = recorded else { return Ok(None) };
-        if self.checked[key.0 as usize].swap(true, Ordering::Relaxed) {
+        let count = self.recalled[key.0 as usize].fetch_add(1, Ordering::Relaxed) + 1;
+        // A later pass cannot be done again, as its state is not kept.
+        let is_due = if key.0 == Work::Pass { count == 1 } else { count.is_power_of_two() };
+        if !is_due || self.journal.is_some_and(|journal| journal.pages().is_vouched_for) {
             return Ok(Some(recorded));
         }
         let again = match run() {

@@ -125,6 +125,15 @@ impl<'a> Objective<'a> {
         self.options.particles.is_none() && self.effort.particles == particles
     }
 
+    fn most_particles(&self) -> usize {
+        (LONGEST_RUN / self.rows).clamp(FEWEST_PARTICLES, MOST_PARTICLES)
+    }
+
+    /// Whether it has chosen the number of particles itself, and took that for enough.
+    pub fn has_chosen_freely(&self) -> bool {
+        self.options.particles.is_none() && self.effort.particles < self.most_particles()
+    }
+
     /// Lets the next calibration choose fewer particles than the last did.
     pub fn choose_afresh(&mut self) {
         self.effort.particles = self.options.particles.unwrap_or(FEWEST_PARTICLES);
@@ -322,7 +331,7 @@ impl<'a> Objective<'a> {
             }
         }
 
-        let most = (LONGEST_RUN / self.rows).clamp(FEWEST_PARTICLES, MOST_PARTICLES).min(most);
+        let most = self.most_particles().min(most);
         while chooses_particles && variance > target && self.effort.particles < most {
             let growth = (variance / target).clamp(LEAST_GROWTH, MOST_GROWTH);
             let wanted = (self.effort.particles as f64 * growth) as usize;

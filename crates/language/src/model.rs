@@ -144,6 +144,11 @@ impl<X> TextModel<X> {
         requires || self.obstacle(Ability::Simulation).is_some()
     }
 
+    /// Whether one datum depends on another of its row, and so is skipped when that is missing.
+    pub fn ties_its_data(&self) -> bool {
+        self.compiled.text.findings.ties_data
+    }
+
     /// Whether it uses `previous`.
     pub fn looks_back(&self) -> bool {
         self.compiled.looks_back()

@@ -87,6 +87,8 @@ pub(crate) struct Findings {
     pub angles: Vec<usize>,
     /// Their names, and those of the reports and the data that are.
     pub angle_names: Vec<String>,
+    /// Whether one datum depends on another of its row.
+    pub ties_data: bool,
 }
 
 fn names_of_angles(graph: &Graph, values: &[Value], names: &[String]) -> Vec<String> {
@@ -164,7 +166,7 @@ impl Compiler<'_> {
             simulated_moves,
             observed_dimension,
         };
-        Ok((routines, Findings { obstacles, angles, angle_names }))
+        Ok((routines, Findings { obstacles, angles, angle_names, ties_data: reads_data.is_some() }))
     }
 
     fn states(&self) -> usize {

@@ -63,7 +63,13 @@ impl Scale {
     }
 }
 
+/// One tick would not show the scale, so a round step that leaves no more gives way to a shorter one.
 fn linear_ticks(low: f64, high: f64, wanted: f64) -> Vec<(f64, String)> {
+    let ticks = round_ticks(low, high, wanted);
+    if ticks.len() < 2 { round_ticks(low, high, 2.0 * wanted) } else { ticks }
+}
+
+fn round_ticks(low: f64, high: f64, wanted: f64) -> Vec<(f64, String)> {
     let Some((step, decade)) = round_step((high - low) / wanted) else { return Vec::new() };
     let first = (low / step).ceil();
     let largest = low.abs().max(high.abs()).log10().floor() as i32;

@@ -8,6 +8,9 @@ use super::timeline::Timeline;
 
 /// More of the data than this are left to the table.
 const MOST_DATA: usize = 3;
+const MOST_DOTS: usize = 2000;
+/// A residual that is drawn however long the series is.
+const STANDING_OUT: f64 = 4.0;
 /// The half-width of a standard normal's middle 90%.
 const BAND: f64 = 1.645;
 
@@ -31,15 +34,33 @@ pub(crate) fn check_figure(
             panels.push(autocorrelations(&component.name, residuals));
         }
     }
-    // A gap's is exactly 0.
-    let scored = places.iter().copied().zip(checked.row_log_likelihoods.iter().copied());
-    panels.push(
-        timeline
-            .panel("each row's log-likelihood")
-            .points("", scored.filter(|point| point.1 != 0.0)),
-    );
+    panels.push(log_likelihoods(timeline, places, &checked.row_log_likelihoods));
+    let mut title = title.to_owned();
+    if checked.components.len() > MOST_DATA {
+        title += &format!(": the first {MOST_DATA} of {} data", checked.components.len());
+    }
     let columns = panels.len().min(2);
-    Figure::new(title, panels).columns(columns).panel_height(260)
+    Figure::new(&title, panels).columns(columns).panel_height(260)
+}
+
+/// A long series is shown by an even sample, which keeps its look, and by the rows that stand out.
+fn dots(
+    places: &[f64],
+    stands_out: impl Fn(usize) -> bool,
+    of: impl Fn(usize) -> Option<f64>,
+) -> impl Iterator<Item = (f64, f64)> {
+    let every = places.len().div_ceil(MOST_DOTS);
+    let shown = (0..places.len()).filter(move |&row| row.is_multiple_of(every) || stands_out(row));
+    shown.filter_map(move |row| Some((places[row], of(row)?)))
+}
+
+fn log_likelihoods(timeline: &Timeline, places: &[f64], heights: &[f64]) -> Panel {
+    let lowest = heights.iter().copied().fold(f64::INFINITY, f64::min);
+    // A gap's is exactly 0.
+    let scored = |row: usize| Some(heights[row]).filter(|height| *height != 0.0);
+    timeline
+        .panel("each row's log-likelihood")
+        .points("", dots(places, |row| heights[row] == lowest, scored))
 }
 
 struct Series<'a> {
@@ -56,13 +77,23 @@ impl Series<'_> {
             .filter_map(move |(&x, row)| Some((x, of(row)?)))
     }
 
+    fn dots(&self, of: impl Fn(usize) -> Option<f64>) -> impl Iterator<Item = (f64, f64)> {
+        dots(
+            self.places,
+            move |row| {
+                self.component.rows[row].residual.is_some_and(|own| own.abs() > STANDING_OUT)
+            },
+            of,
+        )
+    }
+
     fn band(&self, of: fn(&Comparison) -> Option<Summary>) -> Panel {
         let ranges = self.along(of).map(|(x, summary)| (x, summary.q05, summary.q95));
         self.timeline.panel(&self.component.name).band("90% band", ranges)
     }
 
     fn with_data(&self, panel: Panel) -> Panel {
-        panel.points("data", self.along(|row| row.value)).muted()
+        panel.points("data", self.dots(|row| self.component.rows[row].value)).muted()
     }
 
     fn predictions(&self) -> Panel {
@@ -79,7 +110,10 @@ impl Series<'_> {
 
     fn residuals(&self) -> Panel {
         let panel = self.timeline.panel(&format!("residual of {}", self.component.name));
-        panel.points("", self.along(|row| row.residual)).rule("90% band", BAND).rule("", -BAND)
+        panel
+            .points("", self.dots(|row| self.component.rows[row].residual))
+            .rule("90% band", BAND)
+            .rule("", -BAND)
     }
 }
 

@@ -10,6 +10,7 @@ use super::whole_series::WholeSeries;
 use crate::charts::{Timeline, check_figure};
 use crate::choices::Choices;
 use crate::context::Context;
+use crate::data_warnings::is_gap;
 use crate::failure::{Failure, Result};
 use crate::input::label_of;
 use crate::names::{FilterMethod, Named};
@@ -127,11 +128,17 @@ fn compare(
     mut simulations: Option<Simulations<'_>>,
     comparer: &mut Comparer,
 ) -> Result<()> {
+    let ties_data = prepared.model.file().is_some_and(|file| file.ties_its_data());
     let counter = context.messenger.count("rows", Some(series.rows.len()));
     for (step, (record, row)) in series.records.iter().zip(&series.rows).enumerate() {
         context.messenger.check_cancelled()?;
-        let predictions =
-            if comparer.wants_predictions() { filter.predict(&row.1) } else { Ok(Vec::new()) };
+        // The filter may then skip a datum that is there, and the next rows' residuals would repeat its own.
+        let may_skip_some = ties_data && record.values.contains(&None) && !is_gap(record);
+        let predictions = if comparer.wants_predictions() && !may_skip_some {
+            filter.predict(&row.1)
+        } else {
+            Ok(Vec::new())
+        };
         let health = filter
             .step(row, false)
             .map_err(|error| Failure::from(error).at(&prepared.input.place_of(record)))?;

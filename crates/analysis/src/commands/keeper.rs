@@ -4,10 +4,11 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use corpuscle::{Checkpoint, Journal};
+use corpuscle_catalogue::Row;
 
 use crate::choices::{Choices, Recorded};
 use crate::context::Context;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::streaming::{Saved, SavedWork, of_another_kind};
 
 /// The least time between two saves. It is more if saving would take over a thirtieth of the run.
@@ -18,30 +19,43 @@ pub(super) struct Keeper {
     /// `None` if the run neither saves nor resumes.
     pub journal: Option<Journal>,
     settings: Recorded,
+    rows: Option<u32>,
 }
 
 impl Keeper {
     /// `choices` must have all that the result depends on, but for the particles.
-    pub fn new(context: &Context<'_>, saved: Option<Saved>, choices: &mut Choices) -> Result<Self> {
+    pub fn new(
+        context: &Context<'_>,
+        saved: Option<Saved>,
+        rows: &[Row],
+        choices: &mut Choices,
+    ) -> Result<Self> {
         choices.record("particles", context.request.particles.particles);
+        let rows = if context.uses_checkpoints() { Some(checksum(rows)?) } else { None };
         let journal = match saved {
             None => context.request.outputs.checkpoint.then(Journal::new),
             Some(Saved::Stream(_)) => return Err(of_another_kind()),
             Some(Saved::Whole(checkpoint)) => {
                 choices.match_all(&checkpoint.settings)?;
                 let journal = checkpoint.state.journal;
+                // Rows that differ may do so only in their last digits, which the journal finds out by itself.
+                if checkpoint.state.rows == rows {
+                    journal.vouch();
+                }
                 context
                     .messenger
                     .note(format!("resuming after {} runs of a filter", journal.runs()));
                 Some(journal)
             }
         };
-        Ok(Self { journal, settings: choices.used.clone() })
+        Ok(Self { journal, settings: choices.used.clone(), rows })
     }
 
     fn bytes(&self) -> Result<Vec<u8>> {
-        let mut checkpoint =
-            Checkpoint::new(SavedWork { journal: self.journal.clone().unwrap_or_default() });
+        let mut checkpoint = Checkpoint::new(SavedWork {
+            journal: self.journal.clone().unwrap_or_default(),
+            rows: self.rows,
+        });
         checkpoint.settings = self.settings.clone();
         Ok(checkpoint.to_bytes()?)
     }
@@ -82,4 +96,12 @@ impl Keeper {
         }
         Ok(())
     }
+}
+
+fn checksum(rows: &[Row]) -> Result<u32> {
+    let mut hasher = crc32fast::Hasher::new();
+    for row in rows {
+        hasher.update(&serde_json::to_vec(row).map_err(Failure::run)?);
+    }
+    Ok(hasher.finalize())
 }

@@ -23,6 +23,9 @@ use crate::request::Command;
 
 /// Runs the request's command on one series.
 pub(crate) fn run(context: &mut Context<'_>) -> Result<Report> {
+    for file in &context.setup.given.empty_files {
+        context.messenger.doubt(format!("{file} holds no parameters, so it changes nothing"));
+    }
     let mut report = match &context.request.command {
         Command::Simulate(options) => simulate::run(context, options)?,
         Command::Filter(options) => filter::run(context, options)?,

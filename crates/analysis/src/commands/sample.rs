@@ -74,7 +74,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
     choices.record("chains", chains);
     choices.record("prior", &options.prior);
     choices.record("the start", describe(&model));
-    let keeper = Keeper::new(context, saved, &mut choices)?;
+    let keeper = Keeper::new(context, saved, &series.rows, &mut choices)?;
     if let Some(fit) = &mut first_fit {
         fit.seed = seed;
         fit.journal = keeper.journal.clone();

@@ -83,7 +83,7 @@ impl Search<'_> {
         choices.review(method.name(), messenger);
         choices.record("method", method);
         choices.record("the start", describe(model));
-        let keeper = Keeper::new(context, saved, &mut choices)?;
+        let keeper = Keeper::new(context, saved, &series.rows, &mut choices)?;
         plan.journal = keeper.journal.clone();
 
         let counter = messenger.count_estimates("iterates", None);

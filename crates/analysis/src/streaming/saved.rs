@@ -35,6 +35,9 @@ pub(crate) struct SavedRun {
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct SavedWork {
     pub journal: Journal,
+    /// The checksum of the rows, inputs included.
+    #[serde(default)]
+    pub rows: Option<u32>,
 }
 
 pub(crate) enum Saved {

@@ -5,8 +5,9 @@ use std::collections::VecDeque;
 use corpuscle::internal::{PartCount, PartReader, PartWriter, same_setting, state_bytes};
 use corpuscle::{CollapseCheck, Filter, FixedLag, ParticleFilter, Prediction, Result};
 
+use super::particle::particle_footprint;
 use super::run::{Footprint, StepHealth, StreamingRun, inconsistent};
-use super::stepper::{Kind, particle_footprint, show_to};
+use super::stepper::{Kind, show_to};
 use crate::accuracy::{Assessed, Relations, Support, errors};
 use crate::erased::Erased;
 use crate::rows::{Input, Row};

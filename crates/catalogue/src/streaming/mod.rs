@@ -1,6 +1,7 @@
 //! Everything that answers row by row, behind one interface.
 
 mod lagged;
+mod particle;
 mod recursive;
 mod run;
 mod stepper;

@@ -3,8 +3,8 @@
 use corpuscle::internal::{PartCount, PartReader, PartWriter, thread_count};
 use corpuscle::{BlockModel, Error, Filter, FittedParameter, Parametric, RecursiveFit, Result};
 
+use super::particle::particle_footprint;
 use super::run::{Estimates, Footprint, StepHealth, StreamingRun};
-use super::stepper::particle_footprint;
 use crate::rows::{Input, Observed, Row};
 use crate::state::State;
 

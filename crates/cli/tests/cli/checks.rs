@@ -70,6 +70,45 @@ fn a_model_that_cannot_simulate_says_that_it_was_not_tested() {
 }
 
 #[test]
+fn one_outlier_among_counts_is_named() {
+    let sandbox = Sandbox::new();
+    let steady = "state x\ndata y\ninitial { x ~ normal(3, 0.05) }\nstep { x ~ normal(3, 0.05) }\nobserve { y ~ poisson(exp(x)) }";
+    sandbox.write("steady.ssm", steady);
+    let mut counts = column(&sandbox.table("simulate steady.ssm --steps 200"), "y");
+    counts[150] = 70.0;
+    sandbox.write(
+        "odd.csv",
+        counts.iter().fold("y\n".to_owned(), |text, count| format!("{text}{count}\n")),
+    );
+    let warnings = &sandbox.json("check steady.ssm odd.csv --particles 1000")["warnings"];
+    assert!(
+        matches!(warnings.as_array().unwrap()[..], [ref only] if only.as_str().unwrap().contains("step 150 is far")),
+        "{warnings}"
+    );
+}
+
+#[test]
+fn a_datum_that_the_likelihood_skips_has_no_residual() {
+    let sandbox = Sandbox::new();
+    let tied = "state x\ndata a, b\ninitial { x ~ normal(0, 1) }\nstep { x ~ normal(0.8 * x, 1) }\n\
+                observe { a ~ normal(x, 0.5); b ~ normal(3 * a, 0.3) }";
+    sandbox.write("tied.ssm", tied);
+    sandbox.write("tied.csv", format!("a,b\n{}{}", "1,3\n".repeat(12), ",3\n".repeat(5)));
+    assert_eq!(
+        sandbox.json("check tied.ssm tied.csv --particles 500")["residuals"]["b"]["count"],
+        12
+    );
+}
+
+#[test]
+fn a_file_without_parameters_draws_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.write("failed.json", "");
+    let checked = sandbox.json("check local-level nile.csv --params failed.json");
+    assert!(checked["warnings"][0].as_str().unwrap().contains("failed.json holds no parameters"));
+}
+
+#[test]
 fn bad_requests_are_refused() {
     let sandbox = Sandbox::new();
     sandbox.refuses("check local-level --plot c.svg", &["DATA"]);

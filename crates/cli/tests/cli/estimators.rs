@@ -102,6 +102,15 @@ fn saved_estimators_open_and_end_as_unbroken_ones() {
 }
 
 #[test]
+fn a_saved_fit_is_refused_on_other_rows() {
+    let sandbox = Sandbox::new();
+    let line = format!("fit {LEVEL} --set level_var=1000,obs_var=1e4");
+    let whole = sandbox.json(&format!("{line} --save state"));
+    assert_eq!(sandbox.json(&format!("{line} --resume state")), whole);
+    sandbox.refuses(&format!("{line} --resume state --last-line 90"), &["other data"]);
+}
+
+#[test]
 fn a_killed_chain_has_saved_its_work() {
     let sandbox = Sandbox::new();
     let line = format!("sample {LEVEL} --particles 2000 --chains 1 --warm-up 10");
@@ -117,4 +126,25 @@ fn a_killed_chain_has_saved_its_work() {
     // Any number of iterations may follow.
     let short = format!("{line} --iterations 20");
     assert_eq!(sandbox.table(&format!("{short} --resume state")), sandbox.table(&short));
+}
+
+#[test]
+fn a_product_of_parameters_without_bounds_is_not_taken_for_determined() {
+    let sandbox = Sandbox::new();
+    let product = "param m[1, 2] = 1 ~ normal(0, 3)\nstate x\ndata y\ninitial { x ~ normal(0, 0.5) }\n\
+                   step { x ~ normal(0.8 * x, 0.3) }\nobserve { y ~ normal(x + m[0, 0] * m[0, 1], 0.5) }";
+    sandbox.write("product.ssm", product);
+    sandbox.ok("simulate product.ssm --steps 60 --set m=1.75 --out y.csv");
+    for start in 1..=8 {
+        assert_eq!(
+            sandbox.json(&format!("fit product.ssm y.csv --set m={start}"))["converged"],
+            false,
+            "{start}"
+        );
+    }
+    assert_eq!(sandbox.json("fit product.ssm y.csv --fix m[0,1]")["converged"], true);
+
+    // Half of the posterior has both signs changed.
+    let sampled = sandbox.json("sample product.ssm y.csv --iterations 500 --box m=-4:4");
+    assert!(sampled["warnings"].to_string().contains("where no chain went"), "{sampled}");
 }

@@ -71,7 +71,7 @@ fn counts_and_angles_have_normal_residuals_under_their_own_model() {
     let tracker = BearingsOnly::new(0.01, 0.01).unwrap();
     let turned: Vec<f64> =
         series(&tracker, 40).iter().map(|angle| angle + std::f64::consts::TAU).collect();
-    let angles = Check::new(tracker).angles().simulations(0).run(&turned).unwrap();
+    let angles = Check::new(tracker).angles(&[0]).simulations(0).run(&turned).unwrap();
     for checked in [counts, angles] {
         let residuals = checked.components[0].residuals.as_ref().unwrap();
         assert!(residuals.p_values.iter().all(|(_, p)| *p > 1e-3), "{residuals:?}");
@@ -98,5 +98,6 @@ fn bad_requests_are_refused() {
     assert!(
         check.clone().fix(&["level"]).run(&[1.0]).unwrap_err().to_string().contains("level_var")
     );
+    assert!(check.clone().angles(&[1]).run(&[1.0]).unwrap_err().to_string().contains("angle"));
     assert!(matches!(check.simulations(usize::MAX).run(&[1.0]), Err(Error::TooLarge(_))));
 }

@@ -79,12 +79,32 @@ fn recorded_runs_are_not_run_again() {
         RUNS.fetch_add(1, Relaxed);
         FilterBuilder::new(particles).seed(seed).build(model)?.run(rows)
     });
-    let likelihood = counted.particles(40).journal(&Journal::new());
+    let journal = Journal::new();
+    let likelihood = counted.particles(40).journal(&journal);
     ESTIMATORS[4](likelihood.clone(), &rows, &|| false).unwrap();
-    assert!(RUNS.swap(0, Relaxed) > 300);
+    let first_time = RUNS.swap(0, Relaxed);
+    assert!(first_time > 300);
+    ESTIMATORS[4](likelihood.clone(), &rows, &|| false).unwrap();
+    // Only those that check the journal.
+    assert_eq!(RUNS.swap(0, Relaxed), 1 + first_time.ilog2() as usize);
+    journal.vouch();
     ESTIMATORS[4](likelihood, &rows, &|| false).unwrap();
-    // Only the one that checks the journal.
-    assert_eq!(RUNS.load(Relaxed), 1);
+    assert_eq!(RUNS.load(Relaxed), 0);
+}
+
+#[test]
+fn a_journal_is_refused_even_if_its_model_is_the_same_at_the_start() {
+    let journal = Journal::new();
+    let fit_with = |slope: f64| {
+        let likelihood = Likelihood::exact(move |model: Ar1, _| {
+            let phi = model.values()[0];
+            Ok(slope * phi - 50.0 * phi * phi)
+        });
+        let fit = Fit::new(Ar1::new(0.0, 1.0, 1.0).unwrap()).fix(&["sigma_v", "sigma_w"]);
+        fit.likelihood(likelihood.journal(&journal)).run(&[0.0])
+    };
+    fit_with(10.0).unwrap();
+    assert!(matches!(fit_with(20.0), Err(Error::Checkpoint(_))));
 }
 
 #[test]

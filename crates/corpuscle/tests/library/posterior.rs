@@ -168,6 +168,22 @@ fn chains_after_a_global_fit_find_the_higher_peak() {
 }
 
 #[test]
+fn chains_after_a_fit_take_the_peak_that_the_prior_favours() {
+    let mirrored =
+        Likelihood::exact(|model: Ar1, _| Ok(-2000.0 * (model.values()[0].abs() - 0.5).powi(2)));
+    let at = |phi| Ar1::new(phi, 1.0, 1.0).unwrap();
+    let fixed = ["sigma_v", "sigma_w"];
+    let fit = Fit::new(at(0.4)).fix(&fixed).likelihood(mirrored.clone());
+    let scattered = fit.clone().scatter(corpuscle::Scatter::new(8).within("phi", -0.9, 0.9));
+    // The other peak is known from the sampler's own start, or else from one of the fit's.
+    for (start, fit) in [(-0.2, fit), (0.4, scattered)] {
+        let sampler = Pmmh::new(at(start), 500).fix(&fixed).prior("phi", Normal::new(-0.5, 0.1));
+        let posterior = sampler.likelihood(mirrored.clone()).after(fit).run(&[0.0]).unwrap();
+        close(posterior.diagnostics[0].summary.mean, -0.5, 0.02);
+    }
+}
+
+#[test]
 fn correlated_chains_are_exact_with_too_few_particles_for_fresh_ones() {
     let model = Ar1::new(0.7, 1.0, 1.0).unwrap();
     let rows = with_gaps(&model, 250);

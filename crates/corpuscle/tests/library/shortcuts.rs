@@ -172,6 +172,19 @@ fn a_channel_learns_from_a_path_what_it_does_row_by_row() {
     }
 }
 
+#[test]
+fn a_channel_is_learnt_alike_in_tiny_units() {
+    let learnt = |unit: f64| {
+        let channel = BlindChannel::new(&[-0.4, 1.0], 2, 0.3 * unit, unit).unwrap();
+        let mut statistics = channel.prior();
+        for state in [1, 2, 3, 0] {
+            channel.absorb(&mut statistics, None, &state, Some(&(0.7 * unit)));
+        }
+        statistics[0] / unit
+    };
+    close(learnt(1e-100), learnt(1.0), 1e-12);
+}
+
 /// A walk whose drift changes at every row, and whose noises change now and then.
 struct Changing;
 

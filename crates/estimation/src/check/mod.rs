@@ -29,7 +29,7 @@ pub struct Check<M: Simulator> {
     filter: FilterBuilder<M>,
     fixed: Vec<String>,
     simulations: usize,
-    are_angles: bool,
+    angles: Vec<usize>,
     seed: u64,
 }
 
@@ -41,7 +41,7 @@ impl<M: Simulator<Observation: Numbers> + Parametric + Clone> Check<M> {
             filter: FilterBuilder::new(PARTICLES),
             fixed: Vec::new(),
             simulations: Comparer::SIMULATIONS,
-            are_angles: false,
+            angles: Vec::new(),
             seed: 0,
         }
     }
@@ -62,9 +62,9 @@ impl<M: Simulator<Observation: Numbers> + Parametric + Clone> Check<M> {
         Self { simulations, ..self }
     }
 
-    /// Takes the observations as angles in radians.
-    pub fn angles(self) -> Self {
-        Self { are_angles: true, ..self }
+    /// Takes these components of the observations, counted from 0, as angles in radians.
+    pub fn angles(self, components: &[usize]) -> Self {
+        Self { angles: components.to_vec(), ..self }
     }
 
     /// Sets the seed.
@@ -134,6 +134,12 @@ impl<M: Simulator<Observation: Numbers> + Parametric + Clone> Check<M> {
             1 => vec!["y".to_owned()],
             width => (0..width).map(|k| format!("y{k}")).collect(),
         };
+        if let Some(angle) = self.angles.iter().find(|angle| **angle >= names.len()) {
+            return Err(Error::invalid(
+                "an angle",
+                format!("must be one of the {} components, not number {angle}", names.len()),
+            ));
+        }
         let mut comparer = Comparer::new(names, self.seed);
         let mut paths = Vec::new();
         let too_many =
@@ -160,13 +166,8 @@ impl<M: Simulator<Observation: Numbers> + Parametric + Clone> Check<M> {
         Ok(comparer)
     }
 
-    fn turned(&self, mut predictions: Result<Vec<Prediction>>) -> Result<Vec<Prediction>> {
-        if let Ok(predictions) = &mut predictions
-            && self.are_angles
-        {
-            predictions.iter_mut().for_each(Prediction::as_angles);
-        }
-        predictions
+    fn turned(&self, predictions: Result<Vec<Prediction>>) -> Result<Vec<Prediction>> {
+        Ok(Prediction::with_angles(predictions?, &self.angles))
     }
 }
 

@@ -1,7 +1,7 @@
 //! What a model expects of one number, and where the real one fell.
 
 use corpuscle_core::internal::{Column, circular_mean, turned_towards};
-use corpuscle_core::math::normal_cdf;
+use corpuscle_core::math::{exp, ln, normal_cdf};
 use corpuscle_core::statrs::distribution::{ContinuousCDF, Normal};
 use corpuscle_core::{
     LinearModel, Numbers, Particles, Purpose, Result, Simulation, Simulator, Step, Stream, Summary,
@@ -11,6 +11,8 @@ use corpuscle_filters::{Filter, KalmanFilter, Moments, Settings};
 /// A prediction takes as many draws as there are particles, within these bounds. Its mean is then good to a few
 /// hundredths of its spread, for a small part of a long run's time.
 const DRAWS: [usize; 2] = [500, 2000];
+/// The share of the draws that a tail is judged by.
+const OUTER_SHARE: f64 = 0.01;
 
 /// The distribution of one component of an observation.
 #[doc(hidden)]
@@ -113,14 +115,19 @@ impl Prediction {
         (0..width).map(component).collect()
     }
 
-    /// Takes the draws as angles in radians, to be compared round the circle.
-    pub fn as_angles(&mut self) {
-        let Self::Draws { values, centre } = self else { return };
-        let mean = circular_mean(values, &equal_shares(values));
-        for value in values {
-            *value = turned_towards(mean, *value);
+    /// Takes the draws of some components as angles in radians, to be compared round the circle.
+    pub fn with_angles(mut predictions: Vec<Self>, angles: &[usize]) -> Vec<Self> {
+        for &component in angles {
+            let Some(Self::Draws { values, centre }) = predictions.get_mut(component) else {
+                continue;
+            };
+            let mean = circular_mean(values, &equal_shares(values));
+            for value in values {
+                *value = turned_towards(mean, *value);
+            }
+            *centre = Some(mean);
         }
-        *centre = Some(mean);
+        predictions
     }
 
     /// Its mean, sd and quantiles.
@@ -138,7 +145,13 @@ impl Prediction {
     ///
     /// Among draws, `uniform` places the value between its neighbours and among its equals. So the probability is
     /// uniform under the model, for counts too (Dunn and Smyth, *Randomized quantile residuals*).
-    pub(super) fn place(&self, value: f64, uniform: f64) -> Option<(f64, f64)> {
+    /// Beyond them all, the value's `log_density` tells how far out it is, if that is known.
+    pub(super) fn place(
+        &self,
+        value: f64,
+        uniform: f64,
+        log_density: Option<f64>,
+    ) -> Option<(f64, f64)> {
         match self {
             Self::Nothing => None,
             Self::Normal { mean, sd } => {
@@ -150,11 +163,32 @@ impl Prediction {
                 let below = values.iter().filter(|draw| **draw < value).count() as f64;
                 let equal = values.iter().filter(|draw| **draw == value).count() as f64;
                 let share = (below + uniform * (equal + 1.0)) / (values.len() + 1) as f64;
-                let share = share.clamp(f64::EPSILON, 1.0 - f64::EPSILON);
-                Some((share, Normal::standard().inverse_cdf(share)))
+                let mut tail = share.min(1.0 - share);
+                if equal == 0.0 && (below == 0.0 || below == values.len() as f64) {
+                    tail = tail.min(most_beyond(values, value, log_density));
+                }
+                let depth = Normal::standard().inverse_cdf(tail.max(f64::MIN_POSITIVE));
+                Some(if share < 0.5 { (tail, depth) } else { (1.0 - tail, -depth) })
             }
         }
     }
+}
+
+/// The most probability that can lie beyond a value which no draw reaches, if the tail is no heavier than Cauchy's.
+fn most_beyond(draws: &[f64], value: f64, log_density: Option<f64>) -> f64 {
+    let mut sorted = draws.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    if value > sorted[0] {
+        sorted.reverse();
+    }
+    let median = sorted[sorted.len() / 2];
+    let distance = (value - median).abs();
+    if let Some(log_density) = log_density {
+        return exp(log_density + ln(distance));
+    }
+    // Draws that are nearly all the same, such as rare counts, say nothing of their tail.
+    let reach = (sorted[(OUTER_SHARE * sorted.len() as f64) as usize] - median).abs();
+    if reach > 0.0 { OUTER_SHARE * reach / distance } else { 1.0 }
 }
 
 fn equal_shares(values: &[f64]) -> Vec<f64> {

@@ -12,6 +12,8 @@ const MOST_LAGS: usize = 10;
 const RESIDUALS_A_LAG: usize = 10;
 /// The correlations that are given reach further, to show a cycle.
 const LAGS_SHOWN: usize = 30;
+/// A residual that is this many sds from the others is no mere sign of their spread.
+const STANDING_OUT: f64 = 5.0;
 /// Past this, the approximation to Anderson and Darling's tail fails, at a probability of 10⁻²⁴.
 const LARGEST_DISTANCE: f64 = 10.0;
 
@@ -103,28 +105,36 @@ impl Residuals {
         })
     }
 
-    /// In plain words, the faults whose p-value is below an even share of `level`.
-    pub(super) fn warnings(&self, level: f64) -> Vec<String> {
-        let threshold = level / self.p_values.len() as f64;
-        let shows = |wanted: Fault| {
-            self.p_values.iter().any(|&(fault, p)| fault == wanted && p < threshold)
-        };
-        let mut warnings = Vec::new();
-        for &(fault, p) in self.p_values.iter().filter(|(fault, _)| shows(*fault)) {
-            // Any that are too wide have a large one, and any that are correlated have correlated sizes.
-            let is_explained = match fault {
-                Fault::Outlier => {
-                    self.largest.1.abs() < 4.0 * self.sd + self.mean.abs() && shows(Fault::Spread)
-                }
-                Fault::Clustering => shows(Fault::Dependence),
-                _ => false,
-            };
-            if !is_explained {
-                let chance = if p < 1e-9 { "p < 1e-9".to_owned() } else { format!("p = {p:.0e}") };
-                warnings.push(format!("{} ({chance})", self.describe(fault)));
-            }
+    /// In plain words, the faults whose p-value is below an even share of `level`. `residuals` are those that
+    /// this was made of.
+    pub(super) fn warnings(&self, residuals: &[(usize, f64)], level: f64) -> Vec<String> {
+        let mut faults = self.faults(level);
+        let shows =
+            |faults: &[(Fault, f64)], wanted| faults.iter().any(|(fault, _)| *fault == wanted);
+        let others: Vec<_> = residuals.iter().copied().filter(|own| *own != self.largest).collect();
+        if let Some(rest) = Self::of(&others).filter(|_| shows(&faults, Fault::Outlier)) {
+            // One outlier would fail most of the tests, and residuals that are all too wide have a large one.
+            let remaining = rest.faults(level);
+            let stands_out = (self.largest.1 - rest.mean).abs() > STANDING_OUT * rest.sd;
+            faults.retain(|&(fault, _)| match fault {
+                Fault::Outlier => stands_out || remaining.is_empty(),
+                _ => shows(&remaining, fault),
+            });
         }
-        warnings
+        // Any that are correlated have correlated sizes.
+        if shows(&faults, Fault::Dependence) {
+            faults.retain(|(fault, _)| *fault != Fault::Clustering);
+        }
+        let chance = |p: f64| if p < 1e-9 { "p < 1e-9".to_owned() } else { format!("p = {p:.0e}") };
+        faults
+            .iter()
+            .map(|&(fault, p)| format!("{} ({})", self.describe(fault), chance(p)))
+            .collect()
+    }
+
+    fn faults(&self, level: f64) -> Vec<(Fault, f64)> {
+        let threshold = level / self.p_values.len() as f64;
+        self.p_values.iter().copied().filter(|(_, p)| *p < threshold).collect()
     }
 
     fn describe(&self, fault: Fault) -> String {
@@ -217,6 +227,11 @@ mod tests {
         Residuals::of(&values.enumerate().collect::<Vec<_>>()).unwrap()
     }
 
+    fn warnings(values: impl Iterator<Item = f64>) -> Vec<String> {
+        let numbered: Vec<_> = values.enumerate().collect();
+        Residuals::of(&numbered).unwrap().warnings(&numbered, 0.01)
+    }
+
     #[test]
     fn each_p_value_is_uniform_on_standard_normals() {
         const SERIES: usize = 4000;
@@ -244,10 +259,10 @@ mod tests {
             ("other tails", &|t| 12f64.sqrt() * (normal_cdf(z[t]) - 0.5)),
             ("are correlated", &|t| 0.9 * z[t] + 0.436 * z[t + 1]),
             ("come together", &|t| z[t] * if t < 500 { 0.8 } else { 1.17 }),
-            ("step 7 is far", &|t| if t == 7 { 6.0 } else { z[t] }),
+            ("step 7 is far", &|t| if t == 7 { 60.0 } else { z[t] }),
         ];
         for (words, value) in cases {
-            let warnings = residuals((0..1000).map(value)).warnings(0.01);
+            let warnings = warnings((0..1000).map(value));
             assert!(
                 matches!(&warnings[..], [only] if only.contains(words)),
                 "{words}: {warnings:?}"
@@ -257,12 +272,12 @@ mod tests {
 
     #[test]
     fn equal_and_huge_residuals_give_numbers() {
-        for own in
-            [residuals([0.0; 20].into_iter()), residuals((0..20).map(|t| 1e150 * f64::from(t)))]
-        {
+        for size in [0.0, 1e150] {
+            let values = || (0..20).map(|t| size * f64::from(t));
+            let own = residuals(values());
             assert!(own.sd.is_finite() && own.autocorrelations[0].is_finite());
             assert!(own.p_values.iter().all(|(_, p)| (0.0..=1.0).contains(p)), "{own:?}");
-            assert!(!own.warnings(0.01).is_empty());
+            assert!(!warnings(values()).is_empty());
         }
     }
 }

@@ -120,15 +120,19 @@ impl Comparer {
             Vec::new()
         });
         let simulations = with_summaries(simulations).unwrap_or_else(|error| {
-            self.failures[1].get_or_insert(format!("the simulations end at step {row}: {error}"));
+            self.failures[1].get_or_insert(format!("the simulations end early: {error}"));
             Vec::new()
         });
+        let is_alone = values.iter().filter(|value| !value.is_nan()).count() == 1;
+        let log_density = is_alone.then_some(log_likelihood);
         for (k, rows) in self.rows.iter_mut().enumerate() {
             let value = values.get(k).copied().filter(|value| !value.is_nan());
             let (prediction, predicted) =
                 predictions.get(k).map_or((None, None), |own| (Some(&own.0), own.1));
             let uniform = self.stream.uniform();
-            let place = value.zip(prediction).and_then(|(value, own)| own.place(value, uniform));
+            let place = value
+                .zip(prediction)
+                .and_then(|(value, own)| own.place(value, uniform, log_density));
             let (pit, residual) = place.unzip();
             let (simulated, examples) = match simulations.get(k) {
                 Some((Prediction::Draws { values, .. }, summary)) => {
@@ -146,11 +150,14 @@ impl Comparer {
         let level = FALSE_ALARMS / self.names.len() as f64;
         let mut components = Vec::new();
         for (name, rows) in self.names.into_iter().zip(self.rows) {
-            let numbered =
-                rows.iter().enumerate().filter_map(|(row, own)| Some((row, own.residual?)));
-            let residuals = Residuals::of(&numbered.collect::<Vec<_>>());
+            let numbered: Vec<_> = rows
+                .iter()
+                .enumerate()
+                .filter_map(|(row, own)| Some((row, own.residual?)))
+                .collect();
+            let residuals = Residuals::of(&numbered);
             let found = match &residuals {
-                Some(residuals) => residuals.warnings(level),
+                Some(residuals) => residuals.warnings(&numbered, level),
                 None => vec![format!(
                     "it has fewer than {FEWEST_RESIDUALS} residuals, so they were not tested"
                 )],

@@ -18,6 +18,8 @@ pub(super) const FAR_AWAY: f64 = 4.0;
 const LEAST_FALL: f64 = 0.5;
 /// A standard error that moves no parameter this far, in strides, leaves no room for the scale to bend.
 const NARROW: f64 = 0.25;
+/// Two estimates with this correlation may lie on a ridge.
+const TIED: f64 = 0.99;
 
 /// The two ends of the least certain parameter's interval, with the others following it, if they lie
 /// more than a stride away.
@@ -48,7 +50,13 @@ pub(super) fn is_understated(
     let place = at[parameter];
     let error = covariance[(parameter, parameter)].sqrt();
     let moves = covariance.column(parameter) / error;
-    if moves.component_div(&strides(surface.axes, at.as_slice())).amax() < NARROW {
+    let is_narrow = moves.component_div(&strides(surface.axes, at.as_slice())).amax() < NARROW;
+    // Without bounds a stride is long, but a product bends as soon as its factors change by much.
+    let moves_far = |k: usize| moves[k].abs() > NARROW * at[k].abs();
+    let is_tied = |k: usize| moves[k].abs() > TIED * covariance[(k, k)].sqrt();
+    let may_be_a_factor =
+        moves_far(parameter) && (0..at.len()).any(|k| k != parameter && moves_far(k) && is_tied(k));
+    if is_narrow && !may_be_a_factor {
         return Ok(false);
     }
     let distance = FAR_AWAY * error * exp(axis.log_slope(place));

@@ -18,6 +18,9 @@ use super::verdict::{Fate, Findings, Fitted, Verdict, judge, judge_scoring};
 
 /// Runs that are pooled for the log-likelihood at the estimates.
 const FINAL_RUNS: usize = 16;
+/// Their variance is far above the aim if it is so many times that, and at least the next.
+const FAR_NOISIER: f64 = 4.0;
+const HARMLESS_VARIANCE: f64 = 1.0;
 /// The most times that a climb starts again from inside a bound.
 const MOST_RETRIES: usize = 8;
 /// A retry that ends within this distance of where it began, and as high as the bound, has found a
@@ -234,13 +237,23 @@ impl<'a> Stages<'a> {
                 "{failures} of {FINAL_RUNS} runs at the estimate failed, with no particle near the \
                  data; try a start that suits the data better, or more particles"
             ));
-        } else if replicates.warning().is_some() {
+        } else if replicates.warning().is_some() || self.resists_particles(&replicates) {
             verdict.converged = false;
             let warning =
                 "the likelihood is so noisy that the estimates may be biased; use more particles";
             verdict.warnings.push(warning.into());
         }
         Ok(self.fitted(estimates, replicates.pooled, verdict))
+    }
+
+    /// Whether the particles that were chosen have left far more noise than they should. They then lag behind
+    /// the data, and the likelihood's bias differs from point to point.
+    fn resists_particles(&self, replicates: &Replicates) -> bool {
+        let runs = &replicates.log_likelihoods;
+        let variance = Estimate::mean(runs)
+            .map_or(0.0, |mean| mean.standard_error.powi(2) * runs.len() as f64);
+        let most = HARMLESS_VARIANCE.max(FAR_NOISIER * self.terrain.target_variance());
+        self.terrain.objective.has_chosen_freely() && variance > most
     }
 
     /// The highest run of a fit that was cut short.

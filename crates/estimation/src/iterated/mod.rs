@@ -90,8 +90,16 @@ impl IteratedOptions {
     fn steps_of(&self, free: &Free) -> Result<Vec<Option<f64>>> {
         let mut steps = vec![None; free.parameters.len()];
         for (name, sd) in &self.steps {
-            Range::open(0.0, 1e150).check(&format!("the step of {name}"), *sd)?;
-            steps[Parameter::find(&free.parameters, name)?] = Some(*sd);
+            Range::POSITIVE.check(&format!("the step of {name}"), *sd)?;
+            Range::REAL.check(&format!("the squared step of {name}"), sd * sd)?;
+            let index = Parameter::find(&free.parameters, name)?;
+            if !free.indices.contains(&index) {
+                return Err(Error::invalid(
+                    format!("the step of {name}"),
+                    "is of no use, as that parameter is fixed",
+                ));
+            }
+            steps[index] = Some(*sd);
         }
         Ok(free.indices.iter().map(|&index| steps[index]).collect())
     }

@@ -14,7 +14,7 @@ mod target;
 use std::sync::Arc;
 
 use corpuscle_core::distributions::Density;
-use corpuscle_core::{BlockModel, Parametric, Range, Result, Row};
+use corpuscle_core::{BlockModel, Parameter, Parametric, Range, Result, Row};
 use corpuscle_filters::FilterBuilder;
 
 use crate::free::{Free, owned};
@@ -83,7 +83,8 @@ impl<M: BlockModel + Parametric + 'static> Pmmh<M> {
         self
     }
 
-    /// Runs a fit first, such as a global one, and climbs to the mode from its estimates. Where it can be,
+    /// Runs a fit first, such as a global one, and climbs to the mode from whichever of its ends has the highest
+    /// posterior density. It tries its own start too, if the priors clearly favour that. Where it can be,
     /// that climb is by [scoring](crate::FitMethod::Scoring), which needs no smooth likelihood.
     pub fn after(self, fit: Fit<M>) -> Self
     where
@@ -193,11 +194,25 @@ impl<M: BlockModel + Parametric + 'static> Pmmh<M> {
             || {
                 let fitted = fit(&data, &stop)?;
                 let has_peaks = fitted.ends.iter().any(|end| end.fate == Fate::OtherPeak);
-                Ok(Lead { values: fitted.model.values(), has_peaks })
+                Ok(Lead { ends: all_ends(&fitted)?, has_peaks })
             }
         });
         self.settings.sample(&free, objective, first_fit.as_ref().map(|fit| fit as _), &tick)
     }
+}
+
+/// All the parameters' values at the estimates, and then where each other start ended.
+fn all_ends<M: Parametric>(fitted: &Fitted<M>) -> Result<Vec<Vec<f64>>> {
+    let parameters = fitted.model.parameters();
+    let mut ends = vec![fitted.model.values()];
+    for end in fitted.ends.iter().filter(|end| !matches!(end.fate, Fate::Best | Fate::Failed)) {
+        let mut values = fitted.model.values();
+        for (free, &value) in fitted.parameters.iter().zip(&end.values) {
+            values[Parameter::find(&parameters, &free.name)?] = value;
+        }
+        ends.push(values);
+    }
+    Ok(ends)
 }
 
 impl<M: BlockModel> std::fmt::Debug for Pmmh<M> {

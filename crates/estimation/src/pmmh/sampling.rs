@@ -13,10 +13,12 @@ use super::priors::{LogPrior, Typical, complete};
 use super::scales::Scale;
 use super::target::{TARGET_VARIANCE, Target};
 use crate::Axis;
+use crate::fit::climb::FAR_HIGHER;
 use crate::fit::scoring::suits_scoring;
 use crate::fit::surface::{Frame, Seeds};
 use crate::free::Free;
 use crate::objective::{Objective, PARTICLE_MULTIPLE};
+use crate::words::five_digits;
 
 /// Chains stick noticeably once the variance is this many times the target.
 const STICKY: f64 = 3.0;
@@ -55,8 +57,8 @@ pub struct Posterior {
 
 /// What a fit that ran first has found.
 pub(super) struct Lead {
-    /// Of all the parameters.
-    pub values: Vec<f64>,
+    /// All the parameters' values where each start ended, the best first.
+    pub ends: Vec<Vec<f64>>,
     pub has_peaks: bool,
 }
 
@@ -115,18 +117,27 @@ impl Settings {
         };
         let mut warnings = Vec::new();
         let mut start: Vec<f64> = target.axes.iter().map(Axis::start).collect();
+        let mut fallbacks: Vec<Frame> = self
+            .typical
+            .iter()
+            .filter_map(|typical| target.frame_at(free, &typical.values))
+            .collect();
+        let mut ends = Vec::new();
         if let Some(first_fit) = first_fit {
             let lead = first_fit()?;
-            target.move_start(&mut start, free, &lead.values);
+            let own = start;
+            ends = lead.ends.iter().map(|end| target.moved(&own, free, end)).collect();
+            start = target.likeliest(&ends)?;
+            if target.prior_favours(&own, &start) {
+                fallbacks.push(Frame::new(&target.axes, own));
+            }
             if lead.has_peaks {
-                let warning = "the likelihood has a second peak, and the chains may keep to the highest; \
+                let warning = "the likelihood has a second peak, and the chains may keep to one; \
                                a fit with the same starts says where it is";
                 warnings.push(warning.to_owned());
             }
         }
-        let fallback =
-            self.typical.as_ref().and_then(|typical| target.frame_at(free, &typical.values));
-        let mode = target.find_mode(start, fallback)?;
+        let mode = target.find_mode(start, fallbacks)?;
         if self.may_correlate {
             target.try_correlating(&mode)?;
         }
@@ -154,8 +165,12 @@ impl Settings {
             outcome => outcome?,
         }
         let mut posterior = target.summarise(free.names(), &chains, warnings)?;
-        if !target.objective.is_exact() && is_complete {
-            match target.advise(&mut posterior, &mode) {
+        if is_complete {
+            let review = |posterior: &mut Posterior| {
+                target.advise(posterior, &mode)?;
+                target.look_for_unvisited(posterior, &mode, &ends)
+            };
+            match review(&mut posterior) {
                 Err(Error::Cancelled) if self.keeps_draws => {}
                 outcome => outcome?,
             }
@@ -197,6 +212,9 @@ pub fn sample_bytes(iterations: usize, warm_up: usize, chains: usize, parameters
 impl Target<'_> {
     /// Records the particles used, and the number that would suit the posterior mean.
     fn advise(&self, posterior: &mut Posterior, mode: &Frame) -> Result<()> {
+        if self.objective.is_exact() {
+            return Ok(());
+        }
         let particles = self.objective.particles();
         let mut at_the_mean = mode.clone();
         for (k, diagnostics) in posterior.diagnostics.iter().enumerate() {
@@ -212,6 +230,33 @@ impl Target<'_> {
             ));
         }
         posterior.advised_particles = Some(advised);
+        Ok(())
+    }
+
+    /// Warns of the first of a fit's ends that is about as probable as the mode, and lies beyond all the draws.
+    fn look_for_unvisited(
+        &self,
+        posterior: &mut Posterior,
+        mode: &Frame,
+        ends: &[Vec<f64>],
+    ) -> Result<()> {
+        for end in ends {
+            let is_beyond = |k: &usize| {
+                let value = self.axes[*k].value(end[*k]);
+                let draws = || posterior.draws[*k].iter().flatten();
+                draws().all(|draw| *draw < value) || draws().all(|draw| *draw > value)
+            };
+            let Some(k) = (0..end.len()).find(is_beyond) else { continue };
+            if self.rise(mode.at.as_slice(), end)? > -FAR_HIGHER {
+                posterior.warnings.push(format!(
+                    "the fit that came first found a point about as probable as the mode where no chain went, at {} = {}; \
+                     the posterior may be much wider than shown",
+                    posterior.names[k],
+                    five_digits(self.axes[k].value(end[k]))
+                ));
+                break;
+            }
+        }
         Ok(())
     }
 

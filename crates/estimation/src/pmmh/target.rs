@@ -66,24 +66,27 @@ impl Target<'_> {
         })
     }
 
-    /// Climbs to the mode, and leaves the likelihood calibrated for it. `fallback` is another start,
-    /// which counts only if it leads far higher.
-    pub fn find_mode(&mut self, start: Vec<f64>, fallback: Option<Frame>) -> Result<Frame> {
-        let start = Frame::new(&self.axes, start);
-        let mut mode = match (self.climb_from(start), fallback) {
-            (Err(error), Some(fallback)) if error.is_numerical() => self.climb_from(fallback)?,
-            (Ok(mode), Some(fallback)) => {
-                // With seeds and particles of its own, it leaves a good start's draws as they are.
-                let apart = self.seeds.apart();
-                let seeds = std::mem::replace(&mut self.seeds, apart);
-                let effort = self.objective.effort;
-                let higher = self.higher_of(mode, fallback);
-                self.seeds = seeds;
-                self.objective.effort = effort;
-                higher?
-            }
-            (outcome, _) => outcome?,
-        };
+    /// Climbs to the mode, and leaves the likelihood calibrated for it. `fallbacks` are other starts,
+    /// which count only if they lead far higher.
+    pub fn find_mode(&mut self, start: Vec<f64>, fallbacks: Vec<Frame>) -> Result<Frame> {
+        let mut outcome = self.climb_from(Frame::new(&self.axes, start));
+        for fallback in fallbacks {
+            outcome = match outcome {
+                Err(error) if error.is_numerical() => self.climb_from(fallback),
+                Err(error) => return Err(error),
+                Ok(mode) => {
+                    // With seeds and particles of its own, it leaves a good start's draws as they are.
+                    let apart = self.seeds.apart();
+                    let seeds = std::mem::replace(&mut self.seeds, apart);
+                    let effort = self.objective.effort;
+                    let higher = self.higher_of(mode, fallback);
+                    self.seeds = seeds;
+                    self.objective.effort = effort;
+                    Ok(higher?)
+                }
+            };
+        }
+        let mut mode = outcome?;
         self.calibrate(&mode, TARGET_VARIANCE, usize::MAX)?;
         if self.by_scoring {
             // With less noise, it measures the shape better.
@@ -113,9 +116,35 @@ impl Target<'_> {
         })
     }
 
+    /// The first of a fit's ends, unless the priors make another's posterior density higher.
+    pub fn likeliest(&self, ends: &[Vec<f64>]) -> Result<Vec<f64>> {
+        let mut best = &ends[0];
+        for rival in &ends[1..] {
+            if self.prior_favours(rival, best) && self.rise(best, rival)? > 0.0 {
+                best = rival;
+            }
+        }
+        Ok(best.clone())
+    }
+
+    /// How much higher the log-density is at the second place than at the first.
+    pub fn rise(&self, from: &[f64], to: &[f64]) -> Result<f64> {
+        self.with_surface(|surface| surface.rise(&from.to_vec().into(), &to.to_vec().into()))
+    }
+
+    /// Whether the priors could have moved the mode from the second point to the first.
+    pub fn prior_favours(&self, one: &[f64], other: &[f64]) -> bool {
+        let density = |places: &[f64]| -> f64 {
+            let values = values(&self.axes, places);
+            self.priors.iter().zip(values).map(|(prior, value)| prior.log_density(value)).sum()
+        };
+        density(one) > density(other) + FAR_HIGHER
+    }
+
     /// Takes each of a fit's values that its prior allows. One far out towards a bound is brought in, since
     /// the posterior has no mass where the scale is stretched so.
-    pub fn move_start(&self, start: &mut [f64], free: &Free, values: &[f64]) {
+    pub fn moved(&self, start: &[f64], free: &Free, values: &[f64]) -> Vec<f64> {
+        let mut start = start.to_vec();
         for (k, (axis, &index)) in self.axes.iter().zip(&free.indices).enumerate() {
             let Some(&value) = values.get(index).filter(|value| axis.contains(**value)) else {
                 continue;
@@ -128,6 +157,7 @@ impl Target<'_> {
                 start[k] = place;
             }
         }
+        start
     }
 
     fn higher_of(&mut self, mode: Frame, fallback: Frame) -> Result<Frame> {
@@ -135,7 +165,7 @@ impl Target<'_> {
             Err(error) if error.is_numerical() => return Ok(mode),
             outcome => outcome?,
         };
-        let rise = self.with_surface(|surface| surface.rise(&mode.at, &rival.at))?;
+        let rise = self.rise(mode.at.as_slice(), rival.at.as_slice())?;
         Ok(if rise > FAR_HIGHER { rival } else { mode })
     }
 

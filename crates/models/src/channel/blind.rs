@@ -16,6 +16,8 @@ use super::trellis::{MAX_TAPS, Trellis, dot};
 /// The data cannot tell h from −h when the alphabet is symmetric, so the symbols may come out
 /// inverted; and with more taps than the channel has, they may come out delayed. A few known
 /// symbols settle both: see [`align`](Self::align).
+///
+/// A particle's statistics are the taps' posterior mean, and then their covariance by rows.
 #[derive(Clone, Debug, PartialEq)]
 pub struct BlindChannel {
     trellis: Arc<Trellis>,
@@ -69,7 +71,8 @@ impl BlindChannel {
         for i in 0..taps {
             mean[i] += spread[i] * precision * (y - predicted);
             for j in 0..taps {
-                covariance[i * taps + j] -= spread[i] * spread[j] * precision;
+                // In this order it stays symmetric, and two small variances do not underflow.
+                covariance[i * taps + j] -= spread[i.min(j)] * precision * spread[i.max(j)];
             }
         }
     }

@@ -88,7 +88,12 @@ impl<M: UnknownParameters> LaggedSmoother<M> {
         if outcome.is_err() {
             self.waiting.pop();
         }
-        outcome
+        // The earlier rows were possible when they came, so the fault is the newest one's.
+        let step = Some(self.settled + self.waiting.len());
+        outcome.map_err(|error| match error {
+            Error::Impossible { .. } => Error::Impossible { step },
+            other => other,
+        })
     }
 
     /// Takes the oldest row that has been decided.
@@ -121,7 +126,8 @@ impl<M: UnknownParameters> LaggedSmoother<M> {
         self.resamplings
     }
 
-    /// Each particle's statistics, which describe the parameters' posterior.
+    /// Each particle's statistics, which describe the parameters' posterior given the states that are settled. So
+    /// they leave out the last `lag` rows, and there are none until more rows than that have come.
     pub fn statistics(&self) -> Result<Particles<M::Statistics>> {
         let tracks = self.run.progress().belief()?;
         let statistics = tracks.states().iter().map(|track| track.statistics.clone()).collect();
