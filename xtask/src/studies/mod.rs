@@ -1,9 +1,12 @@
 //! Long statistical studies of our own methods. The tests hold small versions.
 
+mod chains;
 mod filters;
 mod fits;
 mod global;
+mod polishes;
 mod profiles;
+mod published;
 mod searches;
 mod single_run;
 mod streams;
@@ -25,6 +28,9 @@ pub const SUITE: Suite = Suite {
         global::SMALL,
         global::DACCA,
         global::LONDON,
+        polishes::EXPERIMENT,
+        chains::PUBLISHED,
+        chains::CORRELATED,
         profiles::EXPERIMENT,
         single_run::EXPERIMENT,
         streams::EXPERIMENT,
