@@ -304,10 +304,8 @@ impl<'a> Objective<'a> {
 
     /// The log-likelihood's variance over seeds; infinite if any run fails.
     pub fn variance(&self, values: &[f64], seed: u64) -> Result<f64> {
-        match Estimate::mean(&self.replicates(values, VARIANCE_RUNS, seed)?) {
-            Ok(mean) => Ok(mean.standard_error.powi(2) * VARIANCE_RUNS as f64),
-            Err(_) => Ok(f64::INFINITY),
-        }
+        let runs = self.replicates(values, VARIANCE_RUNS, seed)?;
+        Ok(variance_of(&runs).unwrap_or(f64::INFINITY))
     }
 
     /// Picks the filter, and the particles that bring the variance at `values` down to `target`,
@@ -344,6 +342,11 @@ impl<'a> Objective<'a> {
         }
         Ok(())
     }
+}
+
+/// The sample variance of some runs; `None` if any has failed.
+pub(crate) fn variance_of(runs: &[f64]) -> Option<f64> {
+    Some(Estimate::mean(runs).ok()?.standard_error.powi(2) * runs.len() as f64)
 }
 
 fn bits_of(values: &[f64]) -> Vec<u64> {

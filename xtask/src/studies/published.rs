@@ -86,7 +86,9 @@ pub fn named(names: [&str; 3], values: [f64; 3]) -> Values {
 /// On logarithms the model is an AR(1) in noise, which is 0 one step before the first row.
 pub fn gompertz_exactly(counts: &[f64], [rate, sigma, tau]: [f64; 3]) -> f64 {
     let memory = (-rate).exp();
-    let (mut mean, mut variance, mut total) = (0.0, 0.0, 0.0);
+    let mut mean = 0.0;
+    let mut variance = 0.0;
+    let mut total = 0.0;
     for log_count in counts.iter().map(|count| count.ln()) {
         mean *= memory;
         variance = memory * memory * variance + sigma * sigma;

@@ -11,8 +11,6 @@ const MOST_DATA: usize = 3;
 const MOST_DOTS: usize = 2000;
 /// A residual that is drawn however long the series is.
 const STANDING_OUT: f64 = 4.0;
-/// The half-width of a standard normal's middle 90%.
-const BAND: f64 = 1.645;
 
 /// `places` are the rows' places on the timeline.
 pub(crate) fn check_figure(
@@ -110,10 +108,11 @@ impl Series<'_> {
 
     fn residuals(&self) -> Panel {
         let panel = self.timeline.panel(&format!("residual of {}", self.component.name));
+        let band = Summary::normal(0.0, 1.0);
         panel
             .points("", self.dots(|row| self.component.rows[row].residual))
-            .rule("90% band", BAND)
-            .rule("", -BAND)
+            .rule("90% band", band.q95)
+            .rule("", band.q05)
     }
 }
 
@@ -131,7 +130,7 @@ fn against_the_normal(component: &CheckedComponent) -> Panel {
 fn autocorrelations(name: &str, residuals: &Residuals) -> Panel {
     let by_lag =
         (1..).zip(&residuals.autocorrelations).map(|(lag, &value)| (f64::from(lag), value));
-    let band = BAND / (residuals.count as f64).sqrt();
+    let band = Summary::normal(0.0, 1.0).q95 / (residuals.count as f64).sqrt();
     Panel::new("lag", &format!("residual autocorrelation, {name}"))
         .points("", by_lag)
         .rule("90% band", band)

@@ -66,7 +66,8 @@ fn fit_to(start: Ar1, height: fn(&[f64]) -> f64) -> Fitted<Ar1> {
 fn a_narrow_error_is_doubted_where_a_wide_one_bends_the_ridge() {
     // The two variances add to 1, and the whole ridge is within 0.2 of its top at sigma_w = 0.3.
     let fitted = fit_to(Ar1::new(0.0, 0.9, 0.4).unwrap(), |values| {
-        let (v, w) = (values[1].powi(2), values[2].powi(2));
+        let v = values[1].powi(2);
+        let w = values[2].powi(2);
         -1000.0 * (v + w - 1.0).powi(2) - 0.2 * (1.0 - (-30.0 * (w - 0.09).powi(2)).exp())
     });
     close(fitted.parameters[1].value, 0.3, 1e-3);

@@ -131,7 +131,8 @@ fn a_model_that_fails_abreast_leaves_the_others_alone() {
         LinearGaussian::new(slope, one.clone(), loading, noise, &[0.0], one).unwrap()
     };
     let (_, rows) = dense(1, 1);
-    let (overflowing, impossible) = (scalar(10.0, 0.0, 1.0), scalar(0.5, 0.0, 0.0));
+    let overflowing = scalar(10.0, 0.0, 1.0);
+    let impossible = scalar(0.5, 0.0, 0.0);
     let models = [overflowing, scalar(0.5, 1.0, 1.0), impossible];
     let singly = models.clone().map(|model| KalmanFilter::new(model).run(&rows).ok());
     assert_eq!(singly.map(|found| found.is_some()), [false, true, false]);

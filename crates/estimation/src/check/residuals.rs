@@ -1,12 +1,11 @@
 //! Whether residuals look like independent draws of a standard normal, as a right model's do.
 
+use corpuscle_core::Summary;
 use corpuscle_core::math::{exp, exp_m1, ln_1p, ln_normal_cdf, normal_cdf};
 use corpuscle_core::statrs::distribution::{ChiSquared, ContinuousCDF};
 
 /// The tests' distributions are not to be trusted on fewer residuals.
 pub(super) const FEWEST_RESIDUALS: usize = 10;
-/// The half-width of a standard normal's middle 90%.
-const BAND: f64 = 1.644_853_626_951_472_2;
 /// Dependence is sought up to this lag, and to no more than a share of the residuals.
 const MOST_LAGS: usize = 10;
 const RESIDUALS_A_LAG: usize = 10;
@@ -82,6 +81,7 @@ impl Residuals {
         let sizes: Vec<f64> = standardised.iter().map(|value| value.abs()).collect();
         let (_, _, standardised_sizes) = standardise(&sizes);
 
+        let band = Summary::normal(0.0, 1.0).q95;
         let wider = chi_squared_tail((count - 1.0) * sd * sd, count - 1.0);
         let as_large = 2.0 * normal_cdf(-largest.1.abs());
         let p_values = vec![
@@ -96,7 +96,7 @@ impl Residuals {
             count: values.len(),
             mean,
             sd,
-            coverage: values.iter().filter(|value| value.abs() < BAND).count() as f64 / count,
+            coverage: values.iter().filter(|value| value.abs() < band).count() as f64 / count,
             autocorrelations: (1..=LAGS_SHOWN.min(values.len() / 2))
                 .map(|lag| autocorrelation(&standardised, lag))
                 .collect(),

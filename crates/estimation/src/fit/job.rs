@@ -15,6 +15,7 @@ use super::surface::{Frame, Seeds};
 use super::terrain::{FitMethod, Iterate, ROUGH_PARTICLES, ROUGH_VARIANCE, Terrain};
 use super::tuning::tuning;
 use super::verdict::{Fate, Findings, Fitted, Verdict, judge, judge_scoring};
+use crate::objective::variance_of;
 
 /// Runs that are pooled for the log-likelihood at the estimates.
 const FINAL_RUNS: usize = 16;
@@ -249,9 +250,7 @@ impl<'a> Stages<'a> {
     /// Whether the particles that were chosen have left far more noise than they should. They then lag behind
     /// the data, and the likelihood's bias differs from point to point.
     fn resists_particles(&self, replicates: &Replicates) -> bool {
-        let runs = &replicates.log_likelihoods;
-        let variance = Estimate::mean(runs)
-            .map_or(0.0, |mean| mean.standard_error.powi(2) * runs.len() as f64);
+        let variance = variance_of(&replicates.log_likelihoods).unwrap_or(0.0);
         let most = HARMLESS_VARIANCE.max(FAR_NOISIER * self.terrain.target_variance());
         self.terrain.objective.has_chosen_freely() && variance > most
     }

@@ -5,10 +5,11 @@
 //! needs a likelihood that is smooth under common random numbers, which a pilot finds out.
 
 use corpuscle_core::internal::parallel_map;
-use corpuscle_core::{Estimate, Purpose, Result, Stream};
+use corpuscle_core::{Purpose, Result, Stream};
 
 use super::chain::{BEST_SCALE, Height, normals};
 use crate::fit::surface::Frame;
+use crate::objective::variance_of;
 
 /// More would save more particles, but the chain would take longer to change them all.
 pub(super) const STRETCHES: usize = 32;
@@ -31,9 +32,6 @@ pub(super) fn noise(height: &Height<'_>, frame: &Frame, seed: u64) -> Result<f64
         seeds[index % STRETCHES] = stream.seed();
         Ok(height((&frame.at + &half_step).as_slice(), &seeds)? - before)
     })?;
-    let variance = |changes: &[f64]| {
-        Estimate::mean(changes)
-            .map_or(f64::INFINITY, |mean| mean.standard_error.powi(2) * PAIRS as f64)
-    };
+    let variance = |changes: &[f64]| variance_of(changes).unwrap_or(f64::INFINITY);
     Ok(changes.chunks(PAIRS).map(variance).sum::<f64>() / (2 * STEPS) as f64)
 }
