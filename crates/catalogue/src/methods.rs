@@ -246,8 +246,8 @@ impl<X: State> Methods for ByState<X> {
         if let Some(fit) = &plan.first_fit {
             sampler = sampler.after(self.planned_fit(fit)?);
         }
-        if plan.has_several_scales {
-            sampler = sampler.on_several_scales();
+        if plan.has_every_move {
+            sampler = sampler.on_several_scales().leaping();
         }
         if plan.may_correlate {
             sampler = sampler.correlated();

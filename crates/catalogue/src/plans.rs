@@ -163,8 +163,8 @@ pub struct SamplePlan {
     pub typical: Option<(Vec<f64>, f64)>,
     /// Whether the random numbers are correlated, where that helps.
     pub may_correlate: bool,
-    /// Whether the chains step on several scales.
-    pub has_several_scales: bool,
+    /// Whether the chains step on several scales, and leap.
+    pub has_every_move: bool,
     /// The draws kept from each chain.
     pub iterations: usize,
     /// The iterations before those.

@@ -24,6 +24,7 @@ pub const CORRELATED: Experiment = Experiment {
     run: correlated,
 };
 
+const ITERATIONS: usize = 5000;
 const GOMPERTZ_NAMES: [&str; 3] = ["r", "sigma", "tau"];
 /// The mean and sd of each one's logarithm, in its prior.
 const GOMPERTZ_PRIOR: (f64, f64) = (-2.3, 1.0);
@@ -35,13 +36,14 @@ fn sample(
     context: &Context,
 ) -> Result<Summary> {
     let mut options = SampleOptions::default();
-    options.iterations = Some(context.size(5000, 200));
+    options.iterations = Some(context.size(ITERATIONS, 200));
     options.prior = priors;
     model.run(Command::Sample(options), start, None, context.seed)
 }
 
-fn claim_mixing(
+pub fn claim_mixing(
     name: &str,
+    iterations: usize,
     sampled: &Summary,
     context: &Context,
     findings: &mut Findings,
@@ -53,7 +55,7 @@ fn claim_mixing(
     findings.claim(
         Ours,
         name,
-        "From a poor start, four chains of 5,000 have an R-hat below 1.05, and are worth 100 draws in the bulk and the tails.",
+        &format!("From a poor start, four chains of {},000 have an R-hat below 1.05, and are worth 100 draws in the bulk and the tails.", iterations / 1000),
         format!("R-hat {rhat:.3}, worth {least:.0} draws, with {} particles", sampled.particles.unwrap_or(0)),
         if context.quick { Verdict::Inconclusive } else { Verdict::of(rhat < 1.05 && least > 100.0) },
     );
@@ -115,7 +117,7 @@ fn published(context: &Context, findings: &mut Findings) -> Result<()> {
     let Some(consett) = Published::find("consett", context, findings) else { return Ok(()) };
     let start = named(["beta", "rho", "eta"], [15.0, 0.5, 0.06]);
     let sampled = sample(&consett, &start, vec!["beta=uniform(1,80)".into()], context)?;
-    claim_mixing("consett", &sampled, context, findings)?;
+    claim_mixing("consett", ITERATIONS, &sampled, context, findings)?;
     let eta = sampled.posterior.context("no posterior")?["eta"];
     let weighed = consett_eta(&consett, context)?;
     let gap = difference(
@@ -135,7 +137,7 @@ fn published(context: &Context, findings: &mut Findings) -> Result<()> {
     let priors = GOMPERTZ_NAMES.map(|name| format!("{name}=lognormal({centre},{spread})"));
     let sampled =
         sample(&gompertz, &named(GOMPERTZ_NAMES, [1.0, 0.01, 1.0]), priors.into(), context)?;
-    claim_mixing("gompertz", &sampled, context, findings)?;
+    claim_mixing("gompertz", ITERATIONS, &sampled, context, findings)?;
 
     let exact = gompertz_means(&context.column("gompertz.csv", "Y")?.context("no series")?);
     let posterior = sampled.posterior.context("no posterior")?;

@@ -3,7 +3,7 @@
 use anyhow::{Context as _, Result};
 use corpuscle::{Estimate, Purpose, Stream};
 
-use super::published::{Published, gompertz_exactly, named};
+use super::published::{Published, gompertz_exactly, named, processor_minutes};
 use crate::claim::Kind::{Exact, Ours};
 use crate::claim::Verdict;
 use crate::experiment::{Context, Experiment, Findings};
@@ -18,15 +18,6 @@ pub const LONDON: Experiment =
 const METHOD: &str = "`fit` with a start and no other setting. The result is scored by 10 filters of 20,000 \
                       particles, with seeds of their own.";
 const GOMPERTZ_MAXIMUM: f64 = 37.87797;
-
-/// The processor time that this process has had, where the system says.
-fn processor_minutes() -> f64 {
-    let status = std::fs::read_to_string("/proc/self/stat").unwrap_or_default();
-    // After the program's name come the state and ten other fields, and then hundredths of a second.
-    let fields = status.rsplit(')').next().unwrap_or_default().split_whitespace();
-    let ticks: Vec<f64> = fields.skip(11).take(2).filter_map(|field| field.parse().ok()).collect();
-    if ticks.is_empty() { f64::NAN } else { ticks.iter().sum::<f64>() / 6000.0 }
-}
 
 fn small(context: &Context, findings: &mut Findings) -> Result<()> {
     findings.ours(format!(

@@ -4,6 +4,7 @@ mod chains;
 mod filters;
 mod fits;
 mod global;
+mod large_chains;
 mod polishes;
 mod profiles;
 mod published;
@@ -31,6 +32,7 @@ pub const SUITE: Suite = Suite {
         polishes::EXPERIMENT,
         chains::PUBLISHED,
         chains::CORRELATED,
+        large_chains::DACCA,
         profiles::EXPERIMENT,
         single_run::EXPERIMENT,
         streams::EXPERIMENT,

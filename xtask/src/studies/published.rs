@@ -36,6 +36,16 @@ impl Published {
         particles: Option<usize>,
         seed: u64,
     ) -> Result<Summary> {
+        Ok(corpuscle_analysis::run(&self.request(command, values, particles, seed))?.summary)
+    }
+
+    pub fn request(
+        &self,
+        command: Command,
+        values: &Values,
+        particles: Option<usize>,
+        seed: u64,
+    ) -> Request {
         let model = root().join(format!("models/{}.ssm", self.name));
         let mut request = Request::new(ModelChoice::File(Source::Path(model)), command);
         request.data =
@@ -46,7 +56,7 @@ impl Published {
         request.particles.particles = particles;
         request.seed = Some(seed);
         request.outputs.table = false;
-        Ok(corpuscle_analysis::run(&request)?.summary)
+        request
     }
 
     pub fn fit(&self, start: &Values, seed: u64) -> Result<Summary> {
@@ -100,4 +110,13 @@ pub fn gompertz_exactly(counts: &[f64], [rate, sigma, tau]: [f64; 3]) -> f64 {
         variance *= tau * tau / spread;
     }
     total
+}
+
+/// The processor time that this process has had, where the system says.
+pub fn processor_minutes() -> f64 {
+    let status = std::fs::read_to_string("/proc/self/stat").unwrap_or_default();
+    // After the program's name come the state and ten other fields, and then hundredths of a second.
+    let fields = status.rsplit(')').next().unwrap_or_default().split_whitespace();
+    let ticks: Vec<f64> = fields.skip(11).take(2).filter_map(|field| field.parse().ok()).collect();
+    if ticks.is_empty() { f64::NAN } else { ticks.iter().sum::<f64>() / 6000.0 }
 }

@@ -80,7 +80,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         fit.journal = keeper.journal.clone();
     }
     let plan = SamplePlan {
-        has_several_scales: model.file().is_some() || first_fit.is_some(),
+        has_every_move: model.file().is_some() || first_fit.is_some(),
         first_fit,
         journal: keeper.journal.clone(),
         fixed,

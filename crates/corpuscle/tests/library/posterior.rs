@@ -255,3 +255,54 @@ fn several_scales_follow_a_product_or_a_sum_to_its_ends() {
         assert!(found.ess > 1000.0 && found.summary.q95 > 0.9, "{found:?}");
     }
 }
+
+#[derive(Clone)]
+struct Six([f64; 6]);
+
+impl Parametric for Six {
+    fn parameters(&self) -> Vec<Parameter> {
+        (0..6).map(|k| Parameter::new(format!("p{k}"), self.0[k], Range::POSITIVE)).collect()
+    }
+
+    fn with_values(&self, values: &[f64]) -> Result<Self> {
+        Ok(Self(values.try_into().unwrap()))
+    }
+}
+
+impl Model for Six {
+    type State = f64;
+    type Observation = f64;
+    type Input = ();
+
+    fn initial(&self, _: Step) -> impl Density<f64> {
+        Fixed(0.0)
+    }
+
+    fn transition(&self, _: Step, x: &f64) -> impl Density<f64> {
+        Fixed(*x)
+    }
+
+    fn observation(&self, _: Step, x: &f64) -> impl Density<f64> {
+        Fixed(*x)
+    }
+}
+
+#[test]
+fn leaps_are_exact_on_a_skewed_posterior_and_outrun_a_walk() {
+    // Under flat priors p0 is gamma with shape 3, and each later one is that before it plus one more such.
+    let noisy = |six: Six, _: &[(Option<f64>, ())], _, seed| {
+        let steps = (0..6).map(|k| six.0[k] - if k == 0 { 0.0 } else { six.0[k - 1] });
+        let exact: f64 = steps.map(|step| Gamma::with_rate(3.0, 1.0).log_density(&step)).sum();
+        Ok(exact + 0.7 * Stream::new(seed, Purpose::User, 0, 0).normal())
+    };
+    let likelihood = Likelihood::estimated(noisy).particles(1);
+    let walking = Pmmh::new(Six([3.0, 6.0, 9.0, 12.0, 15.0, 18.0]), 4000).likelihood(likelihood);
+    let leaping = walking.clone().leaping().run(&[0.0]).unwrap();
+    for (k, found) in leaping.diagnostics.iter().enumerate() {
+        let shape = 3.0 * (k + 1) as f64;
+        has_moments(found, shape, shape.sqrt());
+    }
+    let least = |all: &[Diagnostics]| all.iter().map(|own| own.ess).fold(f64::INFINITY, f64::min);
+    let walked = least(&walking.run(&[0.0]).unwrap().diagnostics);
+    assert!(least(&leaping.diagnostics) > 2.0 * walked, "{walked} {:?}", leaping.diagnostics);
+}

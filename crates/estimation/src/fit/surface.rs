@@ -78,6 +78,11 @@ pub(crate) struct Frame {
 }
 
 impl Frame {
+    /// The point that lies so far along each direction.
+    pub fn place(&self, along: &DVector<f64>) -> DVector<f64> {
+        &self.at + &self.directions * along
+    }
+
     pub fn new(axes: &[Axis], at: Vec<f64>) -> Self {
         Self { at: at.into(), directions: first_directions(axes) }
     }

@@ -1,81 +1,32 @@
-//! Random-walk Metropolis chains on a noisy density.
+//! Metropolis chains on a noisy density.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 use corpuscle_core::internal::parallel_map;
-use corpuscle_core::math::{exp, ln};
+use corpuscle_core::math::ln;
 use corpuscle_core::{Error, Purpose, Result, Stream};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 
+use super::leaps::{Leaps, LogPrior, Trial};
 use super::scales::Scale;
+use super::walk::{EXACT, NOISY, Walk, normals};
 use crate::fit::surface::Frame;
 
-/// The draws that the curvature at the mode counts for, beside the warm-up's own.
-const FRAME_WEIGHT: f64 = 100.0;
-/// Over the root of the dimension, the best scale of a random walk on a normal distribution.
-pub(super) const BEST_SCALE: f64 = 2.38;
-/// The logarithm of the most that the warm-up may lengthen the steps by.
-const MOST_LOG_SCALE: f64 = 3.0;
 /// Chains start this many standard deviations from the mode, so that their agreeing means
 /// something. Where the density is zero they try again, each time nearer by the next factor.
 const START_SPREAD: f64 = 1.5;
 const START_SHRINK: f64 = 0.7;
 const START_ATTEMPTS: i32 = 40;
 
-/// What the warm-up aims for.
-struct Aim {
-    acceptance: f64,
-    /// The logarithm of the most that it may shorten the steps by.
-    least_log_scale: f64,
-}
-
-const EXACT: Aim = Aim { acceptance: 0.3, least_log_scale: -5.0 };
-/// A noisy likelihood rejects even the shortest steps, so shortening them soon stops helping.
-const NOISY: Aim = Aim { acceptance: 0.2, least_log_scale: -1.0 };
-
-/// The random walk, in the frame's units, where the posterior's covariance is near I.
-struct Walk {
-    mean: DVector<f64>,
-    covariance: DMatrix<f64>,
-    factor: DMatrix<f64>,
-    log_scale: f64,
-}
-
-impl Walk {
-    fn new(size: usize) -> Self {
-        let unit = DMatrix::identity(size, size);
-        Self { mean: DVector::zeros(size), covariance: unit.clone(), factor: unit, log_scale: 0.0 }
-    }
-
-    fn propose(&self, at: &DVector<f64>, stream: &mut Stream) -> DVector<f64> {
-        let scale = BEST_SCALE / (at.len() as f64).sqrt() * exp(self.log_scale);
-        at + &self.factor * normals(at.len(), stream) * scale
-    }
-
-    fn adapt_shape(&mut self, iteration: usize, at: &DVector<f64>) {
-        let share = 1.0 / (FRAME_WEIGHT + iteration as f64);
-        let offset = at - &self.mean;
-        self.mean += &offset * share;
-        self.covariance.ger(share * (1.0 - share), &offset, &offset, 1.0 - share);
-        if let Some(cholesky) = self.covariance.clone().cholesky() {
-            self.factor = cholesky.unpack();
-        }
-    }
-
-    /// Robbins and Monro's rule, with steps that fade as the root of the iterations.
-    fn adapt_length(&mut self, iteration: usize, accepted: bool, aim: &Aim) {
-        let surplus = f64::from(accepted) - aim.acceptance;
-        self.log_scale += surplus / (10.0 + iteration as f64).sqrt() / 2.0;
-        self.log_scale = self.log_scale.clamp(aim.least_log_scale, MOST_LOG_SCALE);
-    }
-}
-
 /// The warm-up's latest draws are kept, up to this many, in case it is cut short.
 pub(super) const WARM_UP_KEPT: usize = 2000;
 /// Chains take turns, so that all have come about as far whenever they are stopped. A turn grows
 /// with the iterations so far, up to this many.
 const LONGEST_TURN: usize = 32;
+/// The leaps learn after so many iterations, and then whenever those have grown by a third.
+const FIRST_LESSON: usize = 12;
 
 pub(super) struct Chain {
     stream: Stream,
@@ -86,6 +37,10 @@ pub(super) struct Chain {
     /// One on the scale searched, and then one on each other.
     walks: Vec<Walk>,
     iterations: usize,
+    /// The iterations that were not leaps.
+    walked: usize,
+    /// The warm-up's proposals since the leaps last learned.
+    trials: Vec<Trial>,
     /// The draws after the warm-up.
     pub kept: Vec<Draw>,
     pub warming: VecDeque<Draw>,
@@ -103,6 +58,8 @@ pub(super) type Height<'a> = dyn Fn(&[f64], &[u64]) -> Result<f64> + Sync + 'a;
 pub(super) struct Plan<'a> {
     pub height: &'a Height<'a>,
     pub is_exact: bool,
+    /// The prior, if the chains are to leap.
+    pub leaps_under: Option<&'a LogPrior<'a>>,
     /// An iteration draws new random numbers for one of so many stretches of the rows, in turn.
     pub stretches: usize,
     pub mode: &'a Frame,
@@ -118,15 +75,37 @@ impl Plan<'_> {
     /// Runs the chains to their end, or until one fails. What they have drawn stays in `chains`.
     pub fn run(&self, count: usize, chains: &mut Vec<Chain>) -> Result<()> {
         *chains = parallel_map(count, &|index| self.begin(index))?;
+        let mut done = 0;
+        let mut leaps = None;
+        if let Some(log_prior) = self.leaps_under {
+            let mut trials = Vec::new();
+            leaps = Leaps::learn(self.mode, log_prior, &trials, 0);
+            while done < self.warm_up {
+                let next = (done + FIRST_LESSON.max(done / 3)).min(self.warm_up);
+                self.advance(chains, leaps.as_ref(), done..next)?;
+                done = next;
+                let recent = gather_trials(chains, &mut trials, self.mode.at.len());
+                leaps = Leaps::learn(self.mode, log_prior, &trials, recent).or(leaps);
+            }
+        }
+        self.advance(chains, leaps.as_ref(), done..self.warm_up + self.iterations)
+    }
+
+    /// Takes all the chains through these iterations.
+    fn advance(
+        &self,
+        chains: &mut [Chain],
+        leaps: Option<&Leaps>,
+        iterations: Range<usize>,
+    ) -> Result<()> {
         // Each lock is taken by the one thread that moves its chain.
         let chains: Vec<_> = chains.iter_mut().map(Mutex::new).collect();
-        let total = self.warm_up + self.iterations;
-        let mut done = 0;
-        while done < total {
-            let turn = (done / 8).clamp(1, LONGEST_TURN).min(total - done);
-            parallel_map(count, &|index| {
+        let mut done = iterations.start;
+        while done < iterations.end {
+            let turn = (done / 8).clamp(1, LONGEST_TURN).min(iterations.end - done);
+            parallel_map(chains.len(), &|index| {
                 let mut chain = chains[index].lock().unwrap_or_else(PoisonError::into_inner);
-                (0..turn).try_for_each(|_| self.iterate(&mut chain))
+                (0..turn).try_for_each(|_| self.iterate(&mut chain, leaps))
             })?;
             done += turn;
         }
@@ -149,6 +128,8 @@ impl Plan<'_> {
                     height,
                     walks: (0..=self.other_scales.len()).map(|_| Walk::new(size)).collect(),
                     iterations: 0,
+                    walked: 0,
+                    trials: Vec::new(),
                     kept: Vec::with_capacity(self.iterations),
                     warming: VecDeque::new(),
                 });
@@ -158,15 +139,26 @@ impl Plan<'_> {
     }
 
     /// The proposal adapts during the warm-up only, so the draws kept come from one fixed kernel.
-    fn iterate(&self, chain: &mut Chain) -> Result<()> {
-        let turn = chain.iterations % chain.walks.len();
-        let accepted = match self.propose(chain, turn) {
-            Some((proposed, log_jacobian)) => self.consider(chain, proposed, log_jacobian)?,
+    fn iterate(&self, chain: &mut Chain, leaps: Option<&Leaps>) -> Result<()> {
+        let leaps = leaps.filter(|leaps| leaps.is_due(chain.iterations)).zip(self.leaps_under);
+        let proposal = match leaps {
+            Some((leaps, log_prior)) => {
+                Some(leaps.propose(self.mode, log_prior, &chain.at, &mut chain.stream))
+            }
+            None => self.step(chain),
+        };
+        let accepted = match proposal {
+            Some((proposed, correction)) => {
+                self.consider(chain, proposed, correction, leaps.is_some())?
+            }
             None => false,
         };
-        let draw = Draw { place: self.place(&chain.at), accepted };
+        let draw = Draw { place: self.mode.place(&chain.at), accepted };
         if chain.iterations < self.warm_up {
-            self.adapt(chain, turn, accepted);
+            self.adapt_shapes(chain);
+            if leaps.is_none() {
+                self.adapt_length(chain, accepted);
+            }
             if chain.warming.len() == WARM_UP_KEPT {
                 chain.warming.pop_front();
             }
@@ -175,12 +167,14 @@ impl Plan<'_> {
             chain.kept.push(draw);
         }
         chain.iterations += 1;
+        chain.walked += usize::from(leaps.is_none());
         (self.tick)();
         Ok(())
     }
 
     /// A step of one of the walks, and what its scale adds to the logarithm of the ratio of densities.
-    fn propose(&self, chain: &mut Chain, turn: usize) -> Option<(DVector<f64>, f64)> {
+    fn step(&self, chain: &mut Chain) -> Option<(DVector<f64>, f64)> {
+        let turn = chain.walked % chain.walks.len();
         let walk = &chain.walks[turn];
         if turn == 0 {
             return Some((walk.propose(&chain.at, &mut chain.stream), 0.0));
@@ -197,13 +191,17 @@ impl Plan<'_> {
         &self,
         chain: &mut Chain,
         proposed: DVector<f64>,
-        log_jacobian: f64,
+        correction: f64,
+        is_leap: bool,
     ) -> Result<bool> {
         let mut seeds = chain.seeds.clone();
         seeds[chain.iterations % self.stretches] = chain.stream.seed();
         // The current estimate is kept, never refreshed: that is what makes the chain exact.
         let height = self.height(&proposed, &seeds)?;
-        let accepted = ln(chain.stream.uniform()) < height - chain.height + log_jacobian;
+        let accepted = ln(chain.stream.uniform()) < height - chain.height + correction;
+        if self.leaps_under.is_some() && chain.iterations < self.warm_up {
+            chain.trials.push(Trial { at: proposed.clone(), height, is_leap, accepted });
+        }
         if accepted {
             chain.at = proposed;
             chain.seeds = seeds;
@@ -212,26 +210,33 @@ impl Plan<'_> {
         Ok(accepted)
     }
 
-    /// Every walk learns its shape from every draw, but its length only from its own steps.
-    fn adapt(&self, chain: &mut Chain, turn: usize, accepted: bool) {
+    /// Every walk learns its shape from every draw.
+    fn adapt_shapes(&self, chain: &mut Chain) {
         chain.walks[0].adapt_shape(chain.iterations, &chain.at);
         for (walk, scale) in chain.walks[1..].iter_mut().zip(&self.other_scales) {
             walk.adapt_shape(chain.iterations, &scale.enter(&chain.at).0);
         }
-        let aim = if self.is_exact { &EXACT } else { &NOISY };
-        let own_steps = chain.iterations / chain.walks.len();
-        chain.walks[turn].adapt_length(own_steps, accepted, aim);
     }
 
-    fn place(&self, at: &DVector<f64>) -> DVector<f64> {
-        &self.mode.at + &self.mode.directions * at
+    /// A walk learns its length only from its own steps.
+    fn adapt_length(&self, chain: &mut Chain, accepted: bool) {
+        let aim = if self.is_exact { &EXACT } else { &NOISY };
+        let count = chain.walks.len();
+        chain.walks[chain.walked % count].adapt_length(chain.walked / count, accepted, aim);
     }
 
     fn height(&self, at: &DVector<f64>, seeds: &[u64]) -> Result<f64> {
-        (self.height)(self.place(at).as_slice(), seeds)
+        (self.height)(self.mode.place(at).as_slice(), seeds)
     }
 }
 
-pub(super) fn normals(size: usize, stream: &mut Stream) -> DVector<f64> {
-    DVector::from_fn(size, |_, _| stream.normal())
+/// Moves the chains' new trials to the end of the list, drops the oldest, and says how many are new.
+fn gather_trials(chains: &mut [Chain], trials: &mut Vec<Trial>, size: usize) -> usize {
+    let before = trials.len();
+    for chain in chains {
+        trials.append(&mut chain.trials);
+    }
+    let recent = trials.len() - before;
+    trials.drain(..before.min(trials.len().saturating_sub(Leaps::most_trials(size))));
+    recent
 }

@@ -7,7 +7,8 @@
 use corpuscle_core::internal::parallel_map;
 use corpuscle_core::{Purpose, Result, Stream};
 
-use super::chain::{BEST_SCALE, Height, normals};
+use super::chain::Height;
+use super::walk::{BEST_SCALE, normals};
 use crate::fit::surface::Frame;
 use crate::objective::variance_of;
 

@@ -4,12 +4,15 @@
 mod chain;
 mod correlation;
 mod diagnostics;
+mod leaps;
 mod marginal;
 mod narrow;
 mod priors;
 mod sampling;
 mod scales;
+mod sketch;
 mod target;
+mod walk;
 
 use std::sync::Arc;
 
@@ -105,6 +108,14 @@ impl<M: BlockModel + Parametric + 'static> Pmmh<M> {
     /// where the data fix only a product or a sum, whose far ends they would otherwise miss.
     pub fn on_several_scales(mut self) -> Self {
         self.settings.has_several_scales = true;
+        self
+    }
+
+    /// Lets chains with particles, and 4 to 40 free parameters, leap across the posterior. The warm-up fits a smooth
+    /// sketch to its runs, and a leap is a long walk on that, with one run of the filter at its end. The chain stays
+    /// exact, and needs far fewer runs than a random walk.
+    pub fn leaping(mut self) -> Self {
+        self.settings.may_leap = true;
         self
     }
 

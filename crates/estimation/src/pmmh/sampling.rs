@@ -7,9 +7,10 @@ use corpuscle_filters::internal::check_memory;
 
 use super::chain::{Chain, Draw, Plan, WARM_UP_KEPT};
 use super::diagnostics::Diagnostics;
+use super::leaps;
 use super::marginal::{DensityPoint, densities};
 use super::narrow::hidden_disagreement;
-use super::priors::{LogPrior, Typical, complete};
+use super::priors::{LogPrior, Typical, complete, log_prior};
 use super::scales::Scale;
 use super::target::{TARGET_VARIANCE, Target};
 use crate::Axis;
@@ -24,6 +25,9 @@ use crate::words::five_digits;
 const STICKY: f64 = 3.0;
 /// The most that the advice multiplies the particles by, since the variance may be infinite.
 const MOST_EXCESS: f64 = 1000.0;
+
+/// Chains either leap or correlate their random numbers, which must save this factor of work to be chosen.
+const WORTH_OF_LEAPS: f64 = 5.0;
 
 /// Each half of a chain needs two draws to have a spread.
 const FEWEST_DRAWS: usize = 4;
@@ -73,6 +77,7 @@ pub(super) struct Settings {
     pub keeps_draws: bool,
     pub may_correlate: bool,
     pub has_several_scales: bool,
+    pub may_leap: bool,
     pub iterations: usize,
     pub warm_up: usize,
     pub chains: usize,
@@ -91,6 +96,7 @@ impl Settings {
             keeps_draws: false,
             may_correlate: false,
             has_several_scales: false,
+            may_leap: false,
             iterations,
             warm_up,
             chains: 4,
@@ -138,14 +144,18 @@ impl Settings {
             }
         }
         let mode = target.find_mode(start, fallbacks)?;
+        let may_leap =
+            self.may_leap && !target.objective.is_exact() && leaps::SIZES.contains(&mode.at.len());
         if self.may_correlate {
-            target.try_correlating(&mode)?;
+            target.try_correlating(&mode, if may_leap { WORTH_OF_LEAPS } else { 1.0 })?;
         }
+        let log_prior = |places: &[f64]| log_prior(&target.priors, &target.axes, places);
 
         let mut chains = Vec::new();
         let plan = Plan {
             height: &|places, seeds| target.log_density(places, seeds),
             is_exact: target.objective.is_exact(),
+            leaps_under: (may_leap && target.stretches == 1).then_some(&log_prior),
             stretches: target.stretches,
             mode: &mode,
             other_scales: if self.has_several_scales {

@@ -46,7 +46,7 @@ impl<'a> Scale<'a> {
 
     /// A point on this scale, and what a log-density there gains by the change of variables.
     pub fn enter(&self, at: &DVector<f64>) -> (DVector<f64>, f64) {
-        let mut places = &self.mode.at + &self.mode.directions * at;
+        let mut places = self.mode.place(at);
         let mut log_jacobian = 0.0;
         for ((place, searched), axis) in places.iter_mut().zip(self.searched).zip(&self.axes) {
             let own = axis.place(searched.value(*place));

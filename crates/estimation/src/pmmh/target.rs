@@ -185,8 +185,9 @@ impl Target<'_> {
         self.objective.calibrate(&values, variance, most_particles, self.seeds.next())
     }
 
-    /// Correlates the random numbers, with as few particles as that needs, if it saves work about the mode.
-    pub fn try_correlating(&mut self, mode: &Frame) -> Result<()> {
+    /// Correlates the random numbers, with as few particles as that needs, if it saves this factor of work about
+    /// the mode.
+    pub fn try_correlating(&mut self, mode: &Frame, saving: f64) -> Result<()> {
         if !self.objective.has_stretches() {
             return Ok(());
         }
@@ -199,7 +200,7 @@ impl Target<'_> {
 
         self.stretches = STRETCHES;
         self.objective.choose_afresh();
-        let mut best = (fresh_work, 1, fresh);
+        let mut best = (fresh_work / saving, 1, fresh);
         while COST * (self.objective.particles() as f64) < best.0
             && self.objective.particles() <= fresh.particles
         {
