@@ -6,6 +6,7 @@ mod experiment;
 mod html;
 mod package;
 mod papers;
+mod python;
 mod record;
 mod studies;
 mod suite;
@@ -25,7 +26,7 @@ enum Task {
     Study(suite::Options),
     /// Time `particles` and `smcx`, installed from PyPI, beside us and the plain loop
     Compare(compare::Options),
-    /// Check that the crates keep the released API, package, stand alone and install
+    /// Check that the crates keep the released API, package, stand alone and install, and that the Python package does
     Package,
 }
 

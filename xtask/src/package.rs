@@ -6,6 +6,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
+use crate::python::check_installs;
 use crate::workspace::{RELEASE, execute, root};
 
 /// It must read the documentation format of the Rust version in use.
@@ -113,7 +114,8 @@ pub fn check() -> Result<()> {
     let unpacked =
         |folder: &str| scratch.path().join(format!("{}-{VERSION}", package_name(folder)));
     // The builds below verify the unpacked packages, which is what `cargo package` would repeat.
-    let private = ["--exclude", "xtask", "--exclude", "corpuscle-benches"];
+    let private =
+        ["--exclude", "xtask", "--exclude", "corpuscle-benches", "--exclude", "corpuscle-python"];
     execute(
         cargo(root())
             .args(["package", "--workspace", "--no-verify", "--allow-dirty"])
@@ -168,5 +170,6 @@ pub fn check() -> Result<()> {
             .args(["install", "--quiet", "--locked", "--git", &url, "corpuscle-cli", "--root"])
             .arg(&prefix),
     )?;
-    runs_the_main_job(&prefix)
+    runs_the_main_job(&prefix)?;
+    check_installs(outside)
 }

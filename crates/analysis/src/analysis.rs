@@ -1,17 +1,22 @@
 //! Running a request.
 
 use std::io::Read;
+use std::sync::Arc;
 
+use corpuscle::crew::Role;
 use corpuscle::internal::inside_pool;
+use corpuscle_catalogue::FunctionModel;
 
 use crate::context::{Context, DataSupply, Drawing, LiveStream, Setup};
+use crate::crew::{Crew, ForEstimators};
 use crate::destination::{Collected, Destination};
 use crate::failure::Result;
+use crate::helping::Helper;
 use crate::memory::Budget;
 use crate::monitor::{Messenger, Monitor};
 use crate::outcome::Outcome;
 use crate::report::Report;
-use crate::request::{Command, Request};
+use crate::request::{Command, Data, Request};
 use crate::{by, commands};
 
 /// Runs a request, with no callbacks, and keeps its outputs in the outcome.
@@ -56,12 +61,14 @@ pub struct Analysis<'a> {
     monitor: &'a dyn Monitor,
     destination: Option<&'a mut dyn Destination>,
     stream: Option<LiveStream>,
+    crew: Option<Arc<dyn Crew>>,
+    functions: Option<&'a FunctionModel>,
 }
 
 impl<'a> Analysis<'a> {
     /// A request with no callbacks yet.
     pub fn new(request: &'a Request) -> Self {
-        Self { request, monitor: &(), destination: None, stream: None }
+        Self { request, monitor: &(), destination: None, stream: None, crew: None, functions: None }
     }
 
     /// Reports messages and progress to `monitor`, which may also cancel the run.
@@ -83,6 +90,25 @@ impl<'a> Analysis<'a> {
         Self { stream: Some(Box::new(text)), ..self }
     }
 
+    /// Shares replicates, an estimator's filters and the series of a long table among other processes. A run on a
+    /// stream stays here, since only this process can read it.
+    pub fn crew(self, crew: Arc<dyn Crew>) -> Self {
+        Self { crew: Some(crew), ..self }
+    }
+
+    /// Gives the model behind `ModelChoice::Functions`.
+    #[doc(hidden)]
+    pub fn functions(self, functions: &'a FunctionModel) -> Self {
+        Self { functions: Some(functions), ..self }
+    }
+
+    /// Does one task that a [`Crew`] was given for the same request, and returns its answer. Both processes must be
+    /// of the same release.
+    pub fn perform(self, task: &[u8]) -> Result<Vec<u8>> {
+        let Self { request, monitor, functions, .. } = self;
+        inside_pool(|| Helper { request, monitor, functions }.perform(task))
+    }
+
     /// Runs it.
     pub fn run(self) -> Result<Outcome> {
         // From outside the pool, each step would have to wake it, and most would not be worth it.
@@ -99,14 +125,18 @@ impl<'a> Analysis<'a> {
             Some(destination) => destination,
             None => &mut collected,
         };
+        let crew = self.crew.filter(|_| !matches!(request.data, Some(Data::Stream(_))));
+        let leading = |crew| Role::Leading(Arc::new(ForEstimators(crew)));
         let mut context = Context {
             request,
-            setup: &Setup::new(request)?,
+            setup: &Setup::new(request, self.functions)?,
             messenger: &messenger,
             budget: &Budget::new(request.memory_limit),
             destination,
             supply: self.stream.map_or(DataSupply::Request, DataSupply::Stream),
             drawing: Drawing::Send,
+            crew: crew.as_deref(),
+            role: crew.clone().map_or(Role::Alone, leading),
         };
         let Report { summary, text, cancelled, last_line } = match &request.reading.by {
             Some(column) if !matches!(request.command, Command::Simulate(_)) => {

@@ -3,11 +3,13 @@
 use std::io::Read;
 use std::sync::OnceLock;
 
-use corpuscle_catalogue::{Abilities, AnyModel};
+use corpuscle::crew::Role;
+use corpuscle_catalogue::{Abilities, AnyModel, FunctionModel};
 use corpuscle_plot::Figure;
 use corpuscle_series::{Collection, Naming};
 
 use crate::choices::Choices;
+use crate::crew::Crew;
 use crate::destination::Destination;
 use crate::failure::{Failure, Result};
 use crate::input_table::InputTable;
@@ -44,9 +46,9 @@ pub(crate) struct Setup {
 }
 
 impl Setup {
-    pub fn new(request: &Request) -> Result<Self> {
-        let template = Template::find(&request.model)?;
-        let naming = if template.is_file() { Naming::Exact } else { Naming::Loose };
+    pub fn new(request: &Request, functions: Option<&FunctionModel>) -> Result<Self> {
+        let template = Template::find(&request.model, functions)?;
+        let naming = if template.default.is_builtin() { Naming::Loose } else { Naming::Exact };
         let given = GivenParameters::new(&request.parameters, naming)?;
         Ok(Self {
             template: template.with_constants(&given)?,
@@ -94,6 +96,9 @@ pub(crate) struct Context<'a> {
     /// Taken when the data are opened.
     pub supply: DataSupply<'a>,
     pub drawing: Drawing,
+    pub crew: Option<&'a dyn Crew>,
+    /// An estimator's part in shared work.
+    pub role: Role,
 }
 
 /// What becomes of a figure that was asked for.
@@ -156,9 +161,7 @@ impl Context<'_> {
             return Ok(());
         }
         match &mut self.drawing {
-            Drawing::Send => {
-                return self.destination.figure(figure().to_svg().map_err(Failure::run)?);
-            }
+            Drawing::Send => return self.destination.undrawn_figure(figure()),
             Drawing::Keep(kept) => *kept = Some(figure()),
             Drawing::Skip => {}
         }

@@ -1,6 +1,7 @@
 //! Where the table, the checkpoint and the figure go.
 
 use corpuscle::internal::check_memory;
+use corpuscle_plot::Figure;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::failure::{Failure, Result};
@@ -35,6 +36,12 @@ pub trait Destination: Send {
 
     /// The figure, as an SVG document.
     fn figure(&mut self, svg: String) -> Result<()>;
+
+    /// The figure before it is drawn, for a front end that may never show it.
+    #[doc(hidden)]
+    fn undrawn_figure(&mut self, figure: Figure) -> Result<()> {
+        self.figure(figure.to_svg().map_err(Failure::run)?)
+    }
 
     /// A resumable run has failed after taking in `rows` rows in all, and its table will not be
     /// finished. `checkpoint` is its state after those rows, if one was asked for and can be had.
@@ -72,8 +79,9 @@ impl Table {
 }
 
 /// The outputs kept in memory, for the outcome.
-#[derive(Default)]
-pub(crate) struct Collected {
+#[derive(Debug, Default)]
+#[allow(missing_docs, reason = "they are the outcome's")]
+pub struct Collected {
     pub table: Option<Table>,
     pub checkpoint: Option<Vec<u8>>,
     pub figure: Option<String>,
@@ -82,6 +90,7 @@ pub(crate) struct Collected {
 }
 
 impl Collected {
+    /// A table past so many bytes is refused.
     pub fn within(memory_limit: u64) -> Self {
         Self { memory_limit, ..Self::default() }
     }

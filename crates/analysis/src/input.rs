@@ -69,12 +69,12 @@ pub(crate) fn read_options(
     let mut options = ReadOptions::default();
     if let Some(file) = model.file() {
         let outline = file.outline();
-        options.model_columns = outline.data.clone();
         options.uses_times = outline.time.is_some();
         if context.request.inputs.is_none() {
             options.inputs = outline.inputs.clone();
         }
     }
+    options.model_columns.clone_from(&model.facts().shape.predicted);
     options.width = structure.width;
     options.largest_count = structure.largest_count;
     options.carry = carry;

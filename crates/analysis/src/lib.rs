@@ -23,7 +23,8 @@
 //! ```
 //!
 //! [`Analysis`] adds what is not data: a [`Monitor`] for progress and cancellation, a
-//! [`Destination`] that takes a long table row by row, and a live stream to read.
+//! [`Destination`] that takes a long table row by row, a live stream to read, and a [`Crew`] of other processes
+//! that share the work.
 
 mod analysis;
 mod by;
@@ -31,10 +32,12 @@ mod charts;
 mod choices;
 mod commands;
 mod context;
+mod crew;
 mod data_warnings;
 mod destination;
 mod failure;
 mod file_listing;
+mod helping;
 mod input;
 mod input_table;
 mod listing;
@@ -57,6 +60,7 @@ mod streaming;
 mod text;
 
 pub use analysis::{Analysis, run};
+pub use crew::Crew;
 pub use destination::{Destination, Table};
 pub use failure::{Failure, Result};
 pub use file_listing::{FileListing, Lack};
@@ -74,3 +78,13 @@ pub use options::{
 pub use outcome::{EndSummary, Outcome, PosteriorSummary, ResidualSummary, SeriesSummary, Summary};
 pub use request::{Command, Data, ModelChoice, Outputs, Parameters, Request};
 pub use source::Source;
+
+/// What our own front ends need beside that. It is not for users, and may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use corpuscle_catalogue::{Call, FunctionModel, Functions};
+    pub use corpuscle_plot::Figure;
+
+    pub use crate::destination::Collected;
+    pub use crate::listing::list_functions;
+}

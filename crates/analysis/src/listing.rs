@@ -3,7 +3,7 @@
 use std::fmt;
 
 use corpuscle::{Parameter, Parametric};
-use corpuscle_catalogue::BUILTINS;
+use corpuscle_catalogue::{BUILTINS, FunctionModel};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -54,10 +54,15 @@ pub struct ParameterListing {
 /// One model, or with `None` every built-in one, by name.
 pub fn list_models(only: Option<&ModelChoice>) -> Result<IndexMap<String, ModelListing>> {
     let templates = match only {
-        Some(choice) => vec![Template::find(choice)?],
+        Some(choice) => vec![Template::find(choice, None)?],
         None => BUILTINS.iter().map(Template::of).collect::<Result<_>>()?,
     };
     Ok(templates.iter().map(|template| (template.name().to_owned(), list(template))).collect())
+}
+
+/// The same for a model of functions.
+pub fn list_functions(functions: &FunctionModel) -> Result<ModelListing> {
+    Ok(list(&Template::find(&ModelChoice::Functions(String::new()), Some(functions))?))
 }
 
 fn list(template: &Template) -> ModelListing {
@@ -68,7 +73,7 @@ fn list(template: &Template) -> ModelListing {
     for (name, default) in describe(model) {
         let range = match Parameter::find(&scalars, &name) {
             Ok(index) => scalars[index].range.to_string(),
-            _ if file.is_some() => {
+            _ if !model.is_builtin() => {
                 let first = scalars.iter().find(|parameter| family(&parameter.name) == name);
                 first.map(|first| first.range.to_string()).unwrap_or_default()
             }

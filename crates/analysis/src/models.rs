@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use corpuscle::Error;
-use corpuscle_catalogue::{AnyModel, BUILTINS, Builtin};
+use corpuscle_catalogue::{AnyModel, BUILTINS, Builtin, FunctionModel};
 use corpuscle_language::{Constant, TextModel};
 
 use crate::failure::{Failure, Result};
@@ -18,6 +18,7 @@ enum Origin {
     Builtin(&'static Builtin),
     /// As it is written, and the constants that were given for `default`.
     File(TextModel, Constants),
+    Functions,
 }
 
 /// A model before its parameters are known.
@@ -29,10 +30,11 @@ pub(crate) struct Template {
 }
 
 impl Template {
-    pub fn find(choice: &ModelChoice) -> Result<Self> {
+    pub fn find(choice: &ModelChoice, functions: Option<&FunctionModel>) -> Result<Self> {
         let name = match choice {
             ModelChoice::Builtin(name) => name,
             ModelChoice::File(source) => return Self::of_file(source),
+            ModelChoice::Functions(name) => return Self::of_functions(name, functions),
         };
         let wanted = name.to_lowercase().replace('_', "-");
         let Some(builtin) = BUILTINS.iter().find(|builtin| builtin.name == wanted) else {
@@ -46,6 +48,14 @@ impl Template {
     pub fn of(builtin: &'static Builtin) -> Result<Self> {
         let default = (builtin.build)(&mut GivenParameters::default())?;
         Ok(Self { origin: Origin::Builtin(builtin), name: builtin.name.to_owned(), default })
+    }
+
+    fn of_functions(name: &str, functions: Option<&FunctionModel>) -> Result<Self> {
+        let Some(functions) = functions else {
+            return Err(Failure::usage(format!("{name}: its functions were not given")));
+        };
+        let default = AnyModel::of_functions(functions)?;
+        Ok(Self { origin: Origin::Functions, name: name.to_owned(), default })
     }
 
     fn of_file(source: &Source) -> Result<Self> {
@@ -75,8 +85,9 @@ impl Template {
         Ok(self)
     }
 
-    pub fn is_file(&self) -> bool {
-        matches!(self.origin, Origin::File(..))
+    /// Whether its [`identity`](Self::identity) would show any change to it.
+    pub fn is_known_whole(&self) -> bool {
+        !matches!(self.origin, Origin::Functions)
     }
 
     pub fn name(&self) -> &str {
@@ -90,6 +101,10 @@ impl Template {
             Origin::File(model, _) => {
                 format!("a file whose text has the hash {:016x}", model.fingerprint())
             }
+            Origin::Functions => {
+                let states = self.default.facts().shape.components.join(", ");
+                format!("functions called {}, of {states}", self.name)
+            }
         }
     }
 
@@ -98,6 +113,7 @@ impl Template {
             Origin::Builtin(builtin) => builtin.about,
             Origin::File(model, _) if model.outline().about.is_empty() => "a model file",
             Origin::File(model, _) => &model.outline().about,
+            Origin::Functions => "a model of functions",
         }
     }
 
@@ -112,6 +128,7 @@ impl Template {
     pub fn structured(&self, given: &mut GivenParameters) -> Result<AnyModel> {
         match &self.origin {
             Origin::Builtin(builtin) => Ok((builtin.build)(given)?),
+            Origin::Functions => Ok(self.default.clone()),
             Origin::File(model, usual) => {
                 let constants = given.take_constants(&model.outline().constants)?;
                 if constants == *usual {

@@ -15,7 +15,7 @@ use crate::source::Source;
 /// Parameters of the state at row 0. One series says little about them, so they are not estimated
 /// unless asked for. A file's names mean nothing: what it does not want estimated is a `const`.
 pub(crate) fn is_initial(model: &AnyModel, name: &str) -> bool {
-    name.starts_with("initial_") && model.file().is_none()
+    name.starts_with("initial_") && model.is_builtin()
 }
 
 #[derive(Clone, Debug)]
@@ -318,8 +318,7 @@ fn matrix(entries: &[Parameter]) -> Value {
 
 /// Whether a name as the user wrote it stands for this parameter. A matrix's name covers its entries.
 pub(crate) fn covers(model: &AnyModel, given: &str, name: &str) -> bool {
-    let given =
-        if model.file().is_some() { element_name(given) } else { given.trim().to_lowercase() };
+    let given = if model.is_builtin() { given.trim().to_lowercase() } else { element_name(given) };
     given == name || given == family(name)
 }
 

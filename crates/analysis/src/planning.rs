@@ -140,8 +140,8 @@ pub(crate) fn particle_likelihood(
         let settings = settings(choices, 1, aim, 0)?;
         let plan =
             filter(context, settings, proposal.unwrap_or(ProposalName::Prior), aim, choices)?;
-        let may_use_laplace = proposal.is_none()
-            && (context.abilities().laplace || !context.setup.template.is_file());
+        let may_use_laplace =
+            proposal.is_none() && (context.abilities().laplace || model.is_builtin());
         // Two generations of states, and their weights, ancestors and sort keys.
         let bytes = (2 * model.state_bytes() + 64) as f64 + plan.extra_bytes(model.state_bytes());
         (LikelihoodPlan::Filter { plan, particles, may_use_laplace }, bytes)

@@ -129,7 +129,7 @@ pub(crate) fn prepare<'a>(
         }
     }
     // A file's values are the user's own.
-    if !context.setup.template.is_file() {
+    if prepared.model.is_builtin() {
         remark_on_assumptions(&prepared, need, source, &described, context.messenger);
     }
     Ok(prepared)

@@ -7,6 +7,7 @@ use corpuscle::{
 };
 use corpuscle_catalogue::Shape;
 use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use crate::failure::Result;
@@ -39,7 +40,7 @@ impl RunDescription {
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Report {
     pub summary: Summary,
     pub text: String,

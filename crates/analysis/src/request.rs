@@ -98,6 +98,9 @@ pub enum ModelChoice {
     Builtin(String),
     /// A model file.
     File(Source),
+    /// The functions that a front end gives beside the request, with a name for them.
+    #[doc(hidden)]
+    Functions(String),
 }
 
 impl From<&str> for ModelChoice {

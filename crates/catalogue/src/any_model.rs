@@ -94,6 +94,11 @@ impl AnyModel {
         self.methods.stateless().file()
     }
 
+    /// Whether it is one of ours, and not the user's own. Only those leave their data unnamed.
+    pub fn is_builtin(&self) -> bool {
+        self.facts.shape.predicted.is_empty() && self.file().is_none()
+    }
+
     /// The shape, ready to work out reports and predictions at these parameters.
     pub(crate) fn shape(&self) -> Shape {
         Shape { file: self.file(), ..self.facts.shape.clone() }

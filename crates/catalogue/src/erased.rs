@@ -94,7 +94,11 @@ pub(crate) trait Kernels<X: State>: Stateless {
 
     fn predict(&self, step: Step<'_, Input>, origins: &Origins<'_, X>) -> Result<Vec<Prediction>>;
 
-    // No built-in model needs the next six.
+    // No built-in model needs the next seven.
+
+    fn moves_all_at_once(&self) -> bool {
+        false
+    }
 
     fn move_dimension(&self, _step: Step<'_, Input>, _parent: &X, _child: &X) -> usize {
         0
@@ -210,6 +214,10 @@ impl<X: State> BlockModel for Erased<X> {
         out: &mut [f64],
     ) {
         self.0.weigh_block(step, states, observed, out);
+    }
+
+    fn moves_all_at_once(&self) -> bool {
+        self.0.moves_all_at_once()
     }
 
     fn observes_singularly(&self, step: Step<'_, Input>, state: &X) -> bool {

@@ -1,4 +1,4 @@
-//! The built-in models and model files behind one run-time type, [`AnyModel`].
+//! The built-in models, model files and models of functions behind one run-time type, [`AnyModel`].
 //!
 //! This is the part of `corpuscle-analysis` that is compiled for each model. It is a crate of its
 //! own so that changing a command does not compile the models again. **It is not an API for
@@ -21,6 +21,7 @@ mod builtin;
 mod erased;
 mod facts;
 mod files;
+mod functions;
 mod methods;
 mod plans;
 mod prediction;
@@ -35,6 +36,7 @@ pub use accuracy::Support;
 pub use any_model::AnyModel;
 pub use builtin::{BUILTINS, Builtin, StructuralValues};
 pub use facts::{Abilities, ExactKind, Facts, Structure};
+pub use functions::{Call, FunctionModel, Functions};
 pub use plans::{
     FilterPlan, FitPlan, LikelihoodPlan, LogPrior, ParticleSmoother, ProposalPlan, SamplePlan,
     Steering,

@@ -130,7 +130,7 @@ impl<X: State> ByState<X> {
         let likelihood = self.likelihood(&plan.likelihood, plan.journal.as_ref())?;
         let mut fit = Fit::new(self.model.clone())
             .fix(&plan.fixed)
-            .likelihood(likelihood.affording(plan.affordable))
+            .likelihood(likelihood.affording(plan.affordable).role(plan.role.clone()))
             .seed(plan.seed);
         for values in &plan.other_starts {
             fit = fit.starts([self.model.with_values(values)?]);
@@ -235,7 +235,8 @@ impl<X: State> Methods for ByState<X> {
             .fix(&plan.fixed)
             .likelihood(
                 self.likelihood(&plan.likelihood, plan.journal.as_ref())?
-                    .affording(plan.affordable),
+                    .affording(plan.affordable)
+                    .role(plan.role.clone()),
             )
             .warm_up(plan.warm_up)
             .chains(plan.chains)

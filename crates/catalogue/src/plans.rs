@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use corpuscle::crew::Role;
 use corpuscle::{
     Ais, FitMethod, IteratedOptions, Journal, Pmc, ProfileOptions, Range, Resampling, Scatter,
     Settings,
@@ -131,6 +132,8 @@ pub struct FitPlan {
     pub profile: Option<ProfileOptions>,
     /// Where its runs are recorded.
     pub journal: Option<Journal>,
+    /// Its part in work that several processes share.
+    pub role: Role,
     /// What moves the parameters, unless EM does; `None` to have it chosen.
     pub method: Option<FitMethod>,
     /// Whether EM moves them.
@@ -155,6 +158,8 @@ pub struct SamplePlan {
     pub first_fit: Option<FitPlan>,
     /// Where its runs are recorded.
     pub journal: Option<Journal>,
+    /// Its part in work that several processes share.
+    pub role: Role,
     /// Priors by name.
     pub priors: Vec<(String, LogPrior)>,
     /// Narrower ranges for some parameters, outside which their priors are zero.

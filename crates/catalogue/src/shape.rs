@@ -30,7 +30,7 @@ pub struct Shape {
     pub measured: Option<usize>,
     /// How many of the components are reports.
     pub reported: usize,
-    /// The data whose predictions a filter's table has. Only a model file's do.
+    /// The data, if the model names them. For a model file, a filter's table has their predictions.
     pub predicted: Vec<String>,
     /// Which of the data are angles.
     pub observed_angles: Vec<usize>,

@@ -412,7 +412,8 @@ fn fraction(text: &str) -> Result<f64, &'static str> {
 }
 
 /// Reads 500M, 8G, 8GB or 8GiB, all in powers of 1024.
-fn bytes(text: &str) -> Result<u64, &'static str> {
+/// Reads a size such as `500M`.
+pub fn bytes(text: &str) -> Result<u64, &'static str> {
     const UNITS: [char; 4] = ['K', 'M', 'G', 'T'];
     let text = text.to_ascii_uppercase();
     let text = text.trim_end_matches('B').trim_end_matches('I');

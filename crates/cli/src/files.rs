@@ -3,17 +3,19 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use corpuscle_analysis::{Destination, Failure, Message, Result};
+use corpuscle_analysis::{Destination, Failure, Message, Monitor, Result};
 
 use crate::outlet::Outlet;
 use crate::paths::{Paths, is_dash};
-use crate::signals;
 use crate::table::OpenTable;
 use crate::terminal::{cannot_write, say};
 
 /// Writes each output to the path given for it.
+#[allow(missing_debug_implementations, reason = "it holds a monitor")]
 pub struct Files<'a> {
     paths: &'a Paths,
+    /// It says whether the run was cut short.
+    monitor: &'a dyn Monitor,
     table: Option<OpenTable>,
     /// Whether the table has lost rows, so that nothing of it can be kept.
     table_failed: bool,
@@ -29,11 +31,12 @@ fn writing<T>(path: &Path, outcome: io::Result<T>) -> Result<T> {
 }
 
 impl<'a> Files<'a> {
-    pub fn new(paths: &'a Paths) -> Self {
+    /// Nothing is opened yet.
+    pub fn new(paths: &'a Paths, monitor: &'a dyn Monitor) -> Self {
         let outputs = [("--save", &paths.save), ("--plot", &paths.plot)];
         let awaited =
             outputs.into_iter().filter_map(|(flag, path)| Some((flag, path.as_deref()?))).collect();
-        Self { paths, table: None, table_failed: false, awaited, set_aside: Vec::new() }
+        Self { paths, monitor, table: None, table_failed: false, awaited, set_aside: Vec::new() }
     }
 
     /// A reader that has had enough ends a run quietly, unless a file was still to be written.
@@ -49,6 +52,7 @@ impl<'a> Files<'a> {
         ))
     }
 
+    /// Where any outputs that were cut short have gone.
     pub fn notes(&self) -> impl Iterator<Item = Message> {
         self.set_aside.iter().map(|(path, aside)| {
             Message::Note(format!(
@@ -61,7 +65,7 @@ impl<'a> Files<'a> {
 
     /// Work that was cut short replaces a file only if a checkpoint says where it ends.
     fn commit(&mut self, outlet: Outlet, path: &'a Path) -> io::Result<()> {
-        let is_cut_short = signals::received().is_some() && self.paths.save.is_none();
+        let is_cut_short = self.monitor.cancelled() && self.paths.save.is_none();
         if !is_cut_short || outlet.is_direct() || !path.exists() {
             return outlet.commit();
         }

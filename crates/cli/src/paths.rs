@@ -10,6 +10,7 @@ const PARTIAL: &str = ".partial";
 
 /// Each file, under the name of its flag.
 #[derive(Debug, Default)]
+#[allow(missing_docs, reason = "the flags have theirs")]
 pub struct Paths {
     pub model: Option<PathBuf>,
     pub data: Option<PathBuf>,
@@ -34,12 +35,12 @@ pub fn is_dash(path: &Path) -> bool {
 }
 
 impl Paths {
-    pub fn prints_table(&self) -> bool {
+    pub(crate) fn prints_table(&self) -> bool {
         self.out.as_deref().is_some_and(is_dash)
     }
 
     /// Where an output's unfinished work goes. A run that resumes from such work must not replace it.
-    pub fn aside(&self, output: &Path) -> PathBuf {
+    pub(crate) fn aside(&self, output: &Path) -> PathBuf {
         let mut path = partial(output);
         let resumes_from_partial =
             self.resume.as_ref().is_some_and(|resume| resume.to_string_lossy().contains(PARTIAL));

@@ -1,14 +1,16 @@
 //! A record of an estimator's runs, from which it can be resumed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use corpuscle_core::{CheckpointError, Result};
+use corpuscle_core::{CheckpointError, Error, Result};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// How far a run that is done again may differ from its record, as a share of its size.
 const AGREEMENT: f64 = 1e-9;
+/// A journal that only holds a crew's answers is cleared once it has so many.
+const MOST_IN_PASSING: usize = 20_000;
 
 /// The results of the filters that a fit, a profile or some chains have run so far.
 ///
@@ -30,6 +32,25 @@ struct Pages {
     states: BTreeMap<Key, Vec<f64>>,
     #[serde(skip)]
     is_vouched_for: bool,
+    /// Whether anything has been added since it was made or read.
+    #[serde(skip)]
+    has_grown: bool,
+    /// Runs whose numbers failed in a helper, so that the leader need not try them.
+    #[serde(skip)]
+    failures: BTreeSet<Key>,
+}
+
+/// The runs that a helper made for one task.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Findings {
+    pages: Pages,
+    failures: BTreeSet<Key>,
+}
+
+impl Findings {
+    pub fn runs(&self) -> usize {
+        self.pages.results.len() + self.failures.len()
+    }
 }
 
 /// What a run is of.
@@ -87,35 +108,90 @@ impl<'de> Deserialize<'de> for Journal {
 }
 
 /// One estimator's use of a journal, if it has one.
-pub(crate) struct Recorder<'a> {
-    journal: Option<&'a Journal>,
+pub(crate) struct Recorder {
+    journal: Option<Journal>,
+    /// Whether the journal is its own, and only holds runs on their way from a helper.
+    is_in_passing: bool,
+    keeps_failures: bool,
     /// For each kind of work, the records that have been read back.
     recalled: [AtomicUsize; 4],
 }
 
-impl<'a> Recorder<'a> {
-    pub fn new(journal: Option<&'a Journal>) -> Self {
-        Self { journal, recalled: Default::default() }
+impl Recorder {
+    pub fn new(journal: Option<Journal>) -> Self {
+        Self { journal, is_in_passing: false, keeps_failures: false, recalled: Default::default() }
+    }
+
+    /// One for a crew's answers, where the user keeps no journal.
+    pub fn in_passing(keeps_failures: bool) -> Self {
+        let journal = Journal::new();
+        journal.vouch();
+        Self { is_in_passing: true, keeps_failures, ..Self::new(Some(journal)) }
+    }
+
+    fn pages(&self) -> Option<MutexGuard<'_, Pages>> {
+        self.journal.as_ref().map(Journal::pages)
     }
 
     pub fn has(&self, key: &Key) -> bool {
-        self.journal.is_some_and(|journal| journal.pages().results.contains_key(key))
+        self.pages()
+            .is_some_and(|pages| pages.results.contains_key(key) || pages.failures.contains(key))
+    }
+
+    /// Whether a resumed run may still be reading back what it did before.
+    pub fn is_catching_up(&self) -> bool {
+        self.pages().is_some_and(|pages| !pages.results.is_empty() && !pages.has_grown)
     }
 
     pub fn record(&self, key: Key, result: &[f64]) {
-        if let Some(journal) = self.journal {
-            journal.pages().results.insert(key, result.to_vec());
+        if let Some(mut pages) = self.pages() {
+            pages.results.insert(key, result.to_vec());
+            pages.has_grown = true;
         }
     }
 
-    /// The recorded result, or else that of `run`. A run that fails is not recorded.
+    /// Takes out all that it holds.
+    pub fn findings(&self) -> Findings {
+        let mut pages =
+            self.pages().map(|mut pages| std::mem::take(&mut *pages)).unwrap_or_default();
+        Findings { failures: std::mem::take(&mut pages.failures), pages }
+    }
+
+    pub fn take_in(&self, all: Vec<Findings>) {
+        let Some(mut pages) = self.pages() else { return };
+        if self.is_in_passing && pages.results.len() > MOST_IN_PASSING {
+            pages.results.clear();
+            pages.failures.clear();
+        }
+        for findings in all {
+            pages.results.extend(findings.pages.results);
+            pages.states.extend(findings.pages.states);
+            pages.failures.extend(findings.failures);
+        }
+        // What it held before has been read back and checked by now.
+        pages.is_vouched_for = true;
+        pages.has_grown = true;
+    }
+
+    /// The recorded result, or else that of `run`. A run that fails is not saved.
     pub fn recall(&self, key: Key, run: &dyn Fn() -> Result<Vec<f64>>) -> Result<Vec<f64>> {
         if let Some(recorded) = self.checked_record(&key, run)? {
             return Ok(recorded);
         }
-        let result = run()?;
-        self.record(key, &result);
-        Ok(result)
+        if self.pages().is_some_and(|pages| pages.failures.contains(&key)) {
+            return Err(Error::Impossible { step: None });
+        }
+        let outcome = run();
+        match &outcome {
+            Ok(result) => self.record(key, result),
+            Err(error) if error.is_numerical() && self.keeps_failures => {
+                if let Some(mut pages) = self.pages() {
+                    pages.failures.insert(key);
+                }
+            }
+            Err(_) => {}
+        }
+        outcome
     }
 
     /// The same for one of a `series` of runs that each change a state. Only the latest state is kept, which
@@ -126,7 +202,7 @@ impl<'a> Recorder<'a> {
         state: &mut Vec<f64>,
         run: &dyn Fn(&mut Vec<f64>) -> Result<Vec<f64>>,
     ) -> Result<Vec<f64>> {
-        let Some(journal) = self.journal else { return run(state) };
+        let Some(journal) = &self.journal else { return run(state) };
         // The first that is read back is the first of its series, so the state is the one that it had.
         if let Some(recorded) = self.checked_record(&key, &|| run(&mut state.clone()))? {
             let pages = journal.pages();
@@ -137,6 +213,7 @@ impl<'a> Recorder<'a> {
         let mut pages = journal.pages();
         pages.results.insert(key, result.clone());
         pages.states.insert(series, state.clone());
+        pages.has_grown = true;
         Ok(result)
     }
 
@@ -145,12 +222,12 @@ impl<'a> Recorder<'a> {
         key: &Key,
         run: &dyn Fn() -> Result<Vec<f64>>,
     ) -> Result<Option<Vec<f64>>> {
-        let recorded = self.journal.and_then(|journal| journal.pages().results.get(key).cloned());
+        let recorded = self.pages().and_then(|pages| pages.results.get(key).cloned());
         let Some(recorded) = recorded else { return Ok(None) };
         let count = self.recalled[key.0 as usize].fetch_add(1, Ordering::Relaxed) + 1;
         // A later pass cannot be done again, as its state is not kept.
         let is_due = if key.0 == Work::Pass { count == 1 } else { count.is_power_of_two() };
-        if !is_due || self.journal.is_some_and(|journal| journal.pages().is_vouched_for) {
+        if !is_due || self.pages().is_some_and(|pages| pages.is_vouched_for) {
             return Ok(Some(recorded));
         }
         let again = match run() {
@@ -167,6 +244,6 @@ impl<'a> Recorder<'a> {
 }
 
 /// For a record that has not the shape of its kind.
-pub(crate) fn damaged() -> corpuscle_core::Error {
+pub(crate) fn damaged() -> Error {
     CheckpointError::Contents("one of its runs is incomplete".into()).into()
 }

@@ -38,8 +38,11 @@
 mod axis;
 mod check;
 mod correlations;
+#[doc(hidden)]
+pub mod crew;
 mod em;
 mod fit;
+mod foresight;
 mod free;
 mod iterated;
 mod journal;

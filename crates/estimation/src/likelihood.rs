@@ -11,6 +11,7 @@ use corpuscle_filters::{
     Filter, FilterBuilder, ForwardFilter, KalmanFilter, Laplace, MixtureKalmanFilter, Settings,
 };
 
+use crate::crew::Role;
 use crate::journal::{Journal, Recorder};
 use crate::lookout::{Lookout, Stop};
 use crate::objective::{Effort, Objective, Options};
@@ -48,6 +49,7 @@ pub struct Likelihood<M: BlockModel> {
     /// Whether they can take a seed for each stretch of it.
     has_stretches: bool,
     journal: Option<Journal>,
+    role: Role,
 }
 
 impl<M: BlockModel + 'static> Likelihood<M> {
@@ -70,6 +72,7 @@ impl<M: BlockModel + 'static> Likelihood<M> {
             has_parts: !exact,
             has_stretches: false,
             journal: None,
+            role: Role::Alone,
         }
     }
 
@@ -212,6 +215,12 @@ impl<M: BlockModel + 'static> Likelihood<M> {
         Self { journal: Some(journal.clone()), ..self }
     }
 
+    /// Sets its estimator's part in work that several processes share.
+    #[doc(hidden)]
+    pub fn role(self, role: Role) -> Self {
+        Self { role, ..self }
+    }
+
     /// Refuses to run once more particles than this have been chosen, as memory would not hold them.
     #[doc(hidden)]
     pub fn affording(self, particles: usize) -> Self {
@@ -243,7 +252,13 @@ impl<M: BlockModel> Likelihood<M> {
             has_stretches: self.has_stretches,
         };
         let mut objective = Objective::new(Box::new(run), options, data.len(), stop);
-        objective.recorder = Recorder::new(self.journal.as_ref());
+        objective.role = self.role.clone();
+        objective.recorder = match (&self.role, &self.journal) {
+            // An exact run is keyed without its seed, and the leader may want to know why it failed.
+            (Role::Helping(_), _) => Recorder::in_passing(!self.exact),
+            (Role::Leading(_), None) => Recorder::in_passing(false),
+            _ => Recorder::new(self.journal.clone()),
+        };
         if let Some(together) = &self.together {
             objective.run_together = Some(Box::new(move |points| {
                 let models: Result<Vec<M>> = points.iter().map(|values| build(values)).collect();
@@ -260,6 +275,7 @@ impl<M: BlockModel> Clone for Likelihood<M> {
             filters: self.filters.clone(),
             together: self.together.clone(),
             journal: self.journal.clone(),
+            role: self.role.clone(),
             ..*self
         }
     }

@@ -1,9 +1,14 @@
 //! Following a filter through its rows.
 
+use std::time::{Duration, Instant};
+
 use corpuscle_core::{Error, Result};
 
 /// The most rows between two looks at whether to stop.
 const ROWS_AT_A_TIME: usize = 128;
+/// The first look comes after so many, and their number grows by that factor while they are this quick.
+const FIRST_ROWS: usize = 4;
+const QUICK: Duration = Duration::from_millis(20);
 /// A series whose parts are recorded is cut into about this many, if it has the rows.
 const PARTS: usize = 512;
 
@@ -56,18 +61,26 @@ impl<'a> Lookout<'a> {
         rows: &[R],
         run: &mut dyn FnMut(&[R]) -> Result<f64>,
     ) -> Result<f64> {
-        let length = match self.parts {
+        let mut length = match self.parts {
             Some(_) => rows.len().div_ceil(PARTS).clamp(1, ROWS_AT_A_TIME),
-            None => ROWS_AT_A_TIME,
+            None => FIRST_ROWS,
         };
         let mut log_likelihood = 0.0;
-        for (index, part) in rows.chunks(length).enumerate() {
-            if index > 0 {
-                self.check()?;
-            }
+        let mut left = rows;
+        while !left.is_empty() {
+            let part;
+            (part, left) = left.split_at(length.min(left.len()));
+            let may_grow = self.parts.is_none() && length < ROWS_AT_A_TIME;
+            let began = may_grow.then(Instant::now);
             let before = std::mem::replace(&mut log_likelihood, run(part)?);
             if let Some(parts) = &mut self.parts {
                 parts.push(log_likelihood - before);
+            }
+            if began.is_some_and(|began| began.elapsed() < QUICK) {
+                length = ROWS_AT_A_TIME.min(length * FIRST_ROWS);
+            }
+            if !left.is_empty() {
+                self.check()?;
             }
         }
         Ok(log_likelihood)

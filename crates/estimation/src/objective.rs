@@ -4,13 +4,11 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use corpuscle_core::internal::{parallel_map, thread_count};
+use corpuscle_core::internal::parallel_map;
 use corpuscle_core::{Error, Estimate, Purpose, Result, Stream};
-use corpuscle_filters::internal::ABREAST;
-use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
 
-use crate::Axis;
-use crate::axis::values;
+use crate::crew::Role;
 use crate::journal::{Key, Recorder, Work, damaged};
 use crate::lookout::{Lookout, Stop};
 
@@ -31,9 +29,6 @@ const VARIANCE_RUNS: usize = 16;
 
 /// The exact heights that are remembered. A search comes back only to points that it has just seen.
 const REMEMBERED: usize = 1024;
-
-/// Fewer exact runs than this are quicker one at a time.
-const FEWEST_TOGETHER: usize = 4;
 
 type Run<'a> = dyn Fn(&[f64], Effort, u64, &mut Lookout<'_>) -> Result<f64> + Sync + 'a;
 /// Exact heights at several points at once, each `None` unless that is quicker and all went well.
@@ -56,7 +51,7 @@ pub(crate) struct Options {
 }
 
 /// Which filter is run, and with how many particles.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Effort {
     pub filter: usize,
     pub particles: usize,
@@ -68,9 +63,14 @@ pub(crate) struct Objective<'a> {
     pub run_together: Option<Box<RunTogether<'a>>>,
     options: Options,
     pub effort: Effort,
-    pub recorder: Recorder<'a>,
+    pub recorder: Recorder,
+    pub role: Role,
+    /// Whether it is that of some chains, and not of the fit that may come before them.
+    pub is_for_chains: bool,
+    /// The seconds that the crew last took for each particle of a run.
+    pub pace: Mutex<Option<f64>>,
     pub rows: usize,
-    stop: Stop<'a>,
+    pub stop: Stop<'a>,
     particle_steps: AtomicU64,
     /// The highest run so far, with its values.
     best: Mutex<Option<(f64, Vec<f64>)>>,
@@ -88,6 +88,9 @@ impl<'a> Objective<'a> {
             options,
             effort,
             recorder: Recorder::new(None),
+            role: Role::Alone,
+            is_for_chains: false,
+            pace: Mutex::new(None),
             rows,
             stop,
             particle_steps,
@@ -105,7 +108,6 @@ impl<'a> Objective<'a> {
         self.options.exact
     }
 
-    /// The particles in a run. An exact likelihood has a number too, which EM goes by.
     fn check_affordable(&self) -> Result<()> {
         let particles = self.effort.particles;
         if particles <= self.options.affordable {
@@ -116,6 +118,7 @@ impl<'a> Objective<'a> {
         )))
     }
 
+    /// The particles in a run. An exact likelihood has a number too, which EM goes by.
     pub fn particles(&self) -> usize {
         self.effort.particles
     }
@@ -159,7 +162,7 @@ impl<'a> Objective<'a> {
         Ok(())
     }
 
-    fn key(&self, work: Work, values: &[f64], seed: u64) -> Key {
+    pub fn key(&self, work: Work, values: &[f64], seed: u64) -> Key {
         if self.is_exact() {
             return Key::new(work, 0, &[], values);
         }
@@ -208,7 +211,7 @@ impl<'a> Objective<'a> {
         }
     }
 
-    fn known(&self) -> MutexGuard<'_, HashMap<Vec<u64>, f64>> {
+    pub fn known(&self) -> MutexGuard<'_, HashMap<Vec<u64>, f64>> {
         self.known.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -223,36 +226,11 @@ impl<'a> Objective<'a> {
         Ok(height)
     }
 
-    fn make_room(&self) {
+    pub fn make_room(&self) {
         let mut known = self.known();
         if known.len() >= REMEMBERED {
             known.clear();
         }
-    }
-
-    /// Works out together what it can of the heights that are about to be asked for. It changes no result.
-    pub fn foresee(&self, axes: &[Axis], places: &[DVector<f64>]) -> Result<()> {
-        let Some(run_together) = &self.run_together else { return Ok(()) };
-        self.make_room();
-        let mut new: Vec<Vec<f64>> =
-            places.iter().map(|own| values(axes, own.as_slice())).collect();
-        new.retain(|values| !self.known().contains_key(&bits_of(values)));
-        new.retain(|values| !self.recorder.has(&self.key(Work::Total, values, 0)));
-        let groups = new.len().div_ceil(ABREAST).next_multiple_of(thread_count());
-        if new.len() < FEWEST_TOGETHER * groups {
-            return Ok(());
-        }
-        parallel_map(groups, &|index| {
-            let group = &new[index * new.len() / groups..(index + 1) * new.len() / groups];
-            for (values, height) in group.iter().zip(run_together(group)) {
-                if let Some(height) = height {
-                    self.known().insert(bits_of(values), height);
-                    self.recorder.record(self.key(Work::Total, values, 0), &[height]);
-                }
-            }
-            Ok(())
-        })?;
-        Ok(())
     }
 
     /// Counts one run with this many particles.
@@ -297,9 +275,9 @@ impl<'a> Objective<'a> {
     }
 
     pub fn replicates(&self, values: &[f64], count: usize, seed: u64) -> Result<Vec<f64>> {
-        parallel_map(count, &|index| {
-            self.at(values, Stream::new(seed, Purpose::Replicate, index, 0).seed())
-        })
+        let runs = replicates_of(values, count, seed);
+        self.foresee(Work::Total, &runs)?;
+        parallel_map(count, &|index| self.at(values, runs[index].1))
     }
 
     /// The log-likelihood's variance over seeds; infinite if any run fails.
@@ -344,11 +322,19 @@ impl<'a> Objective<'a> {
     }
 }
 
+/// The free parameters' values, and a seed.
+pub(crate) type Wanted = (Vec<f64>, u64);
+
+pub(crate) fn replicates_of(values: &[f64], count: usize, seed: u64) -> Vec<Wanted> {
+    let seed_of = |index| Stream::new(seed, Purpose::Replicate, index, 0).seed();
+    (0..count).map(|index| (values.to_vec(), seed_of(index))).collect()
+}
+
 /// The sample variance of some runs; `None` if any has failed.
 pub(crate) fn variance_of(runs: &[f64]) -> Option<f64> {
     Some(Estimate::mean(runs).ok()?.standard_error.powi(2) * runs.len() as f64)
 }
 
-fn bits_of(values: &[f64]) -> Vec<u64> {
+pub(crate) fn bits_of(values: &[f64]) -> Vec<u64> {
     values.iter().map(|value| value.to_bits()).collect()
 }

@@ -2,6 +2,8 @@
 
 use plotters::prelude::*;
 
+use serde::{Deserialize, Serialize};
+
 use crate::Panel;
 use crate::render::{FINE, Sheet, caption};
 
@@ -14,7 +16,7 @@ const HEADING: u32 = 36;
 pub struct PlotError(String);
 
 /// Panels under one title, stacked or in a grid.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[must_use]
 pub struct Figure {
     title: String,

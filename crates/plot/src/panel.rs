@@ -1,11 +1,13 @@
 //! One pair of axes, and what is drawn on them.
 
+use serde::{Deserialize, Serialize};
+
 use crate::Thinned;
 
 /// Longer series are thinned.
 const MOST_POINTS: usize = 3000;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Kind {
     Line,
     Dashed,
@@ -21,7 +23,7 @@ pub(crate) enum Kind {
 }
 
 /// One named thing on a panel.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Mark {
     pub(crate) name: String,
     pub(crate) kind: Kind,
@@ -43,7 +45,7 @@ impl Mark {
 }
 
 /// One pair of axes. Marks are drawn in the order added, and points that are not finite are left out.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[must_use]
 pub struct Panel {
     pub(crate) title: String,

@@ -6,6 +6,7 @@ mod jobs;
 mod machine;
 mod options;
 mod peer;
+mod python;
 mod steps;
 mod track;
 mod whole;
@@ -20,6 +21,9 @@ use options::Table;
 pub fn run(options: &Options) -> Result<()> {
     let processor = processor().unwrap_or_else(|| "An unknown processor".to_owned());
     println!("{processor}; we run on {:?}.", InstructionSet::active());
+    if options.only == Some(Table::Python) {
+        return python::run(options);
+    }
     // The real series are not in the repository, and the steps do without them.
     if options.only.is_none() && std::env::var_os("CORPUSCLE_DATA").is_none() {
         eprintln!("skipped: the whole jobs, which need CORPUSCLE_DATA");

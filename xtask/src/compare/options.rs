@@ -6,13 +6,15 @@ pub enum Table {
     Jobs,
     /// The library's steps, against particles, smcx and a plain loop
     Steps,
+    /// The Python package: a call, a NumPy model and a Dask cluster. It runs only if it is asked for
+    Python,
 }
 
 #[derive(Debug, clap::Args)]
 pub struct Options {
     /// Only cases whose names contain one of these
     cases: Vec<String>,
-    /// Only one of the two tables
+    /// Only one of the tables
     #[arg(long)]
     pub only: Option<Table>,
     /// How many times each contestant runs each case; the median counts

@@ -1,11 +1,12 @@
 //! A Python library, installed under target/ and kept running between jobs.
 
 use std::io::{BufRead, BufReader, Write};
-use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
+use std::process::{Child, ChildStdin, ChildStdout, Stdio};
 
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
+use crate::python::Environment;
 use crate::workspace::{execute, root};
 
 pub struct Peer {
@@ -18,23 +19,19 @@ pub struct Peer {
 impl Peer {
     /// `bits` is the precision of a peer that is built on JAX.
     pub fn start(name: &'static str, version: &str, bits: usize) -> Result<Self> {
-        let environment = root().join(format!("target/compare/{name}-{version}"));
-        let python = environment.join("bin/python");
-        let ready = environment.join("installed");
+        let environment = Environment::at(root().join(format!("target/compare/{name}-{version}")))?;
+        let ready = environment.0.join("installed");
         if !ready.exists() {
             eprintln!("installing {name} {version}");
-            execute(Command::new("python3").args(["-m", "venv"]).arg(&environment))?;
-            execute(Command::new(&python).args([
-                "-m",
-                "pip",
-                "install",
-                "--quiet",
-                "--disable-pip-version-check",
-                &format!("{name}=={version}"),
-            ]))?;
+            execute(&mut environment.pip(format!("{name}=={version}")))?;
             std::fs::write(ready, "")?;
         }
-        let mut command = Command::new(python);
+        Self::serve(name, &environment, bits)
+    }
+
+    /// `name`'s jobs, from an environment that has it.
+    pub fn serve(name: &'static str, environment: &Environment, bits: usize) -> Result<Self> {
+        let mut command = environment.python();
         command
             .arg("-B")
             .arg(root().join("xtask/compare/serve.py"))

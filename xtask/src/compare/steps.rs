@@ -11,6 +11,8 @@ use super::options::Options;
 use super::peer::Peer;
 use crate::claim::variance;
 
+pub const PARTICLES_VERSION: &str = "0.4";
+
 /// Seconds, and the answer.
 type Run = (f64, f64);
 
@@ -65,7 +67,8 @@ fn answers_agree(case: &Case, results: &[Option<Run>]) -> Result<bool> {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let mut peers = [Peer::start("particles", "0.4", 64)?, Peer::start("smcx", "2.1.0", 64)?];
+    let mut peers =
+        [Peer::start("particles", PARTICLES_VERSION, 64)?, Peer::start("smcx", "2.1.0", 64)?];
     println!("\nNanoseconds for each particle-step.\n");
     println!(
         "| case | ours | ours, AVX2 | plain loop | particles | smcx | × plain | × faster peer |\n|---|--:|--:|--:|--:|--:|--:|--:|"

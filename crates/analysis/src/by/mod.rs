@@ -9,10 +9,12 @@ mod single;
 use std::io::Cursor;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use corpuscle::crew::pack;
 use corpuscle::internal::{parallel_map, thread_count};
 use corpuscle_series::Collection;
 
 use crate::context::{Context, DataSupply};
+use crate::crew::{Crew, SomeSeries, Task, share_out};
 use crate::failure::{Failure, Result};
 use crate::input::read_options;
 use crate::monitor::Counter;
@@ -34,20 +36,20 @@ pub(crate) fn run(context: &mut Context<'_>, column: &str) -> Result<Report> {
         ));
     }
     let (collection, parameters) = open(context, column)?;
-    let runner = Runner {
-        request: context.request,
-        setup: context.setup,
-        collection: &collection,
-        messenger: context.messenger,
-    };
+    let runner = Runner::new(context, &collection);
+    let crew = context.crew;
+    let workers = crew.map_or_else(thread_count, Crew::workers);
     let mut gathering = Gathering::new(context, &collection, parameters)?;
 
     let counter = runner.messenger.count_estimates("series", Some(collection.len()));
     let mut next = 0;
     while next < collection.len() && !runner.messenger.cancelled() {
-        let batch = next..batch_end(&collection, next);
+        let batch = next..batch_end(&collection, next, workers);
         let limit = gathering.memory_left();
-        let done = side_by_side(&runner, batch.clone(), limit, &counter)?;
+        let done = match crew {
+            Some(crew) => by_a_crew(crew, &runner, batch.clone(), limit, &counter)?,
+            None => side_by_side(&runner, batch.clone(), limit, &counter)?,
+        };
         let mut held: u64 = done.iter().map(|(_, finished)| finished.bytes).sum();
         let mut done = done.into_iter().peekable();
         for index in batch.clone() {
@@ -70,6 +72,20 @@ pub(crate) fn run(context: &mut Context<'_>, column: &str) -> Result<Report> {
     }
     drop(counter);
     gathering.finish()
+}
+
+/// Runs some series for another process, and packs what they give.
+pub(crate) fn perform(context: &mut Context<'_>, series: &SomeSeries) -> Result<Vec<u8>> {
+    let column = context.request.reading.by.as_deref().unwrap_or_default();
+    let (collection, _) = open(context, column)?;
+    if series.indices.end > collection.len() {
+        return Err(Failure::usage("the task is not of this table"));
+    }
+    let runner = Runner::new(context, &collection);
+    let done: Vec<Finished> =
+        series.indices.clone().map(|index| runner.run(index, series.memory_limit)).collect();
+    context.messenger.check_cancelled()?;
+    Ok(pack(&done)?)
 }
 
 /// The table, and the number of the model's parameters.
@@ -98,10 +114,10 @@ fn open(context: &mut Context<'_>, column: &str) -> Result<(Collection, usize)> 
     Ok((collection, corpuscle::Parametric::parameters(&model).len()))
 }
 
-fn batch_end(collection: &Collection, first: usize) -> usize {
+fn batch_end(collection: &Collection, first: usize, workers: usize) -> usize {
     let mut rows = 0;
     for index in first..collection.len() {
-        if rows >= ROWS_IN_A_BATCH && index - first >= SERIES_FOR_A_THREAD * thread_count() {
+        if rows >= ROWS_IN_A_BATCH && index - first >= SERIES_FOR_A_THREAD.saturating_mul(workers) {
             return index;
         }
         rows += collection.lines(index);
@@ -141,4 +157,19 @@ fn side_by_side(
     let mut done: Vec<_> = parallel_map(workers, &work)?.into_iter().flatten().collect();
     done.sort_unstable_by_key(|(index, _)| *index);
     Ok(done)
+}
+
+/// The same in other processes, where each has all the memory.
+fn by_a_crew(
+    crew: &dyn Crew,
+    runner: &Runner<'_>,
+    batch: std::ops::Range<usize>,
+    memory_limit: u64,
+    counter: &Counter<'_>,
+) -> Result<Vec<(usize, Finished)>> {
+    let time_left = runner.messenger.time_left();
+    let task_of = |indices| Task::Series(SomeSeries { indices, memory_limit, time_left });
+    let answers = share_out(crew, batch.clone(), &task_of, &|| runner.messenger.cancelled())?;
+    let done = batch.zip(answers).filter_map(|(index, finished)| Some((index, finished?)));
+    Ok(done.inspect(|_| counter.step()).collect())
 }

@@ -1,7 +1,9 @@
 //! Running one of the series, and holding what it gives.
 
+use corpuscle::crew::Role;
 use corpuscle_plot::Figure;
 use corpuscle_series::Collection;
+use serde::{Deserialize, Serialize};
 
 use crate::commands;
 use crate::context::{Context, DataSupply, Drawing, Setup};
@@ -24,6 +26,7 @@ pub(super) struct Runner<'a> {
     pub messenger: &'a Messenger<'a>,
 }
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Finished {
     pub report: Result<Report>,
     pub messages: Vec<Message>,
@@ -46,7 +49,12 @@ impl Monitor for Runner<'_> {
     }
 }
 
-impl Runner<'_> {
+impl<'a> Runner<'a> {
+    pub fn new<'c: 'a>(context: &Context<'c>, collection: &'a Collection) -> Self {
+        let Context { request, setup, messenger, .. } = *context;
+        Self { request, setup, collection, messenger }
+    }
+
     pub fn run(&self, index: usize, memory_limit: u64) -> Finished {
         let messenger = self.messenger.for_a_part(self);
         let budget = Budget::new(memory_limit);
@@ -59,6 +67,8 @@ impl Runner<'_> {
             destination: &mut holder,
             supply: DataSupply::Series(self.collection, index),
             drawing: if index < MOST_DRAWN { Drawing::Keep(None) } else { Drawing::Skip },
+            crew: None,
+            role: Role::Alone,
         };
         let report = commands::run(&mut context);
         let figure = match context.drawing {
@@ -76,7 +86,7 @@ impl Runner<'_> {
 }
 
 /// A table's rows, end to end.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct HeldTable {
     pub label_names: Vec<String>,
     pub column_names: Vec<String>,

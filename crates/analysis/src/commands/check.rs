@@ -36,7 +36,8 @@ pub(crate) fn run(context: &mut Context<'_>, options: &CheckOptions) -> Result<R
     let model = &prepared.model;
     let method = method(context);
     let build = |seed, choices: &mut Choices| filter::build(context, model, method, seed, choices);
-    let mut filter = replicate(context, &mut choices, seed, &build)?.swap_remove(0);
+    let (mut runs, _) = replicate(context, &mut choices, (None, seed), &build)?;
+    let mut filter = runs.swap_remove(0);
     choices.review(method.name(), messenger);
 
     let names = predicted_names(context, &prepared);

@@ -28,9 +28,10 @@ pub(crate) fn run(context: &mut Context<'_>, options: &FilterOptions) -> Result<
 
     let earlier = saved.as_ref().map(SavedRun::earlier);
     let prepared = prepare(context, Need::Values, earlier, &mut choices)?;
-    let runs = replicate(context, &mut choices, seed, &|seed, choices| {
-        build(context, &prepared.model, method, seed, choices)
-    })?;
+    let (runs, elsewhere) =
+        replicate(context, &mut choices, (Some(method), seed), &|seed, choices| {
+            build(context, &prepared.model, method, seed, choices)
+        })?;
     if matches!(method, FilterMethod::Ekf | FilterMethod::Ukf)
         && context.abilities().exact.is_none()
     {
@@ -41,7 +42,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &FilterOptions) -> Result<
     }
     let description = context.describe(method.name(), &prepared.model, seed);
     let answers = Answers::Filtered { forecast: options.forecast };
-    Streaming { prepared, choices, saved, runs, description, answers }.run(context)
+    Streaming { prepared, choices, saved, runs, elsewhere, description, answers }.run(context)
 }
 
 fn check_forecast(context: &Context<'_>, options: &FilterOptions) -> Result<()> {

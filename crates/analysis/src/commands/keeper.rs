@@ -39,7 +39,7 @@ impl Keeper {
                 choices.match_all(&checkpoint.settings)?;
                 let journal = checkpoint.state.journal;
                 // Rows that differ may do so only in their last digits, which the journal finds out by itself.
-                if checkpoint.state.rows == rows {
+                if checkpoint.state.rows == rows && context.setup.template.is_known_whole() {
                     journal.vouch();
                 }
                 context

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use corpuscle::distributions::{Beta, Density, Gamma, LogNormal, Normal, Uniform};
 use corpuscle::{Parameter, Parametric, Range};
-use corpuscle_catalogue::LogPrior;
-use corpuscle_language::TextModel;
+use corpuscle_catalogue::{AnyModel, LogPrior};
 
 use crate::failure::{Failure, Result};
 use crate::parameters::{element_name, family};
@@ -58,14 +57,17 @@ impl Prior {
     }
 }
 
-/// A file's own priors, less those that were given instead. One given for an array covers its elements.
-pub(super) fn with_a_files(given: Vec<Prior>, file: &TextModel, fixed: &[String]) -> Vec<Prior> {
-    let outline = file.outline();
+/// Those that were given, and a file's own for the rest. One given for an array covers its elements.
+pub(super) fn with_the_models(given: Vec<Prior>, model: &AnyModel, fixed: &[String]) -> Vec<Prior> {
+    if model.is_builtin() {
+        return given;
+    }
+    let parameters = model.parameters();
     let mut all = Vec::new();
     for prior in given {
         let name = element_name(&prior.name);
         let elements: Vec<&Parameter> =
-            outline.parameters.iter().filter(|parameter| family(&parameter.name) == name).collect();
+            parameters.iter().filter(|parameter| family(&parameter.name) == name).collect();
         all.extend(
             elements.iter().map(|element| Prior { name: element.name.clone(), ..prior.clone() }),
         );
@@ -73,7 +75,7 @@ pub(super) fn with_a_files(given: Vec<Prior>, file: &TextModel, fixed: &[String]
             all.push(Prior { name, ..prior });
         }
     }
-    for own in outline.priors.iter().cloned() {
+    for own in model.file().map(|file| file.outline().priors.clone()).unwrap_or_default() {
         if !fixed.contains(&own.parameter) && !all.iter().any(|prior| prior.name == own.parameter) {
             all.push(Prior::of_a_file(own));
         }

@@ -39,12 +39,20 @@ pub(super) fn run(
         search_bytes,
         "hold some with --fix",
     )?;
-    let runs = replicate(context, &mut choices, seed, &|seed, choices| {
+    let (runs, elsewhere) = replicate(context, &mut choices, (None, seed), &|seed, choices| {
         recursive_fit(context, &prepared.model, &prepared.fixed, seed, choices)
     })?;
     let description = context.describe(FitMethod::Recursive.name(), &prepared.model, seed);
-    Streaming { prepared, choices, saved, runs, description, answers: Answers::Estimates }
-        .run(context)
+    Streaming {
+        prepared,
+        choices,
+        saved,
+        runs,
+        elsewhere,
+        description,
+        answers: Answers::Estimates,
+    }
+    .run(context)
 }
 
 fn recursive_fit(

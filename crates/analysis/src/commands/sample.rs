@@ -4,7 +4,7 @@ use corpuscle::{Error, Parameter, Parametric, Posterior, sample_bytes};
 use corpuscle_catalogue::{AnyModel, FitPlan, LikelihoodPlan, Row, SamplePlan};
 
 use super::keeper::Keeper;
-use super::priors::{Prior, start_inside, with_a_files};
+use super::priors::{Prior, start_inside, with_the_models};
 use super::screening::{screen, spread};
 use super::search;
 use super::whole_series::WholeSeries;
@@ -38,9 +38,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         options.prior.iter().map(|text| Prior::parse(text)).collect::<Result<_>>()?;
     let mut prepared = prepare(context, Need::Starts, None, &mut choices)?;
     prepared.input.read_all()?;
-    if let Some(file) = prepared.model.file() {
-        given = with_a_files(given, &file, &prepared.fixed);
-    }
+    given = with_the_models(given, &prepared.model, &prepared.fixed);
     let warm_up = options.warm_up.unwrap_or((iterations / 4).max(LEAST_WARM_UP));
     let chains = options.chains.unwrap_or(CHAINS);
     let free = prepared.free_count();
@@ -80,9 +78,10 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         fit.journal = keeper.journal.clone();
     }
     let plan = SamplePlan {
-        has_every_move: model.file().is_some() || first_fit.is_some(),
+        has_every_move: !model.is_builtin() || first_fit.is_some(),
         first_fit,
         journal: keeper.journal.clone(),
+        role: context.role.clone(),
         fixed,
         likelihood,
         affordable,
@@ -134,7 +133,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
 fn may_correlate(model: &AnyModel, choices: &mut Choices) -> Result<bool> {
     Ok(match choices.pick("random_numbers", None)? {
         Some(name) => RandomNumbersName::Correlated == name,
-        None => model.file().is_some(),
+        None => !model.is_builtin(),
     })
 }
 

@@ -59,7 +59,7 @@ pub(super) fn screen(
         ));
     }
     // A file's start is its own, and may well be estimated.
-    if prepared.model.file().is_none() {
+    if prepared.model.is_builtin() {
         check_initial_state(prepared, &columns, messenger);
     }
     Ok(())

@@ -8,7 +8,7 @@ use corpuscle_plot::Figure;
 
 use super::iterated;
 use super::keeper::Keeper;
-use super::priors::{Prior, with_a_files};
+use super::priors::{Prior, with_the_models};
 use super::screening::screen;
 use super::whole_series::WholeSeries;
 use crate::choices::Choices;
@@ -76,8 +76,8 @@ impl Search<'_> {
             Some(method) => method,
             None => default_method(context, &prepared, &series.rows, &choices)?,
         };
-        let priors = model.file().map(|file| with_a_files(Vec::new(), &file, &prepared.fixed));
-        let mut plan = plan(context, &prepared, method, &priors.unwrap_or_default(), &mut choices)?;
+        let priors = with_the_models(Vec::new(), model, &prepared.fixed);
+        let mut plan = plan(context, &prepared, method, &priors, &mut choices)?;
         plan.seed = seed;
         plan.profile = profile.map(|options| options(model)).transpose()?;
         choices.review(method.name(), messenger);
@@ -141,9 +141,9 @@ impl Found {
 }
 
 /// Whether common random numbers make the model's particle likelihood smooth enough for Newton's method. In a file
-/// that takes one continuous state, which can be sorted.
+/// that takes one continuous state, which can be sorted. Of functions it cannot be known.
 fn suits_newton(prepared: &Prepared<'_>) -> bool {
-    let Some(file) = prepared.model.file() else { return true };
+    let Some(file) = prepared.model.file() else { return prepared.model.is_builtin() };
     file.is_continuous()
         && file.outline().states.len() == 1
         && prepared.free_count() <= corpuscle::FitMethod::MOST_FOR_NEWTON
@@ -237,6 +237,7 @@ pub(super) fn plan(
         iterated,
         profile: None,
         journal: None,
+        role: context.role.clone(),
         method: match (method, polish) {
             (FitMethod::Spsa, _) | (_, Some(PolishName::Spsa)) => search(Gradient::Spsa),
             (FitMethod::Fdsa, _) => search(Gradient::Fdsa),

@@ -7,6 +7,7 @@ use corpuscle_catalogue::{
     Support,
 };
 
+use super::filter::by_particles;
 use super::whole_series::WholeSeries;
 use crate::charts::{StateChart, Timeline};
 use crate::choices::Choices;
@@ -21,7 +22,7 @@ use crate::planning::{self, Aim};
 use crate::predictions::Predictions;
 use crate::preparation::{Need, Prepared, prepare};
 use crate::report::{Report, RunDescription};
-use crate::streaming::{self, Answers, SavedRun, Streaming, replicate};
+use crate::streaming::{self, Answers, Elsewhere, SavedRun, Streaming, check_count, replicate};
 
 /// Fewer than a filter's, since every row's particles are kept.
 const PARTICLES: usize = 1000;
@@ -151,15 +152,17 @@ fn with_a_lag(
     let lag = choices.pick("lag", LAG)?;
     // A resumed window holds rows that are not in these data.
     let most_rows = if saved.is_some() { None } else { prepared.input.reader.total_rows() };
-    let runs = replicate(context, &mut choices, seed, &|seed, choices| {
-        Ok(prepared.model.fixed_lag(
-            &plan(context, &prepared.model, seed, choices)?,
-            lag,
-            most_rows,
-        )?)
-    })?;
+    let filter = by_particles(context);
+    let (runs, elsewhere) =
+        replicate(context, &mut choices, (Some(filter), seed), &|seed, choices| {
+            Ok(prepared.model.fixed_lag(
+                &plan(context, &prepared.model, seed, choices)?,
+                lag,
+                most_rows,
+            )?)
+        })?;
     let description = context.describe(SmoothMethod::FixedLag.name(), &prepared.model, seed);
-    Streaming { prepared, choices, saved, runs, description, answers: Answers::Smoothed }
+    Streaming { prepared, choices, saved, runs, elsewhere, description, answers: Answers::Smoothed }
         .run(context)
 }
 
@@ -237,7 +240,13 @@ impl WholeRun<'_, '_> {
         passes.counter = None;
 
         let mut log_likelihoods = vec![smoothed.log_likelihood.value];
-        if replicates != 1 {
+        if replicates != 1 && context.crew.is_some() {
+            check_count(replicates)?;
+            let particles = plan.settings.particles;
+            let others =
+                Elsewhere { method: by_particles(context), particles, seed, count: replicates };
+            log_likelihoods.extend(others.log_likelihoods(context)?);
+        } else if replicates != 1 {
             let counter = messenger.count("replicates", Some(replicates));
             let run = |seed| {
                 if messenger.cancelled() {

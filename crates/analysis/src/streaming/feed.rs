@@ -10,6 +10,7 @@ use corpuscle_plot::Figure;
 use corpuscle_series::{Next, Record};
 use serde_bytes::ByteBuf;
 
+use super::replicates::Elsewhere;
 use super::saved::{DataPosition, SavedRun};
 use crate::charts::{StateChart, Timeline, Traces};
 use crate::choices::Choices;
@@ -42,6 +43,7 @@ pub(crate) struct Streaming<'a> {
     pub saved: Option<SavedRun>,
     /// The first fills the table; any others only measure the likelihood's error.
     pub runs: Vec<Box<dyn StreamingRun>>,
+    pub elsewhere: Option<Elsewhere>,
     pub description: RunDescription,
     pub answers: Answers,
 }
@@ -76,7 +78,7 @@ struct Feed<'a, 'c> {
 
 impl<'a> Streaming<'a> {
     pub fn run(self, context: &mut Context<'a>) -> Result<Report> {
-        let Self { prepared, choices, saved, mut runs, description, answers } = self;
+        let Self { prepared, choices, saved, mut runs, elsewhere, description, answers } = self;
         let Prepared { input, mut rows, model, .. } = prepared;
         choices.review(description.method, context.messenger);
         let mut warnings = DataWarnings::new(&model, context.messenger);
@@ -119,7 +121,7 @@ impl<'a> Streaming<'a> {
             position,
             chart,
         };
-        feed.run()
+        feed.run(elsewhere)
     }
 }
 
@@ -140,7 +142,7 @@ fn restore(
 }
 
 impl Feed<'_, '_> {
-    fn run(mut self) -> Result<Report> {
+    fn run(mut self, elsewhere: Option<Elsewhere>) -> Result<Report> {
         let first = self.position.steps;
         if let Err(failure) = self.take_all() {
             if self.position.steps > first {
@@ -149,8 +151,15 @@ impl Feed<'_, '_> {
             return Err(failure);
         }
 
+        let mut others = Vec::new();
+        if let Some(elsewhere) = elsewhere.filter(|_| !self.cancelled) {
+            match elsewhere.log_likelihoods(self.context) {
+                Err(Failure::Cancelled) => self.cancelled = true,
+                outcome => others = outcome?,
+            }
+        }
         // Made before any forecasts, which move the filter on.
-        let mut report = self.report()?;
+        let mut report = self.report(others)?;
         let saving = self.context.request.outputs.checkpoint;
         if !saving {
             self.forecast()?;
@@ -335,7 +344,8 @@ impl Feed<'_, '_> {
         self.write_ready(false)
     }
 
-    fn report(&self) -> Result<Report> {
+    /// `others` are the log-likelihoods of replicates that ran elsewhere.
+    fn report(&self, others: Vec<f64>) -> Result<Report> {
         let first = &self.runs[0];
         let estimates = first.estimates()?;
         let mut description = self.description.clone();
@@ -346,7 +356,8 @@ impl Feed<'_, '_> {
         let mut report = Report::new(description, self.position.steps, self.position.missing);
         report.particles(first.footprint().map(|footprint| footprint.particles));
         let messenger = self.context.messenger;
-        let log_likelihoods = self.runs.iter().map(|run| run.log_likelihood()).collect();
+        let log_likelihoods =
+            self.runs.iter().map(|run| run.log_likelihood()).chain(others).collect();
         report.replicates(log_likelihoods, first.log_likelihood_error(), messenger)?;
         if let Some(estimates) = estimates {
             report.estimates(&estimates.parameters, estimates.doubt.is_none());

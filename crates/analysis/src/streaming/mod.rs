@@ -5,5 +5,5 @@ mod replicates;
 mod saved;
 
 pub(crate) use feed::{Answers, Streaming};
-pub(crate) use replicates::replicate;
+pub(crate) use replicates::{Elsewhere, check_count, replicate};
 pub(crate) use saved::{Saved, SavedRun, SavedWork, load, load_any, of_another_kind};

@@ -1,11 +1,15 @@
 //! Independent copies of a streaming run.
 
+use std::ops::Range;
+
 use corpuscle::Replicates;
 use corpuscle_catalogue::{Footprint, StreamingRun};
 
 use crate::choices::Choices;
 use crate::context::Context;
+use crate::crew::{self, Task, share_out};
 use crate::failure::{Failure, Result};
+use crate::names::FilterMethod;
 
 const MOST_REPLICATES: usize = 1_000_000;
 /// What a run takes beside its particles.
@@ -15,24 +19,67 @@ pub(super) const CHECKPOINT_COPIES: f64 = 3.0;
 
 type Run = Box<dyn StreamingRun>;
 
+/// Filters that only add their log-likelihoods to that of a first one, and that a crew runs.
+pub(crate) struct Elsewhere {
+    pub method: FilterMethod,
+    pub particles: usize,
+    /// The first one's seed, and the number with it.
+    pub seed: u64,
+    pub count: usize,
+}
+
+impl Elsewhere {
+    /// Theirs, in order. It ends with [`Failure::Cancelled`] unless it has them all.
+    pub fn log_likelihoods(&self, context: &Context<'_>) -> Result<Vec<f64>> {
+        let Self { method, particles, seed, count } = *self;
+        let Some(crew) = context.crew else { return Ok(Vec::new()) };
+        let task_of = |indices: Range<usize>| {
+            let seeds = indices.map(|index| Replicates::seed(seed, index)).collect();
+            Task::Replicates(crew::Replicates { method, particles, seeds })
+        };
+        let _stage = context.messenger.count("replicates", None);
+        let answers: Vec<Option<Result<f64>>> =
+            share_out(crew, 1..count, &task_of, &|| context.messenger.cancelled())?;
+        context.messenger.check_cancelled()?;
+        let lost = || Err(Failure::run("a replicate was sent out, and no answer came back"));
+        answers.into_iter().map(|answer| answer.unwrap_or_else(lost)).collect()
+    }
+}
+
+pub(crate) fn check_count(count: usize) -> Result<()> {
+    if !(1..=MOST_REPLICATES).contains(&count) {
+        return Err(Failure::usage(format!("--replicates must be from 1 to {MOST_REPLICATES}")));
+    }
+    Ok(())
+}
+
 /// The runs that the request asks for, once it is clear that they fit in memory. `make` builds one
-/// from its seed. A run without particles has no error to measure, so there is only one.
+/// from its seed, and `method` is the plain filter with its likelihood, if there is one.
+/// A run without particles has no error to measure, so there is only one.
 pub(crate) fn replicate(
     context: &Context<'_>,
     choices: &mut Choices,
-    seed: u64,
+    (method, seed): (Option<FilterMethod>, u64),
     make: &dyn Fn(u64, &mut Choices) -> Result<Run>,
-) -> Result<Vec<Run>> {
+) -> Result<(Vec<Run>, Option<Elsewhere>)> {
     let unpicked = choices.clone();
     let mut runs = vec![make(seed, choices)?];
     let Some(Footprint { particles, mut bytes_each, saved_bytes_each }) = runs[0].footprint()
     else {
-        return Ok(runs);
+        return Ok((runs, None));
     };
 
-    let count: usize = choices.pick("replicates", 1)?;
-    if !(1..=MOST_REPLICATES).contains(&count) {
-        return Err(Failure::usage(format!("--replicates must be from 1 to {MOST_REPLICATES}")));
+    let mut count: usize = choices.pick("replicates", 1)?;
+    check_count(count)?;
+    let mut elsewhere = None;
+    // A checkpoint holds every replicate's particles.
+    if let Some(method) = method
+        && count > 1
+        && context.crew.is_some()
+        && !context.uses_checkpoints()
+    {
+        elsewhere = Some(Elsewhere { method, particles, seed, count });
+        count = 1;
     }
     let mut what = format!("a run of {count} × {particles} particles");
     if context.request.outputs.checkpoint {
@@ -46,5 +93,5 @@ pub(crate) fn replicate(
     for index in 1..count {
         runs.push(make(Replicates::seed(seed, index), &mut unpicked.clone())?);
     }
-    Ok(runs)
+    Ok((runs, elsewhere))
 }

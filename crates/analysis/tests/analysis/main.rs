@@ -1,6 +1,7 @@
 //! Requests and outcomes, without the command around them.
 
 mod callbacks;
+mod crew;
 mod data;
 mod erasure;
 mod travel;

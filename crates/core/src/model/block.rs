@@ -47,6 +47,12 @@ pub trait BlockModel: Send + Sync {
         log_likelihoods: &mut [f64],
     );
 
+    /// Whether a filter is to give it all the particles as one block. That suits a model in another language, where
+    /// each call is dear.
+    fn moves_all_at_once(&self) -> bool {
+        false
+    }
+
     /// Refuses an observation of the wrong size. A filter asks only once a step has failed.
     fn check_observation(
         &self,

@@ -3,6 +3,8 @@
 //! Its bytes are those of `rand_chacha`, which works on four blocks and has no AVX-512 path. Here
 //! each block has a lane of its own, and with AVX-512 that takes about a third of the time.
 
+use serde::{Deserialize, Serialize};
+
 use crate::vectorise;
 
 const LANES: usize = 16;
@@ -22,11 +24,29 @@ pub(super) struct ChaCha8 {
     used: usize,
 }
 
+/// How far a generator has come.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Bookmark {
+    key: [u32; 8],
+    batches: u64,
+    used: usize,
+}
+
 impl ChaCha8 {
     #[inline]
     pub fn new(key: [u64; 4]) -> Self {
         let key = std::array::from_fn(|k| (key[k / 2] >> (32 * (k % 2))) as u32);
         Self { key, batches: 0, buffer: [0; BATCH_BYTES], used: BATCH_BYTES }
+    }
+
+    pub fn bookmark(&self) -> Bookmark {
+        Bookmark { key: self.key, batches: self.batches, used: self.used }
+    }
+
+    pub fn at(Bookmark { key, batches, used }: Bookmark) -> Self {
+        let mut buffer = [0; BATCH_BYTES];
+        write_batch(&key, batches.wrapping_sub(1), &mut buffer);
+        Self { key, batches, buffer, used: used.min(BATCH_BYTES) }
     }
 
     pub fn is_used(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use super::chacha::{BATCH_BYTES, ChaCha8};
+use super::chacha::{BATCH_BYTES, Bookmark, ChaCha8};
 use super::marks::Marks;
 use crate::math::{TWO_52, ln_shifted, small_to_float};
 use crate::simd::map_twice;
@@ -98,6 +98,18 @@ impl Stream {
             marks: Marks::default(),
             forced_angle: f64::NAN,
         }
+    }
+
+    /// How far it has come, for another process to go on from.
+    #[doc(hidden)]
+    pub fn bookmark(&self) -> Bookmark {
+        self.generator.bookmark()
+    }
+
+    /// The stream that goes on from there.
+    #[doc(hidden)]
+    pub fn at(bookmark: Bookmark) -> Self {
+        Self { generator: ChaCha8::at(bookmark), marks: Marks::default(), forced_angle: f64::NAN }
     }
 
     pub(crate) fn with_angles_at(self, forced_angle: f64) -> Self {

@@ -59,8 +59,7 @@ pub(super) fn survey(
     // Where runs fail, everything is as high as the estimate.
     if top.is_finite() {
         let line = |axis| Line { surface, at, axis, seeds, top };
-        let first_looks: Vec<_> = (0..at.len()).flat_map(|axis| line(axis).first_looks()).collect();
-        (surface.foresee)(&first_looks)?;
+        surface.foresee_heights((0..at.len()).flat_map(|axis| line(axis).first_looks()), seeds)?;
         for (axis, standing) in standings.iter_mut().enumerate() {
             *standing = line(axis).standing()?;
         }

@@ -6,10 +6,12 @@ use std::sync::{Mutex, PoisonError};
 use corpuscle_core::internal::parallel_map;
 use corpuscle_core::{Error, Estimate, Result};
 
-use super::climb::{CLEARLY_HIGHER, Climb, FAR_HIGHER};
+use super::climb::{CLEARLY_HIGHER, FAR_HIGHER};
+use super::leg::{Leg, Way};
 use super::surface::{Frame, Seeds};
-use super::terrain::{Iterate, ROUGH_PARTICLES, ROUGH_VARIANCE, Terrain};
+use super::terrain::{FitMethod, Iterate, ROUGH_PARTICLES, ROUGH_VARIANCE, Terrain};
 use super::verdict::{End, Fate};
+use crate::foresight::Kind;
 use crate::iterated::{Ascent, Iterated};
 
 /// Plain filters that a start is scored by.
@@ -69,9 +71,10 @@ impl Field {
     /// Scores these starts where they are, under the same seeds.
     fn score(&mut self, terrain: &Terrain<'_>, numbers: &[usize]) -> Result<()> {
         let seed = self.seeds.next();
-        let scores = parallel_map(numbers.len(), &|index| {
-            terrain.score(&self.runners[numbers[index]].frame.at, SCORING_RUNS, seed)
-        })?;
+        let points: Vec<_> = numbers.iter().map(|&number| &self.runners[number].frame.at).collect();
+        terrain.foresee_scores(&points, SCORING_RUNS, seed)?;
+        let scores =
+            parallel_map(points.len(), &|index| terrain.score(points[index], SCORING_RUNS, seed))?;
         for (&number, score) in numbers.iter().zip(scores) {
             self.runners[number].score = score;
         }
@@ -120,27 +123,28 @@ impl Field {
     pub fn climb(&mut self, terrain: &mut Terrain<'_>, observer: Observer<'_>) -> Result<()> {
         self.score_roughly(terrain)?;
         self.drop_failures(terrain)?;
-        self.move_all(terrain, observer, &|climb, frame| climb.roughly(frame))?;
+        self.move_all(terrain, observer, Way::Roughly)?;
         self.score_roughly(terrain)?;
         self.drop_failures(terrain)
     }
 
     /// Moves all that are still in, in parallel.
-    fn move_all(
-        &mut self,
-        terrain: &Terrain<'_>,
-        observer: Observer<'_>,
-        way: &(dyn Fn(&Climb<'_>, &mut Frame) -> Result<()> + Sync),
-    ) -> Result<()> {
+    fn move_all(&mut self, terrain: &Terrain<'_>, observer: Observer<'_>, way: Way) -> Result<()> {
         let numbers = self.ranking();
         let seeds = self.seeds.take(self.runners.len());
+        let leg_of = |number: usize| Leg {
+            frame: self.runners[number].frame.clone(),
+            seed: seeds[number],
+            way,
+            is_by_scoring: terrain.method == Some(FitMethod::Scoring),
+        };
+        terrain.objective.delegate(Kind::Climb, numbers.iter().copied().map(leg_of))?;
         let outcomes = parallel_map(numbers.len(), &|index| {
-            let mut frame = self.runners[numbers[index]].frame.clone();
+            let mut leg = leg_of(numbers[index]);
             let trail = RefCell::new(Vec::new());
             let report = |places: &[f64]| trail.borrow_mut().push(terrain.own_values(places));
-            let seeds = Seeds::new(seeds[numbers[index]]);
-            let outcome = terrain.with_climb(&seeds, &report, |climb| way(climb, &mut frame));
-            Ok((frame, trail.into_inner(), outcome))
+            let outcome = leg.run(terrain, &report);
+            Ok((leg.frame, trail.into_inner(), outcome))
         })?;
         // Even a climb that was stopped has its way so far to show.
         let mut first_failure = Ok(());
@@ -179,7 +183,13 @@ impl Field {
                 break;
             }
             moving.sort_unstable();
-            parallel_map(moving.len(), &|index| ascent(moving[index]).pass(&terrain.objective))?;
+            if iterated.begins_a_window(passes) {
+                let held: Vec<_> = moving.iter().map(|&number| ascent(number)).collect();
+                terrain.objective.delegate(Kind::Passes, held.iter().map(|ascent| &**ascent))?;
+            }
+            parallel_map(moving.len(), &|index| {
+                ascent(moving[index]).pass(iterated, &terrain.objective)
+            })?;
             for start in moving {
                 let ascent = ascent(start);
                 self.runners[start].frame.at = ascent.estimate().into();
@@ -216,7 +226,7 @@ impl Field {
         let best = &self.runners[self.ranking()[0]].frame;
         terrain.calibrate(best, ROUGH_VARIANCE, POLISHING_PARTICLES, self.seeds.next())?;
         let before = self.runners.clone();
-        self.move_all(terrain, observer, &|climb, frame| climb.as_far_as_is_cheap(frame))?;
+        self.move_all(terrain, observer, Way::AsFarAsIsCheap)?;
         self.score(terrain, &self.ranking())?;
         for number in self.ranking() {
             let runner = &mut self.runners[number];

@@ -21,8 +21,9 @@ pub(crate) fn holding<T>(
         axes: &axes,
         height: &|others, seed| (whole.height)(completed(others).as_slice(), seed),
         parts: &|others, seed| (whole.parts)(completed(others).as_slice(), seed),
-        foresee: &|points| {
-            (whole.foresee)(&points.iter().map(|own| completed(own.as_slice())).collect::<Vec<_>>())
+        foresee: &|work, points| {
+            let points = points.iter().map(|(others, seed)| (completed(others.as_slice()), *seed));
+            (whole.foresee)(work, &points.collect::<Vec<_>>())
         },
         ..*whole
     };

@@ -6,6 +6,7 @@ mod field;
 mod holding;
 mod intervals;
 mod job;
+mod leg;
 mod peaks;
 mod profile;
 pub(crate) mod ranking;
@@ -250,13 +251,16 @@ impl<M: BlockModel + Parametric + Clone + 'static> Fit<M> {
         if self.method == Some(FitMethod::Scoring) {
             check_scoring(&objective, free.indices.len())?;
         }
-        let terrain = Terrain {
+        let mut terrain = Terrain {
             method: self.method,
             objective,
             free,
             axes: free.axes(),
             em_round: em_round.as_ref().map(|round| round as _),
         };
+        if let Some(assignment) = terrain.objective.assignment()? {
+            return leg::help(terrain, starts.iterated.as_ref(), &assignment);
+        }
         work(&mut Stages::new(terrain, self.seed, &mut |iterate| observer(iterate)), &starts)
     }
 }

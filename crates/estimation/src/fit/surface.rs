@@ -5,9 +5,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use corpuscle_core::internal::{parallel_map, product};
 use corpuscle_core::{Purpose, Result, Stream};
 use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
 
 use super::tuning::{Tuning, tuning};
 use crate::Axis;
+use crate::journal::Work;
 use crate::shape::{first_directions, map_eigenvalues, rein_in, stretches_within, strides};
 
 /// A probe along two directions goes this far along each, to end about as far out as the others.
@@ -27,7 +29,7 @@ const MOST_FORESEEN: usize = 384;
 
 type Height<'a> = dyn Fn(&[f64], u64) -> Result<f64> + Sync + 'a;
 type Parts<'a> = dyn Fn(&[f64], u64) -> Result<Option<Vec<f64>>> + Sync + 'a;
-type Foresee<'a> = dyn Fn(&[DVector<f64>]) -> Result<()> + Sync + 'a;
+type Foresee<'a> = dyn Fn(Work, &[(DVector<f64>, u64)]) -> Result<()> + Sync + 'a;
 type Probes<'a, 'p> = dyn Fn(usize) -> (&'p DVector<f64>, u64) + Sync + 'a;
 
 /// A function to maximise on the scale searched, given a seed; −∞ at a bad point.
@@ -36,13 +38,14 @@ pub(crate) struct Surface<'a> {
     pub height: &'a Height<'a>,
     /// What each part of the series adds to a noisy height; `None` at a bad point.
     pub parts: &'a Parts<'a>,
-    /// Is told of points before their heights are asked for, as they may be quicker together.
+    /// Is told of points before their heights or parts are asked for, as they may be quicker together.
     pub foresee: &'a Foresee<'a>,
     pub exact: bool,
     pub seeds: &'a Seeds,
 }
 
 /// Hands out a fresh seed each time it is asked, in a repeatable order.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Seeds {
     seed: u64,
     used: AtomicU64,
@@ -71,7 +74,7 @@ impl Seeds {
 }
 
 /// A point, and directions that are each about one standard error long.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Frame {
     pub at: DVector<f64>,
     pub directions: DMatrix<f64>,
@@ -174,6 +177,16 @@ impl Surface<'_> {
         point
     }
 
+    /// Says that these points' heights are likely to be asked for, under each of these seeds.
+    pub fn foresee_heights(
+        &self,
+        points: impl Iterator<Item = DVector<f64>>,
+        seeds: &[u64],
+    ) -> Result<()> {
+        let runs = points.flat_map(|point| seeds.iter().map(move |&seed| (point.clone(), seed)));
+        (self.foresee)(Work::Total, &runs.collect::<Vec<_>>())
+    }
+
     /// The height at each point under its seed.
     pub fn heights(&self, points: &[(DVector<f64>, u64)]) -> Result<Vec<f64>> {
         self.heights_of(points.len(), &|index| (&points[index].0, points[index].1))
@@ -183,11 +196,12 @@ impl Surface<'_> {
     fn heights_of<'p>(&self, count: usize, probe: &Probes<'_, 'p>) -> Result<Vec<f64>> {
         let mut heights = Vec::with_capacity(count);
         for first in (0..count).step_by(MOST_FORESEEN) {
-            let some = first..count.min(first + MOST_FORESEEN);
-            (self.foresee)(&some.clone().map(|index| probe(index).0.clone()).collect::<Vec<_>>())?;
+            let some = (first..count.min(first + MOST_FORESEEN)).map(probe);
+            let some: Vec<_> = some.map(|(point, seed)| (point.clone(), seed)).collect();
+            (self.foresee)(Work::Total, &some)?;
             heights.extend(parallel_map(some.len(), &|index| {
-                let (point, seed) = probe(first + index);
-                (self.height)(point.as_slice(), seed)
+                let (point, seed) = &some[index];
+                (self.height)(point.as_slice(), *seed)
             })?);
         }
         Ok(heights)
@@ -236,7 +250,7 @@ impl Surface<'_> {
         let mut likely = stencil(frame, 2.0 * reach, Extent::Diagonal);
         likely.extend(stencil(frame, reach, Extent::Whole));
         likely.truncate(MOST_FORESEEN);
-        (self.foresee)(&likely)?;
+        self.foresee_heights(likely.into_iter(), &[0])?;
         let roughness = |reach: f64| -> Result<f64> {
             let narrow = self.measure(frame, reach, Extent::Diagonal, &[0])?;
             let wide = self.measure(frame, 2.0 * reach, Extent::Diagonal, &[0])?;

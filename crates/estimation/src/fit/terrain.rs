@@ -9,7 +9,7 @@ use super::surface::{Frame, Seeds, Surface};
 use crate::axis::values;
 use crate::free::Free;
 use crate::journal::{Key, Work, damaged};
-use crate::objective::Objective;
+use crate::objective::{Objective, replicates_of};
 use crate::{Axis, Gradient};
 
 /// The variance of the log-likelihood that the choice of particles aims for. The logarithm is
@@ -139,6 +139,16 @@ impl Terrain<'_> {
         Ok(Estimate::log_mean(&runs).unwrap_or(Estimate::new(f64::NEG_INFINITY, 0.0)))
     }
 
+    /// Has a crew make the runs for all these [`score`](Self::score)s at once.
+    pub fn foresee_scores(&self, points: &[&DVector<f64>], runs: usize, seed: u64) -> Result<()> {
+        if self.objective.crew().is_none() {
+            return Ok(());
+        }
+        let runs = if self.objective.is_exact() { 1 } else { runs };
+        let wanted = points.iter().flat_map(|at| replicates_of(&self.values(at), runs, seed));
+        self.objective.foresee(Work::Total, &wanted.collect::<Vec<_>>())
+    }
+
     pub fn with_climb<T>(
         &self,
         seeds: &Seeds,
@@ -150,7 +160,7 @@ impl Terrain<'_> {
             axes,
             height: &|places, seed| objective.at(&values(axes, places), seed),
             parts: &|places, seed| objective.parts(&values(axes, places), seed),
-            foresee: &|points| objective.foresee(axes, points),
+            foresee: &|work, points| objective.foresee_at(axes, work, points),
             exact: objective.is_exact(),
             seeds,
         };

@@ -1,6 +1,7 @@
 //! The passes of iterated filtering from one start. It is compiled once for all models.
 
 use corpuscle_core::Result;
+use serde::{Deserialize, Serialize};
 
 use super::schedule::{Schedule, Settings, window};
 use super::swarm::{Arrival, Pass};
@@ -23,9 +24,9 @@ pub(crate) struct Iterated<'a> {
     pub(super) filter: Box<Filter<'a>>,
 }
 
-pub(crate) struct Ascent<'a> {
-    shared: &'a Iterated<'a>,
-    schedule: Schedule<'a>,
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Ascent {
+    schedule: Schedule,
     swarm: Vec<f64>,
     seeds: Seeds,
     /// What tells its passes from any other start's, in a journal.
@@ -34,13 +35,12 @@ pub(crate) struct Ascent<'a> {
 }
 
 impl Iterated<'_> {
-    pub fn ascent(&self, axes: &[Axis], start: &[f64], seed: u64) -> Ascent<'_> {
+    pub fn ascent(&self, axes: &[Axis], start: &[f64], seed: u64) -> Ascent {
         let reaches: Vec<Option<f64>> =
             (0..axes.len()).map(|k| Some(self.steps[k]? * self.steps_in_a_reach(k))).collect();
         let axes = axes.iter().zip(start).map(|(axis, &place)| axis.starting_at(place)).collect();
         Ascent {
-            shared: self,
-            schedule: Schedule::new(axes, &reaches, &self.settings),
+            schedule: Schedule::new(axes, &reaches, self.settings),
             swarm: start.to_vec(),
             seeds: Seeds::new(seed),
             seed,
@@ -57,13 +57,28 @@ impl Iterated<'_> {
         self.settings.passes.is_none() && passes.is_multiple_of(window(self.steps.len()))
     }
 
+    /// Whether this pass, counted from 1, is the first of some between which no start drops out.
+    pub fn begins_a_window(&self, pass: usize) -> bool {
+        (pass - 1).is_multiple_of(window(self.steps.len()))
+    }
+
+    /// Takes a start through those passes, for a fit that another process leads.
+    pub fn help(&self, objective: &Objective<'_>, mut ascent: Ascent) -> Result<()> {
+        for _ in 0..window(self.steps.len()) {
+            if !ascent.is_done() {
+                ascent.pass(self, objective)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Independent steps add up as the root of their number.
     fn steps_in_a_reach(&self, axis: usize) -> f64 {
         if self.are_initial[axis] { 1.0 } else { (self.rows as f64).sqrt() }
     }
 }
 
-impl Ascent<'_> {
+impl Ascent {
     pub fn is_done(&self) -> bool {
         self.schedule.is_done()
     }
@@ -86,8 +101,8 @@ impl Ascent<'_> {
         self.schedule.best_height()
     }
 
-    pub fn pass(&mut self, objective: &Objective<'_>) -> Result<()> {
-        let Self { shared, schedule, .. } = self;
+    pub fn pass(&mut self, shared: &Iterated<'_>, objective: &Objective<'_>) -> Result<()> {
+        let schedule = &mut self.schedule;
         let mut first_steps = Vec::new();
         let mut later_steps = Vec::new();
         for (axis, reach) in schedule.reaches.iter().enumerate() {

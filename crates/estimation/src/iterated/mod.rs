@@ -131,7 +131,7 @@ impl IteratedOptions {
             inside_pool(|| swarm::filter(swarm, &*varied, &blank, data, pass, stop))
         };
         Ok(Iterated {
-            settings: self.settings.clone(),
+            settings: self.settings,
             steps: self.steps_of(free)?,
             are_initial,
             rows: data.len(),

@@ -11,6 +11,7 @@
 //! their direction shorten the reach, and a swarm that has strayed from its best pass is sent back.
 
 use corpuscle_core::math::{exp, ln};
+use serde::{Deserialize, Serialize};
 
 use super::swarm::Arrival;
 use crate::Axis;
@@ -57,7 +58,7 @@ const LAST_SHARE: f64 = 0.5;
 const MOST_PASSES: usize = 2000;
 
 /// What the user has set.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Settings {
     pub particles: Option<usize>,
     pub passes: Option<usize>,
@@ -85,6 +86,7 @@ pub(super) fn window(axes: usize) -> usize {
     WINDOW + axes
 }
 
+#[derive(Serialize, Deserialize)]
 struct BestPass {
     height: f64,
     means: Vec<f64>,
@@ -93,9 +95,10 @@ struct BestPass {
     age: usize,
 }
 
-pub(super) struct Schedule<'a> {
+#[derive(Serialize, Deserialize)]
+pub(super) struct Schedule {
     pub axes: Vec<Axis>,
-    settings: &'a Settings,
+    settings: Settings,
     pub reaches: Vec<f64>,
     first_reaches: Vec<f64>,
     /// Which reaches were given, and so do not follow the swarm.
@@ -126,8 +129,8 @@ pub(super) struct Schedule<'a> {
     pub has_levelled: bool,
 }
 
-impl<'a> Schedule<'a> {
-    pub fn new(axes: Vec<Axis>, reaches: &[Option<f64>], settings: &'a Settings) -> Self {
+impl Schedule {
+    pub fn new(axes: Vec<Axis>, reaches: &[Option<f64>], settings: Settings) -> Self {
         let first_reach = |(axis, given): (&Axis, &Option<f64>)| {
             given.unwrap_or_else(|| {
                 // A reach that is too short soon grows, and one that is too long can lose the start.

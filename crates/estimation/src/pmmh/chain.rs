@@ -8,11 +8,14 @@ use corpuscle_core::internal::parallel_map;
 use corpuscle_core::math::ln;
 use corpuscle_core::{Error, Purpose, Result, Stream};
 use nalgebra::DVector;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::leaps::{Leaps, LogPrior, Trial};
+use super::leaps::{Leaps, Trial};
 use super::scales::Scale;
+use super::target::Target;
 use super::walk::{EXACT, NOISY, Walk, normals};
 use crate::fit::surface::Frame;
+use crate::foresight::{Kind, LONGEST_TASK};
 
 /// Chains start this many standard deviations from the mode, so that their agreeing means
 /// something. Where the density is zero they try again, each time nearer by the next factor.
@@ -25,10 +28,15 @@ pub(super) const WARM_UP_KEPT: usize = 2000;
 /// Chains take turns, so that all have come about as far whenever they are stopped. A turn grows
 /// with the iterations so far, up to this many.
 const LONGEST_TURN: usize = 32;
+/// A helper's turn is longer, but all its runs come back at once.
+const LONGEST_TURN_AWAY: f64 = 4000.0;
 /// The leaps learn after so many iterations, and then whenever those have grown by a third.
 const FIRST_LESSON: usize = 12;
 
+/// What it has recorded does not travel to a helper.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Chain {
+    #[serde(serialize_with = "bookmark", deserialize_with = "from_bookmark")]
     stream: Stream,
     at: DVector<f64>,
     /// What `height` was estimated with.
@@ -40,10 +48,31 @@ pub(super) struct Chain {
     /// The iterations that were not leaps.
     walked: usize,
     /// The warm-up's proposals since the leaps last learned.
+    #[serde(skip)]
     trials: Vec<Trial>,
     /// The draws after the warm-up.
+    #[serde(skip)]
     pub kept: Vec<Draw>,
+    #[serde(skip)]
     pub warming: VecDeque<Draw>,
+}
+
+fn bookmark<S: Serializer>(stream: &Stream, serializer: S) -> Result<S::Ok, S::Error> {
+    stream.bookmark().serialize(serializer)
+}
+
+fn from_bookmark<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Stream, D::Error> {
+    Deserialize::deserialize(deserializer).map(Stream::at)
+}
+
+/// Some iterations of one chain, for a helper. The leader sends references to the parts.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Turn<C = Chain, F = Frame, L = Leaps> {
+    pub chain: C,
+    pub mode: F,
+    pub leaps: Option<L>,
+    pub stretches: usize,
+    pub iterations: usize,
 }
 
 pub(super) struct Draw {
@@ -52,16 +81,9 @@ pub(super) struct Draw {
     pub accepted: bool,
 }
 
-/// The log-density at a place, given a seed for each stretch of the rows.
-pub(super) type Height<'a> = dyn Fn(&[f64], &[u64]) -> Result<f64> + Sync + 'a;
-
 pub(super) struct Plan<'a> {
-    pub height: &'a Height<'a>,
-    pub is_exact: bool,
-    /// The prior, if the chains are to leap.
-    pub leaps_under: Option<&'a LogPrior<'a>>,
-    /// An iteration draws new random numbers for one of so many stretches of the rows, in turn.
-    pub stretches: usize,
+    pub target: &'a Target<'a>,
+    pub may_leap: bool,
     pub mode: &'a Frame,
     /// The iterations step on the scale searched and on each of these, in turn.
     pub other_scales: Vec<Scale<'a>>,
@@ -77,7 +99,8 @@ impl Plan<'_> {
         *chains = parallel_map(count, &|index| self.begin(index))?;
         let mut done = 0;
         let mut leaps = None;
-        if let Some(log_prior) = self.leaps_under {
+        if self.may_leap {
+            let log_prior = &|places: &[f64]| self.target.log_prior(places);
             let mut trials = Vec::new();
             leaps = Leaps::learn(self.mode, log_prior, &trials, 0);
             while done < self.warm_up {
@@ -98,18 +121,39 @@ impl Plan<'_> {
         leaps: Option<&Leaps>,
         iterations: Range<usize>,
     ) -> Result<()> {
-        // Each lock is taken by the one thread that moves its chain.
-        let chains: Vec<_> = chains.iter_mut().map(Mutex::new).collect();
         let mut done = iterations.start;
         while done < iterations.end {
-            let turn = (done / 8).clamp(1, LONGEST_TURN).min(iterations.end - done);
-            parallel_map(chains.len(), &|index| {
-                let mut chain = chains[index].lock().unwrap_or_else(PoisonError::into_inner);
-                (0..turn).try_for_each(|_| self.iterate(&mut chain, leaps))
+            let turn = self.turn_after(done).min(iterations.end - done);
+            let tasks = chains.iter().map(|chain| Turn {
+                chain,
+                mode: self.mode,
+                leaps,
+                stretches: self.target.stretches,
+                iterations: turn,
+            });
+            self.target.objective.delegate(Kind::Turn, tasks)?;
+            // Each lock is taken by the one thread that moves its chain.
+            let locks: Vec<_> = chains.iter_mut().map(Mutex::new).collect();
+            parallel_map(locks.len(), &|index| {
+                let mut chain = locks[index].lock().unwrap_or_else(PoisonError::into_inner);
+                self.take_turn(&mut chain, leaps, turn)
             })?;
             done += turn;
         }
         Ok(())
+    }
+
+    /// The iterations in the next turn. They change no draw.
+    fn turn_after(&self, done: usize) -> usize {
+        let objective = &self.target.objective;
+        match objective.crew().and(objective.seconds_for_a_run()) {
+            Some(seconds) => (LONGEST_TASK / seconds).clamp(1.0, LONGEST_TURN_AWAY) as usize,
+            None => (done / 8).clamp(1, LONGEST_TURN),
+        }
+    }
+
+    pub fn take_turn(&self, chain: &mut Chain, leaps: Option<&Leaps>, turn: usize) -> Result<()> {
+        (0..turn).try_for_each(|_| self.iterate(chain, leaps))
     }
 
     /// A chain at a point with some density.
@@ -118,7 +162,7 @@ impl Plan<'_> {
         let size = self.mode.at.len();
         for attempt in 0..START_ATTEMPTS {
             let at = normals(size, &mut stream) * START_SPREAD * START_SHRINK.powi(attempt);
-            let seeds: Vec<u64> = (0..self.stretches).map(|_| stream.seed()).collect();
+            let seeds: Vec<u64> = (0..self.target.stretches).map(|_| stream.seed()).collect();
             let height = self.height(&at, &seeds)?;
             if height.is_finite() {
                 return Ok(Chain {
@@ -140,9 +184,10 @@ impl Plan<'_> {
 
     /// The proposal adapts during the warm-up only, so the draws kept come from one fixed kernel.
     fn iterate(&self, chain: &mut Chain, leaps: Option<&Leaps>) -> Result<()> {
-        let leaps = leaps.filter(|leaps| leaps.is_due(chain.iterations)).zip(self.leaps_under);
+        let leaps = leaps.filter(|leaps| leaps.is_due(chain.iterations));
         let proposal = match leaps {
-            Some((leaps, log_prior)) => {
+            Some(leaps) => {
+                let log_prior = &|places: &[f64]| self.target.log_prior(places);
                 Some(leaps.propose(self.mode, log_prior, &chain.at, &mut chain.stream))
             }
             None => self.step(chain),
@@ -195,11 +240,11 @@ impl Plan<'_> {
         is_leap: bool,
     ) -> Result<bool> {
         let mut seeds = chain.seeds.clone();
-        seeds[chain.iterations % self.stretches] = chain.stream.seed();
+        seeds[chain.iterations % self.target.stretches] = chain.stream.seed();
         // The current estimate is kept, never refreshed: that is what makes the chain exact.
         let height = self.height(&proposed, &seeds)?;
         let accepted = ln(chain.stream.uniform()) < height - chain.height + correction;
-        if self.leaps_under.is_some() && chain.iterations < self.warm_up {
+        if self.may_leap && chain.iterations < self.warm_up {
             chain.trials.push(Trial { at: proposed.clone(), height, is_leap, accepted });
         }
         if accepted {
@@ -220,13 +265,13 @@ impl Plan<'_> {
 
     /// A walk learns its length only from its own steps.
     fn adapt_length(&self, chain: &mut Chain, accepted: bool) {
-        let aim = if self.is_exact { &EXACT } else { &NOISY };
+        let aim = if self.target.objective.is_exact() { &EXACT } else { &NOISY };
         let count = chain.walks.len();
         chain.walks[chain.walked % count].adapt_length(chain.walked / count, accepted, aim);
     }
 
     fn height(&self, at: &DVector<f64>, seeds: &[u64]) -> Result<f64> {
-        (self.height)(self.mode.place(at).as_slice(), seeds)
+        self.target.log_density(self.mode.place(at).as_slice(), seeds)
     }
 }
 

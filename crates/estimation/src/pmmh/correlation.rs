@@ -7,7 +7,6 @@
 use corpuscle_core::internal::parallel_map;
 use corpuscle_core::{Purpose, Result, Stream};
 
-use super::chain::Height;
 use super::walk::{BEST_SCALE, normals};
 use crate::fit::surface::Frame;
 use crate::objective::variance_of;
@@ -19,6 +18,9 @@ pub(super) const COST: f64 = 1.7;
 /// The noise is measured along so many steps of a chain, with so many pairs of runs for each.
 const STEPS: usize = 4;
 const PAIRS: usize = 8;
+
+/// The log-density at a place, given a seed for each stretch of the rows.
+type Height<'a> = dyn Fn(&[f64], &[u64]) -> Result<f64> + Sync + 'a;
 
 /// Half the variance of the change in height, in a usual step about the frame's point. With fresh random numbers that
 /// would be the log-likelihood's own variance. It is infinite if any run fails.

@@ -10,6 +10,7 @@ use std::ops::RangeInclusive;
 use corpuscle_core::math::{exp, ln};
 use corpuscle_core::{Purpose, Stream};
 use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
 
 use super::sketch::{Sighting, Sketch, term_count};
 use super::walk::{BEST_SCALE, normals};
@@ -32,7 +33,7 @@ const CYCLE: usize = 4;
 const FAILING: f64 = 0.02;
 
 /// The logarithm of the prior's density at a place.
-pub(super) type LogPrior<'a> = dyn Fn(&[f64]) -> f64 + Sync + 'a;
+type LogPrior<'a> = dyn Fn(&[f64]) -> f64 + Sync + 'a;
 
 /// A proposal in the warm-up, and what came of it.
 pub(super) struct Trial {
@@ -43,6 +44,7 @@ pub(super) struct Trial {
     pub accepted: bool,
 }
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Leaps {
     sketch: Sketch,
     /// The inverse of the frame's directions.

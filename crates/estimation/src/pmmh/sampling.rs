@@ -5,18 +5,19 @@ use corpuscle_core::{Error, Parameter, Particles, Range, Result};
 use corpuscle_filters::DEFAULT_MEMORY_LIMIT;
 use corpuscle_filters::internal::check_memory;
 
-use super::chain::{Chain, Draw, Plan, WARM_UP_KEPT};
+use super::chain::{Chain, Draw, Plan, Turn, WARM_UP_KEPT};
 use super::diagnostics::Diagnostics;
 use super::leaps;
 use super::marginal::{DensityPoint, densities};
 use super::narrow::hidden_disagreement;
-use super::priors::{LogPrior, Typical, complete, log_prior};
+use super::priors::{LogPrior, Typical, complete};
 use super::scales::Scale;
 use super::target::{TARGET_VARIANCE, Target};
 use crate::Axis;
 use crate::fit::climb::FAR_HIGHER;
 use crate::fit::scoring::suits_scoring;
 use crate::fit::surface::{Frame, Seeds};
+use crate::foresight::{Assignment, Kind};
 use crate::free::Free;
 use crate::objective::{Objective, PARTICLE_MULTIPLE};
 use crate::words::five_digits;
@@ -121,6 +122,13 @@ impl Settings {
             seeds: Seeds::new(self.seed),
             stretches: 1,
         };
+        target.objective.is_for_chains = true;
+        // The task may be for the fit, which then takes it up as it begins.
+        if let Some(assignment) = target.objective.assignment()?
+            && assignment.heading.is_for_chains
+        {
+            return Err(self.help(target, &assignment)?);
+        }
         let mut warnings = Vec::new();
         let mut start: Vec<f64> = target.axes.iter().map(Axis::start).collect();
         let mut fallbacks: Vec<Frame> = self
@@ -149,25 +157,9 @@ impl Settings {
         if self.may_correlate {
             target.try_correlating(&mode, if may_leap { WORTH_OF_LEAPS } else { 1.0 })?;
         }
-        let log_prior = |places: &[f64]| log_prior(&target.priors, &target.axes, places);
 
         let mut chains = Vec::new();
-        let plan = Plan {
-            height: &|places, seeds| target.log_density(places, seeds),
-            is_exact: target.objective.is_exact(),
-            leaps_under: (may_leap && target.stretches == 1).then_some(&log_prior),
-            stretches: target.stretches,
-            mode: &mode,
-            other_scales: if self.has_several_scales {
-                Scale::others(&target.axes, &mode)
-            } else {
-                Vec::new()
-            },
-            warm_up: self.warm_up,
-            iterations: self.iterations,
-            seed: self.seed,
-            tick,
-        };
+        let plan = self.plan(&target, &mode, may_leap && target.stretches == 1, tick);
         let outcome = plan.run(self.chains, &mut chains);
         let is_complete = outcome.is_ok();
         match outcome {
@@ -186,6 +178,33 @@ impl Settings {
             }
         }
         Ok(posterior)
+    }
+
+    fn plan<'a>(
+        &self,
+        target: &'a Target<'a>,
+        mode: &'a Frame,
+        may_leap: bool,
+        tick: &'a (dyn Fn() + Sync),
+    ) -> Plan<'a> {
+        let mut other_scales = Vec::new();
+        if self.has_several_scales {
+            other_scales = Scale::others(&target.axes, mode);
+        }
+        let Self { warm_up, iterations, seed, .. } = *self;
+        Plan { target, may_leap, mode, other_scales, warm_up, iterations, seed, tick }
+    }
+
+    /// Does a task of chains that another process leads, and returns the error that a helper ends with.
+    fn help(&self, mut target: Target<'_>, assignment: &Assignment) -> Result<Error> {
+        if assignment.heading.kind == Kind::Turn {
+            target.stretches = assignment.body::<Turn>()?.stretches;
+        }
+        Ok(target.objective.answer(assignment, &|| {
+            let Turn { mut chain, mode, leaps, iterations, .. }: Turn = assignment.body()?;
+            let plan = self.plan(&target, &mode, leaps.is_some(), &|| ());
+            plan.take_turn(&mut chain, leaps.as_ref(), iterations)
+        }))
     }
 
     fn axes(&self, free: &Free) -> Result<Vec<Axis>> {

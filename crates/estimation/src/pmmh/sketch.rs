@@ -5,6 +5,7 @@
 
 use corpuscle_core::math::exp;
 use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
 
 /// The sharpest bend, for each standard deviation along an axis.
 const SHARPEST_BEND: f64 = 1.0;
@@ -26,7 +27,7 @@ pub(super) struct Sighting {
     pub weight: f64,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Sketch {
     centre: DVector<f64>,
     /// Each axis's standard deviation among the sightings.

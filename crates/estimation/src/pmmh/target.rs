@@ -34,9 +34,13 @@ pub(super) struct Target<'a> {
 }
 
 impl Target<'_> {
+    pub fn log_prior(&self, places: &[f64]) -> f64 {
+        log_prior(&self.priors, &self.axes, places)
+    }
+
     /// The model is not built where the prior is zero.
     pub fn log_density(&self, places: &[f64], seeds: &[u64]) -> Result<f64> {
-        let log_prior = log_prior(&self.priors, &self.axes, places);
+        let log_prior = self.log_prior(places);
         if !log_prior.is_finite() {
             return Ok(f64::NEG_INFINITY);
         }
@@ -45,7 +49,7 @@ impl Target<'_> {
 
     /// The prior is shared evenly among the parts, so it adds to their slope and not to their scatter.
     fn parts(&self, places: &[f64], seed: u64) -> Result<Option<Vec<f64>>> {
-        let log_prior = log_prior(&self.priors, &self.axes, places);
+        let log_prior = self.log_prior(places);
         if !log_prior.is_finite() {
             return Ok(None);
         }
@@ -59,8 +63,12 @@ impl Target<'_> {
             axes: &self.axes,
             height: &|places, seed| self.log_density(places, &[seed]),
             parts: &|places, seed| self.parts(places, seed),
-            // A model is not to be built where the prior is zero.
-            foresee: &|_| Ok(()),
+            foresee: &|work, points| {
+                // A model is not to be built where the prior is zero.
+                let mut points = points.to_vec();
+                points.retain(|(places, _)| self.log_prior(places.as_slice()).is_finite());
+                self.objective.foresee_at(&self.axes, work, &points)
+            },
             exact: self.objective.is_exact(),
             seeds: &self.seeds,
         })
@@ -176,7 +184,7 @@ impl Target<'_> {
             places.push(axis.place(*values.get(index).filter(|value| axis.contains(**value))?));
         }
         let is_the_start = places.iter().copied().eq(self.axes.iter().map(Axis::start));
-        let has_density = log_prior(&self.priors, &self.axes, &places).is_finite();
+        let has_density = self.log_prior(&places).is_finite();
         (has_density && !is_the_start).then(|| Frame::new(&self.axes, places))
     }
 

@@ -3,6 +3,7 @@
 use corpuscle_core::Stream;
 use corpuscle_core::math::exp;
 use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
 
 /// The draws that the curvature at the mode counts for, beside the warm-up's own.
 const FRAME_WEIGHT: f64 = 100.0;
@@ -23,6 +24,7 @@ pub(super) const EXACT: Aim = Aim { acceptance: 0.3, least_log_scale: -5.0 };
 pub(super) const NOISY: Aim = Aim { acceptance: 0.2, least_log_scale: -1.0 };
 
 /// The random walk, in the frame's units, where the posterior's covariance is near I.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Walk {
     mean: DVector<f64>,
     covariance: DMatrix<f64>,

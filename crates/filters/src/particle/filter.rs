@@ -275,7 +275,8 @@ impl<M: BlockModel> ParticleFilter<M> {
         parts.advance = Some(&advance);
         parts.inspect = Some(&inspect);
         parts.review = Some(&review);
-        parts.adapts = observation.is_some() && chosen.proposal.adapts();
+        parts.adapts =
+            model.moves_all_at_once() || (observation.is_some() && chosen.proposal.adapts());
         parts.measures_error = chosen.measures_error;
         parts.sort_keys = chosen.sort_keys.as_deref();
 

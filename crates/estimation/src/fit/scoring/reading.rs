@@ -5,6 +5,7 @@ use corpuscle_core::internal::parallel_map;
 use nalgebra::{DMatrix, DVector};
 
 use crate::fit::surface::{Frame, HUGE, Surface};
+use crate::journal::Work;
 
 /// The fewest runs at the centre. They measure the noise, and each direction's bend.
 const FEWEST_CENTRES: usize = 4;
@@ -40,6 +41,7 @@ impl Reading {
         for _ in 0..FEWEST_CENTRES.max(size / 2) {
             points.push((probes.at.clone(), surface.seeds.next()));
         }
+        (surface.foresee)(Work::Parts, &points)?;
         let runs = parallel_map(points.len(), &|index| {
             let (point, seed) = &points[index];
             let parts = (surface.parts)(point.as_slice(), *seed)?.map(DVector::from);

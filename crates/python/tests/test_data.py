@@ -1,0 +1,128 @@
+"""Every form of data gives the same answer, and its labels come back."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from support import FLOW, NILE, ROOT
+
+import corpuscle
+
+WITH_A_GAP = np.where(np.arange(100) == 7, np.nan, FLOW)
+
+
+def likelihood(model, data, **options):
+    return model.filter(data, method="kalman", **options).log_likelihood
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        [None if np.isnan(value) else int(value) for value in WITH_A_GAP],
+        WITH_A_GAP[:, None].astype("f4"),
+        np.repeat(WITH_A_GAP, 2)[::2],
+        np.ma.masked_array(FLOW, np.isnan(WITH_A_GAP)),
+        {"volume": WITH_A_GAP, "other": ["a"] * 100},
+        pd.Series(WITH_A_GAP, name=1871),
+        pd.Series(WITH_A_GAP, name="flow").astype("Int64"),
+        pd.DataFrame({"volume": WITH_A_GAP}, index=np.arange(100)[::-1] ** 2),
+        pd.DataFrame({"volume": WITH_A_GAP}).astype("Float64"),
+        pl.Series(WITH_A_GAP, nan_to_null=True),
+        pl.DataFrame({"volume": WITH_A_GAP}, nan_to_null=True).cast(pl.Int32),
+    ],
+)
+def test_each_form_keeps_its_numbers_and_its_gap(nile, data):
+    assert likelihood(nile, data) == likelihood(nile, WITH_A_GAP) != likelihood(nile, FLOW)
+
+
+def test_a_frame_keeps_every_bit(nile):
+    values = 1000 + 100 * np.random.default_rng(1).standard_normal(50)
+    assert nile.filter(pd.DataFrame({"volume": values})).table["volume"].tolist() == values.tolist()
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2020-01-31", periods=100, freq="ME", name="month"),
+        pd.date_range("2020-02-01", periods=100, tz="Europe/Paris"),
+        pd.date_range("2020-10-24", periods=100, freq="h", tz="Europe/Paris"),
+        pd.date_range("2020-01-01", periods=100, freq="250ms"),
+        pd.period_range("1990Q1", periods=100, freq="Q"),
+        pd.period_range("1990-01-01", periods=100, freq="W"),
+    ],
+)
+def test_a_date_index_comes_back_and_goes_on_into_forecasts(nile, index):
+    result = nile.filter(pd.Series(FLOW[:97], index[:97]), method="kalman", forecast=3)
+    assert result.table.index.equals(index) and result.table.index.name == index.name
+    assert result.log_likelihood == likelihood(nile, FLOW[:97]) and not result.warnings
+
+
+def test_rows_are_put_in_order_and_gaps_are_filled(nile):
+    whole = pd.Series(WITH_A_GAP, pd.date_range("2020-01-01", periods=100))
+    result = nile.smooth(whole.dropna()[::-1], method="kalman", fill_gaps=True)
+    assert result.table.index.equals(whole.index)
+    assert result.log_likelihood == likelihood(nile, WITH_A_GAP)
+
+
+def test_years_and_polars_dates_come_back(nile):
+    frame = pd.read_csv(NILE, index_col="year")
+    assert nile.filter(frame).table.index.equals(frame.index)
+    assert nile.filter(pd.Series(FLOW, range(5, 105))).table.index.tolist() == list(range(5, 105))
+    days = pl.date_range(datetime.date(2020, 1, 1), datetime.date(2020, 4, 9), eager=True)
+    assert nile.filter(pl.DataFrame({"day": days, "volume": FLOW})).table["day"].equals(days)
+
+
+def test_by_and_where_split_a_frame(nile):
+    frame = pd.DataFrame({"site": ["a, 1"] * 60 + ["b"] * 40, "volume": FLOW})
+    result = nile.filter(frame, method="kalman", by="site")
+    assert result.series["a, 1"]["log_likelihood"] == likelihood(nile, FLOW[:60])
+    assert len(result.table.loc["b"]) == 40
+    assert likelihood(nile, frame, where={"site": "b"}) == likelihood(nile, FLOW[60:])
+
+
+def test_inputs_and_times_come_as_frames(tmp_path):
+    model = corpuscle.Model("""
+        time from 0
+        input push
+        state x
+        data y
+        initial { x = 0 }
+        step { x ~ normal(x + push * dt, sqrt(dt)) }
+        observe { y ~ normal(x, 1) }
+    """)
+    inputs = pd.DataFrame({"push": [0.0, 4.0]}, index=pd.Index([0, 10], name="when"))
+    table = model.simulate(times=[0.5, 2, 7.25], inputs=inputs).table
+    assert table["push"].tolist() == pytest.approx([0.2, 0.8, 2.9])
+    inputs.rename_axis("time").to_csv(tmp_path / "inputs.csv")
+    by_file = likelihood(
+        model, {"time": table["time"], "y": table["y"]}, inputs=tmp_path / "inputs.csv"
+    )
+    assert likelihood(model, pd.Series(table["y"], table["time"]), inputs=inputs) == by_file
+
+
+def test_the_weeks_of_co2_are_read_as_the_file_is():
+    model = corpuscle.Model.load(ROOT / "models/co2.ssm")
+    frame = pd.read_csv(ROOT / "data/co2.csv", index_col=0, parse_dates=True)
+    assert likelihood(model, frame) == likelihood(model, ROOT / "data/co2.csv")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        [],
+        None,
+        [1, np.inf],
+        {"volume": [1, np.inf]},
+        [1j],
+        np.zeros((2, 2, 2)),
+        [[1, 2], [3]],
+        {"a": [1], "b": []},
+        pd.DataFrame({1990: FLOW}),
+        pd.DataFrame({"volume": ["high", "low"]}),
+    ],
+)
+def test_bad_data_are_refused(nile, data):
+    with pytest.raises((corpuscle.InputError, TypeError)):
+        nile.filter(data)

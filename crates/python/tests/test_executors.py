@@ -1,0 +1,129 @@
+"""An executor changes no bit, whatever happens to its workers."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from support import FLOW, NILE, NILE_MODEL, command_json, nile_functions
+
+import corpuscle
+
+# Each with the task, counted from 1, before which a worker is killed.
+JOBS = {
+    "filter": ({"particles": 20_000, "replicates": 9}, 6),
+    "fit": ({"method": "if2", "starts": 6, "particles": 1024}, 9),
+    "profile": ({"parameter": "drift", "particles": 2048, "points": 9, "starts": 3}, 9),
+    "sample": ({"iterations": 150, "particles": 1024}, 7),
+}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster:
+        yield cluster
+
+
+class Killer(Client):
+    """Kills one of its cluster's workers, just after it has sent a task."""
+
+    tasks_left = -1
+
+    def submit(self, *arguments, **options):
+        future = super().submit(*arguments, **options)
+        self.tasks_left -= 1
+        if self.tasks_left == 0:
+            os.kill(self.cluster.workers[0].pid, signal.SIGKILL)
+        return future
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_python_the_command_and_dask_agree_though_a_worker_dies(nile, cluster, name):
+    options, fatal_task = JOBS[name]
+    alone = getattr(nile, name)(NILE, seed=5, **options)
+    flags = [word for option, value in options.items() for word in (f"--{option}", value)]
+    assert alone.to_dict() == command_json(name, NILE_MODEL, NILE, "--seed", 5, *flags)
+    with Killer(cluster) as client:
+        for tasks_left in (-1, fatal_task):
+            client.wait_for_workers(2)
+            client.tasks_left = tasks_left
+            shared = getattr(nile, name)(NILE, seed=5, executor=client, **options)
+            assert (shared.to_dict(), shared.table) == (alone.to_dict(), alone.table)
+            assert client.tasks_left <= 0 and client.tasks_left != tasks_left
+
+
+def test_functions_and_their_exceptions_travel(cluster):
+    def broken(rng, x, t, p):
+        if multiprocessing.parent_process():
+            raise ZeroDivisionError("in a worker")
+        return x
+
+    with Client(cluster) as client:
+        client.wait_for_workers(2)
+        options = {"replicates": 4, "particles": 500}
+        shared = nile_functions().filter(FLOW, executor=client.get_executor(), **options)
+        assert shared.to_dict() == nile_functions().filter(FLOW, **options).to_dict()
+        with pytest.raises(ZeroDivisionError, match="in a worker"):
+            nile_functions(step=broken).filter(FLOW, executor=client, **options)
+
+
+@pytest.mark.parametrize("start", ["fork", "spawn"])
+def test_series_go_to_processes_and_their_data_not_with_every_task(nile, start):
+    parcels = []
+
+    class Counting(ProcessPoolExecutor):
+        def submit(self, function, key, parcel, *arguments):
+            parcels.append(parcel is not None)
+            return super().submit(function, key, parcel, *arguments)
+
+    frame = pd.DataFrame({"site": np.repeat(list("abcdefghij"), 10), "volume": FLOW})
+    frame.loc[frame.site == "c", "volume"] = np.nan
+    alone = nile.fit(frame, by="site")
+    with Counting(1, multiprocessing.get_context(start)) as executor:
+        shared = nile.fit(frame, by="site", executor=executor)
+    assert shared.to_dict() == alone.to_dict() and "error" in shared.series["c"]
+    assert shared.table.equals(alone.table) and shared.plot().svg == alone.plot().svg
+    assert parcels == [True, False, False, False]
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("smooth", {"replicates": 9}), ("fit", {"starts": 4}), ("sample", {"iterations": 200})],
+)
+def test_the_workers_do_most_of_the_work(name, options):
+    threads = []
+
+    def initial(rng, n, p):
+        threads.append(threading.get_ident())
+        return rng.normal(1000, 300, n)
+
+    # A worker gets a copy of the list, so it holds only this process's own runs.
+    model = nile_functions(initial=initial)
+    alone = getattr(model, name)(FLOW[:30], **options)
+    runs_alone = len(threads)
+    threads.clear()
+    with ThreadPoolExecutor(2) as executor:
+        shared = getattr(model, name)(FLOW[:30], executor=executor, **options)
+    assert shared.to_dict() == alone.to_dict()
+    assert len(threads) < runs_alone / 2
+
+
+def test_a_broken_executor_is_reported(nile):
+    executor = ThreadPoolExecutor(1)
+    executor.shutdown()
+    with pytest.raises(RuntimeError, match="after shutdown"):
+        nile.filter(FLOW, replicates=3, executor=executor)
+    assert corpuscle.interrupted().steps == 100
+    with pytest.raises(TypeError, match="`executor`"):
+        nile.filter(FLOW, executor=4)
