@@ -27,7 +27,11 @@ enum Task {
     /// Time `particles` and `smcx`, installed from PyPI, beside us and the plain loop
     Compare(compare::Options),
     /// Check that the crates keep the released API, package, stand alone and install, and that the Python package does
-    Package,
+    Package {
+        /// Only the Python package
+        #[arg(long)]
+        python: bool,
+    },
 }
 
 fn main() -> ExitCode {
@@ -35,7 +39,8 @@ fn main() -> ExitCode {
         Task::Reproduce(options) => papers::SUITE.run(&options),
         Task::Study(options) => studies::SUITE.run(&options),
         Task::Compare(options) => compare::run(&options),
-        Task::Package => package::check(),
+        Task::Package { python: true } => python::check_installs(),
+        Task::Package { python: false } => package::check().and_then(|()| python::check_installs()),
     };
     if let Err(cause) = outcome {
         eprintln!("error: {cause:#}");

@@ -6,7 +6,6 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::python::check_installs;
 use crate::workspace::{RELEASE, execute, root};
 
 /// It must read the documentation format of the Rust version in use.
@@ -170,6 +169,5 @@ pub fn check() -> Result<()> {
             .args(["install", "--quiet", "--locked", "--git", &url, "corpuscle-cli", "--root"])
             .arg(&prefix),
     )?;
-    runs_the_main_job(&prefix)?;
-    check_installs(outside)
+    runs_the_main_job(&prefix)
 }

@@ -1,7 +1,7 @@
 //! Python environments, and our package in them.
 
 use std::ffi::OsStr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
@@ -48,7 +48,9 @@ impl Environment {
 }
 
 /// Checks that the package installs in each way, away from the checkout, and works there.
-pub fn check_installs(outside: &Path) -> Result<()> {
+pub fn check_installs() -> Result<()> {
+    let scratch = tempfile::tempdir()?;
+    let outside = scratch.path();
     let tools = Environment::at(root().join("target/tools/python"))?;
     execute(&mut tools.pip("maturin"))?;
     let build = |arguments: &[&str]| -> Result<PathBuf> {

@@ -58,7 +58,7 @@ class Crew:
         with warnings.catch_warnings():
             # Dask advises scattering large data, but could not restore that if its workers died.
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._executor.submit(_worker.hold, parcel, key=self._key)
+            return self._executor.submit(_worker.hold, parcel, key=f"{self._key}-job")
 
     def _submit(self, task: bytes, needs_the_job: bool) -> Any:
         if self._parcel is None:

@@ -62,6 +62,10 @@ impl Job {
         Ok(Self { request, functions, paths, watcher })
     }
 
+    pub fn calls_python(&self) -> bool {
+        self.functions.is_some()
+    }
+
     fn analysis(&self) -> Analysis<'_> {
         let analysis = Analysis::new(&self.request).monitor(&*self.watcher);
         match &self.functions {

@@ -44,9 +44,16 @@ impl Run {
         let watcher = run.watcher.clone();
         let done = run.done.clone();
         let work = move || {
-            let outcome = catch_unwind(AssertUnwindSafe(|| match &task {
+            let work = || match &task {
                 Some(task) => job.perform(task),
                 None => job.run(workers),
+            };
+            let outcome = catch_unwind(AssertUnwindSafe(|| {
+                if !job.calls_python() {
+                    return work();
+                }
+                // Python then knows this thread throughout, and need not set it up again for each call.
+                Python::attach(|py| py.detach(work))
             }));
             let panicked = |_| Err(Failure::run("a fault in Corpuscle itself ended the run"));
             *lock(&done) = Some(outcome.unwrap_or_else(panicked));

@@ -2,7 +2,7 @@
 
 use corpuscle::models::Ar1;
 use corpuscle::prelude::*;
-use corpuscle::{Diagnostics, Purpose, Stream};
+use corpuscle::{Diagnostics, Parameter, Purpose, Stream};
 
 use crate::support::*;
 
