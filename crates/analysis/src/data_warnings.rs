@@ -27,6 +27,7 @@ pub(crate) struct DataWarnings<'a> {
     positive: Option<usize>,
     rows: usize,
     gaps: usize,
+    is_resumed: bool,
     pub noticed: Noticed,
 }
 
@@ -66,12 +67,14 @@ impl<'a> DataWarnings<'a> {
             positive: model.facts().centred.then_some(0),
             rows: 0,
             gaps: 0,
+            is_resumed: false,
             noticed: Noticed::default(),
         }
     }
 
     /// Carries on from what was noticed before a checkpoint, and says it again.
     pub fn resume(&mut self, noticed: Option<Noticed>, has_particles: bool) {
+        self.is_resumed = true;
         let Some(noticed) = noticed else {
             if has_particles {
                 let note = "this checkpoint has format 1, without the particles' ancestry, so the \
@@ -180,7 +183,9 @@ impl<'a> DataWarnings<'a> {
     pub fn finish(&self) {
         let Noticed { collapses, surprises, thin_rows, .. } = self.noticed;
         let doubt = |warning: String| self.messenger.doubt(warning);
-        if self.rows > 0 && self.gaps == self.rows {
+        // A run that is resumed for each row will meet gaps.
+        let is_one_more = self.is_resumed && self.rows == 1;
+        if self.rows > 0 && self.gaps == self.rows && !is_one_more {
             doubt("every row is a gap, so these data tell the model nothing".into());
         }
         if collapses > 1 {

@@ -1,6 +1,7 @@
 """From a user's array or table to what a request reads, and how its labels come back."""
 
 import os
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ Cells: TypeAlias = Numbers | list[str]
 
 # Past this, whole numbers are names and not amounts, and would lose digits.
 _LARGEST_WHOLE = 2**53
+_SKIPPED = re.compile(r"the (data|inputs|times): skipped .* (above|below) the data")
 
 
 @dataclass
@@ -28,6 +30,8 @@ class Origin:
     labels: dict[str, tuple[list[str], Any]] = field(default_factory=dict)
     # A pandas index that was not sent.
     index: Any = None
+    # Whether the model goes by the rows' times, so that it decides those of its forecasts.
+    has_times: bool = False
 
 
 @dataclass
@@ -41,6 +45,8 @@ class Frame:
     has_names: bool = True
     # The column that a pandas index of times has become.
     time_column: str | None = None
+    # Whether pandas calls its columns 0, 1, 2 and so on.
+    has_numbered_columns: bool = False
 
     def is_plain(self) -> bool:
         return not self.has_names and all(isinstance(own, np.ndarray) for own in self.columns)
@@ -66,6 +72,9 @@ def frame_of(data: Any, *, names: Sequence[str] = (), has_times: bool = False) -
         frame = _of_pandas(data, names, has_times)
     elif _is_from("polars", data):
         frame = _of_polars(data, names)
+    elif isinstance(data, Mapping) and any(_is_from("pandas", own) for own in data.values()):
+        # Their indexes say which values belong together.
+        frame = _of_pandas(sys.modules["pandas"].DataFrame(dict(data)), names, has_times)
     elif isinstance(data, Mapping):
         frame = _of_columns(list(data.items()), Origin())
     elif getattr(getattr(data, "dtype", None), "names", None):
@@ -82,7 +91,24 @@ def _numbers(values: Any) -> Numbers:
         raise TypeError("complex numbers and times are not observations")
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
-    return np.asarray(values, dtype=float)
+    if np.asarray(values).dtype.kind == "O":
+        values = _with_plain_gaps(np.asarray(values))
+    return packed(values)
+
+
+def packed(values: Any) -> Numbers:
+    """As the native part reads numbers. A field of a record array, for one, is not aligned."""
+    return np.require(values, float, ["C_CONTIGUOUS", "ALIGNED", "ENSUREARRAY"])
+
+
+def _with_plain_gaps(objects: NDArray[Any]) -> NDArray[Any]:
+    """With None for each of pandas' own gaps."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None:
+        return objects
+    objects = objects.copy()
+    objects[pandas.isna(objects)] = None
+    return objects
 
 
 def _of_array(data: Any, names: Sequence[str]) -> Frame:
@@ -94,7 +120,7 @@ def _of_array(data: Any, names: Sequence[str]) -> Frame:
         ) from None
     if values.ndim not in (1, 2):
         raise InputError(f"the data need a row for each time, and have the shape {values.shape}")
-    columns: list[Cells] = [values] if values.ndim == 1 else list(values.T)
+    columns: list[Cells] = [values] if values.ndim == 1 else [packed(own) for own in values.T]
     return Frame(_unnamed(len(columns), names), columns, has_names=False)
 
 
@@ -136,7 +162,10 @@ def _cells(values: Any) -> Cells:
     is_a_name = array.dtype.kind in "iu" and np.abs(array).max(initial=0) > _LARGEST_WHOLE
     if array.dtype.kind in "biufc" and not is_a_name:
         return _numbers(array)
-    return ["" if cell is None else str(cell) for cell in array.tolist()]
+    cells = (_with_plain_gaps(array) if array.dtype.kind == "O" else array).tolist()
+    if all(cell is None or isinstance(cell, bool | np.bool_) for cell in cells):
+        return _numbers(cells)
+    return ["" if cell is None else str(cell) for cell in cells]
 
 
 def _dates(times: NDArray[np.datetime64]) -> list[str]:
@@ -152,17 +181,14 @@ def _dates(times: NDArray[np.datetime64]) -> list[str]:
 def _pandas_cells(values: Any) -> Cells:
     pandas = sys.modules["pandas"]
     if isinstance(values, pandas.PeriodIndex):
-        if values.freqstr in ("M", "Q-DEC", "Y-DEC", "A-DEC"):
-            return [str(period) for period in values]
         values = values.to_timestamp()
     if isinstance(values, pandas.DatetimeIndex):
-        # Local midnights are days, though they are not always 24 hours apart.
-        if values.tz is None or values.is_normalized:
-            return _dates(values.tz_localize(None).to_numpy())
+        if values.tz is None:
+            return _dates(values.to_numpy())
         return [time.isoformat() for time in values]
     if isinstance(values.dtype, np.dtype) and values.dtype.kind != "O":
         return _cells(values.to_numpy())
-    return _cells(np.where(values.isna(), None, values.to_numpy(dtype=object)))
+    return _cells(values.to_numpy(dtype=object))
 
 
 def _of_pandas(data: Any, names: Sequence[str], has_times: bool) -> Frame:
@@ -185,6 +211,7 @@ def _of_pandas(data: Any, names: Sequence[str], has_times: bool) -> Frame:
         # Such an index is often only what is left of the rows' numbers.
         frame = _of_columns(columns, Origin("pandas", index=index))
         frame.has_names = not is_unnamed
+        frame.has_numbered_columns = is_unnamed and not is_a_series
         return frame
     levels = []
     for level, name in enumerate(index.names):
@@ -192,6 +219,7 @@ def _of_pandas(data: Any, names: Sequence[str], has_times: bool) -> Frame:
         if name not in headers:
             levels.append((name, index.get_level_values(level)))
     frame = _of_columns(levels + columns, Origin("pandas"))
+    frame.has_numbered_columns = is_unnamed and not is_a_series
     if len(levels) == 1 and isinstance(index, pandas.DatetimeIndex | pandas.PeriodIndex):
         frame.time_column = levels[0][0]
     if len(levels) == 1 and is_numeric and (is_unnamed or "time" not in headers):
@@ -222,4 +250,12 @@ def check_header(frame: Frame) -> None:
         raise InputError(
             f"a column's name, {name}, reads as a number: rename it, as by add_prefix(), "
             "or give wide=True if the names are times"
+        )
+
+
+def check_nothing_skipped(note: str) -> None:
+    """A file may have remarks above and below its data. In a frame, such a row is a bad value."""
+    if _SKIPPED.match(note):
+        raise InputError(
+            f"{note}; correct that row, or make it a gap".replace("skipped", "cannot read")
         )

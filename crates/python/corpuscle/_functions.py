@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._data import Numbers
+from ._data import Numbers, packed
 from ._errors import ModelError
 
 Initial: TypeAlias = Callable[[np.random.Generator, int, Any], Any]
@@ -122,13 +122,12 @@ def _columns(function: str, given: Any, components: int, count: int) -> Numbers:
     columns = [np.asarray(part) for part in parts]
     if any(column.dtype.kind not in "biuf" for column in columns):
         raise ModelError(f"`{function}` must return real numbers")
-    # One number may stand for a state that all particles share. For a density it is a sum by mistake.
-    shapes = [(count,)] if function.endswith("density") else [(count,), ()]
-    if len(columns) != components or any(column.shape not in shapes for column in columns):
+    # One number for all the particles is most often a draw without its size, or a sum by mistake.
+    if len(columns) != components or any(column.shape != (count,) for column in columns):
         wanted = (count,) if components == 1 else (components, count)
-        found = columns[0].shape if columns else ()
-        found = found if is_whole else (len(columns), *found)
-        raise ModelError(f"`{function}` must return the shape {wanted}, and gave {found}")
-    if components == 1 and columns[0].ndim == 1:
-        return np.ascontiguousarray(columns[0], dtype=float)
-    return np.concatenate([np.broadcast_to(column, count) for column in columns], dtype=float)
+        found = columns[0].shape if is_whole else [column.shape for column in columns]
+        raise ModelError(
+            f"`{function}` must return the shape {wanted}, and gave {found}: "
+            "draw with a size, or use np.full for a value that all particles share"
+        )
+    return packed(columns[0]) if components == 1 else np.concatenate(columns, dtype=float)

@@ -1,5 +1,6 @@
 """From a command's keywords to a request."""
 
+import contextlib
 import difflib
 import os
 import pathlib
@@ -7,8 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from . import _options
-from ._data import Numbers, Origin, check_header, frame_of, is_path
+from ._data import Frame, Numbers, Origin, check_header, frame_of, is_path
 from ._errors import InputError
 from ._functions import Kernels
 from ._values import converted
@@ -25,6 +28,8 @@ _COMMANDS: dict[str, Any] = {
 # Reading options that make no sense for plain numbers, which then go as a table.
 _NEED_A_TABLE = {"where", "by", "fill_gaps", "period", "wide", "time_column"}
 _FOR_FILES = {"delimiter", "decimal", "encoding", "skip_lines", "last_line"}
+# What a listing says of a model without a `time` line.
+_BY_ROW = "each row is one step"
 
 
 @dataclass
@@ -82,6 +87,28 @@ def order_of(subject: Subject, command: str, data: Any, options: Mapping[str, An
     return Order(builder.finish(command), origin, threads, progress, executor)
 
 
+def _check_columns(frame: Frame, observed: list[str], chosen: list[str]) -> None:
+    if frame.has_numbered_columns and any(name.isdigit() for name in chosen):
+        raise InputError("`column` counts from 1, and this frame's from 0: pick them with pandas")
+    width = len(frame.columns)
+    if not frame.has_names and observed and not chosen and width != len(observed):
+        shape = (len(frame.columns[0]), width)
+        raise InputError(
+            f"the model observes {', '.join(observed)}, and the data's shape is {shape}"
+        )
+
+
+def _in_single_precision(codes: list[str]) -> list[str]:
+    """What these codes for a gap have become, in a column that was once `float32`."""
+    rounded = []
+    for code in codes:
+        with contextlib.suppress(ValueError), np.errstate(over="ignore"):
+            single = float(np.float32(code))
+            if single != float(code) and np.isfinite(single):
+                rounded.append(repr(single))
+    return rounded
+
+
 class _Builder:
     """Takes each option out of `given` as it finds its place in the request."""
 
@@ -129,8 +156,12 @@ class _Builder:
         for name in reading.keys() & _FOR_FILES:
             raise InputError(f"`{name}` is for reading a file, and these data are in memory")
         listing = self.subject.listing
-        has_times = bool(listing.get("time"))
+        has_times = listing.get("time", _BY_ROW) != _BY_ROW
         frame = frame_of(data, names=listing.get("data", []), has_times=has_times)
+        frame.origin.has_times = has_times or "inputs" in self.given
+        _check_columns(frame, listing.get("data", []), reading.get("column", []))
+        if "missing" in reading:
+            reading["missing"] += _in_single_precision(reading["missing"])
         if frame.is_plain() and not reading.keys() & _NEED_A_TABLE:
             self.job.columns = list(zip(frame.names, frame.columns, strict=True))  # type: ignore[arg-type]
             return frame.origin

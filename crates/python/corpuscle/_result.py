@@ -4,7 +4,7 @@ import copy
 import html
 import json
 import pathlib
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from ._data import Origin
 from ._errors import InputError, with_keywords
 from ._options import Path
 from ._table import Table
+
+# A field is None if its command has none. The caller knows which, so need not test for that.
+_IfGiven: TypeAlias = Any
 
 
 class Plot:
@@ -41,29 +44,29 @@ class Result:
     seed: int
     parameters: dict[str, Any]
     warnings: list[str]
-    particles: int | None = None
-    particle_steps: int | None = None
-    log_likelihood: float | None = None
-    log_likelihood_standard_error: float | None = None
-    replicate_log_likelihoods: list[float] | None = None
-    last_state: dict[str, float] | None = None
-    distinct_paths: int | None = None
-    standard_errors: dict[str, float | None] | None = None
-    on_bound: list[str] | None = None
-    converged: bool | None = None
-    aic: float | None = None
-    starts: list[dict[str, Any]] | None = None
-    parameter: str | None = None
-    level: float | None = None
-    interval: list[float | None] | None = None
-    residuals: dict[str, dict[str, Any]] | None = None
-    correlated: bool | None = None
-    acceptance_rate: float | None = None
-    advised_particles: int | None = None
-    posterior: dict[str, dict[str, float | None]] | None = None
-    priors: dict[str, str] | None = None
+    particles: int | _IfGiven = None
+    particle_steps: int | _IfGiven = None
+    log_likelihood: float | _IfGiven = None
+    log_likelihood_standard_error: float | _IfGiven = None
+    replicate_log_likelihoods: list[float] | _IfGiven = None
+    last_state: dict[str, float] | _IfGiven = None
+    distinct_paths: int | _IfGiven = None
+    standard_errors: dict[str, float | None] | _IfGiven = None
+    on_bound: list[str] | _IfGiven = None
+    converged: bool | _IfGiven = None
+    aic: float | _IfGiven = None
+    starts: list[dict[str, Any]] | _IfGiven = None
+    parameter: str | _IfGiven = None
+    level: float | _IfGiven = None
+    interval: list[float | None] | _IfGiven = None
+    residuals: dict[str, dict[str, Any]] | _IfGiven = None
+    correlated: bool | _IfGiven = None
+    acceptance_rate: float | _IfGiven = None
+    advised_particles: int | _IfGiven = None
+    posterior: dict[str, dict[str, Any]] | _IfGiven = None
+    priors: dict[str, str] | _IfGiven = None
     # With `by`: from each value to that series' own JSON object.
-    series: dict[str, dict[str, Any]] | None = None
+    series: dict[str, dict[str, Any]] | _IfGiven = None
 
     def __init__(self, parts: dict[str, Any], notes: list[str], origin: Origin) -> None:
         self._json: str = parts["summary"]

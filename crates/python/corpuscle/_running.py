@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from . import _native
+from ._data import check_nothing_skipped
 from ._errors import Cancelled, warn
 from ._executors import Crew
 from ._job import Order
@@ -38,6 +39,7 @@ class _Follower:
         self.order = order
         self.on_warning = on_warning
         self.notes: list[str] = []
+        self.is_winding_up = False
         self.bar = Bar(order.progress)
         self.crew = None
         if order.executor is not None:
@@ -55,9 +57,13 @@ class _Follower:
             kind, contents = self.run.wait(0 if has_ended else _PATIENCE)
             if kind == "warning":
                 self.bar.clear()
-                self.on_warning(contents)
+                # They are in the result too, and one raised as an error would hide why it stopped.
+                if not self.is_winding_up:
+                    self.on_warning(contents)
             elif kind == "note":
                 self.notes.append(contents)
+                if not self.is_winding_up:
+                    check_nothing_skipped(contents)
             elif kind == "tasks":
                 self._perform(contents)
             elif has_ended:
@@ -72,7 +78,7 @@ class _Follower:
     def _perform(self, tasks: list[bytes]) -> None:
         answers: list[bytes | None] = [None] * len(tasks)
         try:
-            if self.crew:
+            if self.crew and not self.is_winding_up:
                 self.crew.perform(tasks, answers, self._goes_on)
         except BaseException:
             # Before it hears of the missing answers, or it would start on those tasks itself.
@@ -88,9 +94,7 @@ class _Follower:
         """Stops the run, which then saves what it has. Another Ctrl-C abandons it."""
         self.run.cancel()
         self.run.answer([])
-        self.crew = None
-        # They are in the result, and one that was raised as an error would hide the cause.
-        self.on_warning = lambda _: None
+        self.is_winding_up = True
         self.follow()
         try:
             return self.result()

@@ -1,5 +1,6 @@
 """A result's table, and its pandas and polars forms."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,9 @@ from ._data import Numbers, Origin
 
 _ROWS_AT_EACH_END = 5
 _MOST_COLUMNS = 8
+_HALF_A_DAY = 12 * 3600
+# pandas' names for days, weeks, and the starts and ends of months, quarters and years.
+_CALENDAR_STEPS = ("D", "W", "MS", "ME", "QS", "QE", "YS", "YE")
 
 
 class Table(Mapping[str, NDArray[Any]]):
@@ -73,7 +77,7 @@ class Table(Mapping[str, NDArray[Any]]):
             return known
         values = _recalled(texts, sent, known)
         if isinstance(known, pandas.DatetimeIndex | pandas.PeriodIndex):
-            values = _with_new_times(values, known)
+            values = _with_new_times(values, known, self._origin.has_times)
         return pandas.Index(values, name=known.name)
 
     def to_polars(self) -> Any:
@@ -142,25 +146,56 @@ def _recalled(texts: list[str], sent: list[str], own: Any) -> list[Any]:
     return [values.get(text, text) for text in texts]
 
 
-def _with_new_times(values: list[Any], known: Any) -> list[Any]:
+def _with_new_times(values: list[Any], known: Any, has_times: bool) -> list[Any]:
     """Gives times to the rows that filled gaps, and to forecasts if the times are regular."""
     import pandas
 
-    is_periods = isinstance(known, pandas.PeriodIndex)
-    distinct = known.unique().sort_values()
-    step = known.freq or (pandas.infer_freq(distinct) if len(distinct) > 2 else None)
+    has_forecasts = any(isinstance(value, str) and value[0] == "+" for value in values)
+    step = _regular_step(known, has_times) if has_forecasts else None
     times: list[Any] = []
-    for value in values:
+    for row, value in enumerate(values):
         if not isinstance(value, str):
             times.append(value)
-        elif value.startswith("+") and step:
-            offset = pandas.tseries.frequencies.to_offset(step)
-            times.append(times[-1] + (offset if offset.n > 0 else -offset))
         elif value.startswith("+"):
-            times.append(value)
-        elif is_periods:
-            times.append(pandas.Period(value, freq=step))
+            times.append(value if step is None else times[-1] + step)
+        elif isinstance(known, pandas.PeriodIndex):
+            times.append(pandas.Period(value, freq=known.freq))
+        elif known.tz is None:
+            times.append(pandas.Timestamp(value))
         else:
-            time = pandas.Timestamp(value)
-            times.append(time.tz_convert(known.tz) if time.tz else time.tz_localize(known.tz))
+            times.append(_zoned_gap(pandas.Timestamp(value), times[-1], values, row))
     return times
+
+
+def _regular_step(known: Any, has_times: bool) -> Any:
+    """From one row to the next, if that is always the same, and is what a forecast takes."""
+    import pandas
+
+    distinct = known.unique().sort_values()
+    is_periods = isinstance(known, pandas.PeriodIndex)
+    dates = distinct.to_timestamp() if is_periods else distinct
+    frequency = known.freq
+    if frequency is None and len(dates) > 2:
+        with warnings.catch_warnings(action="ignore"):
+            frequency = pandas.infer_freq(dates)
+    if frequency is None:
+        return None
+    step = pandas.tseries.frequencies.to_offset(frequency)
+    step = step if step.n > 0 else -step
+    if not has_times:
+        return step
+    # The model then repeats its last step, or whole months. It knows no weekends or clock changes.
+    if len(dates) < 2 or not (distinct[:-1] + step).equals(distinct[1:]):
+        return None
+    is_even = isinstance(step, pandas.offsets.Tick)
+    is_by_the_calendar = step.rule_code.split("-")[0] in _CALENDAR_STEPS and dates.tz is None
+    return step if is_even or is_by_the_calendar else None
+
+
+def _zoned_gap(label: Any, before: Any, values: list[Any], row: int) -> Any:
+    """A filled row's label has no offset, which is not enough when the clocks change."""
+    later = next(k for k in range(row, len(values)) if not isinstance(values[k], str))
+    step = (values[later] - before) / (later - row + 1)
+    if step.total_seconds() < _HALF_A_DAY:
+        return before + step
+    return label.tz_localize(None).tz_localize(before.tz, True, nonexistent="shift_forward")

@@ -46,6 +46,8 @@ def _listed(value: Any) -> list[Any]:
 
 def _cell(value: Any) -> str:
     """As a table in memory has it."""
+    if isinstance(value, bool | np.bool_):
+        return str(int(value))
     return str(value).removesuffix(".0") if isinstance(value, float | np.floating) else str(value)
 
 
@@ -73,6 +75,8 @@ def _assignments(texts_of: Callable[[Any], list[str]]) -> Callable[[Any], list[s
     def convert(value: Any) -> list[str]:
         if not isinstance(value, Mapping):
             return [_word(entry) for entry in _listed(value)]
+        if not all(map(texts_of, value.values())):
+            raise ValueError("needs a value for each name")
         return [f"{name}={text}" for name, entry in value.items() for text in texts_of(entry)]
 
     return convert

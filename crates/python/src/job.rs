@@ -38,9 +38,10 @@ impl Job {
             job.getattr("columns")?.extract()?;
         if !columns.is_empty() {
             let copy = |(name, values): (String, PyReadonlyArray1<'_, f64>)| {
-                (name, values.as_array().iter().copied().map(Some).collect())
+                Ok((name, values.as_slice()?.iter().copied().map(Some).collect()))
             };
-            request.data = Some(Data::Columns(columns.into_iter().map(copy).collect()));
+            request.data =
+                Some(Data::Columns(columns.into_iter().map(copy).collect::<PyResult<_>>()?));
         }
         let kernels = job.getattr("kernels")?;
         let mut functions = None;

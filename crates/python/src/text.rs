@@ -1,7 +1,6 @@
 //! A data frame as CSV in memory, so that it is read by the same rules as a file.
 
 use numpy::PyReadonlyArray1;
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
@@ -19,7 +18,7 @@ enum Cells {
     Texts(Vec<String>),
 }
 
-/// The columns must be of one length. Each number reads back with the same bits.
+/// The columns must be contiguous, and of one length. Each number reads back with the same bits.
 #[pyfunction]
 pub fn table_text<'py>(
     py: Python<'py>,
@@ -27,29 +26,32 @@ pub fn table_text<'py>(
     columns: Vec<Column<'py>>,
     rows: usize,
 ) -> PyResult<Bound<'py, PyBytes>> {
-    let copied = columns.into_iter().map(|column| match column {
-        Column::Numbers(numbers) => Cells::Numbers(numbers.as_array().to_vec()),
-        Column::Texts(texts) => Cells::Texts(texts),
-    });
-    let columns: Vec<Cells> = copied.collect();
-    let text = py.detach(|| write(&names, &columns, rows));
-    Ok(PyBytes::new(py, &text.map_err(|error| PyValueError::new_err(error.to_string()))?))
+    let copy = |column| match column {
+        Column::Numbers(numbers) => Ok(Cells::Numbers(numbers.as_slice()?.to_vec())),
+        Column::Texts(texts) => Ok(Cells::Texts(texts)),
+    };
+    let columns: Vec<Cells> = columns.into_iter().map(copy).collect::<PyResult<_>>()?;
+    Ok(PyBytes::new(py, py.detach(|| write(&names, &columns, rows)).as_bytes()))
 }
 
-fn write(names: &[String], columns: &[Cells], rows: usize) -> csv::Result<Vec<u8>> {
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(names)?;
+fn write(names: &[String], columns: &[Cells], rows: usize) -> String {
+    let mut text = names.iter().map(|name| quoted(name)).collect::<Vec<_>>().join(",");
     let mut buffer = zmij::Buffer::new();
     for row in 0..rows {
-        for column in columns {
-            writer.write_field(match column {
-                Cells::Numbers(numbers) => number(numbers[row], &mut buffer),
-                Cells::Texts(texts) => &texts[row],
-            })?;
+        for (index, column) in columns.iter().enumerate() {
+            text.push(if index == 0 { '\n' } else { ',' });
+            match column {
+                Cells::Numbers(numbers) => text += number(numbers[row], &mut buffer),
+                Cells::Texts(texts) => text += &quoted(&texts[row]),
+            }
         }
-        writer.write_record(None::<&[u8]>)?;
     }
-    Ok(writer.into_inner().map_err(|error| error.into_error())?)
+    text + "\n"
+}
+
+/// In quotes, no text can start a comment.
+fn quoted(text: &str) -> String {
+    format!("\"{}\"", text.replace('"', "\"\"").replace(['\n', '\r'], " "))
 }
 
 fn number(value: f64, buffer: &mut zmij::Buffer) -> &str {

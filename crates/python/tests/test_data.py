@@ -23,6 +23,12 @@ def likelihood(model, data, **options):
         [None if np.isnan(value) else int(value) for value in WITH_A_GAP],
         WITH_A_GAP[:, None].astype("f4"),
         np.repeat(WITH_A_GAP, 2)[::2],
+        np.rec.fromarrays([np.zeros(100, "i4"), WITH_A_GAP], names="k,volume"),
+        np.rec.fromarrays([np.zeros(100, "i4"), WITH_A_GAP], names="k,volume")["volume"],
+        [pd.NA if np.isnan(value) else value for value in WITH_A_GAP],
+        pd.Series(WITH_A_GAP, index=np.arange(100)[::-1]),
+        {"volume": pd.Series(WITH_A_GAP, pd.date_range("2020", periods=100))[::-1]},
+        pd.DataFrame({"label": ["#1", "% a", "b", '"c'] * 25, "volume": WITH_A_GAP}),
         np.ma.masked_array(FLOW, np.isnan(WITH_A_GAP)),
         {"volume": WITH_A_GAP, "other": ["a"] * 100},
         pd.Series(WITH_A_GAP, name=1871),
@@ -120,9 +126,72 @@ def test_the_weeks_of_co2_are_read_as_the_file_is():
         [[1, 2], [3]],
         {"a": [1], "b": []},
         pd.DataFrame({1990: FLOW}),
+        pd.Series(["1", "2", "3", "oops"]),
+        pd.Series(["oops", "1", "2", "3"]),
+        np.ones((5, 2)),
         pd.DataFrame({"volume": ["high", "low"]}),
     ],
 )
 def test_bad_data_are_refused(nile, data):
     with pytest.raises((corpuscle.InputError, TypeError)):
         nile.filter(data)
+
+
+WALK = corpuscle.Model("""
+    time in days
+    state x
+    data y
+    initial { x ~ normal(0, 3) }
+    step { x ~ normal(x, sqrt(dt)) }
+    observe { y ~ normal(x, 0.5) }
+""")
+SIX = [1.25, 2.5, 0.5, 3.75, 4, 6.5]
+
+
+@pytest.mark.parametrize(
+    ("index", "goes_on"),
+    [
+        (pd.date_range("2024-03-29", periods=6, tz="Europe/Berlin"), False),
+        (pd.date_range("2024-10-27", periods=6, freq="h", tz="Europe/Berlin"), True),
+        (pd.bdate_range("2024-01-08", periods=6), False),
+        (pd.date_range("2024-01-01", periods=6, freq="MS"), True),
+        (pd.date_range("2023-07-31", periods=6, freq="ME"), True),
+        (pd.period_range("2001", periods=6, freq="Y"), True),
+    ],
+)
+def test_a_model_with_time_goes_by_the_days_that_passed(index, goes_on):
+    def days(times):
+        times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+        return ((times - times[0]) / pd.Timedelta(days=1)).to_numpy()
+
+    series = pd.Series(SIX, index)
+    result = WALK.filter(series, method="kalman", forecast=3)
+    assert result.log_likelihood == pytest.approx(likelihood(WALK, {"time": days(index), "y": SIX}))
+    online = WALK.online(method="kalman")
+    online.extend(series[:1])
+    assert online.extend(series[1:]).log_likelihood == result.log_likelihood
+    if goes_on:
+        # The variance grows by one a day.
+        growth = np.diff(result.table["x_sd"].to_numpy()[5:] ** 2)
+        assert growth == pytest.approx(np.diff(days(result.table.index))[5:])
+    else:
+        assert result.table.index[6:].tolist() == ["+1", "+2", "+3"]
+
+
+@pytest.mark.parametrize("start", ["2024-10-27", "2024-03-31"])
+@pytest.mark.parametrize("absent", [[2], [3], [2, 3]])
+@pytest.mark.parametrize("step", ["h", "D"])
+def test_filled_rows_have_their_times_when_the_clocks_change(nile, start, absent, step):
+    index = pd.date_range(start, periods=9, freq=step, tz="Europe/Berlin")
+    series = pd.Series(FLOW[:9], index).drop(index[absent])
+    assert (
+        nile.filter(series, method="kalman", fill_gaps=True).table.index.tolist() == index.tolist()
+    )
+
+
+def test_booleans_and_codes_in_single_precision(nile):
+    frame = pd.DataFrame({"ok": [True, False, True, True], "volume": np.float32([1, 2, -9.9, 3])})
+    found = likelihood(nile, frame, where={"ok": True}, missing=-9.9)
+    assert found == likelihood(nile, [1, None, 3])
+    flags = pd.Series([True, None, False], dtype="boolean")
+    assert likelihood(nile, flags) == likelihood(nile, [1, None, 0])

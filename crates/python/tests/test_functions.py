@@ -47,7 +47,7 @@ def test_several_states_and_data():
         return level + slope, rng.normal(slope, 1)
 
     model = corpuscle.Model.from_functions(
-        initial=lambda rng, n, p: (0, rng.normal(0, 2, n)),
+        initial=lambda rng, n, p: (np.zeros(n), rng.normal(0, 2, n)),
         step=step,
         log_density=lambda y, x, t, p: np.nansum(normal_log_density(y[:, None], x, 3), axis=0),
         states=["level", "slope"],
@@ -105,6 +105,7 @@ def test_an_exception_reaches_the_caller_whole(name):
     [
         ({"step": lambda rng, x, t, p: x[1:]}, corpuscle.ModelError),
         ({"step": lambda rng, x, t, p: None}, corpuscle.ModelError),
+        ({"step": lambda rng, x, t, p: rng.normal()}, corpuscle.ModelError),
         ({"log_density": lambda y, x, t, p: -np.sum((x - y) ** 2)}, corpuscle.ModelError),
         ({"log_density": lambda y, x, t, p: x * np.nan}, corpuscle.RunError),
         ({"parameters": {"drift": (-1, 0, None)}}, corpuscle.InputError),

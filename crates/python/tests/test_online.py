@@ -9,6 +9,7 @@ from support import FLOW, ROOT, nile_functions
 import corpuscle
 
 
+@pytest.mark.filterwarnings("error:every row is a gap")
 def test_rows_one_at_a_time_give_the_whole_runs_bits(nile):
     rows = [*FLOW[:10], None, *FLOW[10:20]]
     whole = nile.filter(rows, particles=500, seed=4)
