@@ -2,30 +2,17 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use corpuscle::crew::{self, pack, unpack};
+#[doc(inline)]
+pub use corpuscle::crew::Crew;
+use corpuscle::crew::{pack, unpack};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use crate::failure::Result;
 use crate::names::FilterMethod;
-
-/// Other processes, which each have the same request and [`perform`](crate::Analysis::perform) tasks of it.
-///
-/// The result has the same bits as without them, however the tasks are shared out, and whichever are repeated.
-pub trait Crew: Send + Sync {
-    /// How many tasks they can do at once. It only decides how the work is cut.
-    fn workers(&self) -> usize;
-
-    /// Each task's answer, in order. Once `stop` says yes, it should soon return those that it has.
-    fn perform(
-        &self,
-        tasks: Vec<Vec<u8>>,
-        stop: &(dyn Fn() -> bool + Sync),
-    ) -> Vec<Option<Vec<u8>>>;
-}
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Task {
@@ -51,37 +38,67 @@ pub(crate) struct SomeSeries {
     pub time_left: Option<Duration>,
 }
 
-/// Cuts a list into about so many tasks for each worker, so that none waits long for the slowest.
-const TASKS_FOR_A_WORKER: usize = 4;
+/// A short list goes out an item to a task, if that makes no more than so many for each worker.
+const TASKS_FOR_A_WORKER: usize = 16;
+/// In a longer one, the tasks grow by this factor until they take this long. More would be much to lose.
+const GROWTH: usize = 4;
+const LONG_ENOUGH: Duration = Duration::from_millis(700);
 
-/// Has the crew do some items, a stretch to a task. Each task answers with a list, whose items are returned
-/// in order. Those of a task without an answer are `None`.
-pub(crate) fn share_out<T: DeserializeOwned>(
-    crew: &dyn Crew,
-    items: Range<usize>,
-    task_of: &dyn Fn(Range<usize>) -> Task,
-    stop: &(dyn Fn() -> bool + Sync),
-) -> Result<Vec<Option<T>>> {
-    let count = items.len().min(crew.workers().max(1).saturating_mul(TASKS_FOR_A_WORKER));
-    let edge = |index: usize| items.start + index * items.len() / count;
-    let stretches: Vec<Range<usize>> =
-        (0..count).map(|index| edge(index)..edge(index + 1)).collect();
-    let tasks = stretches.iter().map(|stretch| pack(&task_of(stretch.clone())));
-    let mut answers = crew.perform(tasks.collect::<corpuscle::Result<_>>()?, stop).into_iter();
-    let mut all = Vec::with_capacity(items.len());
-    for stretch in stretches {
-        if let Some(bytes) = answers.next().flatten() {
-            all.extend(unpack::<Vec<T>>(&bytes)?.into_iter().map(Some));
-        }
-        all.resize_with(stretch.end - items.start, || None);
+/// Cuts lists of like items into tasks.
+pub(crate) struct Dealer<'a> {
+    crew: &'a dyn Crew,
+    /// The items in a task.
+    size: usize,
+    has_its_size: bool,
+}
+
+impl<'a> Dealer<'a> {
+    pub fn new(crew: &'a dyn Crew, items: usize) -> Self {
+        let has_its_size = items <= crew.workers().saturating_mul(TASKS_FOR_A_WORKER);
+        Self { crew, size: 1, has_its_size }
     }
-    Ok(all)
+
+    /// Has the crew do some items. Each task answers with a list, whose items are returned in order. Those without an
+    /// answer are `None`, and once `stop` says yes the rest are left out.
+    pub fn deal<T: DeserializeOwned>(
+        &mut self,
+        items: Range<usize>,
+        task_of: &dyn Fn(Range<usize>) -> Task,
+        stop: &(dyn Fn() -> bool + Sync),
+    ) -> Result<Vec<Option<T>>> {
+        let workers = self.crew.workers().max(1);
+        let mut all = Vec::with_capacity(items.len());
+        while all.len() < items.len() && !stop() {
+            let left = items.start + all.len()..items.end;
+            let size = self.size.min(left.len().div_ceil(workers));
+            let count = if self.has_its_size { usize::MAX } else { workers };
+            let stretch = |first: usize| first..items.end.min(first + size);
+            let stretches: Vec<Range<usize>> =
+                left.step_by(size).take(count).map(stretch).collect();
+            let tasks = stretches.iter().map(|stretch| pack(&task_of(stretch.clone())));
+            let began = Instant::now();
+            let answers = self.crew.perform(tasks.collect::<corpuscle::Result<_>>()?, stop);
+            self.has_its_size |= began.elapsed() >= LONG_ENOUGH;
+            if !self.has_its_size {
+                self.size = size * GROWTH;
+            }
+
+            let mut answers = answers.into_iter();
+            for stretch in stretches {
+                if let Some(bytes) = answers.next().flatten() {
+                    all.extend(unpack::<Vec<T>>(&bytes)?.into_iter().map(Some));
+                }
+                all.resize_with(stretch.end - items.start, || None);
+            }
+        }
+        Ok(all)
+    }
 }
 
 /// The crew as an estimator sees it.
 pub(crate) struct ForEstimators(pub Arc<dyn Crew>);
 
-impl crew::Crew for ForEstimators {
+impl Crew for ForEstimators {
     fn workers(&self) -> usize {
         self.0.workers().max(1)
     }

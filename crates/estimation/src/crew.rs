@@ -12,12 +12,14 @@ use corpuscle_core::{Checkpoint, Result};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-/// The helpers, as the leader sees them.
+/// Other processes, which each have the same job and do tasks of it.
+///
+/// The result has the same bits as without them, however the tasks are shared out, and whichever are repeated.
 pub trait Crew: Send + Sync {
-    /// How many tasks they can do at once.
+    /// How many tasks they can do at once. It only decides how the work is cut.
     fn workers(&self) -> usize;
 
-    /// Each task's answer, in order. Once `stop` says yes, it gives those that it has.
+    /// Each task's answer, in order. Once `stop` says yes, it should soon return those that it has.
     fn perform(
         &self,
         tasks: Vec<Vec<u8>>,

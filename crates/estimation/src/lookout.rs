@@ -6,7 +6,7 @@ use corpuscle_core::{Error, Result};
 
 /// The most rows between two looks at whether to stop.
 const ROWS_AT_A_TIME: usize = 128;
-/// The first look comes after so many, and their number grows by that factor while they are this quick.
+/// With particles the first look comes after so many, and their number grows by that factor while they are this quick.
 const FIRST_ROWS: usize = 4;
 const QUICK: Duration = Duration::from_millis(20);
 /// A series whose parts are recorded is cut into about this many, if it has the rows.
@@ -20,6 +20,8 @@ pub(crate) type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
 #[allow(missing_debug_implementations, reason = "it holds a closure")]
 pub struct Lookout<'a> {
     stop: Stop<'a>,
+    /// The rows before the first look.
+    first_rows: usize,
     /// Each part's log-likelihood given those before it, if that is wanted.
     pub(crate) parts: Option<Vec<f64>>,
     /// A seed for each stretch of the rows, if the run is not to have one for them all.
@@ -29,7 +31,12 @@ pub struct Lookout<'a> {
 impl<'a> Lookout<'a> {
     /// One that records nothing.
     pub fn new(stop: Stop<'a>) -> Self {
-        Self { stop, parts: None, seeds: &[] }
+        Self { stop, first_rows: ROWS_AT_A_TIME, parts: None, seeds: &[] }
+    }
+
+    /// The same for a run whose rows may be slow.
+    pub(crate) fn for_particles(stop: Stop<'a>) -> Self {
+        Self { first_rows: FIRST_ROWS, ..Self::new(stop) }
     }
 
     pub(crate) fn recording(stop: Stop<'a>) -> Self {
@@ -37,7 +44,7 @@ impl<'a> Lookout<'a> {
     }
 
     pub(crate) fn by_stretches(stop: Stop<'a>, seeds: &'a [u64]) -> Self {
-        Self { seeds, ..Self::new(stop) }
+        Self { seeds, ..Self::for_particles(stop) }
     }
 
     /// Each stretch of the rows, with its seed.
@@ -63,7 +70,7 @@ impl<'a> Lookout<'a> {
     ) -> Result<f64> {
         let mut length = match self.parts {
             Some(_) => rows.len().div_ceil(PARTS).clamp(1, ROWS_AT_A_TIME),
-            None => FIRST_ROWS,
+            None => self.first_rows,
         };
         let mut log_likelihood = 0.0;
         let mut left = rows;

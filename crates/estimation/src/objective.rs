@@ -182,7 +182,8 @@ impl<'a> Objective<'a> {
     }
 
     fn total(&self, values: &[f64], seed: u64) -> Result<f64> {
-        let run = || Ok(vec![(self.run)(values, self.effort, seed, &mut Lookout::new(self.stop))?]);
+        let lookout = if self.is_exact() { Lookout::new } else { Lookout::for_particles };
+        let run = || Ok(vec![(self.run)(values, self.effort, seed, &mut lookout(self.stop))?]);
         let recalled = self.recorder.recall(self.key(Work::Total, values, seed), &run)?;
         recalled.first().copied().ok_or_else(damaged)
     }

@@ -94,7 +94,7 @@ def test_series_go_to_processes_and_their_data_not_with_every_task(nile, start):
         shared = nile.fit(frame, by="site", executor=executor)
     assert shared.to_dict() == alone.to_dict() and "error" in shared.series["c"]
     assert shared.table.equals(alone.table) and shared.plot().svg == alone.plot().svg
-    assert parcels == [True, False, False, False]
+    assert parcels == [True] + 9 * [False]
 
 
 @pytest.mark.parametrize(
@@ -124,6 +124,6 @@ def test_a_broken_executor_is_reported(nile):
     executor.shutdown()
     with pytest.raises(RuntimeError, match="after shutdown"):
         nile.filter(FLOW, replicates=3, executor=executor)
-    assert corpuscle.interrupted().steps == 100
+    assert corpuscle.interrupted().warnings == ["the run was stopped after 1 of 3 replicates"]
     with pytest.raises(TypeError, match="`executor`"):
         nile.filter(FLOW, executor=4)

@@ -14,7 +14,7 @@ use corpuscle::internal::{parallel_map, thread_count};
 use corpuscle_series::Collection;
 
 use crate::context::{Context, DataSupply};
-use crate::crew::{Crew, SomeSeries, Task, share_out};
+use crate::crew::{Crew, Dealer, SomeSeries, Task};
 use crate::failure::{Failure, Result};
 use crate::input::read_options;
 use crate::monitor::Counter;
@@ -28,6 +28,8 @@ use single::{Finished, Runner};
 /// thread as the next. Fewer would leave threads waiting for the slowest.
 const ROWS_IN_A_BATCH: usize = 20_000;
 const SERIES_FOR_A_THREAD: usize = 16;
+/// A crew gets more at once, since each of its tasks reads the whole table.
+const ROWS_FOR_A_CREW: usize = 500_000;
 
 pub(crate) fn run(context: &mut Context<'_>, column: &str) -> Result<Report> {
     if context.uses_checkpoints() {
@@ -37,17 +39,18 @@ pub(crate) fn run(context: &mut Context<'_>, column: &str) -> Result<Report> {
     }
     let (collection, parameters) = open(context, column)?;
     let runner = Runner::new(context, &collection);
-    let crew = context.crew;
-    let workers = crew.map_or_else(thread_count, Crew::workers);
+    let mut dealer = context.crew.map(|crew| Dealer::new(crew, collection.len()));
+    let workers = context.crew.map_or_else(thread_count, Crew::workers);
+    let rows = if dealer.is_some() { ROWS_FOR_A_CREW } else { ROWS_IN_A_BATCH };
     let mut gathering = Gathering::new(context, &collection, parameters)?;
 
     let counter = runner.messenger.count_estimates("series", Some(collection.len()));
     let mut next = 0;
     while next < collection.len() && !runner.messenger.cancelled() {
-        let batch = next..batch_end(&collection, next, workers);
+        let batch = next..batch_end(&collection, next, rows, workers);
         let limit = gathering.memory_left();
-        let done = match crew {
-            Some(crew) => by_a_crew(crew, &runner, batch.clone(), limit, &counter)?,
+        let done = match &mut dealer {
+            Some(dealer) => by_a_crew(dealer, &runner, batch.clone(), limit, &counter)?,
             None => side_by_side(&runner, batch.clone(), limit, &counter)?,
         };
         let mut held: u64 = done.iter().map(|(_, finished)| finished.bytes).sum();
@@ -114,10 +117,10 @@ fn open(context: &mut Context<'_>, column: &str) -> Result<(Collection, usize)> 
     Ok((collection, corpuscle::Parametric::parameters(&model).len()))
 }
 
-fn batch_end(collection: &Collection, first: usize, workers: usize) -> usize {
+fn batch_end(collection: &Collection, first: usize, enough_rows: usize, workers: usize) -> usize {
     let mut rows = 0;
     for index in first..collection.len() {
-        if rows >= ROWS_IN_A_BATCH && index - first >= SERIES_FOR_A_THREAD.saturating_mul(workers) {
+        if rows >= enough_rows && index - first >= SERIES_FOR_A_THREAD.saturating_mul(workers) {
             return index;
         }
         rows += collection.lines(index);
@@ -161,7 +164,7 @@ fn side_by_side(
 
 /// The same in other processes, where each has all the memory.
 fn by_a_crew(
-    crew: &dyn Crew,
+    dealer: &mut Dealer<'_>,
     runner: &Runner<'_>,
     batch: std::ops::Range<usize>,
     memory_limit: u64,
@@ -169,7 +172,7 @@ fn by_a_crew(
 ) -> Result<Vec<(usize, Finished)>> {
     let time_left = runner.messenger.time_left();
     let task_of = |indices| Task::Series(SomeSeries { indices, memory_limit, time_left });
-    let answers = share_out(crew, batch.clone(), &task_of, &|| runner.messenger.cancelled())?;
+    let answers = dealer.deal(batch.clone(), &task_of, &|| runner.messenger.cancelled())?;
     let done = batch.zip(answers).filter_map(|(index, finished)| Some((index, finished?)));
     Ok(done.inspect(|_| counter.step()).collect())
 }

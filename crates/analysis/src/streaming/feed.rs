@@ -152,11 +152,9 @@ impl Feed<'_, '_> {
         }
 
         let mut others = Vec::new();
-        if let Some(elsewhere) = elsewhere.filter(|_| !self.cancelled) {
-            match elsewhere.log_likelihoods(self.context) {
-                Err(Failure::Cancelled) => self.cancelled = true,
-                outcome => others = outcome?,
-            }
+        if let Some(elsewhere) = elsewhere {
+            others = elsewhere.log_likelihoods(self.context)?;
+            self.is_cancelled();
         }
         // Made before any forecasts, which move the filter on.
         let mut report = self.report(others)?;

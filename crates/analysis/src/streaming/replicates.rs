@@ -7,7 +7,7 @@ use corpuscle_catalogue::{Footprint, StreamingRun};
 
 use crate::choices::Choices;
 use crate::context::Context;
-use crate::crew::{self, Task, share_out};
+use crate::crew::{self, Dealer, Task};
 use crate::failure::{Failure, Result};
 use crate::names::FilterMethod;
 
@@ -29,7 +29,7 @@ pub(crate) struct Elsewhere {
 }
 
 impl Elsewhere {
-    /// Theirs, in order. It ends with [`Failure::Cancelled`] unless it has them all.
+    /// Theirs, in order. If the run is cancelled, it gives those that it has, with a warning.
     pub fn log_likelihoods(&self, context: &Context<'_>) -> Result<Vec<f64>> {
         let Self { method, particles, seed, count } = *self;
         let Some(crew) = context.crew else { return Ok(Vec::new()) };
@@ -39,10 +39,16 @@ impl Elsewhere {
         };
         let _stage = context.messenger.count("replicates", None);
         let answers: Vec<Option<Result<f64>>> =
-            share_out(crew, 1..count, &task_of, &|| context.messenger.cancelled())?;
-        context.messenger.check_cancelled()?;
-        let lost = || Err(Failure::run("a replicate was sent out, and no answer came back"));
-        answers.into_iter().map(|answer| answer.unwrap_or_else(lost)).collect()
+            Dealer::new(crew, count - 1)
+                .deal(1..count, &task_of, &|| context.messenger.cancelled())?;
+        let found: Vec<f64> = answers.into_iter().flatten().collect::<Result<_>>()?;
+        let done = found.len() + 1;
+        if done < count {
+            context
+                .messenger
+                .doubt(format!("the run was stopped after {done} of {count} replicates"));
+        }
+        Ok(found)
     }
 }
 

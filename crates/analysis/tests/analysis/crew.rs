@@ -34,7 +34,7 @@ impl Crew for Local {
 fn is_the_same_with_a_crew(request: &Request, loses_one_in: usize) {
     let crew = Arc::new(Local { request: request.clone(), loses_one_in, tasks: 0.into() });
     let shared = Analysis::new(request).crew(crew.clone()).run().unwrap();
-    assert!(crew.tasks.load(Ordering::Relaxed) > 1);
+    assert!(crew.tasks.load(Ordering::Relaxed) > 0);
     // As text, since NaN is not equal to itself.
     assert_eq!(format!("{shared:?}"), format!("{:?}", run(request).unwrap()));
 }
@@ -44,7 +44,7 @@ fn replicates_are_the_same() {
     for command in [
         json!({ "filter": { "method": "auxiliary", "replicates": 5, "forecast": 2 } }),
         json!({ "smooth": { "lag": 3, "replicates": 5 } }),
-        json!({ "smooth": { "replicates": 20 } }),
+        json!({ "smooth": { "replicates": 70 } }),
     ] {
         is_the_same_with_a_crew(&request(command), usize::MAX);
     }

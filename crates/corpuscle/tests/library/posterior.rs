@@ -219,23 +219,30 @@ struct Pair {
 
 parametric!(Pair { a: Range::open(0.0, 1.0), b: Range::open(0.0, 10.0) });
 
-impl Model for Pair {
-    type State = f64;
-    type Observation = f64;
-    type Input = ();
+/// For parameters whose likelihood is given by hand.
+macro_rules! without_a_state {
+    ($($model:ty),+) => {$(
+        impl Model for $model {
+            type State = f64;
+            type Observation = f64;
+            type Input = ();
 
-    fn initial(&self, _: Step) -> impl Density<f64> {
-        Fixed(0.0)
-    }
+            fn initial(&self, _: Step) -> impl Density<f64> {
+                Fixed(0.0)
+            }
 
-    fn transition(&self, _: Step, x: &f64) -> impl Density<f64> {
-        Fixed(*x)
-    }
+            fn transition(&self, _: Step, x: &f64) -> impl Density<f64> {
+                Fixed(*x)
+            }
 
-    fn observation(&self, _: Step, x: &f64) -> impl Density<f64> {
-        Fixed(*x)
-    }
+            fn observation(&self, _: Step, x: &f64) -> impl Density<f64> {
+                Fixed(*x)
+            }
+        }
+    )+};
 }
+
+without_a_state!(Pair, Six);
 
 #[test]
 fn several_scales_follow_a_product_or_a_sum_to_its_ends() {
@@ -266,24 +273,6 @@ impl Parametric for Six {
 
     fn with_values(&self, values: &[f64]) -> Result<Self> {
         Ok(Self(values.try_into().unwrap()))
-    }
-}
-
-impl Model for Six {
-    type State = f64;
-    type Observation = f64;
-    type Input = ();
-
-    fn initial(&self, _: Step) -> impl Density<f64> {
-        Fixed(0.0)
-    }
-
-    fn transition(&self, _: Step, x: &f64) -> impl Density<f64> {
-        Fixed(*x)
-    }
-
-    fn observation(&self, _: Step, x: &f64) -> impl Density<f64> {
-        Fixed(*x)
     }
 }
 

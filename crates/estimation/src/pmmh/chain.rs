@@ -10,7 +10,8 @@ use corpuscle_core::{Error, Purpose, Result, Stream};
 use nalgebra::DVector;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::leaps::{Leaps, Trial};
+use super::draw::Draw;
+use super::leaps::{Leaps, Move, Trial};
 use super::scales::Scale;
 use super::target::Target;
 use super::walk::{EXACT, NOISY, Walk, normals};
@@ -45,7 +46,7 @@ pub(super) struct Chain {
     /// One on the scale searched, and then one on each other.
     walks: Vec<Walk>,
     iterations: usize,
-    /// The iterations that were not leaps.
+    /// The iterations that were steps of a walk.
     walked: usize,
     /// The warm-up's proposals since the leaps last learned.
     #[serde(skip)]
@@ -73,12 +74,6 @@ pub(super) struct Turn<C = Chain, F = Frame, L = Leaps> {
     pub leaps: Option<L>,
     pub stretches: usize,
     pub iterations: usize,
-}
-
-pub(super) struct Draw {
-    /// On the scale searched.
-    pub place: DVector<f64>,
-    pub accepted: bool,
 }
 
 pub(super) struct Plan<'a> {
@@ -147,7 +142,10 @@ impl Plan<'_> {
     fn turn_after(&self, done: usize) -> usize {
         let objective = &self.target.objective;
         match objective.crew().and(objective.seconds_for_a_run()) {
-            Some(seconds) => (LONGEST_TASK / seconds).clamp(1.0, LONGEST_TURN_AWAY) as usize,
+            Some(seconds) => {
+                let longest = (LONGEST_TASK / seconds).clamp(1.0, LONGEST_TURN_AWAY) as usize;
+                longest.min(LONGEST_TURN.max(done / 2))
+            }
             None => (done / 8).clamp(1, LONGEST_TURN),
         }
     }
@@ -184,24 +182,25 @@ impl Plan<'_> {
 
     /// The proposal adapts during the warm-up only, so the draws kept come from one fixed kernel.
     fn iterate(&self, chain: &mut Chain, leaps: Option<&Leaps>) -> Result<()> {
-        let leaps = leaps.filter(|leaps| leaps.is_due(chain.iterations));
-        let proposal = match leaps {
-            Some(leaps) => {
+        let kind = leaps.map_or(Move::Step, |leaps| leaps.move_at(chain.iterations));
+        let proposal = match (leaps, kind) {
+            (Some(leaps), Move::Leap) => {
                 let log_prior = &|places: &[f64]| self.target.log_prior(places);
-                Some(leaps.propose(self.mode, log_prior, &chain.at, &mut chain.stream))
+                Some(leaps.leap(self.mode, log_prior, &chain.at, &mut chain.stream))
             }
-            None => self.step(chain),
+            (Some(leaps), Move::Hop) => Some((leaps.hop(&chain.at, &mut chain.stream), 0.0)),
+            _ => self.step(chain),
         };
         let accepted = match proposal {
             Some((proposed, correction)) => {
-                self.consider(chain, proposed, correction, leaps.is_some())?
+                self.consider(chain, proposed, correction, kind == Move::Leap)?
             }
             None => false,
         };
         let draw = Draw { place: self.mode.place(&chain.at), accepted };
         if chain.iterations < self.warm_up {
             self.adapt_shapes(chain);
-            if leaps.is_none() {
+            if kind == Move::Step {
                 self.adapt_length(chain, accepted);
             }
             if chain.warming.len() == WARM_UP_KEPT {
@@ -212,7 +211,7 @@ impl Plan<'_> {
             chain.kept.push(draw);
         }
         chain.iterations += 1;
-        chain.walked += usize::from(leaps.is_none());
+        chain.walked += usize::from(kind == Move::Step);
         (self.tick)();
         Ok(())
     }

@@ -28,9 +28,25 @@ const IMAGINED_WEIGHT: f64 = 0.07;
 /// A run counts by half if it lies this far below the usual range of heights. Its weight fades on the next scale.
 const MARGIN: f64 = 4.0;
 const FADING: f64 = 2.5;
-/// Of every so many iterations, all but one are leaps. If fewer than the next share are accepted, only one is.
+/// Of every so many iterations, all but one are leaps or hops. If fewer than the next share of the leaps are
+/// accepted, only one is a leap.
 const CYCLE: usize = 4;
 const FAILING: f64 = 0.02;
+
+/// With few parameters, one iteration of a cycle is a hop, of 1 to so many standard deviations. With more, each
+/// parameter would hop too seldom to be worth a third of the leaps.
+const MOST_FOR_HOPS: usize = 12;
+const HOPS_TURN: usize = 2;
+const LONGEST_HOP: f64 = 8.0;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Move {
+    /// Of a random walk.
+    Step,
+    Leap,
+    /// One parameter alone, and far. It finds the tails that a sketch lacks, as in a funnel's mouth.
+    Hop,
+}
 
 /// The logarithm of the prior's density at a place.
 type LogPrior<'a> = dyn Fn(&[f64]) -> f64 + Sync + 'a;
@@ -78,12 +94,24 @@ impl Leaps {
         RUNS_FOR_A_TERM * term_count(size)
     }
 
-    pub fn is_due(&self, iteration: usize) -> bool {
-        iteration % CYCLE < self.share
+    pub fn move_at(&self, iteration: usize) -> Move {
+        let has_hops = self.inverse.nrows() <= MOST_FOR_HOPS;
+        match iteration % CYCLE {
+            HOPS_TURN if has_hops => Move::Hop,
+            turn if turn < self.share => Move::Leap,
+            _ => Move::Step,
+        }
+    }
+
+    /// A hop's end in the mode's frame.
+    pub fn hop(&self, from: &DVector<f64>, stream: &mut Stream) -> DVector<f64> {
+        let axis = (stream.uniform() * from.len() as f64) as usize;
+        let length = self.sketch.spreads[axis] * exp(stream.uniform() * ln(LONGEST_HOP));
+        from + self.inverse.column(axis) * (length * stream.normal())
     }
 
     /// A leap's end in the mode's frame, and what it adds to the logarithm of the ratio of densities.
-    pub fn propose(
+    pub fn leap(
         &self,
         mode: &Frame,
         log_prior: &LogPrior<'_>,

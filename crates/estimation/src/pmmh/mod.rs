@@ -4,6 +4,7 @@
 mod chain;
 mod correlation;
 mod diagnostics;
+mod draw;
 mod leaps;
 mod marginal;
 mod narrow;

@@ -7,8 +7,8 @@ use corpuscle_core::Result;
 use corpuscle_core::internal::{product, symmetric_eigen};
 use nalgebra::{DMatrix, DVector};
 
-use super::chain::Draw;
 use super::diagnostics::Diagnostics;
+use super::draw::Draw;
 use crate::fit::surface::{Frame, Surface};
 use crate::shape::{EIGEN_LIMITS, TAKES_PART, squared_in_strides, strides};
 

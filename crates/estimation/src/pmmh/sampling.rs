@@ -5,8 +5,9 @@ use corpuscle_core::{Error, Parameter, Particles, Range, Result};
 use corpuscle_filters::DEFAULT_MEMORY_LIMIT;
 use corpuscle_filters::internal::check_memory;
 
-use super::chain::{Chain, Draw, Plan, Turn, WARM_UP_KEPT};
+use super::chain::{Chain, Plan, Turn, WARM_UP_KEPT};
 use super::diagnostics::Diagnostics;
+use super::draw::Draw;
 use super::leaps;
 use super::marginal::{DensityPoint, densities};
 use super::narrow::hidden_disagreement;

@@ -31,7 +31,7 @@ pub(super) struct Sighting {
 pub(super) struct Sketch {
     centre: DVector<f64>,
     /// Each axis's standard deviation among the sightings.
-    spreads: DVector<f64>,
+    pub spreads: DVector<f64>,
     /// A root of their covariance.
     pub root: DMatrix<f64>,
     /// From offsets in those standard deviations to ones that are uncorrelated.
