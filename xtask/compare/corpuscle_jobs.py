@@ -62,7 +62,10 @@ def prepare_cluster(request: dict[str, Any]) -> Job:
     client = None
     if request["workers"]:
         client = Client(
-            n_workers=request["workers"], threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=request["workers"],
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
         )
         if "claimed" in request:
             # The work is then cut as for a larger cluster.

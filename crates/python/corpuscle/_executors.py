@@ -60,17 +60,19 @@ class Crew:
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._executor.submit(_worker.hold, parcel, key=f"{self._key}-job")
 
-    def _submit(self, task: bytes, needs_the_job: bool) -> Any:
+    def _submit(self, task: bytes, lacking: str | None) -> Any:
+        """`lacking` is the address of a worker that this task is to bring the job to."""
         if self._parcel is None:
             self._parcel = self._pack()
         self._sent += 1
+        options: dict[str, Any] = {}
         if self._is_dask:
-            parcel, options = self._parcel, {"key": f"corpuscle-task-{uuid.uuid4().hex}"}
-        else:
-            # No executor can address a worker, so the first tasks bring the job, and so do any
-            # that find it missing.
-            parcel = self._parcel if needs_the_job or self._sent <= self.workers else None
-            options = {}
+            # Tasks that all depended on the parcel would crowd on the worker that holds it.
+            options["key"] = f"corpuscle-task-{uuid.uuid4().hex}"
+            if lacking:
+                options.update(workers=[lacking], allow_other_workers=True, priority=1)
+        is_among_the_first = not self._is_dask and self._sent <= self.workers
+        parcel = self._parcel if lacking is not None or is_among_the_first else None
         arguments = (self._key, parcel, task, self._threads, _native.VERSION)
         return self._executor.submit(_worker.perform, *arguments, **options)
 
@@ -80,22 +82,31 @@ class Crew:
         """Fills in `answers` as they come, so that an interruption leaves those so far."""
         finished: queue.SimpleQueue[int] = queue.SimpleQueue()
         pending: dict[int, Any] = {}
+        # The tasks that are on their way with the job, each to its worker.
+        bearers: dict[int, str] = {}
 
-        def start(index: int, needs_the_job: bool) -> None:
-            pending[index] = self._submit(tasks[index], needs_the_job)
+        def start(index: int, lacking: str | None = None) -> None:
+            if lacking in bearers.values():
+                lacking = None
+            if lacking:
+                bearers[index] = lacking
+            pending[index] = self._submit(tasks[index], lacking)
             pending[index].add_done_callback(lambda _: finished.put(index))
 
         try:
             for index in range(len(tasks)):
-                start(index, needs_the_job=False)
+                start(index)
             while pending and goes_on():
                 try:
                     index = finished.get(timeout=_PATIENCE)
                 except queue.Empty:
                     continue
-                answers[index] = pending.pop(index).result()
-                if answers[index] is None:
-                    start(index, needs_the_job=True)
+                bearers.pop(index, None)
+                reply = pending.pop(index).result()
+                if isinstance(reply, str):
+                    start(index, lacking=reply)
+                else:
+                    answers[index] = reply
         finally:
             for future in pending.values():
                 future.cancel()

@@ -1,6 +1,7 @@
 """What runs in an executor's workers."""
 
 import pickle
+import sys
 import threading
 from collections import OrderedDict
 
@@ -19,16 +20,22 @@ def hold(parcel: bytes) -> bytes:
     return parcel
 
 
-def perform(
-    key: str, parcel: bytes | None, task: bytes, threads: int, version: str
-) -> bytes | None:
-    """One task of a job. `None` if this worker lacks the job, and was not sent its parcel."""
+def _address() -> str:
+    """Empty outside Dask, as no other executor can send a task to one worker."""
+    try:
+        return str(sys.modules["distributed"].get_worker().address)
+    except (KeyError, ValueError):
+        return ""
+
+
+def perform(key: str, parcel: bytes | None, task: bytes, threads: int, version: str) -> bytes | str:
+    """One task of a job. A worker that lacks the job, and was not sent it, gives its address."""
     if version != _native.VERSION:
         raise RunError(f"a worker has Corpuscle {_native.VERSION}, and the caller {version}")
     with _lock:
         if key not in _jobs:
             if parcel is None:
-                return None
+                return _address()
             _jobs[key] = pickle.loads(parcel)
         _jobs.move_to_end(key)
         job = _jobs[key]

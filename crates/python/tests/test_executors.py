@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, Future, LocalCluster
 from support import FLOW, NILE, NILE_MODEL, command_json, nile_functions
 
 import corpuscle
@@ -61,6 +61,21 @@ def test_python_the_command_and_dask_agree_though_a_worker_dies(nile, cluster, n
             shared = getattr(nile, name)(NILE, seed=5, executor=client, **options)
             assert (shared.to_dict(), shared.table) == (alone.to_dict(), alone.table)
             assert client.tasks_left <= 0 and client.tasks_left != tasks_left
+
+
+def test_dask_uses_both_workers_and_brings_each_the_data_once(nile, cluster):
+    destinations = []
+
+    class Counting(Client):
+        def submit(self, function, *arguments, **options):
+            if any(isinstance(argument, Future) for argument in arguments):
+                destinations.extend(options["workers"])
+            return super().submit(function, *arguments, **options)
+
+    with Counting(cluster) as client:
+        client.wait_for_workers(2)
+        nile.filter(NILE, particles=20_000, replicates=30, executor=client)
+        assert sorted(destinations) == sorted(client.nthreads())
 
 
 def test_functions_and_their_exceptions_travel(cluster):

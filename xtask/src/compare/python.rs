@@ -143,7 +143,8 @@ impl Bench<'_> {
     }
 
     fn fits(&self) -> Result<()> {
-        for (name, rows, simulation) in [("volatility", 945, 1), ("consett", 42, 1)] {
+        // Most simulations of Consett have no outbreak, and so nothing to fit.
+        for (name, rows, simulation) in [("volatility", 945, 1), ("consett", 42, 7)] {
             if !self.options.wants(&format!("fit {name}")) {
                 continue;
             }
