@@ -1,5 +1,6 @@
 """The jobs in our own Python package. A job takes a seed, and returns a function that gives its answer."""
 
+import os
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,8 @@ from distributed import Client
 Job = Callable[[int], Callable[[], float]]
 
 warnings.simplefilter("ignore", corpuscle.CorpuscleWarning)
+# A peer is killed when it is done with, which a cluster's helper process would complain of.
+os.environ["PYTHONWARNINGS"] = "ignore:resource_tracker"
 
 
 def prepare_calls(request: dict[str, Any]) -> Job:
@@ -56,22 +59,24 @@ def prepare_filter(request: dict[str, Any]) -> Job:
 
 
 def prepare_cluster(request: dict[str, Any]) -> Job:
-    """A command on simulated rows, with so many workers, or with none on one thread."""
+    """A command on simulated rows, with so many workers."""
     model = corpuscle.Model(request["model"])
     data = model.simulate(request["rows"], seed=request["simulation"]).table
-    client = None
-    if request["workers"]:
-        client = Client(
-            n_workers=request["workers"],
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-        )
-        if "claimed" in request:
-            # The work is then cut as for a larger cluster.
-            client.nthreads = lambda: {"all": request["claimed"]}
+    client = Client(
+        n_workers=request["workers"],
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    )
+    if "claimed" in request:
+        # The work is then cut as for a larger cluster.
+        client.nthreads = lambda: {"all": request["claimed"]}
 
     def job(seed: int) -> Callable[[], float]:
+        if seed == 0:
+            # This run is not timed, and has only to start the workers.
+            model.filter(data, replicates=9, executor=client)
+            return lambda: 0.0
         command = getattr(model, request["command"])
         run = command(data, seed=seed, executor=client, threads=1, **request["options"])
         return lambda: run.log_likelihood

@@ -143,9 +143,14 @@ impl Bench<'_> {
     }
 
     fn fits(&self) -> Result<()> {
-        // Most simulations of Consett have no outbreak, and so nothing to fit.
-        for (name, rows, simulation) in [("volatility", 945, 1), ("consett", 42, 7)] {
-            if !self.options.wants(&format!("fit {name}")) {
+        let cases = [
+            ("short fit of volatility.ssm", "volatility", 945, 1),
+            // Most simulations of Consett have no outbreak, and so nothing to fit.
+            ("short fit of consett.ssm", "consett", 42, 7),
+            ("long fit of volatility.ssm", "volatility", 2000, 1),
+        ];
+        for (title, name, rows, simulation) in cases {
+            if !self.options.wants(title) {
                 continue;
             }
             let with = |workers: usize| {
@@ -154,10 +159,9 @@ impl Bench<'_> {
                     "workers": workers, "command": "fit", "options": { "starts": 16 },
                 }))
             };
-            let [none, one, two] = self.race([with(0)?, with(1)?, with(2)?], 0.0)?;
+            let [one, two] = self.race([with(1)?, with(2)?], 0.0)?;
             println!(
-                "a 16-start fit of {name}.ssm: {none:.1} s on one thread, {one:.1} s on one worker and {two:.1} s on two, \
-                 which is {:.2} times as fast",
+                "a {title}, {rows} rows, 16 starts: {one:.1} s on one worker, {two:.1} s on two, {:.2} times as fast",
                 one / two
             );
         }
