@@ -10,14 +10,11 @@ use corpuscle_language::TextModel;
 
 use crate::erased::Stateless;
 use crate::facts::Facts;
-use crate::plans::{FilterPlan, FitPlan, MixturePlan, ParticleSmoother, SamplePlan};
+use crate::plans::{FilterPlan, FitPlan, MixturePlan, SamplePlan, Stop};
 use crate::rows::{Row, Simulation, Simulations};
 use crate::shape::Shape;
-use crate::smoothing::{SmoothedRows, SmoothingObserver};
+use crate::smoothing::{SmoothedRows, SmoothingObserver, SmoothingPlan};
 use crate::streaming::{Stepper, StreamingRun, Tabulated};
-
-/// Says whether the caller wants the work to end.
-pub(crate) type Stop<'a> = dyn Fn() -> bool + Sync + 'a;
 
 /// What needs the type of a model's state. [`AnyModel`] says what each does.
 pub(crate) trait Methods: Send + Sync {
@@ -46,10 +43,9 @@ pub(crate) trait Methods: Send + Sync {
     fn smooth(
         &self,
         plan: &FilterPlan,
-        smoother: ParticleSmoother,
+        smoothing: SmoothingPlan<'_>,
         shape: &Shape,
         rows: &[Row],
-        memory_limit: u64,
         observer: &mut dyn SmoothingObserver,
     ) -> Result<SmoothedRows>;
 
@@ -188,12 +184,11 @@ impl AnyModel {
     pub fn smooth(
         &self,
         plan: &FilterPlan,
-        smoother: ParticleSmoother,
+        smoothing: SmoothingPlan<'_>,
         rows: &[Row],
-        memory_limit: u64,
         observer: &mut dyn SmoothingObserver,
     ) -> Result<SmoothedRows> {
-        self.methods.smooth(plan, smoother, &self.shape(), rows, memory_limit, observer)
+        self.methods.smooth(plan, smoothing, &self.shape(), rows, observer)
     }
 
     /// Maximum likelihood, starting from this model and the plan's other starts, and any profile that it asks for.

@@ -44,5 +44,5 @@ pub use plans::{
 pub use prediction::Forecast;
 pub use rows::{Input, Row, RowFormat, SimulatedRow, Simulation, Simulations, input_of, row_of};
 pub use shape::{STATISTICS, Shape};
-pub use smoothing::{SmoothedRow, SmoothedRows, SmoothingObserver};
+pub use smoothing::{SmoothedRow, SmoothedRows, SmoothingObserver, SmoothingPlan};
 pub use streaming::{Estimates, Footprint, StepHealth, StreamingRun, inconsistent};

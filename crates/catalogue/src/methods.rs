@@ -10,14 +10,14 @@ use corpuscle::{
     PointPrediction, Posterior, Profile, RecursiveFit, RecursiveOptions, Result, Settings, Vector,
 };
 
-use crate::any_model::{Methods, Stop};
+use crate::any_model::Methods;
 use crate::erased::{Erased, Stateless, Steered, lacking};
 use crate::plans::{
-    FilterPlan, FitPlan, LikelihoodPlan, MixturePlan, ParticleSmoother, ProposalPlan, SamplePlan,
+    FilterPlan, FitPlan, LikelihoodPlan, MixturePlan, ProposalPlan, SamplePlan, Stop,
 };
 use crate::rows::{Input, Observed, Row};
 use crate::shape::Shape;
-use crate::smoothing::{SmoothedRows, SmoothingObserver, smooth};
+use crate::smoothing::{SmoothedRows, SmoothingObserver, SmoothingPlan, smooth};
 use crate::state::State;
 use crate::streaming::{Lagged, Recursive, Stepper, StreamingRun};
 
@@ -195,14 +195,13 @@ impl<X: State> Methods for ByState<X> {
     fn smooth(
         &self,
         plan: &FilterPlan,
-        smoother: ParticleSmoother,
+        smoothing: SmoothingPlan<'_>,
         shape: &Shape,
         rows: &[Row],
-        memory_limit: u64,
         observer: &mut dyn SmoothingObserver,
     ) -> Result<SmoothedRows> {
         let filter = self.builder(plan)?.build(self.model.clone())?;
-        smooth(filter, smoother, shape, rows, memory_limit, observer)
+        smooth(filter, smoothing, shape, rows, observer)
     }
 
     fn fit(

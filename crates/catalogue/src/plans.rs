@@ -8,6 +8,9 @@ use corpuscle::{
     Settings,
 };
 
+/// Says whether the caller wants the work to end.
+pub(crate) type Stop<'a> = dyn Fn() -> bool + Sync + 'a;
+
 /// A proposal that needs the model's own type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Steering {

@@ -8,11 +8,23 @@ use corpuscle::{
 
 use crate::accuracy::{Assessed, Relations, Support, worths};
 use crate::erased::Erased;
-use crate::plans::ParticleSmoother;
+use crate::plans::{ParticleSmoother, Stop};
 use crate::rows::Row;
 use crate::shape::Shape;
 use crate::state::State;
 use crate::streaming::StepHealth;
+
+/// A smoother, and what may end it early.
+#[derive(Clone, Copy)]
+#[expect(missing_debug_implementations, reason = "it holds a closure")]
+pub struct SmoothingPlan<'a> {
+    /// The method.
+    pub smoother: ParticleSmoother,
+    /// In bytes, for the particles that are kept.
+    pub memory_limit: u64,
+    /// It is asked within rows that can take seconds.
+    pub stop: &'a Stop<'a>,
+}
 
 /// Follows a smoother. An error from it stops the run.
 pub trait SmoothingObserver: Send {
@@ -53,10 +65,9 @@ pub struct SmoothedRows {
 
 pub(crate) fn smooth<X: State>(
     mut filter: ParticleFilter<Erased<X>>,
-    smoother: ParticleSmoother,
+    SmoothingPlan { smoother, memory_limit, stop }: SmoothingPlan<'_>,
     shape: &Shape,
     rows: &[Row],
-    memory_limit: u64,
     observer: &mut dyn SmoothingObserver,
 ) -> Result<SmoothedRows> {
     let mut check = CollapseCheck::new();
@@ -99,7 +110,7 @@ pub(crate) fn smooth<X: State>(
         let model = filter.model();
         let after_row = &mut || observer.smoothed();
         if smoother == ParticleSmoother::Reweight {
-            let smoothed = backward_reweighting_with(model, &history, after_row)?;
+            let smoothed = backward_reweighting_with(model, &history, after_row, stop)?;
             for (row, particles) in smoothed.iter().enumerate().rev() {
                 table.add(particles, history.kinship(row)?, false)?;
             }

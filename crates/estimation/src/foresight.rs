@@ -18,8 +18,10 @@ use crate::objective::{Effort, Objective, Wanted, bits_of};
 
 /// Fewer exact runs than this are quicker one at a time.
 const FEWEST_TOGETHER: usize = 4;
-/// In seconds. A shorter task is not worth its journey, and a longer one would be much to lose.
-const SHORTEST_TASK: f64 = 0.02;
+/// In seconds. A shorter list is not worth its journey.
+const SHORTEST_LIST: f64 = 0.02;
+/// A shorter task takes longer to hand out than to do, and a longer one would be much to lose.
+const SHORTEST_TASK: f64 = 0.008;
 pub(crate) const LONGEST_TASK: f64 = 2.0;
 
 /// What a task's body is.
@@ -126,6 +128,9 @@ impl Objective<'_> {
     fn task_count(&self, runs: usize, workers: usize) -> usize {
         let Some(each) = self.seconds_for_a_run() else { return runs.min(workers) };
         let seconds = each * runs as f64;
+        if seconds < SHORTEST_LIST {
+            return 0;
+        }
         let rounds = (seconds / LONGEST_TASK / workers as f64).ceil() as usize;
         runs.min((seconds / SHORTEST_TASK) as usize).min(rounds * workers)
     }
@@ -168,7 +173,7 @@ impl Objective<'_> {
     }
 
     /// Does a task, by `work` unless it is a list of runs. Returns the error that a helper ends with.
-    pub fn answer(&self, assignment: &Assignment, work: &dyn Fn() -> Result<()>) -> Error {
+    pub fn answer(&self, assignment: &Assignment, work: impl FnOnce() -> Result<()>) -> Error {
         let began = Instant::now();
         // The leader meets any error itself, when it comes to that run.
         let _ = match assignment.heading.kind {

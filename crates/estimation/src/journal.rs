@@ -43,13 +43,14 @@ struct Pages {
 /// The runs that a helper made for one task.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Findings {
-    pages: Pages,
+    results: BTreeMap<Key, Vec<f64>>,
+    states: BTreeMap<Key, Vec<f64>>,
     failures: BTreeSet<Key>,
 }
 
 impl Findings {
     pub fn runs(&self) -> usize {
-        self.pages.results.len() + self.failures.len()
+        self.results.len() + self.failures.len()
     }
 }
 
@@ -152,9 +153,9 @@ impl Recorder {
 
     /// Takes out all that it holds.
     pub fn findings(&self) -> Findings {
-        let mut pages =
+        let Pages { results, states, failures, .. } =
             self.pages().map(|mut pages| std::mem::take(&mut *pages)).unwrap_or_default();
-        Findings { failures: std::mem::take(&mut pages.failures), pages }
+        Findings { results, states, failures }
     }
 
     pub fn take_in(&self, all: Vec<Findings>) {
@@ -164,8 +165,8 @@ impl Recorder {
             pages.failures.clear();
         }
         for findings in all {
-            pages.results.extend(findings.pages.results);
-            pages.states.extend(findings.pages.states);
+            pages.results.extend(findings.results);
+            pages.states.extend(findings.states);
             pages.failures.extend(findings.failures);
         }
         // What it held before has been read back and checked by now.

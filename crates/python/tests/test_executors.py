@@ -6,10 +6,11 @@ import signal
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, Future, LocalCluster
+from distributed import Client, LocalCluster, WorkerPlugin
 from support import FLOW, NILE, NILE_MODEL, command_json, nile_functions
 
 import corpuscle
@@ -40,12 +41,12 @@ class Killer(Client):
 
     tasks_left = -1
 
-    def submit(self, *arguments, **options):
-        future = super().submit(*arguments, **options)
-        self.tasks_left -= 1
-        if self.tasks_left == 0:
+    def map(self, function, tasks, **options):
+        futures = super().map(function, tasks, **options)
+        if 0 < self.tasks_left <= len(tasks):
             os.kill(self.cluster.workers[0].pid, signal.SIGKILL)
-        return future
+        self.tasks_left -= len(tasks)
+        return futures
 
 
 @pytest.mark.parametrize("name", JOBS)
@@ -63,21 +64,32 @@ def test_python_the_command_and_dask_agree_though_a_worker_dies(nile, cluster, n
             assert client.tasks_left <= 0 and client.tasks_left != tasks_left
 
 
-def test_dask_uses_both_workers_and_only_their_first_tasks_bear_the_data(nile, cluster):
-    destinations = []
+class Arrivals(WorkerPlugin):
+    """Notes the size of all that a worker gets: each task, and each result of another worker."""
 
-    class Counting(Client):
-        def submit(self, function, *arguments, **options):
-            if any(isinstance(argument, Future) for argument in arguments):
-                destinations.extend(options["workers"])
-            return super().submit(function, *arguments, **options)
+    def setup(self, worker):
+        self.worker = worker
+        self.sizes = []
+        worker.transfer_incoming_log.clear()
 
-    with Counting(cluster) as client:
+    def transition(self, key, start, finish, **details):
+        if finish == "executing":
+            self.sizes.append(len(cloudpickle.dumps(self.worker.state.tasks[key].run_spec)))
+
+
+def test_dask_brings_the_data_to_each_worker_once(nile, cluster):
+    def sizes(dask_worker):
+        fetched = [transfer["total"] for transfer in dask_worker.transfer_incoming_log]
+        return dask_worker.plugins["arrivals"].sizes + fetched
+
+    rows = np.tile(FLOW, 100)
+    with Client(cluster) as client:
         client.wait_for_workers(2)
-        nile.filter(NILE, particles=20_000, replicates=30, executor=client)
-        assert set(destinations) == set(client.nthreads())
-        # Dask may move a task that bears the data, and another must then follow it.
-        assert len(destinations) <= 2 * len(client.nthreads())
+        client.register_plugin(Arrivals(), name="arrivals")
+        nile.filter(rows, particles=100, replicates=30, executor=client)
+        arrivals = client.run(sizes)
+        client.unregister_worker_plugin("arrivals")
+    assert [sum(size > len(rows) for size in own) for own in arrivals.values()] == [1, 1]
 
 
 def test_functions_and_their_exceptions_travel(cluster):
@@ -100,9 +112,9 @@ def test_series_go_to_processes_and_their_data_not_with_every_task(nile, start):
     parcels = []
 
     class Counting(ProcessPoolExecutor):
-        def submit(self, function, key, parcel, *arguments):
+        def submit(self, function, task, parcel):
             parcels.append(parcel is not None)
-            return super().submit(function, key, parcel, *arguments)
+            return super().submit(function, task, parcel)
 
     frame = pd.DataFrame({"site": np.repeat(list("abcdefghij"), 10), "volume": FLOW})
     frame.loc[frame.site == "c", "volume"] = np.nan

@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -36,6 +37,24 @@ def test_a_filter_gives_its_rows_and_resumes_to_the_same_bits():
     model = nile_functions()
     resumed = model.filter(rows[so_far.steps :][:10], resume=so_far.checkpoint)
     assert resumed.last_state == model.filter(rows[: so_far.steps + 10], particles=2000).last_state
+
+
+def test_the_reweighting_smoother_stops_within_a_row():
+    particles = 3000
+    calls = []
+
+    def step_log_density(new, x, t, p):
+        calls.append(t)
+        if len(calls) == 1:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        # A whole row would then take seconds on any machine.
+        time.sleep(0.001)
+        return -0.5 * ((new - x) / p.drift) ** 2
+
+    model = nile_functions(step_log_density=step_log_density)
+    with pytest.raises(corpuscle.Interrupted):
+        model.smooth(FLOW[:3], method="reweight", particles=particles)
+    assert len(calls) < particles
 
 
 def test_chains_give_their_draws():

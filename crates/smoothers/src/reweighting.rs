@@ -20,21 +20,29 @@ pub fn backward_reweighting<M: TransitionDensity>(
     model: &M,
     history: &History<M::State, M::Observation, M::Input>,
 ) -> Result<Vec<Particles<M::State>>> {
-    backward_reweighting_with(model, history, &mut || Ok(()))
+    backward_reweighting_with(model, history, &mut || Ok(()), &|| false)
 }
 
 /// [`backward_reweighting`], calling `after_row` as it goes. An error from that stops it.
+///
+/// A row can take seconds, so `stop` is asked within each. Once it says yes, the result is [`Error::Cancelled`].
 pub fn backward_reweighting_with<M: TransitionDensity>(
     model: &M,
     history: &History<M::State, M::Observation, M::Input>,
     after_row: &mut dyn FnMut() -> Result<()>,
+    stop: &(dyn Fn() -> bool + Sync),
 ) -> Result<Vec<Particles<M::State>>> {
     let last = history.len().checked_sub(1).ok_or(Error::Empty("rows in the history"))?;
     let mut smoothed = vec![history.particles(last)?.clone()];
     for row in (1..=last).rev() {
         let kernel = Kernel::new(model, history.step(row)?.0, history.particles(row - 1)?);
         let children = &smoothed[last - row];
-        let shares = |child: usize, out: &mut [f64]| kernel.shares(&children.states()[child], out);
+        let shares = |child: usize, out: &mut [f64]| {
+            if stop() {
+                return Err(Error::Cancelled);
+            }
+            kernel.shares(&children.states()[child], out)
+        };
         let weights = hand_back(&shares, children.weights(), kernel.parents.states().len())?;
         let parents = Particles::new(kernel.parents.states().to_vec(), weights)?;
         smoothed.push(parents.with_angles(kernel.parents.angles().clone()));

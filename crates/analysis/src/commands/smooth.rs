@@ -3,8 +3,8 @@
 use corpuscle::internal::{Kinship, thread_count};
 use corpuscle::{CollapseCheck, Error, Replicates};
 use corpuscle_catalogue::{
-    AnyModel, FilterPlan, ParticleSmoother, Row, Shape, SmoothedRow, SmoothingObserver, StepHealth,
-    Support,
+    AnyModel, FilterPlan, ParticleSmoother, Row, Shape, SmoothedRow, SmoothingObserver,
+    SmoothingPlan, StepHealth, Support,
 };
 
 use super::filter::by_particles;
@@ -219,6 +219,7 @@ impl WholeRun<'_, '_> {
         let messenger = context.messenger;
         let plan = plan(context, model, seed, choices)?;
         let replicates = choices.pick("replicates", 1)?;
+        check_count(replicates)?;
         choices.review(method.name(), messenger);
         // Settings that no filter could have are refused before their memory is worked out.
         model.particle_filter(&plan)?;
@@ -236,12 +237,13 @@ impl WholeRun<'_, '_> {
             filtered: Vec::new(),
             predicted: predicts.then(Vec::new),
         };
-        let smoothed = model.smooth(&plan, smoother, rows, memory_limit, &mut passes)?;
+        let stop = &|| messenger.cancelled();
+        let smoothing = SmoothingPlan { smoother, memory_limit, stop };
+        let smoothed = model.smooth(&plan, smoothing, rows, &mut passes)?;
         passes.counter = None;
 
         let mut log_likelihoods = vec![smoothed.log_likelihood.value];
         if replicates != 1 && context.crew.is_some() {
-            check_count(replicates)?;
             let particles = plan.settings.particles;
             let others =
                 Elsewhere { method: by_particles(context), particles, seed, count: replicates };
@@ -253,8 +255,7 @@ impl WholeRun<'_, '_> {
                     return Err(Error::Cancelled);
                 }
                 let plan = FilterPlan { settings: plan.settings.seed(seed), ..plan };
-                let log_likelihood =
-                    model.log_likelihood(&plan, rows, &|| messenger.cancelled())?;
+                let log_likelihood = model.log_likelihood(&plan, rows, stop)?;
                 counter.step();
                 Ok(log_likelihood)
             };

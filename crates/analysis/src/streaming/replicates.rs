@@ -11,7 +11,7 @@ use crate::crew::{self, Dealer, Task};
 use crate::failure::{Failure, Result};
 use crate::names::FilterMethod;
 
-const MOST_REPLICATES: usize = 1_000_000;
+const MOST_REPLICATES: usize = 1 << 24;
 /// What a run takes beside its particles.
 const RUN_BYTES: f64 = 4096.0;
 /// A checkpoint is held as its parts and as a whole, whose buffer may have just doubled.

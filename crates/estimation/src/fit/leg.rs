@@ -45,8 +45,8 @@ pub(super) fn help(
     if leg.as_ref().is_some_and(|leg| leg.is_by_scoring) {
         terrain.method = Some(FitMethod::Scoring);
     }
-    Err(terrain.objective.answer(assignment, &|| match (&leg, iterated) {
-        (Some(leg), _) => leg.clone().run(&terrain, &|_| ()),
+    Err(terrain.objective.answer(assignment, || match (leg, iterated) {
+        (Some(mut leg), _) => leg.run(&terrain, &|_| ()),
         (None, Some(iterated)) => iterated.help(&terrain.objective, assignment.body()?),
         (None, None) => Ok(()),
     }))

@@ -198,11 +198,12 @@ impl Settings {
 
     /// Does a task of chains that another process leads, and returns the error that a helper ends with.
     fn help(&self, mut target: Target<'_>, assignment: &Assignment) -> Result<Error> {
-        if assignment.heading.kind == Kind::Turn {
-            target.stretches = assignment.body::<Turn>()?.stretches;
+        if assignment.heading.kind != Kind::Turn {
+            return Ok(target.objective.answer(assignment, || Ok(())));
         }
-        Ok(target.objective.answer(assignment, &|| {
-            let Turn { mut chain, mode, leaps, iterations, .. }: Turn = assignment.body()?;
+        let Turn { mut chain, mode, leaps, stretches, iterations }: Turn = assignment.body()?;
+        target.stretches = stretches;
+        Ok(target.objective.answer(assignment, || {
             let plan = self.plan(&target, &mode, leaps.is_some(), &|| ());
             plan.take_turn(&mut chain, leaps.as_ref(), iterations)
         }))
