@@ -138,7 +138,8 @@ impl Field {
             way,
             is_by_scoring: terrain.method == Some(FitMethod::Scoring),
         };
-        terrain.objective.delegate(Kind::Climb, numbers.iter().copied().map(leg_of))?;
+        // The lowest have the farthest to go, and one that began last would keep all the workers waiting.
+        terrain.objective.delegate(Kind::Climb, numbers.iter().rev().copied().map(leg_of))?;
         let outcomes = parallel_map(numbers.len(), &|index| {
             let mut leg = leg_of(numbers[index]);
             let trail = RefCell::new(Vec::new());
