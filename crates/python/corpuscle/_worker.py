@@ -28,7 +28,9 @@ def _address() -> str:
         return ""
 
 
-def perform(key: str, threads: int, version: str, task: bytes, parcel: bytes | None = None) -> bytes | str:
+def perform(
+    key: str, threads: int, version: str, task: bytes, parcel: bytes | None = None
+) -> bytes | str:
     """One task of a job. A worker that lacks the job, and was not sent it, gives its address."""
     if version != _native.VERSION:
         raise RunError(f"a worker has Corpuscle {_native.VERSION}, and the caller {version}")
