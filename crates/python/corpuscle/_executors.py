@@ -80,7 +80,7 @@ class _Dask:
         # list before it let go, which is a message too.
         keys = [_new_key("task") for _ in tasks]
         self._last_list = self._client.map(self._perform, tasks, key=keys)
-        return iter(self._last_list)
+        yield from self._last_list
 
     def send_with_the_job(self, task: bytes, address: str) -> Any:
         placing = {"workers": [address], "allow_other_workers": True, "priority": 1}
