@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 #[doc(inline)]
 pub use corpuscle::crew::Crew;
@@ -35,7 +35,25 @@ pub(crate) struct Replicates {
 pub(crate) struct SomeSeries {
     pub indices: Range<usize>,
     pub memory_limit: u64,
-    pub time_left: Option<Duration>,
+    pub deadline: Option<Deadline>,
+}
+
+/// A time limit, for a task that may wait long for its turn.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Deadline {
+    sent: SystemTime,
+    left: Duration,
+}
+
+impl Deadline {
+    pub fn after(left: Duration) -> Self {
+        Self { sent: SystemTime::now(), left }
+    }
+
+    /// On a machine whose clock is behind, it is never more than it was.
+    pub fn time_left(self) -> Duration {
+        self.left.saturating_sub(self.sent.elapsed().unwrap_or_default())
+    }
 }
 
 /// A short list goes out an item to a task, if that makes no more than so many for each worker.

@@ -7,7 +7,7 @@ use corpuscle::crew::{Errand, Role, pack, unpack};
 use corpuscle_catalogue::FunctionModel;
 
 use crate::context::{Context, DataSupply, Drawing, Setup};
-use crate::crew::{Replicates, SomeSeries, Task};
+use crate::crew::{Deadline, Replicates, SomeSeries, Task};
 use crate::destination::Collected;
 use crate::failure::{Failure, Result};
 use crate::memory::Budget;
@@ -69,7 +69,8 @@ impl Helper<'_> {
     }
 
     fn series(&self, series: &SomeSeries) -> Result<Vec<u8>> {
-        self.within(self.request, series.time_left, |context| by::perform(context, series))
+        let time_left = series.deadline.map(Deadline::time_left);
+        self.within(self.request, time_left, |context| by::perform(context, series))
     }
 
     /// Does some work on a request, whose outputs go nowhere.

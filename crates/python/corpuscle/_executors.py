@@ -1,22 +1,26 @@
 """Handing a run's tasks to a Dask client, or to any `concurrent.futures` executor."""
 
+import contextlib
 import dataclasses
 import functools
 import os
-import pickle
 import queue
+import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from . import _native, _worker
+from ._errors import RunError, warn
 from ._job import Job
 
+# In seconds: how long Ctrl-C may go unseen, and how long a cluster may be without workers unremarked.
 _PATIENCE = 0.05
+_SILENCE = 5.0
 
 # `_worker.perform`, which then lacks only a task and any parcel.
-_Perform = Callable[..., bytes | str]
+_Perform = Callable[..., bytes | str | _worker.Failure]
 
 
 def _new_key(kind: str) -> str:
@@ -26,14 +30,7 @@ def _new_key(kind: str) -> str:
 def _parcel(job: Job) -> bytes:
     # A worker needs no checkpoint, and writes no file.
     request = {name: value for name, value in job.request.items() if name != "resume"}
-    job = dataclasses.replace(job, request=request, paths={})
-    try:
-        # It can send lambdas, and functions that were defined in a notebook.
-        import cloudpickle as pickler
-    except ImportError:
-        pickler = pickle
-    parcel: bytes = pickler.dumps(job)
-    return parcel
+    return _worker.pickled(dataclasses.replace(job, request=request, paths={}))
 
 
 class _Pool:
@@ -56,11 +53,19 @@ class _Pool:
     def send_with_the_job(self, task: bytes, _address: str) -> Any:
         return self._executor.submit(self._perform, task, self._parcel())
 
+    def is_empty(self) -> bool:
+        return False
+
+    def let_go(self) -> None:
+        self._parcel.cache_clear()
+
 
 class _Dask:
     """A Dask client. The job is a result of its own there, which Dask copies and restores."""
 
     def __init__(self, client: Any, job: Job, perform: _Perform) -> None:
+        if client.status == "closed":
+            raise RunError("the Dask client is closed")
         self._client = client
         self._perform = perform
         self._parcel = functools.cache(lambda: self._hold(_parcel(job)))
@@ -87,12 +92,19 @@ class _Dask:
         key = _new_key("task")
         return self._client.submit(self._perform, task, self._parcel(), key=key, **placing)
 
+    def is_empty(self) -> bool:
+        return not self._client.nthreads()
+
+    def let_go(self) -> None:
+        self._parcel.cache_clear()
+        self._last_list = []
+
 
 class Crew:
     """An executor at work on one job. It decides where each task runs, and repeats any that it loses."""
 
     def __init__(self, executor: Any, job: Job, threads: int | None) -> None:
-        if not callable(getattr(executor, "submit", None)):
+        if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
             raise TypeError(f"`executor` must be a Dask client or an Executor, not {executor!r}")
         # Dask's own wrapper for `concurrent.futures` would send the data with each task.
         executor = getattr(executor, "_client", executor)
@@ -100,11 +112,24 @@ class Crew:
         perform = functools.partial(_worker.perform, _new_key("run"), threads or 1, _native.VERSION)
         self._executor = kind(executor, job, perform)
         self.workers = self._executor.workers
+        self._has_warned = False
+
+    def close(self) -> None:
+        """Frees what the job holds in the cluster, which would else wait for the cycle collector."""
+        self._executor.let_go()
+
+    def _look_for_workers(self) -> None:
+        if not self._has_warned and self._executor.is_empty():
+            self._has_warned = True
+            warn("the cluster has no workers, and the run is waiting for one")
 
     def perform(
-        self, tasks: list[bytes], answers: list[bytes | None], goes_on: Callable[[], bool]
+        self, tasks: list[bytes], answers: list[bytes | None], goes_on: Callable[[int], bool]
     ) -> None:
-        """Fills in `answers` as they come, so that an interruption leaves those so far."""
+        """Fills in `answers` as they come, so that an interruption leaves those so far.
+
+        `goes_on` is told how many have come.
+        """
         finished: queue.SimpleQueue[int] = queue.SimpleQueue()
         pending: dict[int, Any] = {}
         # The tasks that are on their way with the job, each to its worker.
@@ -124,17 +149,25 @@ class Crew:
         try:
             for index, future in enumerate(self._executor.send(tasks)):
                 follow(index, future)
-            while pending and goes_on():
+            look_at = time.monotonic() + _SILENCE
+            while pending and goes_on(len(tasks) - len(pending)):
                 try:
                     index = finished.get(timeout=_PATIENCE)
                 except queue.Empty:
+                    if time.monotonic() > look_at:
+                        self._look_for_workers()
+                        look_at = time.monotonic() + _SILENCE
                     continue
                 bearers.pop(index, None)
                 reply = pending.pop(index).result()
+                if isinstance(reply, _worker.Failure):
+                    raise reply.restored()
                 if isinstance(reply, str):
                     send_again(index, reply)
                 else:
                     answers[index] = reply
         finally:
-            for future in pending.values():
-                future.cancel()
+            # A broken executor's own error says more than its refusal to cancel.
+            with contextlib.suppress(Exception):
+                while pending:
+                    pending.popitem()[1].cancel()

@@ -22,7 +22,7 @@ class Bar:
         self._due = self._began + (0 if is_wanted else _DELAY)
         self._shown = 0
 
-    def show(self, progress: tuple[str, int, int | None, str] | None) -> None:
+    def show(self, progress: tuple[str, int, int | None, str] | None, tasks: str = "") -> None:
         now = time.monotonic()
         if now < self._due or progress is None:
             return
@@ -34,6 +34,8 @@ class Bar:
         if total:
             filled = min(_WIDTH, _WIDTH * done // total)
             line = f"[{'#' * filled:-<{_WIDTH}}] {done}/{total} {unit}"
+        if tasks:
+            line += f" {tasks}"
         self._write(f"{line}, {now - self._began:.0f} s  {place}"[:_LONGEST_LINE])
 
     def clear(self) -> None:

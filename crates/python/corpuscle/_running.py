@@ -71,15 +71,16 @@ class _Follower:
             else:
                 self.bar.show(self.run.progress())
 
-    def _goes_on(self) -> bool:
-        self.bar.show(self.run.progress())
-        return not self.run.wants_no_more
-
     def _perform(self, tasks: list[bytes]) -> None:
         answers: list[bytes | None] = [None] * len(tasks)
+
+        def goes_on(done: int) -> bool:
+            self.bar.show(self.run.progress(), f"({done} of {len(tasks)} tasks)")
+            return not self.run.wants_no_more
+
         try:
             if self.crew and not self.is_winding_up:
-                self.crew.perform(tasks, answers, self._goes_on)
+                self.crew.perform(tasks, answers, goes_on)
         except BaseException:
             # Before it hears of the missing answers, or it would start on those tasks itself.
             self.run.cancel()
@@ -116,4 +117,6 @@ def run(order: Order, on_warning: Callable[[str], None] = warn) -> Result:
     finally:
         follower.run.cancel()
         follower.bar.clear()
+        if follower.crew:
+            follower.crew.close()
     return follower.result()

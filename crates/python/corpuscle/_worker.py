@@ -1,8 +1,10 @@
 """What runs in an executor's workers."""
 
+import dataclasses
 import pickle
 import sys
 import threading
+import traceback
 from collections import OrderedDict
 
 from . import _native
@@ -13,6 +15,40 @@ _MOST_JOBS = 8
 _jobs: OrderedDict[str, object] = OrderedDict()
 _lock = threading.Lock()
 _PATIENCE = 1.0
+
+
+def pickled(value: object) -> bytes:
+    try:
+        # It can send lambdas, and what was defined in a script or a notebook.
+        import cloudpickle as pickler
+    except ImportError:
+        pickler = pickle
+    packed: bytes = pickler.dumps(value)
+    return packed
+
+
+@dataclasses.dataclass
+class Failure:
+    """An exception on its way back. Raised as it is, it might not pickle, or might end the worker."""
+
+    exception: bytes
+    trace: str
+
+    @classmethod
+    def of(cls, exception: BaseException) -> "Failure":
+        trace = "".join(traceback.format_exception(exception))
+        try:
+            return cls(pickled(exception), trace)
+        except Exception:  # noqa: BLE001 (a class's own pickling may raise anything)
+            return cls(b"", trace)
+
+    def restored(self) -> BaseException:
+        try:
+            exception: BaseException = pickle.loads(self.exception)
+        except Exception:  # noqa: BLE001 (a class's own pickling may raise anything)
+            return RunError(f"a worker raised an exception that cannot be sent:\n{self.trace}")
+        exception.add_note(f"In a worker:\n{self.trace}")
+        return exception
 
 
 def hold(parcel: bytes) -> bytes:
@@ -30,7 +66,7 @@ def _address() -> str:
 
 def perform(
     key: str, threads: int, version: str, task: bytes, parcel: bytes | None = None
-) -> bytes | str:
+) -> bytes | str | Failure:
     """One task of a job. A worker that lacks the job, and was not sent it, gives its address."""
     if version != _native.VERSION:
         raise RunError(f"a worker has Corpuscle {_native.VERSION}, and the caller {version}")
@@ -49,5 +85,8 @@ def perform(
             run.wait(_PATIENCE)
     finally:
         run.cancel()
-    answer: bytes = run.result()
+    try:
+        answer: bytes = run.result()
+    except BaseException as exception:  # noqa: BLE001 (the caller raises it)
+        return Failure.of(exception)
     return answer

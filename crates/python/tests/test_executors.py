@@ -1,9 +1,11 @@
 """An executor changes no bit, whatever happens to its workers."""
 
+import gc
 import multiprocessing
 import os
 import signal
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import cloudpickle
@@ -164,3 +166,66 @@ def test_a_broken_executor_is_reported(nile):
     assert corpuscle.interrupted().warnings == ["the run was stopped after 1 of 3 replicates"]
     with pytest.raises(TypeError, match="`executor`"):
         nile.filter(FLOW, executor=4)
+    with pytest.raises(TypeError, match="`executor`"):
+        nile.filter(FLOW, executor=ThreadPoolExecutor)
+
+
+def test_a_time_limit_holds_for_series_that_wait_their_turn(nile):
+    class Late(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            time.sleep(0.3)
+            return super().submit(*arguments)
+
+    frame = {"site": np.repeat([1, 2], 50), "volume": FLOW}
+    with Late(1) as executor:
+        fit = nile.fit(frame, by="site", time_limit=0.25, executor=executor)
+    assert all("time-limit" in series["warnings"][0] for series in fit.series.values())
+
+
+@pytest.mark.parametrize("base", [Exception, StopIteration])
+def test_an_exception_of_any_class_comes_back_from_a_spawned_process(base):
+    class Mine(base):
+        pass
+
+    def broken(rng, x, t, p):
+        if multiprocessing.parent_process():
+            raise Mine("bad row")
+        return x
+
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    with pool, pytest.raises(Mine, match="in broken"):
+        nile_functions(step=broken).filter(FLOW, replicates=2, particles=100, executor=pool)
+
+
+def test_a_job_leaves_nothing_in_the_cluster_and_a_closed_client_says_so(nile, cluster):
+    gc.disable()
+    try:
+        with Client(cluster) as client:
+            nile.filter(FLOW, replicates=8, executor=client)
+            give_up = time.monotonic() + 30
+            while cluster.scheduler.tasks and time.monotonic() < give_up:
+                time.sleep(0.05)
+            assert not cluster.scheduler.tasks
+    finally:
+        gc.enable()
+    with pytest.raises(corpuscle.RunError, match="client is closed"):
+        nile.filter(FLOW, replicates=8, executor=client)
+
+
+def test_an_empty_cluster_is_remarked_on(nile, monkeypatch):
+    monkeypatch.setattr(corpuscle._executors, "_SILENCE", 0.1)
+    client = Client(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    with client, warnings.catch_warnings(), pytest.raises(Warning, match="no workers"):
+        warnings.simplefilter("error", corpuscle.CorpuscleWarning)
+        nile.filter(FLOW, replicates=3, executor=client)
+
+
+def test_the_bar_counts_tasks(nile, capsys):
+    class Slow(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            super().submit(time.sleep, 0.5)
+            return super().submit(*arguments)
+
+    with Slow(1) as executor:
+        nile.filter(FLOW, replicates=3, particles=100, executor=executor, progress=True)
+    assert "(1 of 2 tasks)" in capsys.readouterr().err

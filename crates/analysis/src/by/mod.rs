@@ -14,7 +14,7 @@ use corpuscle::internal::{parallel_map, thread_count};
 use corpuscle_series::Collection;
 
 use crate::context::{Context, DataSupply};
-use crate::crew::{Crew, Dealer, SomeSeries, Task};
+use crate::crew::{Crew, Deadline, Dealer, SomeSeries, Task};
 use crate::failure::{Failure, Result};
 use crate::input::read_options;
 use crate::monitor::Counter;
@@ -170,8 +170,8 @@ fn by_a_crew(
     memory_limit: u64,
     counter: &Counter<'_>,
 ) -> Result<Vec<(usize, Finished)>> {
-    let time_left = runner.messenger.time_left();
-    let task_of = |indices| Task::Series(SomeSeries { indices, memory_limit, time_left });
+    let deadline = runner.messenger.time_left().map(Deadline::after);
+    let task_of = |indices| Task::Series(SomeSeries { indices, memory_limit, deadline });
     let answers = dealer.deal(batch.clone(), &task_of, &|| runner.messenger.cancelled())?;
     let done = batch.zip(answers).filter_map(|(index, finished)| Some((index, finished?)));
     Ok(done.inspect(|_| counter.step()).collect())
