@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use crate::math::{LN_SQRT_2PI, ln};
 use crate::{Error, Result};
 
-/// The most components in a Gaussian state or observation.
+/// The most components in a covariance matrix. Independent normals, and the ensemble Kalman filter, need none.
 pub const MAX_DIMENSION: usize = 1000;
 
 /// Up to this many components, the loops over a whole matrix are unrolled and cost little.

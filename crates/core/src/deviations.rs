@@ -236,23 +236,27 @@ impl Column<'_> {
 impl Deviations {
     /// From values in the particles' order.
     pub fn new(column: &Column<'_>) -> Self {
-        let [weights, deviations] = RunningSums::of(column);
-        let mut deviations = Self {
-            mean: column.mean(),
-            spread: column.variance,
-            weights,
-            deviations,
-            variance: 0.0,
-            cut_off: cut_off(column),
-        };
+        let mut deviations = Self::of_sorted(column);
         let mut by_stretches = Tally::default();
         let end = |stretch: usize| stretch * column.values.len() / STRETCHES;
         for stretch in 0..STRETCHES {
             by_stretches.add(deviations.between(end(stretch), end(stretch + 1)));
         }
-        deviations.variance =
-            column.variance_singly().max(by_stretches.variance).max(column.variance_by_copies());
+        deviations.variance = deviations.variance.max(by_stretches.variance);
         deviations
+    }
+
+    /// The same for particles whose parents were sorted. Stretches of those differ by design, and not by chance.
+    pub fn of_sorted(column: &Column<'_>) -> Self {
+        let [weights, deviations] = RunningSums::of(column);
+        Self {
+            mean: column.mean(),
+            spread: column.variance,
+            weights,
+            deviations,
+            variance: column.variance_singly().max(column.variance_by_copies()),
+            cut_off: cut_off(column),
+        }
     }
 
     /// The sums over the particles from `first` up to `end`.

@@ -43,6 +43,7 @@ mod row;
 mod scratch;
 #[doc(hidden)]
 pub mod simd;
+mod student;
 mod summary;
 mod threads;
 mod vector;
@@ -86,8 +87,9 @@ pub mod internal {
     pub use crate::covariance::{check_dimension, cholesky};
     pub use crate::deviations::{Deviations, FamilySums};
     pub use crate::model::{BoxedVaried, Varied, advance_block};
-    pub use crate::random::{NormalsAhead, for_each_noise};
+    pub use crate::random::{NormalsAhead, SobolPoints, for_each_noise};
     pub use crate::resampling::{Ancestors, Resampler};
     pub use crate::simd::{dot, fold_pairs, max, min, position, sum};
-    pub use crate::threads::{inside_pool, parallel_map, thread_count};
+    pub use crate::student::Student;
+    pub use crate::threads::{inside_pool, parallel_for_each, parallel_map, thread_count};
 }

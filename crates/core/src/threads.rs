@@ -95,6 +95,18 @@ pub fn parallel_map<T: Send>(
     Ok(results)
 }
 
+/// Runs `work` on each item with its index, in parallel. The error returned is that of the first failing one.
+pub fn parallel_for_each<T: Send>(
+    items: &mut [T],
+    work: &(dyn Fn(usize, &mut T) -> Result<()> + Sync),
+) -> Result<()> {
+    // Each lock is taken once, by the thread that has its index.
+    let locks: Vec<Mutex<&mut T>> = items.iter_mut().map(Mutex::new).collect();
+    for_each_index(locks.len(), &|index| {
+        work(index, &mut locks[index].lock().unwrap_or_else(PoisonError::into_inner))
+    })
+}
+
 /// Each index is a task of its own, since one is usually a whole run of a filter.
 fn for_each_index(count: usize, work: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
     (0..count).into_par_iter().with_max_len(1).map(work).reduce(|| Ok(()), Result::and)

@@ -1,7 +1,7 @@
 //! Filters: the hidden state given the data so far, and the likelihood.
 //!
-//! [`ParticleFilter`] is sequential importance sampling and the bootstrap, guided and auxiliary
-//! filters. [`MixtureKalmanFilter`] runs on the same engine. [`KalmanFilter`] and
+//! [`ParticleFilter`] is sequential importance sampling and the bootstrap, guided, auxiliary and
+//! quasi-random filters. [`MixtureKalmanFilter`] and [`EnsembleKalmanFilter`] run on the same engine. [`KalmanFilter`] and
 //! [`ForwardFilter`] are exact, and [`GaussianFilter`] is the extended and the unscented Kalman
 //! filter. All share the verbs of [`Filter`].
 //!
@@ -28,6 +28,7 @@
 
 mod collapse;
 mod engine;
+mod ensemble;
 mod filter;
 mod forward;
 mod history;
@@ -42,6 +43,7 @@ mod settings;
 pub use collapse::CollapseCheck;
 pub use corpuscle_proposals::*;
 pub use engine::SavedParticles;
+pub use ensemble::{EnsembleKalmanFilter, EnsembleOptions, Localisation, SavedEnsemble, Update};
 pub use filter::{Filter, Progress};
 pub use forward::ForwardFilter;
 pub use history::{DEFAULT_MEMORY_LIMIT, History};

@@ -31,11 +31,11 @@ impl<M: TransitionDensity, P: Proposal<M>> Proposal<M> for Surrogate<M, P> {
         observation: &M::Observation,
         block: Block<'_, M::State>,
     ) -> Result<()> {
-        let Block { states, log_weights, stream, parent_log_weights, memory } = block;
+        let Block { states, log_weights, stream, parent_log_weights, memory, points } = block;
         let Some(first) = states.first() else { return Ok(()) };
         let mut parents = Scratch::new(states.len(), first);
         parents.clone_from_slice(states);
-        let inner = Block { states, log_weights, stream, parent_log_weights, memory };
+        let inner = Block { states, log_weights, stream, parent_log_weights, memory, points };
         self.proposal.propose(&self.model, step, observation, inner)?;
 
         let mut term = Scratch::new(states.len(), &0.0);

@@ -1,7 +1,7 @@
 //! What a proposal is, and the simplest one.
 
-use corpuscle_core::internal::advance_block;
-use corpuscle_core::{BlockModel, Result, Step, Stream};
+use corpuscle_core::internal::SobolPoints;
+use corpuscle_core::{BlockModel, BlockNoise, Result, Scratch, Step, Stream};
 
 /// Particles on their way from one row to the next.
 #[derive(Debug)]
@@ -17,6 +17,9 @@ pub struct Block<'a, X> {
     pub parent_log_weights: &'a [f64],
     /// For a proposal that adapts: numbers that it keeps from step to step.
     pub memory: Option<&'a mut Vec<f64>>,
+    /// In a quasi-random filter, where the normal draws come from.
+    #[doc(hidden)]
+    pub points: Option<SobolPoints>,
 }
 
 impl<'a, X> Block<'a, X> {
@@ -25,7 +28,25 @@ impl<'a, X> Block<'a, X> {
         let count = states.len().min(log_weights.len());
         let states = &mut states[..count];
         let log_weights = &mut log_weights[..count];
-        Self { states, log_weights, stream, parent_log_weights: &[], memory: None }
+        Self { states, log_weights, stream, parent_log_weights: &[], memory: None, points: None }
+    }
+
+    /// Moves the states by the model's own dynamics.
+    #[doc(hidden)]
+    pub fn advance<M: BlockModel<State = X>>(&mut self, model: &M, step: Step<'_, M::Input>) {
+        let Some(first) = self.states.first() else { return };
+        let count = self.states.len();
+        let mut normals = Scratch::new(count * model.normals_per_particle(step, first), &0.0);
+        self.fill_normal(&mut normals);
+        model.draw_block(step, self.states, BlockNoise::new(&normals, count, self.stream));
+    }
+
+    /// Writes every particle's first normal, then every second, and so on.
+    pub(crate) fn fill_normal(&mut self, out: &mut [f64]) {
+        match self.points {
+            Some(points) => points.fill_normal(out, self.states.len(), self.stream),
+            None => self.stream.fill_normal(out),
+        }
     }
 }
 
@@ -68,9 +89,9 @@ impl<M: BlockModel> Proposal<M> for Prior {
         model: &M,
         step: Step<'_, M::Input>,
         observation: &M::Observation,
-        block: Block<'_, M::State>,
+        mut block: Block<'_, M::State>,
     ) -> Result<()> {
-        advance_block(model, step, block.states, block.stream);
+        block.advance(model, step);
         model.weigh_block(step, block.states, observation, block.log_weights);
         Ok(())
     }

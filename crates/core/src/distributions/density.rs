@@ -80,6 +80,11 @@ pub trait Gaussian<T>: Density<T> {
 
     /// `value` minus the mean; for an angle, the short way round.
     fn residual(&self, value: &T) -> T;
+
+    /// Whether the covariance is known to be diagonal, so that no other entry need be asked for.
+    fn is_independent(&self) -> bool {
+        false
+    }
 }
 
 struct Converted<D, F, G> {

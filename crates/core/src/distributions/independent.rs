@@ -86,6 +86,10 @@ impl<D: Gaussian<f64>> Gaussian<Vec<f64>> for Vec<D> {
         diagonal_entry(self, row, column)
     }
 
+    fn is_independent(&self) -> bool {
+        true
+    }
+
     fn residual(&self, values: &Vec<f64>) -> Vec<f64> {
         // It keeps the values' length, so that a wrong one is noticed.
         let residual = |k: usize| self.get(k).map_or(f64::NAN, |part| part.residual(&values[k]));
@@ -105,6 +109,10 @@ impl<D: Gaussian<f64>, const N: usize> Gaussian<[f64; N]> for [D; N] {
 
     fn covariance(&self, row: usize, column: usize) -> f64 {
         diagonal_entry(self, row, column)
+    }
+
+    fn is_independent(&self) -> bool {
+        true
     }
 
     #[inline(always)]

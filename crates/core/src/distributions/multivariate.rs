@@ -182,6 +182,10 @@ impl<X: Vector> Gaussian<X> for MultivariateNormal<'_, X> {
         self.covariance.matrix().get((row, column)).copied().unwrap_or(f64::NAN)
     }
 
+    fn is_independent(&self) -> bool {
+        self.covariance.independent(self.covariance.dimension()).is_some()
+    }
+
     #[inline(always)]
     fn residual(&self, value: &X) -> X {
         let mut residual = value.clone();

@@ -19,5 +19,6 @@ pub(crate) use elementary::{
 };
 #[doc(hidden)]
 pub use normal::ln_normal_mass;
+pub(crate) use normal::normal_quantiles;
 pub use normal::{ln_normal_cdf, normal_cdf};
 pub use powers::pow;

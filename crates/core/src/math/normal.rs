@@ -1,6 +1,8 @@
 //! The standard normal distribution function.
 
 use super::elementary::{exp, exp_flushed, ln, ln_1p, polynomial};
+use crate::Scratch;
+use crate::simd::map_twice;
 
 /// Φ(−x) exp(x²/2) for x ≥ 0, which is smooth and never underflows.
 #[inline(always)]
@@ -67,4 +69,52 @@ pub fn ln_normal_cdf(x: f64) -> f64 {
     let scaled = scaled_tail(x.abs());
     let exponent = -0.5 * x * x;
     if x > 0.0 { ln_1p(-scaled * exp(exponent)) } else { ln(scaled) + exponent }
+}
+
+/// Replaces each level with Φ⁻¹ of it, to nine digits if it is at least 2⁻³³ from 0 and from 1.
+#[inline(always)]
+pub(crate) fn normal_quantiles(levels: &mut [f64]) {
+    // Chebyshev fit of it over 2 level − 1, in √(2 − ln(4 level (1 − level))) − 3.
+    const C: [f64; 22] = [
+        3.5069273708936466,
+        1.588757913209833,
+        -0.032419392412690096,
+        -0.015902228070545216,
+        0.027514647231493324,
+        -0.019214356217717634,
+        0.0056274827487213875,
+        0.0025152774922762755,
+        -0.0035057919478443454,
+        0.0013694472572983315,
+        0.0003380929014998338,
+        -0.0006844668089041683,
+        0.000254512831727279,
+        0.00011973825562335995,
+        -0.0001251277726372681,
+        3.381019486798525e-06,
+        2.7891023206967622e-05,
+        -5.502538528966853e-06,
+        -3.3071550546681913e-06,
+        9.74240729649054e-07,
+        1.6791103419070284e-07,
+        -6.039857525461547e-08,
+    ];
+    // Short loops of two chains each overlap in the processor, where one long one would wait.
+    let mut depths = Scratch::new(levels.len(), &0.0);
+    let mut ratios = Scratch::new(levels.len(), &0.0);
+    map_twice(
+        &mut depths,
+        levels,
+        #[inline(always)]
+        |level| (2.0 - ln(4.0 * level * (1.0 - level))).sqrt() - 3.0,
+    );
+    map_twice(
+        &mut ratios,
+        &depths,
+        #[inline(always)]
+        |&depth| polynomial(C, depth),
+    );
+    for (level, ratio) in levels.iter_mut().zip(&*ratios) {
+        *level = (2.0 * *level - 1.0) * ratio;
+    }
 }

@@ -5,7 +5,9 @@ mod chacha;
 mod chacha_avx2;
 mod marks;
 mod noise;
+mod sobol;
 mod stream;
 
 pub use noise::{BlockNoise, Noise, for_each_noise};
+pub use sobol::SobolPoints;
 pub use stream::{NormalsAhead, Purpose, Stream};

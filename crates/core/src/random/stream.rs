@@ -34,6 +34,10 @@ pub enum Purpose {
     Chain = 8,
     /// Left to users: no algorithm here draws from it.
     User = 9,
+    /// Scrambling quasi-random points.
+    Scramble = 10,
+    /// An ensemble's perturbations and rotations.
+    Ensemble = 11,
 }
 
 /// A ChaCha8 generator keyed by (seed, purpose, step, block).

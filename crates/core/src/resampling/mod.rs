@@ -1,5 +1,6 @@
 //! Choosing ancestors in proportion to their weights, in O(N).
 
+mod pivotal;
 mod sweep;
 mod trigger;
 
@@ -8,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::blocks::{BLOCK, check_particles, for_each_block, try_resize};
 use crate::cumulative::{Cumulative, accumulate};
 use crate::math::{ROUNDER, ln};
-use crate::{Purpose, Result, Stream, Weights, vectorise};
+use crate::{Purpose, Result, Scratch, Stream, Weights, vectorise};
 use sweep::Window;
 pub use trigger::Trigger;
 
@@ -26,24 +27,31 @@ pub enum Resampling {
     /// N evenly spaced points with one random offset: the fastest, and usually the least noisy.
     #[default]
     Systematic,
+    /// ⌊N W⌋ or one more, like `Systematic`. Unlike it, this is known to converge in whatever order the particles lie.
+    Ssp,
 }
 
 impl Resampling {
     /// Every scheme.
     pub const ALL: &[Self] =
-        &[Self::Multinomial, Self::Residual, Self::Stratified, Self::Systematic];
+        &[Self::Multinomial, Self::Residual, Self::Stratified, Self::Systematic, Self::Ssp];
 
     /// The indices of `count` ancestors.
     pub fn ancestors(self, weights: &Weights, count: usize, seed: u64) -> Result<Vec<u32>> {
         let mut resampler = Resampler::default();
         let draw = resampler.draw(self, weights, count, seed, 0)?;
-        if self == Self::Residual {
+        if self.chooses_all_at_once() {
             return Ok(resampler.ancestors);
         }
         let mut ancestors = Vec::new();
         try_resize(&mut ancestors, count, &0)?;
         draw.fill_all(&mut ancestors)?;
         Ok(ancestors)
+    }
+
+    /// The others give each block points to look up in the running sum of the weights.
+    fn chooses_all_at_once(self) -> bool {
+        matches!(self, Self::Residual | Self::Ssp)
     }
 }
 
@@ -54,7 +62,7 @@ pub struct Resampler {
     edges: Vec<f64>,
     /// The weights in another order, or for residual resampling what is left of them.
     own: Cumulative,
-    /// Residual: the ancestors.
+    /// Residual and SSP: the ancestors.
     ancestors: Vec<u32>,
 }
 
@@ -101,7 +109,7 @@ impl Resampler {
         step: usize,
     ) -> Result<Ancestors<'a>> {
         check_particles(count)?;
-        if !order.is_empty() && scheme != Resampling::Residual {
+        if !order.is_empty() && !scheme.chooses_all_at_once() {
             self.own.rearrange(&weights.cumulative, order)?;
         }
         let shared = || Stream::new(seed, Purpose::Resample, step, 0);
@@ -116,6 +124,11 @@ impl Resampler {
                 let points = independent(&mut self.edges, count, &mut shared());
                 Ancestors { weights, count, points, order: &[], seed, step }
                     .fill_all(&mut self.ancestors[copies..])?;
+                Points::Chosen(&self.ancestors)
+            }
+            Resampling::Ssp => {
+                try_resize(&mut self.ancestors, count, &0)?;
+                pivotal::draw(&shares_in_order(weights, order), &mut shared(), &mut self.ancestors);
                 Points::Chosen(&self.ancestors)
             }
         };
@@ -134,17 +147,15 @@ impl Resampler {
         const DOWNWARDS: f64 = 1e-9 - 0.5;
         try_resize(&mut self.ancestors, count, &0)?;
         self.own.resize(weights.count())?;
-        let unordered = if order.is_empty() { None } else { Some(weights.shares()) };
+        let ordered = if order.is_empty() { None } else { Some(shares_in_order(weights, order)) };
         let mut copies = 0;
         // Where each particle's copies start, and then where the last one's end.
         let mut starts = [0u32; BLOCK + 1];
         for (block, fractions) in self.own.running.chunks_mut(BLOCK).enumerate() {
             let starts = &mut starts[..=fractions.len()];
-            match &unordered {
+            match &ordered {
                 Some(shares) => {
-                    for (out, &particle) in fractions.iter_mut().zip(&order[block * BLOCK..]) {
-                        *out = shares[particle as usize];
-                    }
+                    fractions.copy_from_slice(&shares[block * BLOCK..][..fractions.len()])
                 }
                 None => weights.normalise_into(block * BLOCK, fractions),
             }
@@ -171,6 +182,18 @@ impl Resampler {
         self.own.join();
         Ok(copies as usize)
     }
+}
+
+fn shares_in_order(weights: &Weights, order: &[u32]) -> Scratch<f64> {
+    let shares = weights.shares();
+    if order.is_empty() {
+        return shares;
+    }
+    let mut ordered = Scratch::for_all(order.len(), &0.0);
+    for (out, &particle) in ordered.iter_mut().zip(order) {
+        *out = shares[particle as usize];
+    }
+    ordered
 }
 
 /// Sorted uniforms are running sums of exponentials over their total, so a block's last one is a

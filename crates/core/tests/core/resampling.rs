@@ -48,9 +48,22 @@ fn multinomial_counts_are_binomial_across_blocks() {
     fits(&families, &below.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>());
 }
 
+/// Systematic resampling would keep all of the heavy ones or all of the light ones, together.
+#[test]
+fn ssp_does_not_move_alternating_weights_together() {
+    let weights = Weights::new(&[1.0, 3.0].repeat(500)).unwrap();
+    for seed in 0..20 {
+        let light: u64 = counts(Resampling::Ssp, &weights, 1000, seed).iter().step_by(2).sum();
+        // Each pair tosses one coin.
+        close(light as f64, 250.0, 4.0 * 125f64.sqrt());
+    }
+}
+
 #[test]
 fn equal_weights_give_one_copy_each() {
-    for scheme in [Resampling::Residual, Resampling::Stratified, Resampling::Systematic] {
+    for scheme in
+        [Resampling::Residual, Resampling::Stratified, Resampling::Systematic, Resampling::Ssp]
+    {
         for count in [49, 513, 5000] {
             assert_eq!(counts(scheme, &Weights::equal(count).unwrap(), count, 1), vec![1; count]);
         }
@@ -127,7 +140,7 @@ proptest! {
                 let excess = found as f64 - share * count as f64;
                 prop_assert!(share > 0.0 || found == 0);
                 prop_assert!(match scheme {
-                    Resampling::Systematic => excess.abs() < 1.0 + 1e-6,
+                    Resampling::Systematic | Resampling::Ssp => excess.abs() < 1.0 + 1e-6,
                     Resampling::Stratified => excess.abs() < 2.0,
                     Resampling::Residual => excess > -1.0,
                     _ => true,

@@ -12,15 +12,15 @@ mod sorting;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use corpuscle_core::internal::{Angles, Pace, for_each_block, try_resize};
+use corpuscle_core::internal::{Angles, Pace, SobolPoints, for_each_block, try_resize};
 use corpuscle_core::math::ln;
 use corpuscle_core::{BLOCK, Particles, Purpose, Result, Scratch, Stream, Weights};
 use corpuscle_proposals::Block;
 
 use offspring::Offspring;
 pub use parts::Parts;
-pub(crate) use parts::SortKeys;
 use parts::{Inspect, Rejuvenate};
+pub(crate) use parts::{Pinned, SortKeys};
 pub use saved::SavedParticles;
 use selection::{Candidates, Selection, Selector, add, excuse};
 
@@ -111,8 +111,9 @@ impl<X: Clone + Send + Sync> Engine<X> {
         if !parts.measures_error {
             run.lineage = None;
         } else {
-            let lineage =
-                run.lineage.get_or_insert_with(|| Lineage::new(count, run.progress.steps));
+            let is_sorted = parts.sort_keys.is_some();
+            let begin = || Lineage::new(count, run.progress.steps, is_sorted);
+            let lineage = run.lineage.get_or_insert_with(begin);
             if let Selection::Resampled(resample) = &selection {
                 resample.pass_on(lineage, run.progress.steps, &self.ancestors);
             }
@@ -154,6 +155,7 @@ struct Inheritance<'a, X> {
     selection: &'a Selection<'a>,
     rejuvenate: Option<&'a Rejuvenate<'a, X>>,
     inspect: Option<&'a Inspect<'a, X>>,
+    pinned: Option<&'a Pinned<'a, X>>,
     drew_angles: AtomicBool,
     discarded_any: AtomicBool,
 }
@@ -161,7 +163,7 @@ struct Inheritance<'a, X> {
 impl<'a, X: Clone> Inheritance<'a, X> {
     fn new(
         progress: &'a Progress<Particles<X>>,
-        parts: &Parts<'a, X>,
+        parts: &'a Parts<'a, X>,
         selection: &'a Selection<'a>,
     ) -> Self {
         let parents = progress.belief.as_ref();
@@ -170,6 +172,7 @@ impl<'a, X: Clone> Inheritance<'a, X> {
             selection,
             rejuvenate: if selection.resampled() { parts.rejuvenate } else { None },
             inspect: parts.inspect,
+            pinned: parts.pinned.as_ref(),
             drew_angles: false.into(),
             discarded_any: false.into(),
         }
@@ -198,6 +201,12 @@ impl<'a, X: Clone> Inheritance<'a, X> {
         let Block { states, log_weights, stream, .. } = moved;
         let marks = stream.take_marks();
         marks.spoil(log_weights);
+        if let Some(pinned) = self.pinned
+            && (first..first + states.len()).contains(&pinned.particle)
+        {
+            states[pinned.particle - first].clone_from(pinned.state);
+            log_weights[pinned.particle - first] = pinned.log_weight;
+        }
         if marks.any_angle() {
             self.drew_angles.store(true, Ordering::Relaxed);
         }
@@ -227,13 +236,16 @@ fn move_by_blocks<X: Clone + Send + Sync>(
     weights: &mut Weights,
 ) -> Result<()> {
     let mutate = parts.mutate;
+    let is_quasi_random = parts.is_quasi_random;
     let count = run.settings.particles;
     weights.refill_at(Some(pace), count, offspring, &|block, log_weights, mut offspring| {
         let unequal = if inheritance.selection.starts_equal() { 0 } else { log_weights.len() };
         let mut inherited = Scratch::new(unequal, &0.0);
         inheritance.hand_down(block, &mut offspring, &mut inherited)?;
         let mut stream = Stream::new(run.settings.seed, Purpose::Move, run.progress.steps, block);
-        mutate(Block::new(offspring.states, log_weights, &mut stream))?;
+        let mut parents = Block::new(offspring.states, log_weights, &mut stream);
+        parents.points = is_quasi_random.then(|| points_of(run, block));
+        mutate(parents)?;
         let moved = Block::new(offspring.states, log_weights, &mut stream);
         inheritance.conclude(block * BLOCK, moved, &inherited);
         Ok(())
@@ -263,6 +275,7 @@ fn move_all_at_once<X: Clone + Send + Sync>(
     let mut all = Block::new(states, &mut log_weights, &mut stream);
     all.parent_log_weights = &inherited;
     all.memory = Some(memory);
+    all.points = parts.is_quasi_random.then(|| points_of(run, 0));
     (parts.mutate)(all)?;
     inheritance.conclude(0, Block::new(states, &mut log_weights, &mut stream), &inherited);
     let log_weights = &log_weights[..];
@@ -270,6 +283,10 @@ fn move_all_at_once<X: Clone + Send + Sync>(
         out.copy_from_slice(&log_weights[block * BLOCK..][..out.len()]);
         Ok(())
     })
+}
+
+fn points_of<X>(run: &SavedParticles<X>, block: usize) -> SobolPoints {
+    SobolPoints { seed: run.settings.seed, step: run.progress.steps, block }
 }
 
 /// The parents' angles, and any that this step has drawn.

@@ -19,6 +19,13 @@ type Review<'a, X> = dyn Fn(&[X], &mut Weights) -> Result<()> + Sync + 'a;
 /// Writes the key that each state is sorted by.
 pub(crate) type SortKeys<X> = dyn Fn(&[X], &mut [f64]) + Send + Sync;
 
+/// A state that takes one particle's place, whatever that one drew.
+pub(crate) struct Pinned<'a, X> {
+    pub particle: usize,
+    pub state: &'a X,
+    pub log_weight: f64,
+}
+
 /// What makes the loop one method and not another, for one step.
 #[allow(missing_debug_implementations, reason = "closures only")]
 pub struct Parts<'a, X> {
@@ -33,6 +40,9 @@ pub struct Parts<'a, X> {
     pub(crate) exact_look_ahead: bool,
     pub(crate) measures_error: bool,
     pub(crate) sort_keys: Option<&'a SortKeys<X>>,
+    /// Whether the blocks get quasi-random points to draw their normals from.
+    pub(crate) is_quasi_random: bool,
+    pub(crate) pinned: Option<Pinned<'a, X>>,
     pub(crate) rejuvenate: Option<&'a Rejuvenate<'a, X>>,
     /// For finding out which quantities are angles.
     pub(crate) advance: Option<&'a Advance<'a, X>>,
@@ -54,6 +64,8 @@ impl<'a, X> Parts<'a, X> {
             exact_look_ahead: false,
             measures_error: true,
             sort_keys: None,
+            is_quasi_random: false,
+            pinned: None,
             rejuvenate: None,
             advance: None,
             inspect: None,

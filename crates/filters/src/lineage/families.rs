@@ -1,6 +1,6 @@
 //! The particles, divided by which group of some earlier generation they descend from.
 
-use corpuscle_core::{BLOCK, Weights};
+use corpuscle_core::{BLOCK, Purpose, Stream, Weights};
 use serde::{Deserialize, Serialize};
 
 use super::kinship::{Division, GROUPS};
@@ -38,15 +38,15 @@ pub(super) struct Families {
 }
 
 impl Families {
-    pub fn new(particles: usize) -> Self {
+    pub fn new(particles: usize, is_sorted: bool) -> Self {
         let families = Vec::with_capacity(GROUPS);
         let mut new = Self { families, labels: Vec::new(), lost: 0.0, first_concentration: 0.0 };
-        new.restart(particles);
+        new.restart(particles, is_sorted);
         new
     }
 
     /// Divides equally weighted particles into new groups.
-    pub fn restart(&mut self, particles: usize) {
+    pub fn restart(&mut self, particles: usize, is_sorted: bool) {
         let groups = GROUPS.min(particles);
         self.families.clear();
         self.labels.clear();
@@ -58,7 +58,28 @@ impl Families {
             self.families.push(Family { end: end as u32, share, gain: 0.0 });
             first = end;
         }
+        if is_sorted {
+            self.interleave(particles);
+        }
         self.first_concentration = self.concentration();
+    }
+
+    /// Sorted neighbours fare alike because their states are alike, which is no error. So each family takes one
+    /// particle from every stretch, at a place that keeps in step with no quasi-random points.
+    fn interleave(&mut self, particles: usize) {
+        let groups = self.families.len();
+        let mut places = Stream::new(0, Purpose::Resample, 0, usize::MAX);
+        let mut sizes = [0u32; GROUPS];
+        for first in (0..particles).step_by(groups) {
+            let start = places.seed() as u32 as usize % groups;
+            for label in (start..groups).chain(0..start).take(particles - first) {
+                self.labels.push(label as u8);
+                sizes[label] += 1;
+            }
+        }
+        for (family, size) in self.families.iter_mut().zip(sizes) {
+            family.share = f64::from(size) / particles as f64;
+        }
     }
 
     /// Σ share²: the reciprocal of the families' effective number.

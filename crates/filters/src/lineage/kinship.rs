@@ -22,11 +22,19 @@ pub struct Kinship {
     pub(super) divisions: Vec<Division>,
     /// The variance that no family shows, as a share of a quantity's own.
     pub(super) doubt: f64,
+    /// Whether the parents were sorted, so that neighbours are no kind of family.
+    pub(super) is_sorted: bool,
 }
 
 impl Kinship {
     /// About how many bytes one takes, unless its particles are labelled.
     pub const BYTES: f64 = 800.0;
+
+    /// Adds variance that no family shows, as a share of a quantity's own.
+    #[must_use]
+    pub fn widened(self, share: f64) -> Self {
+        Self { doubt: self.doubt + share, ..self }
+    }
 
     /// The values of `f` about their mean, for particles in the order of this generation.
     pub fn deviations_of<X>(
@@ -40,7 +48,8 @@ impl Kinship {
 
     /// The same for values that are at hand.
     pub fn deviations(&self, column: &Column<'_>) -> Deviations {
-        let mut deviations = Deviations::new(column);
+        let mut deviations =
+            if self.is_sorted { Deviations::of_sorted(column) } else { Deviations::new(column) };
         self.measure(&mut deviations);
         deviations.widen(self.doubt);
         deviations

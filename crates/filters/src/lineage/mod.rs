@@ -36,17 +36,22 @@ pub(crate) struct Lineage {
     /// The first row that it saw, which is not 0 after a checkpoint of format 1.
     first_row: usize,
     takeover: Takeover,
+    /// Whether the parents are sorted before each resampling.
+    #[serde(default)]
+    is_sorted: bool,
 }
 
 impl Lineage {
-    pub(crate) fn new(particles: usize, first_row: usize) -> Self {
+    pub(crate) fn new(particles: usize, first_row: usize, is_sorted: bool) -> Self {
+        let families = Families::new(particles, is_sorted);
         Self {
-            recent: Families::new(particles),
-            earlier: Families::new(particles),
-            oldest: Families::new(particles),
+            recent: families.clone(),
+            earlier: families.clone(),
+            oldest: families,
             settled: 0.0,
             first_row,
             takeover: Takeover::default(),
+            is_sorted,
         }
     }
 
@@ -65,7 +70,7 @@ impl Lineage {
             std::mem::swap(&mut self.oldest, &mut self.earlier);
         }
         std::mem::swap(&mut self.earlier, &mut self.recent);
-        self.recent.restart(descent.ancestors.len());
+        self.recent.restart(descent.ancestors.len(), self.is_sorted);
     }
 
     /// The standard error of the log-likelihood of `rows` rows, the last with these weights.
@@ -83,7 +88,11 @@ impl Lineage {
 
     pub(crate) fn kinship(&self) -> Kinship {
         let divisions = [&self.recent, &self.earlier, &self.oldest].map(Families::division);
-        Kinship { divisions: divisions.into(), doubt: self.takeover.doubt }
+        Kinship {
+            divisions: divisions.into(),
+            doubt: self.takeover.doubt,
+            is_sorted: self.is_sorted,
+        }
     }
 
     pub(crate) fn fits(&self, particles: usize) -> bool {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use corpuscle_core::{BlockModel, Noise, Resampling, Step, Stream, Trigger, Vector, vectorise};
 use corpuscle_proposals::{LookAhead, Prior, Proposal};
 
+use super::hilbert;
 use super::rejuvenation::{MoveContext, Rejuvenation};
 use crate::Settings;
 use crate::engine::SortKeys;
@@ -19,12 +20,14 @@ use crate::engine::SortKeys;
 /// | guided | `proposal(..)` |
 /// | auxiliary | `look_ahead(..)`, with any proposal |
 /// | fully adapted | `proposal(Optimal).look_ahead(Optimal).trigger(Trigger::Always)` |
+/// | sequential quasi-Monte Carlo | `quasi_random()` |
 #[must_use]
 pub struct FilterBuilder<M: BlockModel> {
     pub(super) settings: Settings,
     pub(super) proposal: Arc<dyn Proposal<M>>,
     pub(super) look_ahead: Option<Arc<dyn LookAhead<M>>>,
     pub(super) sort_keys: Option<Arc<SortKeys<M::State>>>,
+    pub(super) is_quasi_random: bool,
     pub(super) rejuvenation: Option<Rejuvenation<M>>,
     pub(super) measures_error: bool,
 }
@@ -37,6 +40,7 @@ impl<M: BlockModel> FilterBuilder<M> {
             proposal: Arc::new(Prior),
             look_ahead: None,
             sort_keys: None,
+            is_quasi_random: false,
             rejuvenation: None,
             measures_error: true,
         }
@@ -110,6 +114,21 @@ impl<M: BlockModel> FilterBuilder<M> {
         self
     }
 
+    /// Sequential quasi-Monte Carlo (Gerber and Chopin, *Sequential quasi Monte Carlo*). It resamples at every
+    /// row, in the order of a Hilbert curve, and takes the normal draws from scrambled Sobol points.
+    ///
+    /// The likelihood stays unbiased. The gain is large for one state, and fades by about four. Draws that are not
+    /// normal stay random, and so do those of a proposal that adapts, is defended or is your own. The errors that
+    /// one run gives are those of random draws, and so too large: [`replicate`](Self::replicate) measures them.
+    pub fn quasi_random(mut self) -> Self
+    where
+        M::State: Vector,
+    {
+        self.sort_keys = Some(Arc::new(hilbert::write_keys));
+        self.is_quasi_random = true;
+        self.trigger(Trigger::Always)
+    }
+
     /// After each resampling, spreads the copies with a normal kernel, shrunk so as to keep the
     /// particles' mean and covariance. `bandwidth` is from 0 to 1; 0.1 to 0.3 is usual.
     ///
@@ -145,7 +164,7 @@ impl<M: BlockModel> FilterBuilder<M> {
         label(
             self.proposal.label(),
             self.look_ahead.as_ref().map(|look_ahead| look_ahead.label()),
-            self.sort_keys.is_some(),
+            [self.sort_keys.is_some(), self.is_quasi_random],
             self.rejuvenation.as_ref().map(Rejuvenation::label),
         )
     }
@@ -154,7 +173,7 @@ impl<M: BlockModel> FilterBuilder<M> {
 fn label(
     proposal: String,
     look_ahead: Option<String>,
-    sorted: bool,
+    [sorted, quasi_random]: [bool; 2],
     moves: Option<String>,
 ) -> String {
     let mut label = proposal + " proposal";
@@ -163,6 +182,9 @@ fn label(
     }
     if sorted {
         label += ", sorted";
+    }
+    if quasi_random {
+        label += ", quasi-random";
     }
     if let Some(moves) = moves {
         label += &format!(", {moves}");
@@ -177,6 +199,7 @@ impl<M: BlockModel> Clone for FilterBuilder<M> {
             proposal: self.proposal.clone(),
             look_ahead: self.look_ahead.clone(),
             sort_keys: self.sort_keys.clone(),
+            is_quasi_random: self.is_quasi_random,
             rejuvenation: self.rejuvenation.clone(),
             measures_error: self.measures_error,
         }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::builder::FilterBuilder;
 use super::rejuvenation::LastRow;
-use crate::engine::{Engine, Parts, SavedParticles};
+use crate::engine::{Engine, Parts, Pinned, SavedParticles};
 use crate::lineage::Kinship;
 use crate::masses::{prefer_masses, shows_a_mass};
 use crate::{Filter, Generation, History, Observer, Progress, Settings};
@@ -109,6 +109,33 @@ impl<M: BlockModel> ParticleFilter<M> {
     pub fn reseed(&mut self, seed: u64) {
         self.parts.settings.seed = seed;
         self.saved.run.settings.seed = seed;
+    }
+
+    /// A bootstrap step in which one particle may be given its state. Returns each particle's parent.
+    #[doc(hidden)]
+    pub fn update_pinned(
+        &mut self,
+        observation: Option<&M::Observation>,
+        input: &M::Input,
+        pin: Option<(usize, &M::State)>,
+    ) -> Result<&[u32]> {
+        let pinned = pin.map(|(particle, state)| {
+            let mut log_weight = [0.0];
+            if let Some(observation) = observation {
+                let step = Step::new(self.steps(), input);
+                self.model.weigh_block(
+                    step,
+                    std::slice::from_ref(state),
+                    observation,
+                    &mut log_weight,
+                );
+            }
+            Pinned { particle, state, log_weight: log_weight[0] }
+        });
+        match self.advance(observation, input, pinned, &mut Vec::new()) {
+            Ok(_) => Ok(self.engine.ancestors()),
+            Err(error) => Err(self.explain(error, observation, input)),
+        }
     }
 
     /// Takes over another filter's particles, and carries on with its own model, parts and seed.
@@ -236,6 +263,7 @@ impl<M: BlockModel> ParticleFilter<M> {
         &mut self,
         observation: Option<&M::Observation>,
         input: &M::Input,
+        pinned: Option<Pinned<'_, M::State>>,
         kept_parents: &mut Vec<M::State>,
     ) -> Result<f64> {
         let model = &self.model;
@@ -245,9 +273,9 @@ impl<M: BlockModel> ParticleFilter<M> {
         let step = Step::new(index, input);
 
         let blank = || model.blank(step);
-        let mutate = |block: Block<'_, M::State>| {
+        let mutate = |mut block: Block<'_, M::State>| {
             let Some(observation) = observation else {
-                advance_block(model, step, block.states, block.stream);
+                block.advance(model, step);
                 block.log_weights.fill(0.0);
                 return Ok(());
             };
@@ -279,6 +307,8 @@ impl<M: BlockModel> ParticleFilter<M> {
             model.moves_all_at_once() || (observation.is_some() && chosen.proposal.adapts());
         parts.measures_error = chosen.measures_error;
         parts.sort_keys = chosen.sort_keys.as_deref();
+        parts.is_quasi_random = chosen.is_quasi_random;
+        parts.pinned = pinned;
 
         let look_ahead;
         if let Some(guess) = &chosen.look_ahead
@@ -319,7 +349,7 @@ impl<M: BlockModel> Filter for ParticleFilter<M> {
 
     fn update(&mut self, observation: Option<&M::Observation>, input: &M::Input) -> Result<f64> {
         let mut parents = Vec::new();
-        let increment = match self.advance(observation, input, &mut parents) {
+        let increment = match self.advance(observation, input, None, &mut parents) {
             Ok(increment) => increment,
             Err(error) => return Err(self.explain(error, observation, input)),
         };

@@ -3,6 +3,7 @@
 mod builder;
 mod filter;
 mod forecast;
+mod hilbert;
 mod jitter;
 mod rejuvenation;
 mod replicates;

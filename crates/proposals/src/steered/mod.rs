@@ -87,14 +87,18 @@ fn propose<M: BlockModel>(
     model: &M,
     step: Step<'_, M::Input>,
     observation: &M::Observation,
-    block: Block<'_, M::State>,
+    mut block: Block<'_, M::State>,
 ) {
-    let Block { states, log_weights, stream, .. } = block;
-    let Some(trials) = Trials::new(model, step, observation, states) else { return };
-    let mut normals = Lanes::unset(trials.normals, states.len());
-    stream.fill_normal(normals.all_mut());
+    let Some(trials) = Trials::new(model, step, observation, block.states) else { return };
+    let mut normals = Lanes::unset(trials.normals, block.states.len());
     let steering = method(&trials);
     let period = if is_exact { None } else { defence_needed(method, &trials) };
+    if period.is_some() {
+        // A defence takes particles at even intervals, whose quasi-random points would all lie to one side.
+        block.points = None;
+    }
+    block.fill_normal(normals.all_mut());
+    let Block { states, log_weights, stream, .. } = block;
     let (normals, log_ratio) = match period {
         Some(period) => steering.steer_defended(&normals, Defence::new(period, stream)),
         None => steering.steer(Some(&normals)),
