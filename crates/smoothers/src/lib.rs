@@ -5,6 +5,8 @@
 //! | [`rts`], [`forward_backward`], [`sample_states`], [`viterbi`] | afterwards | exact | a linear or finite model |
 //! | [`backward_simulation`] | afterwards | O(N) by MCMC, O(N²) exactly | a transition density |
 //! | [`backward_reweighting`] | afterwards | O(N²) | a transition density |
+//! | [`two_filter()`] | afterwards | O(N) | a transition density in every direction of a vector |
+//! | [`ConditionalSmc`] | within a Markov chain | O(N) | a transition density |
 //! | [`AncestryTree`] | online | O(N) | nothing |
 //! | [`FixedLag`] | online, after a lag | O(N) | nothing |
 //! | [`Sums`] | online | O(N) or O(N²) | depends on the method |
@@ -32,6 +34,7 @@
 
 mod ancestry;
 mod backward;
+mod conditional;
 mod estimates;
 mod finite;
 mod fixed_lag;
@@ -40,10 +43,12 @@ mod linear;
 mod paths;
 mod reweighting;
 mod sums;
+mod two_filter;
 mod unknown;
 
 pub use ancestry::AncestryTree;
 pub use backward::{Backward, backward_simulation, backward_simulation_with};
+pub use conditional::ConditionalSmc;
 pub use corpuscle_filters::*;
 pub use estimates::{LaterErrors, smoothed_estimates};
 pub use finite::{forward_backward, sample_states, viterbi};
@@ -52,4 +57,5 @@ pub use linear::rts;
 pub use paths::Paths;
 pub use reweighting::{backward_reweighting, backward_reweighting_with};
 pub use sums::Sums;
+pub use two_filter::{Marginal, two_filter, two_filter_with};
 pub use unknown::{Gibbs, LagMethod, LaggedBuilder, LaggedSmoother};
