@@ -8,6 +8,8 @@
 //! | see whether the fitted model suits the data | [`Check`] |
 //! | maximise it on an endless stream | [`RecursiveFit`] |
 //! | sample the posterior | [`Pmmh`] |
+//! | sample it with the hidden path | [`ParticleGibbs`] |
+//! | follow it row by row, and find the evidence | [`Smc2`] |
 //! | tune a proposal or the resampling | [`Tuner`] |
 //! | minimise any noisy function | [`Search`] |
 //!
@@ -50,7 +52,7 @@ mod likelihood;
 mod lookout;
 mod objective;
 mod online;
-mod pmmh;
+mod posterior;
 mod search;
 mod shape;
 mod words;
@@ -70,6 +72,9 @@ pub use journal::Journal;
 pub use likelihood::Likelihood;
 pub use lookout::Lookout;
 pub use online::{Cost, RecursiveFit, RecursiveOptions, SavedRecursiveFit, Tuner};
-pub use pmmh::{DensityPoint, Diagnostics, Pmmh, Posterior, sample_bytes};
+pub use posterior::{
+    DensityPoint, Diagnostics, JointPosterior, ParticleGibbs, Pmmh, Posterior, PosteriorSoFar,
+    SequentialPosterior, Smc2, sample_bytes,
+};
 pub use search::{Gain, Gradient, Outcome, Probe, Search, SearchOptions, StopReason};
 pub use words::five_digits;

@@ -14,7 +14,13 @@ use corpuscle_filters::{
 use crate::crew::Role;
 use crate::journal::{Journal, Recorder};
 use crate::lookout::{Lookout, Stop};
-use crate::objective::{Effort, Objective, Options};
+use crate::objective::{Cost, Effort, Objective, Options};
+
+/// About what a step costs against the bootstrap filter's: with Laplace's proposal; with quasi-random draws; and with
+/// those, if the bootstrap filter resamples at every row too.
+const LAPLACE_COST: f64 = 2.5;
+const QUASI_COST: f64 = 2.5;
+const QUASI_COST_BESIDE_RESAMPLING: f64 = 1.3;
 
 pub(crate) type Data<M> = [(Option<<M as BlockModel>::Observation>, <M as BlockModel>::Input)];
 type Evaluate<M> = dyn Fn(M, &Data<M>, usize, u64, &mut Lookout<'_>) -> Result<f64> + Send + Sync;
@@ -39,6 +45,8 @@ fn components<M: LinearModel>(observation: &M::Observation) -> &[f64] {
 pub struct Likelihood<M: BlockModel> {
     /// Alternatives, the cheapest first, of which a pilot run picks one.
     filters: Vec<Arc<Evaluate<M>>>,
+    /// For each after the first.
+    costs: Vec<Cost>,
     /// A quicker way to the same bits, for several models at once.
     together: Option<Arc<Together<M>>>,
     particles: Option<usize>,
@@ -65,6 +73,7 @@ impl<M: BlockModel + 'static> Likelihood<M> {
         let filters: Vec<Arc<Evaluate<M>>> = vec![Arc::new(filter)];
         Self {
             filters,
+            costs: Vec::new(),
             together: None,
             particles: None,
             exact,
@@ -117,9 +126,24 @@ impl<M: BlockModel + 'static> Likelihood<M> {
     /// This filter with its own proposal or with Laplace's, whichever a pilot run finds to give
     /// less variance for the work.
     pub fn best_of(builder: FilterBuilder<M>) -> Self {
-        let mut both = Self::filter(builder.clone()).automatic_particles();
-        both.filters.append(&mut Self::filter(builder.proposal(Laplace)).filters);
-        both
+        let plain = Self::filter(builder.clone()).automatic_particles();
+        plain.or(builder.proposal(Laplace), Cost { factor: LAPLACE_COST, must_save_time: false })
+    }
+
+    /// Adds this filter with [quasi-random](FilterBuilder::quasi_random) draws to those that a pilot run chooses among.
+    pub fn or_quasi_random(self, builder: FilterBuilder<M>) -> Self
+    where
+        M::State: Vector,
+    {
+        let always = matches!(builder.settings().trigger, Trigger::Always | Trigger::Ess(1.0));
+        let factor = if always { QUASI_COST_BESIDE_RESAMPLING } else { QUASI_COST };
+        self.or(builder.quasi_random(), Cost { factor, must_save_time: true })
+    }
+
+    fn or(mut self, builder: FilterBuilder<M>, cost: Cost) -> Self {
+        self.filters.append(&mut Self::filter(builder).filters);
+        self.costs.push(cost);
+        self
     }
 
     /// Makes a filter's likelihood as smooth in the parameters as it can be: it resamples at every
@@ -246,7 +270,7 @@ impl<M: BlockModel> Likelihood<M> {
         let options = Options {
             exact: self.exact,
             particles: self.particles,
-            filters: self.filters.len(),
+            costs: self.costs.clone(),
             affordable: self.affordable,
             has_parts: self.has_parts,
             has_stretches: self.has_stretches,
@@ -273,6 +297,7 @@ impl<M: BlockModel> Clone for Likelihood<M> {
     fn clone(&self) -> Self {
         Self {
             filters: self.filters.clone(),
+            costs: self.costs.clone(),
             together: self.together.clone(),
             journal: self.journal.clone(),
             role: self.role.clone(),

@@ -22,8 +22,6 @@ pub(crate) const PARTICLE_MULTIPLE: usize = 64;
 /// The least and the most that the particles are multiplied by at once.
 const LEAST_GROWTH: f64 = 1.5;
 const MOST_GROWTH: f64 = 4.0;
-/// About what a step costs with Laplace's proposal, against the prior's.
-const LAPLACE_COST: f64 = 2.5;
 /// Runs that measure a variance, to within about a third.
 const VARIANCE_RUNS: usize = 16;
 
@@ -35,19 +33,28 @@ type Run<'a> = dyn Fn(&[f64], Effort, u64, &mut Lookout<'_>) -> Result<f64> + Sy
 type RunTogether<'a> = dyn Fn(&[Vec<f64>]) -> Vec<Option<f64>> + Sync + 'a;
 
 /// What a likelihood leaves open.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct Options {
     pub exact: bool,
     /// `None` if they are to be chosen.
     pub particles: Option<usize>,
-    /// 1, or 2 if Laplace's proposal is an alternative.
-    pub filters: usize,
+    /// For each filter to choose among, after the first.
+    pub costs: Vec<Cost>,
     /// The most particles that memory allows.
     pub affordable: usize,
     /// Whether a run can give the log-likelihood of each part of the series.
     pub has_parts: bool,
     /// Whether it can take a seed for each stretch of the series.
     pub has_stretches: bool,
+}
+
+/// What another filter costs, against the first.
+#[derive(Clone, Copy)]
+pub(crate) struct Cost {
+    /// For a step, about.
+    pub factor: f64,
+    /// Whether it counts as a gain only as far as it spares particles, of which there are never very few.
+    pub must_save_time: bool,
 }
 
 /// Which filter is run, and with how many particles.
@@ -291,7 +298,7 @@ impl<'a> Objective<'a> {
     /// but no more than `most`.
     pub fn calibrate(&mut self, values: &[f64], target: f64, most: usize, seed: u64) -> Result<()> {
         let chooses_particles = self.options.particles.is_none();
-        let chooses_filter = self.options.filters > 1;
+        let chooses_filter = !self.options.costs.is_empty();
         if self.is_exact() || !(chooses_particles || chooses_filter) {
             return Ok(());
         }
@@ -299,13 +306,19 @@ impl<'a> Objective<'a> {
         self.effort.filter = 0;
         let mut variance = self.variance(values, seed)?;
         if chooses_filter && variance > target {
-            self.effort.filter = 1;
-            let guided = self.variance(values, seed)?;
-            if guided * LAPLACE_COST < variance {
-                variance = guided;
-            } else {
-                self.effort.filter = 0;
+            let mut best = 0;
+            let mut least_work = variance;
+            for (index, cost) in self.options.costs.iter().enumerate() {
+                self.effort.filter = index + 1;
+                let own = self.variance(values, seed)?;
+                let work = cost.factor * if cost.must_save_time { own.max(target) } else { own };
+                if work < least_work {
+                    best = index + 1;
+                    least_work = work;
+                    variance = own;
+                }
             }
+            self.effort.filter = best;
         }
 
         let most = self.most_particles().min(most);

@@ -117,7 +117,15 @@ fn fingerprint() -> Result<Vec<u64>> {
         last(FilterBuilder::new(many).proposal(Optimal).look_ahead(Optimal), coupled())?,
         last(FilterBuilder::new(many).proposal(corpuscle::Pmc::new()), Ar1::default())?,
         last(FilterBuilder::new(many).sorted_by(|x| *x), BinomialLogit::default())?,
+        last(FilterBuilder::new(many).quasi_random(), coupled())?,
         MixtureKalmanFilter::new(ChangePoint::default(), many)?.run(&rows)?,
+        corpuscle::EnsembleKalmanFilter::new(coupled(), many)?.run(&coupled_rows(6))?,
+        corpuscle::ParticleGibbs::instead_of(Pmmh::new(model, 20)).run(&rows)?.posterior.draws[0]
+            [3][19],
+        corpuscle::Smc2::instead_of(Pmmh::new(model, 40).typical(&model, 1.0))
+            .run(&rows)?
+            .log_evidence
+            .value,
         Fit::new(model)
             .fix(&["sigma"])
             .likelihood(Likelihood::filter(100.into()))
@@ -135,6 +143,7 @@ fn fingerprint() -> Result<Vec<u64>> {
         .build(model)?
         .run_with(&rows, &mut observers)?;
     results.extend(observers.1.estimate()?);
+    results.push(corpuscle::two_filter(&model, &observers.0)?[1].particles().mean()?);
     for (count, method) in [(many, Backward::default()), (70, Backward::Exact)] {
         results.push(
             backward_simulation(&model, &observers.0, count, method)?.marginal(0)?.summaries()?[0]

@@ -6,14 +6,6 @@ use corpuscle::{Diagnostics, Parameter, Purpose, Stream};
 
 use crate::support::*;
 
-#[track_caller]
-fn has_moments(found: &Diagnostics, mean: f64, sd: f64) {
-    assert!(found.warning().is_none(), "{found:?}");
-    close(found.summary.mean, mean, 4.0 * sd / found.ess.sqrt());
-    // The error of a standard deviation, for a kurtosis up to an exponential's.
-    close(found.summary.sd, sd, 4.0 * sd * (2.0 / found.ess).sqrt());
-}
-
 #[test]
 fn it_matches_quadrature_of_the_kalman_likelihood() {
     let model = Ar1::new(0.7, 1.0, 1.0).unwrap();

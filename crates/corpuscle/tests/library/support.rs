@@ -55,6 +55,14 @@ pub fn agrees_under(
     }
 }
 
+#[track_caller]
+pub fn has_moments(found: &corpuscle::Diagnostics, mean: f64, sd: f64) {
+    assert!(found.warning().is_none(), "{found:?}");
+    close(found.summary.mean, mean, 4.0 * sd / found.ess.sqrt());
+    // The error of a standard deviation, for a kurtosis up to an exponential's.
+    close(found.summary.sd, sd, 4.0 * sd * (2.0 / found.ess).sqrt());
+}
+
 pub fn variance(values: impl Iterator<Item = f64>) -> f64 {
     let values: Vec<f64> = values.collect();
     Estimate::mean(&values).unwrap().standard_error.powi(2) * values.len() as f64

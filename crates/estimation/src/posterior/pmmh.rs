@@ -1,37 +1,30 @@
 //! Particle marginal Metropolis-Hastings (Andrieu, Doucet and Holenstein, *Particle Markov chain
 //! Monte Carlo methods*).
 
-mod chain;
-mod correlation;
-mod diagnostics;
-mod draw;
-mod leaps;
-mod marginal;
-mod narrow;
-mod priors;
-mod sampling;
-mod scales;
-mod sketch;
-mod target;
-mod walk;
-
 use std::sync::Arc;
 
 use corpuscle_core::distributions::Density;
 use corpuscle_core::{BlockModel, Parameter, Parametric, Range, Result, Row};
 use corpuscle_filters::FilterBuilder;
 
+use super::priors::Typical;
+use super::sampling::{FirstFit, Lead, Settings};
+use super::summary::Posterior;
+use super::target::Target;
 use crate::free::{Free, owned};
 use crate::likelihood::{Data, owned_rows};
 use crate::lookout::Stop;
 use crate::{Fate, Fit, Fitted, Likelihood};
-pub use diagnostics::Diagnostics;
-pub use marginal::DensityPoint;
-use priors::Typical;
-use sampling::{Lead, Settings};
-pub use sampling::{Posterior, sample_bytes};
 
-type FirstFit<M> = dyn Fn(&Data<M>, Stop<'_>) -> Result<Fitted<M>> + Send + Sync;
+/// What any sampler starts from.
+pub(super) struct Setup<'a, M: BlockModel> {
+    pub data: &'a Data<M>,
+    pub free: &'a Free,
+    pub target: Target<'a>,
+    pub first_fit: FirstFit<'a>,
+}
+
+type RunFit<M> = dyn Fn(&Data<M>, Stop<'_>) -> Result<Fitted<M>> + Send + Sync;
 
 /// Samples the parameters' posterior. The chain is exact for any number of particles.
 ///
@@ -43,10 +36,10 @@ type FirstFit<M> = dyn Fn(&Data<M>, Stop<'_>) -> Result<Fitted<M>> + Send + Sync
 #[derive(Clone)]
 #[must_use]
 pub struct Pmmh<M: BlockModel> {
-    model: M,
+    pub(super) model: M,
     likelihood: Likelihood<M>,
-    first_fit: Option<Arc<FirstFit<M>>>,
-    settings: Settings,
+    first_fit: Option<Arc<RunFit<M>>>,
+    pub(super) settings: Settings,
 }
 
 impl<M: BlockModel + Parametric + 'static> Pmmh<M> {
@@ -198,18 +191,30 @@ impl<M: BlockModel + Parametric + 'static> Pmmh<M> {
         tick: impl Fn() + Sync,
         stop: impl Fn() -> bool + Sync,
     ) -> Result<Posterior> {
+        self.with_setup(rows, &stop, &|Setup { free, target, first_fit, .. }| {
+            self.settings.sample(target, free, first_fit, &tick)
+        })
+    }
+
+    pub(super) fn with_setup<T>(
+        &self,
+        rows: &[impl Row<M::Observation, M::Input>],
+        stop: Stop<'_>,
+        sample: &dyn Fn(Setup<'_, M>) -> Result<T>,
+    ) -> Result<T> {
         let data = owned_rows(rows)?;
         let free = Free::new(&self.model, &self.settings.fixed)?;
-        let objective =
-            self.likelihood.over(&data, |values| free.model(&self.model, values), &stop);
+        let objective = self.likelihood.over(&data, |values| free.model(&self.model, values), stop);
         let first_fit = self.first_fit.as_ref().map(|fit| {
             || {
-                let fitted = fit(&data, &stop)?;
+                let fitted = fit(&data, stop)?;
                 let has_peaks = fitted.ends.iter().any(|end| end.fate == Fate::OtherPeak);
                 Ok(Lead { ends: all_ends(&fitted)?, has_peaks })
             }
         });
-        self.settings.sample(&free, objective, first_fit.as_ref().map(|fit| fit as _), &tick)
+        let target = self.settings.target(&free, objective, first_fit.is_some())?;
+        let first_fit = first_fit.as_ref().map(|fit| fit as _);
+        sample(Setup { data: &data, free: &free, target, first_fit })
     }
 }
 

@@ -1,18 +1,16 @@
 //! The stages of sampling. They know the model only through its likelihood, so they are compiled
 //! once.
 
-use corpuscle_core::{Error, Parameter, Particles, Range, Result};
+use corpuscle_core::{Error, Parameter, Range, Result};
 use corpuscle_filters::DEFAULT_MEMORY_LIMIT;
 use corpuscle_filters::internal::check_memory;
 
 use super::chain::{Chain, Plan, Turn, WARM_UP_KEPT};
-use super::diagnostics::Diagnostics;
 use super::draw::Draw;
 use super::leaps;
-use super::marginal::{DensityPoint, densities};
-use super::narrow::hidden_disagreement;
 use super::priors::{LogPrior, Typical, complete};
 use super::scales::Scale;
+use super::summary::Posterior;
 use super::target::{TARGET_VARIANCE, Target};
 use crate::Axis;
 use crate::fit::climb::FAR_HIGHER;
@@ -32,40 +30,23 @@ const MOST_EXCESS: f64 = 1000.0;
 const WORTH_OF_LEAPS: f64 = 5.0;
 
 /// Each half of a chain needs two draws to have a spread.
-const FEWEST_DRAWS: usize = 4;
-
-/// Draws from the parameters' posterior.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Posterior {
-    /// The free parameters' names.
-    pub names: Vec<String>,
-    /// The draws after the warm-up, as `draws[parameter][chain][iteration]`.
-    pub draws: Vec<Vec<Vec<f64>>>,
-    /// Each parameter's summary, effective sample size and R-hat.
-    pub diagnostics: Vec<Diagnostics>,
-    /// Each parameter's prior in words, which for one of your own is "as given".
-    pub priors: Vec<String>,
-    /// Each parameter's posterior and prior density, across its draws.
-    pub densities: Vec<Vec<DensityPoint>>,
-    /// The share of proposals accepted after the warm-up.
-    pub acceptance_rate: f64,
-    /// The number of particles; `None` for an exact likelihood.
-    pub particles: Option<usize>,
-    /// Whether the chains [correlated](super::Pmmh::correlated) their random numbers.
-    pub correlated: bool,
-    /// The number of particles that would make the log-likelihood's variance 1 at the posterior mean. With correlated
-    /// random numbers, only the part of it that changes from one run to the next counts.
-    pub advised_particles: Option<usize>,
-    /// In plain words, any reason to doubt the draws.
-    pub warnings: Vec<String>,
-}
+pub(super) const FEWEST_DRAWS: usize = 4;
 
 /// What a fit that ran first has found.
 pub(super) struct Lead {
     /// All the parameters' values where each start ended, the best first.
     pub ends: Vec<Vec<f64>>,
     pub has_peaks: bool,
+}
+
+pub(super) type FirstFit<'a> = Option<&'a (dyn Fn() -> Result<Lead> + Sync)>;
+
+/// Where chains begin.
+pub(super) struct Start {
+    pub mode: Frame,
+    /// Where a first fit's starts ended.
+    ends: Vec<Vec<f64>>,
+    pub warnings: Vec<String>,
 }
 
 #[derive(Clone)]
@@ -107,29 +88,32 @@ impl Settings {
         }
     }
 
-    pub fn sample(
+    pub fn target<'a>(
         &self,
         free: &Free,
-        objective: Objective<'_>,
-        first_fit: Option<&dyn Fn() -> Result<Lead>>,
-        tick: &(dyn Fn() + Sync),
-    ) -> Result<Posterior> {
+        objective: Objective<'a>,
+        has_a_first_fit: bool,
+    ) -> Result<Target<'a>> {
         self.check(free.indices.len())?;
         let mut target = Target {
             priors: complete(&self.priors, self.typical.as_ref(), free)?,
             axes: self.axes(free)?,
-            by_scoring: first_fit.is_some() && suits_scoring(&objective, free.indices.len()),
+            by_scoring: has_a_first_fit && suits_scoring(&objective, free.indices.len()),
             objective,
             seeds: Seeds::new(self.seed),
             stretches: 1,
         };
         target.objective.is_for_chains = true;
-        // The task may be for the fit, which then takes it up as it begins.
-        if let Some(assignment) = target.objective.assignment()?
-            && assignment.heading.is_for_chains
-        {
-            return Err(self.help(target, &assignment)?);
-        }
+        Ok(target)
+    }
+
+    /// Runs any first fit, and climbs to the mode.
+    pub fn start(
+        &self,
+        target: &mut Target<'_>,
+        free: &Free,
+        first_fit: FirstFit<'_>,
+    ) -> Result<Start> {
         let mut warnings = Vec::new();
         let mut start: Vec<f64> = target.axes.iter().map(Axis::start).collect();
         let mut fallbacks: Vec<Frame> = self
@@ -152,7 +136,24 @@ impl Settings {
                 warnings.push(warning.to_owned());
             }
         }
-        let mode = target.find_mode(start, fallbacks)?;
+        Ok(Start { mode: target.find_mode(start, fallbacks)?, ends, warnings })
+    }
+
+    /// By PMMH.
+    pub fn sample(
+        &self,
+        mut target: Target<'_>,
+        free: &Free,
+        first_fit: FirstFit<'_>,
+        tick: &(dyn Fn() + Sync),
+    ) -> Result<Posterior> {
+        // The task may be for the fit, which then takes it up as it begins.
+        if let Some(assignment) = target.objective.assignment()?
+            && assignment.heading.is_for_chains
+        {
+            return Err(self.help(target, &assignment)?);
+        }
+        let Start { mode, ends, mut warnings } = self.start(&mut target, free, first_fit)?;
         let may_leap =
             self.may_leap && !target.objective.is_exact() && leaps::SIZES.contains(&mode.at.len());
         if self.may_correlate {
@@ -167,7 +168,8 @@ impl Settings {
             Err(Error::Cancelled) if self.keeps_draws => warnings.push(cut_short(&mut chains)?),
             outcome => outcome?,
         }
-        let mut posterior = target.summarise(free.names(), &chains, warnings)?;
+        let kept: Vec<&[Draw]> = chains.iter().map(|chain| &chain.kept[..]).collect();
+        let mut posterior = target.summarise(free.names(), &kept, warnings)?;
         if is_complete {
             let review = |posterior: &mut Posterior| {
                 target.advise(posterior, &mode)?;
@@ -290,64 +292,6 @@ impl Target<'_> {
         }
         Ok(())
     }
-
-    fn summarise(
-        &self,
-        names: Vec<String>,
-        chains: &[Chain],
-        mut warnings: Vec<String>,
-    ) -> Result<Posterior> {
-        let all_draws = || chains.iter().flat_map(|chain| &chain.kept);
-        let mut draws = Vec::new();
-        let mut diagnostics = Vec::new();
-        let mut all_densities = Vec::new();
-        for (k, name) in names.iter().enumerate() {
-            let value_of = |draw: &Draw| self.axes[k].value(draw.place[k]);
-            let by_chain: Vec<Vec<f64>> =
-                chains.iter().map(|chain| chain.kept.iter().map(value_of).collect()).collect();
-            let found = match Diagnostics::of(&by_chain) {
-                Err(Error::NotFinite { .. }) => return Err(improper(name)),
-                found => found?,
-            };
-            if let Some(warning) = found.warning() {
-                warnings.push(format!("{name}: {warning}"));
-            }
-            let places = Particles::equal(all_draws().map(|draw| draw.place[k]).collect())?;
-            let summary = places.summary_of(|place| *place)?;
-            warnings.extend(self.priors[k].warning(name, &summary));
-            all_densities.push(densities(
-                &self.axes[k],
-                &self.priors[k],
-                places.states(),
-                found.ess,
-            ));
-            draws.push(by_chain);
-            diagnostics.push(found);
-        }
-        if diagnostics.iter().all(|found| found.warning().is_none()) {
-            let kept: Vec<&[Draw]> = chains.iter().map(|chain| &chain.kept[..]).collect();
-            warnings.extend(hidden_disagreement(&names, &kept));
-        }
-        let accepted = all_draws().filter(|draw| draw.accepted).count();
-        Ok(Posterior {
-            names,
-            draws,
-            diagnostics,
-            priors: self.priors.iter().map(|prior| prior.text.clone()).collect(),
-            densities: all_densities,
-            acceptance_rate: accepted as f64 / all_draws().count() as f64,
-            particles: (!self.objective.is_exact()).then(|| self.objective.particles()),
-            correlated: self.stretches > 1,
-            advised_particles: None,
-            warnings,
-        })
-    }
-}
-
-fn improper(name: &str) -> Error {
-    let reason =
-        "lets the chains run off without end, as the data do not bound it; give a proper one";
-    Error::invalid(format!("the prior of {name}"), reason)
 }
 
 /// Trims stopped chains to the same number of draws, and says what those are. It fails if there are
@@ -373,6 +317,10 @@ fn cut_short(chains: &mut [Chain]) -> Result<String> {
             "the chains were stopped in their warm-up, so these are only its last {length} draws"
         )
     } else {
-        format!("the chains were stopped early, after {length} draws each")
+        stopped_early(length)
     })
+}
+
+pub(super) fn stopped_early(length: usize) -> String {
+    format!("the chains were stopped early, after {length} draws each")
 }

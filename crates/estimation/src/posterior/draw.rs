@@ -5,5 +5,6 @@ use nalgebra::DVector;
 pub(super) struct Draw {
     /// On the scale searched.
     pub place: DVector<f64>,
-    pub accepted: bool,
+    /// The share of its proposals that were accepted.
+    pub accepted: f64,
 }

@@ -103,7 +103,7 @@ mod tests {
         let mut draw = || {
             let a = stream.normal();
             let b = a + aside + 0.01 * stream.normal();
-            Draw { place: vec![a, 1e3 * b, stream.normal()].into(), accepted: true }
+            Draw { place: vec![a, 1e3 * b, stream.normal()].into(), accepted: 1.0 }
         };
         (0..500).map(|_| draw()).collect()
     }

@@ -2,9 +2,8 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
 
-use corpuscle_core::internal::parallel_map;
+use corpuscle_core::internal::{parallel_for_each, parallel_map};
 use corpuscle_core::math::ln;
 use corpuscle_core::{Error, Purpose, Result, Stream};
 use nalgebra::DVector;
@@ -127,12 +126,7 @@ impl Plan<'_> {
                 iterations: turn,
             });
             self.target.objective.delegate(Kind::Turn, tasks)?;
-            // Each lock is taken by the one thread that moves its chain.
-            let locks: Vec<_> = chains.iter_mut().map(Mutex::new).collect();
-            parallel_map(locks.len(), &|index| {
-                let mut chain = locks[index].lock().unwrap_or_else(PoisonError::into_inner);
-                self.take_turn(&mut chain, leaps, turn)
-            })?;
+            parallel_for_each(chains, &|_, chain| self.take_turn(chain, leaps, turn))?;
             done += turn;
         }
         Ok(())
@@ -158,26 +152,23 @@ impl Plan<'_> {
     fn begin(&self, index: usize) -> Result<Chain> {
         let mut stream = Stream::new(self.seed, Purpose::Chain, 0, index);
         let size = self.mode.at.len();
-        for attempt in 0..START_ATTEMPTS {
-            let at = normals(size, &mut stream) * START_SPREAD * START_SHRINK.powi(attempt);
+        let (at, seeds, height) = first_place(size, &mut stream, &mut |at, stream| {
             let seeds: Vec<u64> = (0..self.target.stretches).map(|_| stream.seed()).collect();
             let height = self.height(&at, &seeds)?;
-            if height.is_finite() {
-                return Ok(Chain {
-                    stream,
-                    at,
-                    seeds,
-                    height,
-                    walks: (0..=self.other_scales.len()).map(|_| Walk::new(size)).collect(),
-                    iterations: 0,
-                    walked: 0,
-                    trials: Vec::new(),
-                    kept: Vec::with_capacity(self.iterations),
-                    warming: VecDeque::new(),
-                });
-            }
-        }
-        Err(Error::invalid("the start", "has no posterior density: check it against the priors"))
+            Ok(height.is_finite().then_some((at, seeds, height)))
+        })?;
+        Ok(Chain {
+            stream,
+            at,
+            seeds,
+            height,
+            walks: (0..=self.other_scales.len()).map(|_| Walk::new(size)).collect(),
+            iterations: 0,
+            walked: 0,
+            trials: Vec::new(),
+            kept: Vec::with_capacity(self.iterations),
+            warming: VecDeque::new(),
+        })
     }
 
     /// The proposal adapts during the warm-up only, so the draws kept come from one fixed kernel.
@@ -197,7 +188,7 @@ impl Plan<'_> {
             }
             None => false,
         };
-        let draw = Draw { place: self.mode.place(&chain.at), accepted };
+        let draw = Draw { place: self.mode.place(&chain.at), accepted: accepted.into() };
         if chain.iterations < self.warm_up {
             self.adapt_shapes(chain);
             if kind == Move::Step {
@@ -272,6 +263,24 @@ impl Plan<'_> {
     fn height(&self, at: &DVector<f64>, seeds: &[u64]) -> Result<f64> {
         self.target.log_density(self.mode.place(at).as_slice(), seeds)
     }
+}
+
+/// From a point in the mode's frame, what a chain starts with, unless there is no density there.
+type Attempt<'a, T> = dyn FnMut(DVector<f64>, &mut Stream) -> Result<Option<T>> + 'a;
+
+/// Tries random points about the mode until one serves.
+pub(super) fn first_place<T>(
+    size: usize,
+    stream: &mut Stream,
+    try_at: &mut Attempt<'_, T>,
+) -> Result<T> {
+    for attempt in 0..START_ATTEMPTS {
+        let at = normals(size, stream) * START_SPREAD * START_SHRINK.powi(attempt);
+        if let Some(found) = try_at(at, stream)? {
+            return Ok(found);
+        }
+    }
+    Err(Error::invalid("the start", "has no posterior density: check it against the priors"))
 }
 
 /// Moves the chains' new trials to the end of the list, drops the oldest, and says how many are new.

@@ -1,0 +1,182 @@
+//! Taking the members through the rows, and what is reported of them.
+
+use corpuscle_core::internal::{Column, check_particles};
+use corpuscle_core::{Error, Estimate, Purpose, Result, Stream, Summary};
+use corpuscle_filters::internal::check_memory;
+use nalgebra::DVector;
+
+use super::islands::Islands;
+use super::population::{Launch, Nursery, Population};
+use super::prior_table::PriorTable;
+use crate::posterior::draw::Draw;
+use crate::posterior::sampling::{FEWEST_DRAWS, Settings};
+use crate::posterior::summary::Posterior;
+use crate::posterior::target::Target;
+
+/// The filters grow no further by themselves, as each round of moves would then take very long.
+const MOST_PARTICLES: usize = 1 << 13;
+/// About what a filter takes beside its particles, and what each of those takes beside two states.
+const FILTER_BYTES: f64 = 4000.0;
+const PARTICLE_BYTES: f64 = 90.0;
+/// Past this variance of the log-likelihood, the moves stick.
+const NOISY: f64 = 3.0;
+/// Past this error, the evidence's own distribution is too skewed for it to mean much.
+const ROUGH_EVIDENCE: f64 = 0.5;
+
+/// What SMC² found.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SequentialPosterior {
+    /// Given all the rows. Its chains are the groups of parameter particles, in which relatives lie side by side.
+    pub posterior: Posterior,
+    /// The logarithm of the data's density under the priors, by which models are compared.
+    pub log_evidence: Estimate,
+    /// Given each row and those before it.
+    pub rows: Vec<PosteriorSoFar>,
+}
+
+/// The posterior given the rows up to some one.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct PosteriorSoFar {
+    /// One for each free parameter.
+    pub summaries: Vec<Summary>,
+    /// Of those rows.
+    pub log_evidence: Estimate,
+    /// The effective number of parameter particles.
+    pub ess: f64,
+    /// The particles in each one's filter.
+    pub particles: usize,
+}
+
+pub(super) struct Sequence<'a> {
+    pub settings: &'a Settings,
+    pub names: Vec<String>,
+    pub rows: usize,
+    /// In a filter, at first.
+    pub particles: usize,
+    pub grows: bool,
+    pub state_bytes: usize,
+}
+
+impl Sequence<'_> {
+    pub fn run<'a>(
+        self,
+        target: &'a Target<'a>,
+        launch: &'a Launch<'a>,
+        tick: &(dyn Fn() + Sync),
+    ) -> Result<SequentialPosterior> {
+        let Settings { chains, iterations, seed, keeps_draws, .. } = *self.settings;
+        let size = iterations.div_ceil(chains);
+        let most_particles = self.most_particles(size)?;
+        let mut priors = Vec::new();
+        for ((name, axis), prior) in self.names.iter().zip(&target.axes).zip(&target.priors) {
+            priors.push(PriorTable::new(name, axis, prior)?);
+        }
+        let particles = self.particles;
+        let nursery =
+            Nursery { target, launch, seed, particles, most_particles, rows: 0, passes: 0 };
+        let mut population = Population::new(nursery, &priors, [chains, size])?;
+
+        let mut rows = Vec::with_capacity(self.rows);
+        let mut warnings = Vec::new();
+        // The members as the last whole row left them.
+        let mut places = population.places();
+        let mut islands = population.islands.clone();
+        for row in 0..self.rows {
+            match population.take_row(row + 1 == self.rows) {
+                Err(Error::Cancelled) if keeps_draws && row > 0 => {
+                    warnings.push(format!(
+                        "it was stopped early, so this is given only the first {row} rows"
+                    ));
+                    break;
+                }
+                Err(Error::Impossible { .. }) => return Err(all_have_failed(row)),
+                outcome => outcome?,
+            }
+            places = population.places();
+            islands = population.islands.clone();
+            rows.push(so_far(target, &places, &islands, population.nursery.particles)?);
+            tick();
+        }
+
+        let log_evidence = islands.log_evidence();
+        warnings.extend(doubts(&population, log_evidence));
+        let ancestors = islands.resample(&mut Stream::new(seed, Purpose::Resample, 0, 0))?;
+        let draw = |ancestor: usize| Draw {
+            place: places[ancestor].clone(),
+            accepted: population.acceptance_rate,
+        };
+        let draws: Vec<Draw> = ancestors.into_iter().map(draw).collect();
+        let mut posterior =
+            target.summarise(self.names, &draws.chunks(size).collect::<Vec<_>>(), warnings)?;
+        posterior.particles = Some(population.nursery.particles);
+        Ok(SequentialPosterior { posterior, log_evidence, rows })
+    }
+
+    /// What the filters may grow to, if islands of this size can be run at all.
+    fn most_particles(&self, size: usize) -> Result<usize> {
+        let Settings { chains, memory_limit, .. } = *self.settings;
+        // Fewer could not show the members' covariance.
+        let fewest = FEWEST_DRAWS.max(2 * self.names.len());
+        if size < fewest {
+            let reason = format!(
+                "are the parameter particles here, and must be at least {}",
+                fewest * chains
+            );
+            return Err(Error::invalid("iterations", reason));
+        }
+        check_particles(self.particles)?;
+        // A resampling holds the old members and the new.
+        let filters = 2.0 * size as f64 * chains as f64;
+        let bytes_each = 2.0 * self.state_bytes as f64 + PARTICLE_BYTES;
+        let bytes = filters * (FILTER_BYTES + self.particles as f64 * bytes_each);
+        check_memory("SMC²", bytes, memory_limit, "use fewer particles of either kind")?;
+        let affordable = (memory_limit as f64 / filters - FILTER_BYTES) / bytes_each;
+        Ok(if self.grows { MOST_PARTICLES.min(affordable as usize) } else { self.particles })
+    }
+}
+
+fn so_far(
+    target: &Target<'_>,
+    places: &[DVector<f64>],
+    islands: &Islands,
+    particles: usize,
+) -> Result<PosteriorSoFar> {
+    let shares = islands.shares();
+    let mut summaries = Vec::new();
+    for (k, axis) in target.axes.iter().enumerate() {
+        let values: Vec<f64> = places.iter().map(|place| axis.value(place[k])).collect();
+        summaries.push(Column::new(&values, &shares)?.summary());
+    }
+    let ess = islands.evenness() * places.len() as f64;
+    Ok(PosteriorSoFar { summaries, log_evidence: islands.log_evidence(), ess, particles })
+}
+
+fn all_have_failed(row: usize) -> Error {
+    let message = format!(
+        "step {row}: no parameter particle of a group could explain this row; check the row and the priors, \
+         or use more particles of either kind"
+    );
+    Error::Impossible { step: Some(row) }.explained(Some(message))
+}
+
+fn doubts(population: &Population<'_>, log_evidence: Estimate) -> Vec<String> {
+    let mut doubts = Vec::new();
+    if let Some(row) = population.stuck_at {
+        doubts.push(format!(
+            "at step {row} the parameter particles came from only a few, or hardly moved, so the posterior may be too \
+             narrow and the evidence too low; use more particles of either kind, or narrower priors"
+        ));
+    }
+    if population.variance > NOISY {
+        doubts.push(format!(
+            "the likelihood is noisy with {} particles, which makes the moves stick; use more",
+            population.nursery.particles
+        ));
+    }
+    if log_evidence.standard_error > ROUGH_EVIDENCE {
+        doubts.push("the evidence is noisy, and so probably too low; run more iterations".into());
+    }
+    doubts
+}
