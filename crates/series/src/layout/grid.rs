@@ -1,9 +1,10 @@
 //! The first lines, split by one delimiter: where the data start, and which line names them.
 
 use std::collections::BTreeMap;
+use std::collections::HashSet;
 use std::ops::Range;
 
-use super::names::{is_time_name, same_name};
+use super::names::{is_time_name, plain};
 use crate::cell::{Kind, kind, starts_like_a_number};
 use crate::error::ReadErrorKind::Format;
 use crate::error::Result;
@@ -174,11 +175,15 @@ impl<'a> Grid<'a> {
 
     fn find_header(&self, start: usize, wanted: &[String]) -> Option<usize> {
         let width = self.kinds.len();
+        // A model may have thousands of data, so the names are compared as sets.
+        let wanted: HashSet<String> = wanted.iter().map(|name| plain(name)).collect();
+        let names_in = |row: &GridRow<'_>| -> HashSet<String> {
+            let fields = row.fields.iter().filter(|_| !wanted.is_empty());
+            fields.map(|field| plain(&field.text)).collect()
+        };
         let score = |index: usize| {
             let row = &self.rows[index];
-            let names_all = wanted
-                .iter()
-                .all(|name| row.fields.iter().any(|field| same_name(&field.text, name)));
+            let names_all = wanted.is_subset(&names_in(row));
             let named =
                 row.fields.iter().take(width).filter(|field| !field.text.is_empty()).count();
             let units = row.fields.iter().any(|field| field.text.starts_with(['(', '[']));
@@ -200,10 +205,7 @@ impl<'a> Grid<'a> {
         };
         let candidate = |&index: &usize| {
             let row = &self.rows[index];
-            let asked = row
-                .fields
-                .iter()
-                .any(|field| wanted.iter().any(|name| same_name(&field.text, name)));
+            let asked = !wanted.is_disjoint(&names_in(row));
             let near = if row.comment {
                 row.filled() == width && (width > 1 || asked)
             } else {

@@ -24,7 +24,8 @@ pub(super) enum Role {
     Second,
 }
 
-fn plain(name: &str) -> String {
+/// As names are compared.
+pub(super) fn plain(name: &str) -> String {
     name.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
