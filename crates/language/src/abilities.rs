@@ -19,6 +19,8 @@ pub enum Ability {
     LinearGaussian,
     /// The data can be drawn.
     Simulation,
+    /// Every datum is normal given the state, and some datum's mean depends on it.
+    NormalObservation,
 }
 
 impl Ability {
@@ -28,6 +30,7 @@ impl Ability {
             Self::TransitionDensity => "has no transition density",
             Self::LinearGaussian => "is not linear and Gaussian",
             Self::Simulation => "cannot simulate data",
+            Self::NormalObservation => "has no normal observation of its state",
         }
     }
 }
@@ -57,6 +60,7 @@ pub(crate) struct Obstacles {
     pub density: Option<Obstacle>,
     pub linear: Option<Obstacle>,
     pub simulation: Option<Obstacle>,
+    pub normal_observation: Option<Obstacle>,
 }
 
 impl Obstacles {
@@ -65,6 +69,7 @@ impl Obstacles {
             Ability::TransitionDensity => self.density.as_ref(),
             Ability::LinearGaussian => self.linear.as_ref(),
             Ability::Simulation => self.simulation.as_ref(),
+            Ability::NormalObservation => self.normal_observation.as_ref(),
         }
     }
 
@@ -148,6 +153,27 @@ pub(crate) fn nonlinearity(
     let too_many =
         format!("the Kalman filter takes at most {MAX_DIMENSION} states, and as many data");
     (states.max(data) > MAX_DIMENSION).then(|| *fault(file.states[0].0.span, too_many))
+}
+
+/// The first reason that `observe`, as a simulation runs it, is not the state seen in normal noise.
+pub(crate) fn abnormality(file: &File<'_>, states: usize, observe: &Program) -> Option<Fault> {
+    if let Some(require) = observe.assignments_to(states).next() {
+        return Some(*fault(require.span, "`require` rules some states out"));
+    }
+    let graph = &observe.graph;
+    let degrees = degrees(observe, states);
+    let mut shows_the_state = false;
+    for (node, made) in graph.nodes.iter().enumerate() {
+        match made.operation {
+            Operation::Draw(Family::Normal) => {
+                let mean = graph.operands(node)[0].node();
+                shows_the_state |= mean.is_some_and(|mean| degrees[mean] != Degree::Free);
+            }
+            Operation::Draw(_) => return Some(*fault(graph.span_of(node), reason(made.operation))),
+            _ => {}
+        }
+    }
+    (!shows_the_state).then(|| *fault(file.data[0].span, "no datum's mean depends on the state"))
 }
 
 fn reason(operation: Operation) -> &'static str {

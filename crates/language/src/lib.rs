@@ -35,6 +35,7 @@
 mod abilities;
 mod affine;
 mod compiled;
+mod ensemble;
 mod explain;
 mod families;
 mod functions;
@@ -48,6 +49,8 @@ mod model;
 mod outline;
 mod particles;
 mod paths;
+#[cfg(feature = "methods")]
+mod places;
 mod priors;
 mod reports;
 mod routines;

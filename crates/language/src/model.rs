@@ -9,6 +9,7 @@ use corpuscle_core::{Error, Parameter, Parametric, Result, Vector};
 
 use crate::abilities::{Ability, Obstacle};
 use crate::compiled::Compiled;
+use crate::graph::Operation;
 use crate::limits::MOST_BYTES;
 use crate::outline::Outline;
 use crate::source::{TextError, decode};
@@ -18,7 +19,8 @@ use crate::source::{TextError, decode};
 /// Its state is an `X` that holds the declared states in order. Its observation holds the data, with
 /// NaN for a missing one, and a [`Timetable`](crate::Timetable) makes its inputs.
 ///
-/// It implements [`TransitionDensity`](corpuscle_core::TransitionDensity) and
+/// It implements [`TransitionDensity`](corpuscle_core::TransitionDensity),
+/// [`GaussianObservation`](corpuscle_core::GaussianObservation) and
 /// [`LinearModel`](corpuscle_core::LinearModel) whatever the text says. Where the text rules one out,
 /// its densities are NaN and its maps are errors, so ask [`require`](Self::require) first.
 pub struct TextModel<X = Vec<f64>> {
@@ -167,6 +169,20 @@ impl<X> TextModel<X> {
                     .as_ref()
                     .is_some_and(|density| !density.computes && spreads(density.greatest_dimension))
             })
+    }
+
+    /// How many standard normals a step draws for each particle, and whether it draws nothing else.
+    pub fn noise(&self) -> (usize, bool) {
+        let step = &self.compiled.routines.moves.step.program;
+        let draws =
+            step.instructions.iter().filter(|own| matches!(own.operation, Operation::Draw(_)));
+        (step.normals, draws.count() == step.normals)
+    }
+
+    /// Whether the first row's state has a density, as well as each move.
+    pub fn has_path_density(&self) -> bool {
+        let starts_at_a_row = self.outline().time.is_none_or(|time| time.from.is_none());
+        starts_at_a_row && self.compiled.routines.initial_density.is_some()
     }
 
     /// The parameters that only `initial` reads.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::abilities::{Obstacle, Obstacles, nonlinearity};
+use crate::abilities::{Obstacle, Obstacles, abnormality, nonlinearity};
 use crate::graph::{Graph, Leaf, Level, Value};
 use crate::lower::{Context, Declared, Lowered, Purpose, lower};
 use crate::machine::{Outputs, Program, Routine, schedule};
@@ -135,21 +135,28 @@ impl Compiler<'_> {
             }
             _ => self.density(Context::Step),
         };
-        let linear = match (&simulated_data, reads_data) {
-            (Err(fault), _) => Some(fault.clone()),
-            (_, Some(span)) => Some(*fault(span, "this makes one datum depend on another")),
-            (Ok(data), None) => nonlinearity(
-                self.file,
-                self.states(),
-                [&simulated_moves.initial, &simulated_moves.step, data]
-                    .map(|routine| &*routine.program),
-            ),
+        let independent_data = match (&simulated_data, reads_data) {
+            (Err(fault), _) => Err(fault.clone()),
+            (_, Some(span)) => Err(*fault(span, "this makes one datum depend on another")),
+            (Ok(data), None) => Ok(&*data.program),
+        };
+        let (linear, normal_observation) = match independent_data {
+            Err(fault) => (Some(fault.clone()), Some(fault)),
+            Ok(data) => {
+                let programs =
+                    [&*simulated_moves.initial.program, &simulated_moves.step.program, data];
+                (
+                    nonlinearity(self.file, self.states(), programs),
+                    abnormality(self.file, self.states(), data),
+                )
+            }
         };
         let obstacle = |fault: &Fault| Obstacle::new(self.source, fault);
         let obstacles = Obstacles {
             density: step_density.as_ref().err().map(obstacle),
             linear: linear.as_ref().map(obstacle),
             simulation: simulated_data.as_ref().err().map(obstacle),
+            normal_observation: normal_observation.as_ref().map(obstacle),
         };
         let log_density = vec![observe.log_density];
         let routines = Routines {

@@ -1,6 +1,7 @@
 //! Model files, through the library.
 
 mod bad_values;
+mod ensemble;
 mod exercise;
 mod families;
 mod generator;

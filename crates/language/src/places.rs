@@ -1,0 +1,121 @@
+//! Where a model's states and data lie, by the states' indices.
+
+use corpuscle_core::{Error, Result};
+use corpuscle_estimation::Localisation;
+
+use crate::abilities::Ability;
+use crate::graph::{Graph, Leaf, Operation, Value};
+use crate::model::TextModel;
+
+impl<X> TextModel<X> {
+    /// For an ensemble Kalman filter. An element of an array of states lies at its indices, and a datum with the states
+    /// that it reads. A state that is no array is near everything, and so is a datum that reads states more than
+    /// `radius` apart. An axis wraps round if the first element's step reads the far end.
+    pub fn localisation(&self, radius: f64) -> Result<Localisation> {
+        self.require(Ability::NormalObservation)?;
+        let states: Vec<Vec<f64>> =
+            self.outline().states.iter().map(|name| indices(name)).collect();
+        let ends = common_ends(&self.outline().states, &states)?;
+        let routines = &self.compiled.routines;
+
+        let step = &routines.moves.step.program;
+        let mut periods = vec![f64::INFINITY; ends.len()];
+        let is_a_first =
+            |k: &usize| !states[*k].is_empty() && states[*k].iter().all(|own| *own == 0.0);
+        let firsts = (0..states.len()).filter(is_a_first).map(|k| step.state[k]);
+        for state in states_read(&step.graph, firsts.collect(), states.len()) {
+            for ((period, index), end) in periods.iter_mut().zip(&states[state]).zip(&ends) {
+                if index == end {
+                    *period = end + 1.0;
+                }
+            }
+        }
+
+        let observe = routines.simulated_data.as_ref().map(|routine| &*routine.program);
+        let mut data = Vec::new();
+        if let Some(observe) = observe {
+            let near = |a: usize, b: usize| {
+                Localisation::distance(&periods, &states[a], &states[b]) <= radius
+            };
+            let anchors = anchors(&observe.graph, &states, &near);
+            for result in &observe.results[1..=self.outline().data.len()] {
+                data.push(match result.node().map(|node| anchors[node]) {
+                    Some(Anchor::At(state)) => &states[state][..],
+                    _ => &[],
+                });
+            }
+        }
+        Ok(Localisation::new(radius, &states, &data).periods(&periods))
+    }
+}
+
+/// Those in a name such as `x[3][4]`.
+fn indices(name: &str) -> Vec<f64> {
+    name.split('[').skip(1).filter_map(|part| part.trim_end_matches(']').parse().ok()).collect()
+}
+
+/// The last element's indices, which every array must share.
+fn common_ends(names: &[String], states: &[Vec<f64>]) -> Result<Vec<f64>> {
+    let stem = |k: usize| names.get(k).and_then(|name| name.split('[').next());
+    let is_a_last = |k: &usize| !states[*k].is_empty() && stem(*k) != stem(k + 1);
+    let mut lasts = (0..states.len()).filter(is_a_last);
+    let refusal = |reason: String| {
+        Error::Unsupported(format!("localisation places the states by their indices, but {reason}"))
+    };
+    let first = lasts.next().ok_or_else(|| refusal("none is an array".into()))?;
+    match lasts.find(|&other| states[other] != states[first]) {
+        Some(other) => Err(refusal(format!(
+            "one array ends at `{}` and another at `{}`",
+            names[first], names[other]
+        ))),
+        None => Ok(states[first].clone()),
+    }
+}
+
+/// The states that some values depend on.
+fn states_read(graph: &Graph, mut values: Vec<Value>, states: usize) -> Vec<usize> {
+    let mut is_seen = vec![false; graph.nodes.len()];
+    let mut read = Vec::new();
+    while let Some(value) = values.pop() {
+        let Some(node) = value.node().filter(|&node| !is_seen[node]) else { continue };
+        is_seen[node] = true;
+        match graph.nodes[node].operation {
+            Operation::Leaf(Leaf::Column(state)) if state < states => read.push(state),
+            _ => values.extend_from_slice(graph.operands(node)),
+        }
+    }
+    read
+}
+
+/// Where a value lies.
+#[derive(Clone, Copy)]
+enum Anchor {
+    /// It reads no element of an array.
+    Free,
+    /// By the first one that it reads.
+    At(usize),
+    Scattered,
+}
+
+fn anchors(graph: &Graph, states: &[Vec<f64>], near: &dyn Fn(usize, usize) -> bool) -> Vec<Anchor> {
+    let mut anchors = Vec::with_capacity(graph.nodes.len());
+    for (node, made) in graph.nodes.iter().enumerate() {
+        let mut own = match made.operation {
+            Operation::Leaf(Leaf::Column(state))
+                if states.get(state).is_some_and(|own| !own.is_empty()) =>
+            {
+                Anchor::At(state)
+            }
+            _ => Anchor::Free,
+        };
+        for operand in graph.operands(node).iter().filter_map(|operand| operand.node()) {
+            own = match (own, anchors[operand]) {
+                (Anchor::Free, only) | (only, Anchor::Free) => only,
+                (Anchor::At(first), Anchor::At(other)) if near(first, other) => Anchor::At(first),
+                _ => Anchor::Scattered,
+            };
+        }
+        anchors.push(own);
+    }
+    anchors
+}
