@@ -114,6 +114,11 @@ impl Choices {
         Ok(all)
     }
 
+    /// Passes over settings that their command has read for itself.
+    pub fn ignore(&mut self, names: &[&str]) {
+        self.unused.retain(|name, _| !names.contains(&name.as_str()));
+    }
+
     /// Whether a setting was given, and has not been picked yet.
     pub fn is_given(&self, name: &str) -> bool {
         self.unused.contains_key(name)

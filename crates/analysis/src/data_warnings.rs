@@ -1,7 +1,7 @@
 //! Noticing, as the rows go by, that a result should not be trusted.
 
 use corpuscle::CollapseCheck;
-use corpuscle_catalogue::{AnyModel, Input, Row, StepHealth, Support};
+use corpuscle_catalogue::{AnyModel, Facts, Input, Row, StepHealth, Support};
 use corpuscle_series::Record;
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +15,8 @@ const USUAL_ROWS: usize = 50;
 const SURPRISE: f64 = 50.0;
 /// Returns that stay positive for this many rows from the start are not returns.
 const ALWAYS_POSITIVE: usize = 30;
+/// Weights that collapse under so many data in a row do so for their number, which an ensemble does not mind.
+const MANY_DATA: usize = 3;
 
 /// Each kind of warning is said when it first arises, and counted after that.
 pub(crate) struct DataWarnings<'a> {
@@ -95,6 +97,16 @@ impl<'a> DataWarnings<'a> {
         self.noticed.said.push(warning);
     }
 
+    /// What to add to a warning of a collapse.
+    fn ensemble_advice(&self) -> &'static str {
+        let Facts { abilities, structure, .. } = self.model.facts();
+        let has_many_data = structure.width.is_some_and(|width| width >= MANY_DATA);
+        if abilities.ensemble && abilities.only_normal_draws && has_many_data {
+            return ". With its several normal data, this model may suit a filter with --method enkf";
+        }
+        ""
+    }
+
     /// Looks at a row of data.
     pub fn read(&mut self, step: usize, record: &Record) {
         self.rows += 1;
@@ -148,7 +160,8 @@ impl<'a> DataWarnings<'a> {
             if self.noticed.collapses == 1 {
                 let message = format!(
                     "the weights collapsed, to an effective {ess:.1} of {count} particles; \
-                     try more --particles, a --proposal that follows the data, or other parameters"
+                     try more --particles, a --proposal that follows the data, or other parameters{}",
+                    self.ensemble_advice()
                 );
                 self.warn(step, record, &message);
             }
@@ -198,14 +211,16 @@ impl<'a> DataWarnings<'a> {
             doubt(format!(
                 "from step {step} the particles descend from only a few distinct ancestors, so the \
                  state's spread and all the errors may be far too small; use more --particles, or \
-                 an exact --method if the model has one"
+                 an exact --method if the model has one{}",
+                self.ensemble_advice()
             ));
         }
         if let Some(step) = self.noticed.check.left_behind() {
             doubt(format!(
                 "by step {step} the data favoured paths that few particles had reached, so the \
                  results may be off by more than their errors; look for a shift or a trend that \
-                 the model lacks, or use more --particles, or an exact --method if it has one"
+                 the model lacks, or use more --particles, or an exact --method if it has one{}",
+                self.ensemble_advice()
             ));
         }
         if let Some(step) = self.noticed.first_thin_row {

@@ -11,9 +11,19 @@ use crate::parameters::{family, value_of};
 use crate::text::{listed, number, short};
 
 /// The methods that need each ability.
-const METHODS: [(Ability, &[&str]); 3] = [
-    (Ability::TransitionDensity, &["filter guided", "smooth backward", "smooth reweight"]),
+const METHODS: [(Ability, &[&str]); 4] = [
+    (
+        Ability::TransitionDensity,
+        &[
+            "filter guided",
+            "smooth backward",
+            "smooth reweight",
+            "smooth two-filter",
+            "sample gibbs",
+        ],
+    ),
     (Ability::LinearGaussian, &["filter kalman", "smooth kalman", "fit exact"]),
+    (Ability::NormalObservation, &["filter enkf"]),
     (Ability::Simulation, &["simulate", "predictions"]),
 ];
 

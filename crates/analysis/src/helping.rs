@@ -48,12 +48,12 @@ impl Helper<'_> {
     }
 
     fn replicates(&self, replicates: &Replicates) -> Vec<Result<f64>> {
-        let delay = match &self.request.command {
-            Command::Filter(options) => options.delay,
-            _ => None,
+        let own = match &self.request.command {
+            Command::Filter(options) => options.clone(),
+            _ => FilterOptions::default(),
         };
         let options =
-            FilterOptions { method: Some(replicates.method), delay, ..Default::default() };
+            FilterOptions { method: Some(replicates.method), replicates: None, forecast: 0, ..own };
         let mut request = Request {
             command: Command::Filter(options),
             outputs: NO_OUTPUTS,

@@ -68,8 +68,8 @@ pub use listing::{ModelListing, ParameterListing, list_models};
 pub use monitor::{Message, Monitor, Progress, Stage};
 pub use names::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, Named,
-    PeriodName, PolishName, ProposalName, RandomNumbersName, ResamplingName, SmoothMethod,
-    TransformName,
+    PeriodName, PolishName, ProposalName, RandomNumbersName, ResamplingName, SampleMethod,
+    SmoothMethod, TableName, TransformName, UpdateName,
 };
 pub use options::{
     CheckOptions, FilterOptions, FitOptions, ParticleOptions, ProfileOptions, ReadingOptions,

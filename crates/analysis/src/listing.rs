@@ -12,7 +12,7 @@ use crate::failure::Result;
 use crate::file_listing::{self, FileListing};
 use crate::methods;
 use crate::models::Template;
-use crate::names::{FilterMethod, FitMethod, ProposalName, SmoothMethod};
+use crate::names::{FilterMethod, FitMethod, ProposalName, SampleMethod, SmoothMethod};
 use crate::parameters::{describe, family};
 use crate::request::ModelChoice;
 use crate::text::{listed, short};
@@ -33,6 +33,9 @@ pub struct ModelListing {
     pub smooth: Vec<SmoothMethod>,
     /// Its ways to fit.
     pub fit: Vec<FitMethod>,
+    /// Its ways to sample the posterior.
+    #[serde(default)]
+    pub sample: Vec<SampleMethod>,
     /// What else a model file declares.
     #[serde(flatten)]
     pub file: Option<FileListing>,
@@ -91,6 +94,7 @@ fn list(template: &Template) -> ModelListing {
         proposals: methods::proposals(abilities),
         smooth: methods::smoothers(abilities),
         fit: methods::fits(abilities),
+        sample: methods::samplers(abilities),
         warnings: file.as_ref().map(file_listing::doubts).unwrap_or_default(),
         file: file.as_ref().map(FileListing::of),
     }
@@ -109,6 +113,7 @@ impl fmt::Display for ModelListing {
         writeln!(f, "  proposals  {}", listed(&self.proposals))?;
         writeln!(f, "  smooth     {}", listed(&self.smooth))?;
         writeln!(f, "  fit        {}", listed(&self.fit))?;
+        writeln!(f, "  sample     {}", listed(&self.sample))?;
         self.file.as_ref().map_or(Ok(()), |file| file.write_lacks(f))
     }
 }

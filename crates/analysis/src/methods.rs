@@ -7,7 +7,7 @@ use corpuscle_language::Ability;
 
 use crate::failure::{Failure, Result};
 use crate::models::Template;
-use crate::names::{FilterMethod, FitMethod, ProposalName, SmoothMethod};
+use crate::names::{FilterMethod, FitMethod, ProposalName, SampleMethod, SmoothMethod};
 use crate::text::listed;
 
 /// The best first.
@@ -46,6 +46,12 @@ pub(crate) fn filters(abilities: Abilities) -> Vec<FilterMethod> {
     if abilities.regimes {
         methods.push(FilterMethod::Mkf);
     }
+    if abilities.normal_draws {
+        methods.push(FilterMethod::Sqmc);
+    }
+    if abilities.ensemble {
+        methods.push(FilterMethod::Enkf);
+    }
     methods
 }
 
@@ -59,6 +65,9 @@ pub(crate) fn smoothers(abilities: Abilities) -> Vec<SmoothMethod> {
         Some(ExactKind::Linear) => methods.push(SmoothMethod::Kalman),
         Some(ExactKind::Finite) => methods.push(SmoothMethod::ForwardBackward),
         None => {}
+    }
+    if abilities.density && abilities.continuous {
+        methods.push(SmoothMethod::TwoFilter);
     }
     methods
 }
@@ -76,6 +85,15 @@ pub(crate) fn fits(abilities: Abilities) -> Vec<FitMethod> {
     methods
 }
 
+pub(crate) fn samplers(abilities: Abilities) -> Vec<SampleMethod> {
+    let mut methods = vec![SampleMethod::Pmmh];
+    if abilities.path_density {
+        methods.push(SampleMethod::Gibbs);
+    }
+    methods.push(SampleMethod::Smc2);
+    methods
+}
+
 /// A method that a model file has only if its text allows.
 pub(crate) trait Needs: Copy + PartialEq + Display {
     fn needs(self) -> Option<Ability>;
@@ -84,6 +102,7 @@ pub(crate) trait Needs: Copy + PartialEq + Display {
 impl Needs for FilterMethod {
     fn needs(self) -> Option<Ability> {
         match self {
+            Self::Enkf => Some(Ability::NormalObservation),
             Self::Guided => Some(Ability::TransitionDensity),
             Self::Kalman => Some(Ability::LinearGaussian),
             _ => None,
@@ -100,7 +119,7 @@ impl Needs for ProposalName {
 impl Needs for SmoothMethod {
     fn needs(self) -> Option<Ability> {
         match self {
-            Self::Backward | Self::Reweight => Some(Ability::TransitionDensity),
+            Self::Backward | Self::Reweight | Self::TwoFilter => Some(Ability::TransitionDensity),
             Self::Kalman => Some(Ability::LinearGaussian),
             _ => None,
         }
@@ -110,6 +129,12 @@ impl Needs for SmoothMethod {
 impl Needs for FitMethod {
     fn needs(self) -> Option<Ability> {
         (self == Self::Exact).then_some(Ability::LinearGaussian)
+    }
+}
+
+impl Needs for SampleMethod {
+    fn needs(self) -> Option<Ability> {
+        (self == Self::Gibbs).then_some(Ability::TransitionDensity)
     }
 }
 

@@ -66,7 +66,11 @@ words! {
         Ukf = "ukf",
         Mkf = "mkf",
         Forward = "forward",
+        Sqmc = "sqmc",
+        Enkf = "enkf",
     }
+    /// How an ensemble is drawn towards the data.
+    UpdateName { SquareRoot = "square-root", Perturbed = "perturbed" }
     /// How to smooth.
     SmoothMethod {
         Backward = "backward",
@@ -75,6 +79,7 @@ words! {
         FixedLag = "fixed-lag",
         Kalman = "kalman",
         ForwardBackward = "forward-backward",
+        TwoFilter = "two-filter",
     }
     /// How to fit.
     FitMethod {
@@ -90,8 +95,12 @@ words! {
     }
     /// What follows iterated filtering.
     PolishName { Newton = "newton", Scoring = "scoring", Spsa = "spsa", None = "none" }
-    /// Whether a chain's runs share random numbers.
-    RandomNumbersName { Fresh = "fresh", Correlated = "correlated" }
+    /// How to sample the posterior.
+    SampleMethod { Pmmh = "pmmh", Gibbs = "gibbs", Smc2 = "smc2" }
+    /// What a sample's table holds.
+    TableName { Draws = "draws", Paths = "paths", Rows = "rows" }
+    /// How an estimator's filters may draw their random numbers.
+    RandomNumbersName { Fresh = "fresh", Correlated = "correlated", Quasi = "quasi" }
     /// How a recursive fit estimates the gradient.
     GradientName { Fdsa = "fdsa", Spsa = "spsa", Spsa2 = "spsa2" }
     /// Where new particles are drawn from.
@@ -110,6 +119,7 @@ words! {
         Residual = "residual",
         Stratified = "stratified",
         Systematic = "systematic",
+        Ssp = "ssp",
     }
     /// A change to the values as they are read.
     TransformName { Log = "log", LogReturns = "log-returns" }

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use crate::failure::{Failure, Result};
 use crate::names::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, PeriodName,
-    PolishName, ProposalName, RandomNumbersName, ResamplingName, SmoothMethod, TransformName,
+    PolishName, ProposalName, RandomNumbersName, ResamplingName, SampleMethod, SmoothMethod,
+    TableName, TransformName, UpdateName,
 };
 use crate::source::Source;
 
@@ -33,6 +34,12 @@ pub struct FilterOptions {
     pub replicates: Option<usize>,
     /// For `mkf`: how many rows later each row's regime is judged; 0 by default.
     pub delay: Option<usize>,
+    /// For `enkf`: how the members are drawn towards the data; `square-root` by default.
+    pub update: Option<UpdateName>,
+    /// For `enkf`: what the spread is multiplied by after each row with data; 1 by default.
+    pub inflation: Option<f64>,
+    /// For `enkf`: the radius of a datum's effect, in the indices of a model file's states.
+    pub localisation: Option<f64>,
     /// Rows of forecasts to add to the table.
     pub forecast: usize,
 }
@@ -73,6 +80,8 @@ pub struct FitOptions {
     pub step: Vec<String>,
     /// For `if2`: what the steps are multiplied by in 50 passes. By default they follow the particles' moves.
     pub cooling: Option<f64>,
+    /// `quasi` takes effect where a pilot shows that it saves work. It is the default for a model file.
+    pub random_numbers: Option<RandomNumbersName>,
     /// Parameters to leave alone. Those named `initial_*` are fixed unless freed.
     pub fix: Vec<String>,
     /// `initial_*` parameters to estimate too.
@@ -116,7 +125,11 @@ pub struct CheckOptions {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SampleOptions {
-    /// The draws kept from each chain, which must be given.
+    /// `pmmh` by default.
+    pub method: Option<SampleMethod>,
+    /// What the table holds: by default `draws`; for `gibbs`, those with their `paths`; for `smc2`, the posterior by `rows`.
+    pub table: Option<TableName>,
+    /// The draws kept from each chain, which must be given. For `smc2`, the parameter particles of all chains together.
     pub iterations: Option<usize>,
     /// The number of chains; 4 by default.
     pub chains: Option<usize>,
@@ -124,7 +137,7 @@ pub struct SampleOptions {
     pub warm_up: Option<usize>,
     /// Priors, each as `name=normal(0,1)` or the like.
     pub prior: Vec<String>,
-    /// `correlated` takes effect where a pilot shows that it saves work. It is the default for a model file.
+    /// `correlated` and `quasi` take effect where a pilot shows that they save work. By default a model file tries both.
     pub random_numbers: Option<RandomNumbersName>,
     /// The starts of a global fit that comes first. A model whose default fit is `if2` has one anyway.
     pub starts: Option<usize>,

@@ -65,6 +65,12 @@ pub struct Summary {
     /// Each replicate's own.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub replicate_log_likelihoods: Option<Vec<f64>>,
+    /// For `smc2`, the natural logarithm of the data's density under the priors.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_evidence: Option<f64>,
+    /// Its Monte Carlo error.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub log_evidence_standard_error: Option<f64>,
     /// The belief about the last row, under the table's names.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub last_state: Option<IndexMap<String, f64>>,

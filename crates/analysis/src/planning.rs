@@ -2,16 +2,20 @@
 
 use corpuscle::internal::{check_particles, thread_count};
 use corpuscle::{Ais, Pmc, Resampling, Settings, Trigger};
-use corpuscle_catalogue::{AnyModel, FilterPlan, LikelihoodPlan, ProposalPlan, Steering};
+use corpuscle_catalogue::{AnyModel, Facts, FilterPlan, LikelihoodPlan, ProposalPlan, Steering};
 
 use crate::choices::Choices;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::methods::{check_offered, proposals};
-use crate::names::ProposalName;
+use crate::names::{ProposalName, RandomNumbersName, SampleMethod};
+use crate::request::Command;
 
 /// A noisy curvature is measured under up to this many seeds at a time.
 const MOST_SEEDS_AT_ONCE: f64 = 16.0;
+
+/// With more states, quasi-random draws seldom repay their cost.
+const MOST_QUASI_STATES: usize = 3;
 
 /// What a filter is for, which decides how it resamples by default.
 #[derive(Clone, Copy, PartialEq)]
@@ -64,7 +68,14 @@ pub(crate) fn filter(
             "--jitter needs a continuous state, which {model} lacks"
         )));
     }
-    Ok(FilterPlan { settings, proposal, auxiliary: false, jitter, sorted: aim == Aim::Smoothness })
+    Ok(FilterPlan {
+        settings,
+        proposal,
+        auxiliary: false,
+        jitter,
+        sorted: aim == Aim::Smoothness,
+        quasi_random: false,
+    })
 }
 
 // The defaults below are the library's. They are stated here because a checkpoint records them.
@@ -91,10 +102,25 @@ fn ais(choices: &mut Choices) -> Result<Ais> {
         .defensive(choices.pick("defensive", 0.25)?))
 }
 
+/// The particles that were given for an estimator's likelihood. Particle Gibbs takes them for its paths instead.
+pub(crate) fn given_particles(context: &Context<'_>) -> Option<usize> {
+    match &context.request.command {
+        Command::Sample(options) if options.method == Some(SampleMethod::Gibbs) => None,
+        _ => context.request.particles.particles,
+    }
+}
+
+/// Whether quasi-random draws are worth a trial.
+pub(crate) fn suits_quasi_random(model: &AnyModel) -> bool {
+    let Facts { abilities, shape, .. } = model.facts();
+    abilities.normal_draws && abilities.only_normal_draws && shape.states() <= MOST_QUASI_STATES
+}
+
 /// The exact likelihood serves unless an option asks for particles.
 pub(crate) fn prefers_exact(context: &Context<'_>) -> bool {
-    let options = &context.request.particles;
-    context.abilities().exact.is_some() && options.particles.is_none() && options.proposal.is_none()
+    let asks_for_particles =
+        given_particles(context).is_some() || context.request.particles.proposal.is_some();
+    context.abilities().exact.is_some() && !asks_for_particles
 }
 
 /// Claims the memory that a plan's options add to each of `filters` filters.
@@ -124,9 +150,10 @@ pub(crate) fn particle_likelihood(
     context: &Context<'_>,
     model: &AnyModel,
     aim: Aim,
+    random_numbers: Option<RandomNumbersName>,
     choices: &mut Choices,
 ) -> Result<(LikelihoodPlan, usize)> {
-    let particles = context.request.particles.particles;
+    let particles = given_particles(context);
     let proposal: Option<ProposalName> = choices.pick("proposal", None)?;
     // The estimator sets each run's particles and seed, so the defaults here are placeholders.
     let (likelihood, bytes) = if context.abilities().regimes && proposal.is_none() {
@@ -142,9 +169,16 @@ pub(crate) fn particle_likelihood(
             filter(context, settings, proposal.unwrap_or(ProposalName::Prior), aim, choices)?;
         let may_use_laplace =
             proposal.is_none() && (context.abilities().laplace || model.is_builtin());
+        // A built-in model's seeded draws are kept from release to release, so it has to ask.
+        let may_be_quasi_random = match random_numbers {
+            Some(name) => name == RandomNumbersName::Quasi && context.abilities().normal_draws,
+            None => !model.is_builtin() && suits_quasi_random(model),
+        };
         // Two generations of states, and their weights, ancestors and sort keys.
-        let bytes = (2 * model.state_bytes() + 64) as f64 + plan.extra_bytes(model.state_bytes());
-        (LikelihoodPlan::Filter { plan, particles, may_use_laplace }, bytes)
+        let bytes = (2 * model.state_bytes() + 64) as f64
+            + FilterPlan { quasi_random: may_be_quasi_random, ..plan }
+                .extra_bytes(model.state_bytes());
+        (LikelihoodPlan::Filter { plan, particles, may_use_laplace, may_be_quasi_random }, bytes)
     };
     // A thread that waits for its own run's blocks may start another run meanwhile.
     let bytes_each = bytes * (2 * thread_count() - 1) as f64;

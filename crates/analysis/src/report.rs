@@ -12,6 +12,7 @@ use serde_json::{Map, Value};
 
 use crate::failure::Result;
 use crate::monitor::Messenger;
+use crate::names::{FilterMethod, Named};
 use crate::outcome::{EndSummary, PosteriorSummary, ResidualSummary, Summary};
 use crate::text::{ends, listed, number, short};
 
@@ -116,7 +117,8 @@ impl Report {
         let Estimate { value, mut standard_error, .. } = replicates.pooled;
         // A few replicates may agree by chance.
         let expected = own_error.unwrap_or(0.0) / (replicates.log_likelihoods.len() as f64).sqrt();
-        if standard_error < expected / 2.0 {
+        // A quasi-random run's own error is no guide to theirs.
+        if standard_error < expected / 2.0 && self.summary.method != FilterMethod::Sqmc.name() {
             standard_error = expected;
         }
         self.log_likelihood(value, Some(standard_error));
@@ -125,6 +127,13 @@ impl Report {
         }
         self.summary.replicate_log_likelihoods = Some(replicates.log_likelihoods);
         Ok(())
+    }
+
+    pub fn log_evidence(&mut self, Estimate { value, standard_error, .. }: Estimate) {
+        self.summary.log_evidence = Some(value);
+        self.summary.log_evidence_standard_error = Some(standard_error);
+        let shown = if value.abs() < HUGE { format!("{value:.3}") } else { number(value) };
+        self.line("log-evidence", &format!("{shown} ± {standard_error:.3}"));
     }
 
     pub fn distinct_paths(&mut self, distinct: Option<usize>) {

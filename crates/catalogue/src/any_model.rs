@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use corpuscle::{
-    Fitted, Iterate, Lookout, Parameter, Parametric, Posterior, Profile, RecursiveOptions, Result,
-    Settings,
+    EnsembleOptions, Fitted, Iterate, Lookout, Parameter, Parametric, Profile, RecursiveOptions,
+    Result, Settings,
 };
 use corpuscle_language::TextModel;
 
@@ -12,6 +12,7 @@ use crate::erased::Stateless;
 use crate::facts::Facts;
 use crate::plans::{FilterPlan, FitPlan, MixturePlan, SamplePlan, Stop};
 use crate::rows::{Row, Simulation, Simulations};
+use crate::sampling::Sampled;
 use crate::shape::Shape;
 use crate::smoothing::{SmoothedRows, SmoothingObserver, SmoothingPlan};
 use crate::streaming::{Stepper, StreamingRun, Tabulated};
@@ -60,10 +61,11 @@ pub(crate) trait Methods: Send + Sync {
     fn sample(
         &self,
         plan: &SamplePlan,
+        shape: &Shape,
         rows: &[Row],
         tick: &(dyn Fn() + Sync),
         stop: &Stop<'_>,
-    ) -> Result<Posterior>;
+    ) -> Result<Sampled>;
 }
 
 /// A model chosen at run time, at some values of its parameters.
@@ -130,6 +132,11 @@ impl AnyModel {
     /// The extended or the unscented Kalman filter.
     pub fn gaussian_filter(&self, unscented: bool) -> Result<Box<dyn StreamingRun>> {
         Ok(self.tabulated(self.methods.stateless().gaussian_filter(unscented)?, 0))
+    }
+
+    /// The ensemble Kalman filter.
+    pub fn ensemble_filter(&self, options: EnsembleOptions) -> Result<Box<dyn StreamingRun>> {
+        Ok(self.tabulated(self.methods.stateless().ensemble_filter(options)?, 0))
     }
 
     /// The mixture Kalman filter, which judges each row's regime `delay` rows later.
@@ -204,15 +211,15 @@ impl AnyModel {
         Ok((fitted.with_model(model), profile))
     }
 
-    /// Samples the posterior, calling `tick` after each iteration of each chain.
+    /// Samples the posterior, calling `tick` after each iteration of each chain, or each row of SMC².
     pub fn sample(
         &self,
         plan: &SamplePlan,
         rows: &[Row],
         tick: &(dyn Fn() + Sync),
         stop: &Stop<'_>,
-    ) -> Result<Posterior> {
-        self.methods.sample(plan, rows, tick, stop)
+    ) -> Result<Sampled> {
+        self.methods.sample(plan, &self.shape(), rows, tick, stop)
     }
 }
 

@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use corpuscle::internal::BoxedVaried;
 use corpuscle::{
-    Additive, Block, BlockModel, BlockNoise, Error, LookAhead, Origins, Parameter, Parametric,
-    Particles, Prediction, Proposal, Purpose, Result, Settings, Step, Stream, SufficientStatistics,
-    TransitionDensity,
+    Additive, Block, BlockModel, BlockNoise, EnsembleOptions, Error, LookAhead, Origins, Parameter,
+    Parametric, Particles, Prediction, Proposal, Purpose, Result, Settings, Step, Stream,
+    SufficientStatistics, TransitionDensity,
 };
 use corpuscle_language::TextModel;
 
@@ -54,6 +54,10 @@ pub(crate) trait Stateless: Send + Sync {
 
     /// The extended or the unscented Kalman filter.
     fn gaussian_filter(&self, _unscented: bool) -> Result<Box<dyn Stepper>> {
+        Err(lacking())
+    }
+
+    fn ensemble_filter(&self, _options: EnsembleOptions) -> Result<Box<dyn Stepper>> {
         Err(lacking())
     }
 

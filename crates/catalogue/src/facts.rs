@@ -58,9 +58,17 @@ pub struct Abilities {
     pub density: bool,
     /// Its normal draws may be steered: Laplace's proposal.
     pub laplace: bool,
+    /// A whole path has a density, the first state included: particle Gibbs.
+    pub path_density: bool,
+    /// Its moves draw normals: quasi-random filters.
+    pub normal_draws: bool,
+    /// Those are all that its moves draw.
+    pub only_normal_draws: bool,
+    /// Its data are normal given the state: the ensemble Kalman filter.
+    pub ensemble: bool,
     /// Its optimal proposal is known.
     pub optimal: bool,
-    /// Its state is a vector of real numbers: PMC, AIS and jitter.
+    /// Its state is a vector of real numbers: PMC, AIS, jitter and the two-filter smoother.
     pub continuous: bool,
     /// Its noises are normal: the linearised and unscented proposals and Kalman filters.
     pub gaussian: bool,

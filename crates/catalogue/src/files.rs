@@ -5,16 +5,17 @@ use std::sync::Arc;
 
 use corpuscle::internal::{BoxedVaried, Varied};
 use corpuscle::{
-    BlockModel, BlockNoise, Error, KalmanFilter, LinearMap, LinearModel, Origins, Parameter,
-    Parametric, Prediction, Result, Step, Stream, TransitionDensity, Vector, rts,
+    BlockModel, BlockNoise, EnsembleKalmanFilter, EnsembleOptions, Error, KalmanFilter, LinearMap,
+    LinearModel, Origins, Parameter, Parametric, Prediction, Result, Step, Stream,
+    TransitionDensity, Vector, rts,
 };
 use corpuscle_language::{Ability, Paths, TextModel};
 
 use crate::any_model::{AnyModel, Methods};
 use crate::erased::{Erased, Kernels, Stateless};
 use crate::facts::{Abilities, ExactKind, Facts, Structure};
-use crate::methods::{ByState, Extras, add_vector_parts};
-use crate::prediction::paths_from;
+use crate::methods::{ByState, Extras, VectorMethods};
+use crate::prediction::{draw_data, paths_from};
 use crate::rows::{
     Input, Observed, Row, RowFormat, SimulatedRow, Simulation, Simulations, file_step, typed_row,
 };
@@ -27,9 +28,14 @@ impl AnyModel {
     pub fn of_file(model: &TextModel, changed_constants: Vec<String>) -> Result<Self> {
         let outline = model.outline();
         let has = |ability| model.obstacle(ability).is_none();
+        let (normals, draws_nothing_else) = model.noise();
         let abilities = Abilities {
             density: has(Ability::TransitionDensity),
             laplace: has(Ability::TransitionDensity),
+            path_density: model.has_path_density(),
+            normal_draws: normals > 0,
+            only_normal_draws: draws_nothing_else,
+            ensemble: has(Ability::NormalObservation),
             continuous: model.is_continuous(),
             exact: has(Ability::LinearGaussian).then_some(ExactKind::Linear),
             ..Abilities::default()
@@ -62,7 +68,7 @@ impl AnyModel {
 
 fn methods<X: State + Vector>(model: &TextModel) -> Result<Arc<dyn Methods>> {
     let kernels = File { typed: model.with_state::<X>()?, plain: model.clone() };
-    let extras = Extras { vector_parts: Some(add_vector_parts), em: None };
+    let extras = Extras { vector: Some(VectorMethods::new()), em: None };
     Ok(Arc::new(ByState { model: Erased(Arc::new(kernels)), extras }))
 }
 
@@ -101,11 +107,10 @@ impl<X> Stateless for File<X> {
     fn exact_smoother(&self, rows: &[Row], shape: &Shape) -> Result<Vec<Vec<f64>>> {
         smooth_exactly(&self.plain, rows, shape.clone())
     }
-}
 
-fn draw_data(paths: &mut Paths, input: &Input) -> Result<Vec<Prediction>> {
-    paths.step(file_step(Step::new(0, input)).input)?;
-    Ok(Prediction::of_rows(&paths.data()))
+    fn ensemble_filter(&self, options: EnsembleOptions) -> Result<Box<dyn Stepper>> {
+        Ok(Box::new(EnsembleKalmanFilter::new(self.plain.with_state::<AnySize>()?, options)?))
+    }
 }
 
 fn smooth_exactly(model: &TextModel, rows: &[Row], mut shape: Shape) -> Result<Vec<Vec<f64>>> {

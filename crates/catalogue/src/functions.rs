@@ -84,7 +84,7 @@ impl AnyModel {
 }
 
 fn methods<X: State + Vector>(foreign: Foreign) -> Arc<dyn Methods> {
-    let extras = Extras { vector_parts: None, em: None };
+    let extras = Extras { vector: None, em: None };
     Arc::new(ByState::<X> { model: Erased(Arc::new(foreign)), extras })
 }
 

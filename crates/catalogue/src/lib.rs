@@ -26,6 +26,7 @@ mod methods;
 mod plans;
 mod prediction;
 mod rows;
+mod sampling;
 mod shape;
 mod smoothing;
 mod state;
@@ -39,10 +40,11 @@ pub use facts::{Abilities, ExactKind, Facts, Structure};
 pub use functions::{Call, FunctionModel, Functions};
 pub use plans::{
     FilterPlan, FitPlan, LikelihoodPlan, LogPrior, ParticleSmoother, ProposalPlan, SamplePlan,
-    Steering,
+    Sampler, Steering,
 };
 pub use prediction::Forecast;
 pub use rows::{Input, Row, RowFormat, SimulatedRow, Simulation, Simulations, input_of, row_of};
+pub use sampling::Sampled;
 pub use shape::{STATISTICS, Shape};
 pub use smoothing::{SmoothedRow, SmoothedRows, SmoothingObserver, SmoothingPlan};
 pub use streaming::{Estimates, Footprint, StepHealth, StreamingRun, inconsistent};

@@ -6,44 +6,64 @@ use std::sync::Arc;
 
 use corpuscle::internal::state_bytes;
 use corpuscle::{
-    FilterBuilder, Fit, Fitted, Iterate, Journal, Laplace, Likelihood, Lookout, Parametric, Pmmh,
-    PointPrediction, Posterior, Profile, RecursiveFit, RecursiveOptions, Result, Settings, Vector,
+    FilterBuilder, Fit, Fitted, Iterate, Journal, Laplace, Likelihood, Lookout, Parametric,
+    ParticleGibbs, Pmmh, PointPrediction, Profile, RecursiveFit, RecursiveOptions, Result,
+    Settings, Smc2, Vector, two_filter_with,
 };
 
 use crate::any_model::Methods;
 use crate::erased::{Erased, Stateless, Steered, lacking};
 use crate::plans::{
-    FilterPlan, FitPlan, LikelihoodPlan, MixturePlan, ProposalPlan, SamplePlan, Stop,
+    FilterPlan, FitPlan, LikelihoodPlan, MixturePlan, ProposalPlan, SamplePlan, Sampler, Stop,
 };
 use crate::rows::{Input, Observed, Row};
+use crate::sampling::Sampled;
 use crate::shape::Shape;
-use crate::smoothing::{SmoothedRows, SmoothingObserver, SmoothingPlan, smooth};
+use crate::smoothing::{SmoothedRows, SmoothingObserver, SmoothingPlan, TwoFilter, smooth};
 use crate::state::State;
 use crate::streaming::{Lagged, Recursive, Stepper, StreamingRun};
 
 type Builder<X> = FilterBuilder<Erased<X>>;
 type AddParts<X> = fn(Builder<X>, &FilterPlan) -> Builder<X>;
+type AddFilter<X> = fn(Likelihood<Erased<X>>, Builder<X>) -> Likelihood<Erased<X>>;
 type UseEm<X> = fn(Fit<Erased<X>>) -> Fit<Erased<X>>;
 
 /// Code that only some models need, as pointers, so that it is compiled only for their states.
 #[derive(Clone)]
 pub(crate) struct Extras<X: State> {
-    /// [`add_vector_parts`], for a state that is a vector.
-    pub vector_parts: Option<AddParts<X>>,
+    /// For a state that is a vector.
+    pub vector: Option<VectorMethods<X>>,
     /// [`Fit::em`], for a model with sufficient statistics.
     pub em: Option<UseEm<X>>,
 }
 
-/// Adds the plan's adaptive proposal and its jitter, if it has them.
-pub(crate) fn add_vector_parts<X: State + Vector>(
-    builder: Builder<X>,
-    plan: &FilterPlan,
-) -> Builder<X> {
-    let builder = match plan.proposal {
+#[derive(Clone)]
+pub(crate) struct VectorMethods<X: State> {
+    add_parts: AddParts<X>,
+    or_quasi_random: AddFilter<X>,
+    two_filter: TwoFilter<X>,
+}
+
+impl<X: State + Vector> VectorMethods<X> {
+    pub fn new() -> Self {
+        Self {
+            add_parts: add_vector_parts,
+            or_quasi_random: Likelihood::or_quasi_random,
+            two_filter: two_filter_with,
+        }
+    }
+}
+
+/// Adds the plan's adaptive proposal, its quasi-random draws and its jitter, if it has them.
+fn add_vector_parts<X: State + Vector>(builder: Builder<X>, plan: &FilterPlan) -> Builder<X> {
+    let mut builder = match plan.proposal {
         ProposalPlan::Pmc(pmc) => builder.proposal(pmc),
         ProposalPlan::Ais(ais) => builder.proposal(ais),
         _ => builder,
     };
+    if plan.quasi_random {
+        builder = builder.quasi_random();
+    }
     match plan.jitter {
         Some(bandwidth) => builder.jitter(bandwidth),
         None => builder,
@@ -56,6 +76,10 @@ pub(crate) struct ByState<X: State> {
 }
 
 impl<X: State> ByState<X> {
+    fn vector_methods(&self) -> Result<&VectorMethods<X>> {
+        self.extras.vector.as_ref().ok_or_else(lacking)
+    }
+
     fn builder(&self, plan: &FilterPlan) -> Result<Builder<X>> {
         let mut builder = FilterBuilder::new(plan.settings);
         if plan.sorted {
@@ -79,9 +103,8 @@ impl<X: State> ByState<X> {
             _ => {}
         }
         let adapts = matches!(plan.proposal, ProposalPlan::Pmc(_) | ProposalPlan::Ais(_));
-        if adapts || plan.jitter.is_some() {
-            let add_vector_parts = self.extras.vector_parts.ok_or_else(lacking)?;
-            builder = add_vector_parts(builder, plan);
+        if adapts || plan.jitter.is_some() || plan.quasi_random {
+            builder = (self.vector_methods()?.add_parts)(builder, plan);
         }
         Ok(builder)
     }
@@ -110,11 +133,14 @@ impl<X: State> ByState<X> {
                     };
                 (Likelihood::stoppable(run, false), particles)
             }
-            LikelihoodPlan::Filter { plan, particles, may_use_laplace: true } => {
-                (Likelihood::best_of(self.builder(&plan)?), particles)
-            }
-            LikelihoodPlan::Filter { plan, particles, may_use_laplace: false } => {
-                (Likelihood::filter(self.builder(&plan)?), particles)
+            LikelihoodPlan::Filter { plan, particles, may_use_laplace, may_be_quasi_random } => {
+                let make = if may_use_laplace { Likelihood::best_of } else { Likelihood::filter };
+                let mut likelihood = make(self.builder(&plan)?);
+                if may_be_quasi_random {
+                    let add = self.vector_methods()?.or_quasi_random;
+                    likelihood = add(likelihood, self.builder(&plan)?);
+                }
+                (likelihood, particles)
             }
         };
         if let Some(journal) = journal {
@@ -201,7 +227,8 @@ impl<X: State> Methods for ByState<X> {
         observer: &mut dyn SmoothingObserver,
     ) -> Result<SmoothedRows> {
         let filter = self.builder(plan)?.build(self.model.clone())?;
-        smooth(filter, smoothing, shape, rows, observer)
+        let two_filter = self.extras.vector.as_ref().map(|methods| methods.two_filter);
+        smooth(filter, smoothing, two_filter, shape, rows, observer)
     }
 
     fn fit(
@@ -226,10 +253,11 @@ impl<X: State> Methods for ByState<X> {
     fn sample(
         &self,
         plan: &SamplePlan,
+        shape: &Shape,
         rows: &[Row],
         tick: &(dyn Fn() + Sync),
         stop: &Stop<'_>,
-    ) -> Result<Posterior> {
+    ) -> Result<Sampled> {
         let mut sampler = Pmmh::new(self.model.clone(), plan.iterations)
             .fix(&plan.fixed)
             .likelihood(
@@ -262,6 +290,26 @@ impl<X: State> Methods for ByState<X> {
             let prior = prior.clone();
             sampler = sampler.log_prior(name, move |value| prior(value));
         }
-        sampler.run_until(rows, tick, stop)
+        match plan.sampler {
+            Sampler::Pmmh => Ok(sampler.run_until(rows, tick, stop)?.into()),
+            Sampler::Gibbs { particles, keeps_paths } => {
+                let mut gibbs = ParticleGibbs::instead_of(sampler.memory_limit(plan.memory_limit));
+                if let Some(particles) = particles {
+                    gibbs = gibbs.particles(particles);
+                }
+                if keeps_paths {
+                    gibbs = gibbs.with_paths();
+                }
+                let joint = gibbs.run_until(rows, tick, stop)?;
+                let paths = joint.paths.into_iter().flatten().map(|path| shape.of_path(&path));
+                Ok(Sampled { paths: paths.collect(), ..joint.posterior.into() })
+            }
+            Sampler::Smc2(filter) => {
+                let smc2 = Smc2::instead_of(sampler.memory_limit(plan.memory_limit));
+                let found = smc2.filter(self.builder(&filter)?).run_until(rows, tick, stop)?;
+                let log_evidence = Some(found.log_evidence);
+                Ok(Sampled { log_evidence, rows: found.rows, ..found.posterior.into() })
+            }
+        }
     }
 }

@@ -50,6 +50,8 @@ pub struct FilterPlan {
     pub jitter: Option<f64>,
     /// Whether a scalar state is sorted before resampling, for a smooth likelihood.
     pub sorted: bool,
+    /// Whether it is sequential quasi-Monte Carlo.
+    pub quasi_random: bool,
 }
 
 impl FilterPlan {
@@ -62,6 +64,8 @@ impl FilterPlan {
             (self.settings.resampling != Resampling::Systematic, 24.0),
             // Keys, buckets, an order and the weights in it.
             (self.sorted, 24.0),
+            // The same, a cell of the curve for each component, and three labels.
+            (self.quasi_random, 40.0 + state / 2.0),
             // A second set of weights to resample on.
             (self.auxiliary || self.settings.exponent != 1.0, 24.0),
             // The parents, a copy of the states, and their columns for the covariance.
@@ -91,6 +95,8 @@ pub enum ParticleSmoother {
     Reweight,
     /// The ancestry tree.
     Ancestry,
+    /// The two-filter smoother.
+    TwoFilter,
 }
 
 /// How an estimator computes the likelihood.
@@ -111,6 +117,8 @@ pub enum LikelihoodPlan {
         particles: Option<usize>,
         /// Whether Laplace's proposal may replace the plan's, if it does better.
         may_use_laplace: bool,
+        /// The same for quasi-random draws.
+        may_be_quasi_random: bool,
     },
 }
 
@@ -148,9 +156,29 @@ pub struct FitPlan {
 /// A prior's log-density.
 pub type LogPrior = Arc<dyn Fn(f64) -> f64 + Send + Sync>;
 
+/// How the posterior is sampled.
+#[derive(Clone, Copy, Debug)]
+pub enum Sampler {
+    /// By PMMH.
+    Pmmh,
+    /// By particle Gibbs.
+    Gibbs {
+        /// `None` for the default.
+        particles: Option<usize>,
+        /// Whether each draw's path is kept.
+        keeps_paths: bool,
+    },
+    /// By SMC², whose filters start as this one.
+    Smc2(FilterPlan),
+}
+
 /// Chains on the posterior.
 #[allow(missing_debug_implementations, reason = "the priors are closures")]
 pub struct SamplePlan {
+    /// The method.
+    pub sampler: Sampler,
+    /// In bytes, for its particles and paths.
+    pub memory_limit: u64,
     /// The parameters to leave alone.
     pub fixed: Vec<String>,
     /// The likelihood.

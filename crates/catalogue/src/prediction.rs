@@ -2,7 +2,9 @@
 
 use corpuscle::internal::product;
 use corpuscle::nalgebra::DMatrix;
-use corpuscle::{Covariance, Error, Moments, Origins, Particles, Purpose, Result, Step, Stream};
+use corpuscle::{
+    Covariance, Error, Moments, Origins, Particles, Prediction, Purpose, Result, Step, Stream,
+};
 use corpuscle_language::{Paths, TextModel};
 
 use crate::rows::{Input, file_step};
@@ -23,7 +25,13 @@ pub(crate) fn paths_from<X: State>(
     Paths::from_states(model, &states, row, origins.seed)
 }
 
-fn file_of(shape: &Shape) -> Result<&TextModel> {
+/// Takes the paths into the next row, and gives each datum's values there.
+pub(crate) fn draw_data(paths: &mut Paths, input: &Input) -> Result<Vec<Prediction>> {
+    paths.step(file_step(Step::new(0, input)).input)?;
+    Ok(Prediction::of_rows(&paths.data()))
+}
+
+pub(crate) fn file_of(shape: &Shape) -> Result<&TextModel> {
     shape
         .file
         .as_ref()

@@ -140,7 +140,7 @@ macro_rules! vector_observations {
 
             fn from_observed(observed: &Observed) -> Self {
                 let values = observed.components();
-                let mut vector = Self::zeros(values.len());
+                let mut vector = <Self as Vector>::zeros(values.len());
                 for (k, component) in vector.components_mut().iter_mut().enumerate() {
                     // NaN would pass for a gap, and infinity fails the step.
                     *component = values.get(k).copied().unwrap_or(f64::INFINITY);
@@ -151,7 +151,7 @@ macro_rules! vector_observations {
     )+};
 }
 
-vector_observations!([f64; 2], AnySize);
+vector_observations!([f64; 2], AnySize, Vec<f64>);
 
 /// A model's own type of input.
 pub(crate) trait ModelInput: Clone {
@@ -180,6 +180,18 @@ impl ModelInput for f64 {
             Some(Known::Before(before)) => *before,
             _ => 0.0,
         }
+    }
+}
+
+impl ModelInput for RowInput {
+    const LOOKS_BACK: bool = false;
+
+    fn from_input(input: &Input) -> Self {
+        Self::borrowed(input).into_owned()
+    }
+
+    fn borrowed(input: &Input) -> Cow<'_, Self> {
+        Cow::Borrowed(file_step(corpuscle::Step::new(0, input)).input)
     }
 }
 

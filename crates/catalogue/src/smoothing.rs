@@ -2,14 +2,14 @@
 
 use corpuscle::internal::Kinship;
 use corpuscle::{
-    AncestryTree, Backward, CollapseCheck, Estimate, Generation, History, LaterErrors,
+    AncestryTree, Backward, CollapseCheck, Estimate, Generation, History, LaterErrors, Marginal,
     ParticleFilter, Particles, Result, backward_reweighting_with, backward_simulation_with,
 };
 
-use crate::accuracy::{Assessed, Relations, Support, worths};
-use crate::erased::Erased;
+use crate::accuracy::{Assessed, Relations, Support, errors, worths};
+use crate::erased::{Erased, lacking};
 use crate::plans::{ParticleSmoother, Stop};
-use crate::rows::Row;
+use crate::rows::{Input, Observed, Row};
 use crate::shape::Shape;
 use crate::state::State;
 use crate::streaming::StepHealth;
@@ -63,9 +63,17 @@ pub struct SmoothedRows {
     pub check: CollapseCheck,
 }
 
+/// [`corpuscle::two_filter_with`], which only some states have.
+pub(crate) type TwoFilter<X> = fn(
+    &Erased<X>,
+    &History<X, Observed, Input>,
+    &mut dyn FnMut(Marginal<X>) -> Result<()>,
+) -> Result<()>;
+
 pub(crate) fn smooth<X: State>(
     mut filter: ParticleFilter<Erased<X>>,
     SmoothingPlan { smoother, memory_limit, stop }: SmoothingPlan<'_>,
+    two_filter: Option<TwoFilter<X>>,
     shape: &Shape,
     rows: &[Row],
     observer: &mut dyn SmoothingObserver,
@@ -109,7 +117,14 @@ pub(crate) fn smooth<X: State>(
         let history = observers.0;
         let model = filter.model();
         let after_row = &mut || observer.smoothed();
-        if smoother == ParticleSmoother::Reweight {
+        if smoother == ParticleSmoother::TwoFilter {
+            // Its errors hold the later rows' already.
+            table.later.clear();
+            two_filter.ok_or_else(lacking)?(model, &history, &mut |marginal| {
+                table.add(marginal.particles(), marginal.kinship(), false)?;
+                after_row()
+            })?;
+        } else if smoother == ParticleSmoother::Reweight {
             let smoothed = backward_reweighting_with(model, &history, after_row, stop)?;
             for (row, particles) in smoothed.iter().enumerate().rev() {
                 table.add(particles, history.kinship(row)?, false)?;
@@ -155,9 +170,9 @@ impl<'a> Backwards<'a> {
         let Assessed { belief, accuracies } = relations.assess(particles, &self.shape)?;
         let (distinct, effective) = relations.count(particles.weights());
         let means = &accuracies[..self.shape.components.len()];
-        let mut errors = Vec::new();
-        for (later, own) in self.later.iter_mut().zip(&accuracies) {
-            errors.push(later.add_to(own.error, own.worth));
+        let mut errors = errors(&accuracies);
+        for ((error, later), own) in errors.iter_mut().zip(&mut self.later).zip(&accuracies) {
+            *error = later.add_to(own.error, own.worth);
         }
         self.rows.push(SmoothedRow {
             belief,

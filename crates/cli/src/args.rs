@@ -6,8 +6,8 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Arg, Args, Parser, Subcommand};
 use corpuscle_analysis::{
     DateOrderName, DecimalName, DelimiterName, FilterMethod, FitMethod, GradientName, Named,
-    PeriodName, PolishName, ProposalName, RandomNumbersName, ResamplingName, SmoothMethod,
-    TransformName,
+    PeriodName, PolishName, ProposalName, RandomNumbersName, ResamplingName, SampleMethod,
+    SmoothMethod, TableName, TransformName, UpdateName,
 };
 
 /// Filter, smooth and fit a time series with a state-space model.
@@ -152,7 +152,7 @@ pub struct Reading {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Particles")]
 pub struct ParticleArgs {
-    /// How many [default: filter, check 10000; mkf, smooth 1000; recursive 2000; fit, sample: as needed]
+    /// How many [default: filter, check 10000; sqmc 4096; mkf, smooth 1000; enkf 100; gibbs 64; recursive 2000; fit, sample: as needed]
     #[arg(long, value_name = "N")]
     pub particles: Option<usize>,
     /// Where new particles are drawn from
@@ -253,6 +253,15 @@ pub struct FilterArgs {
     /// mkf: judge each row's regime this many rows later [default: 0]
     #[arg(long, visible_alias = "lag", value_name = "ROWS")]
     pub delay: Option<usize>,
+    /// enkf: how the members are drawn towards the data [default: square-root]
+    #[arg(long, value_parser = words::<UpdateName>())]
+    pub update: Option<UpdateName>,
+    /// enkf: multiply the spread by this after each row with data [default: 1]
+    #[arg(long, value_name = "F", value_parser = finite, allow_negative_numbers = true)]
+    pub inflation: Option<f64>,
+    /// enkf: fade each datum's effect over about this many indices of the states
+    #[arg(long, alias = "localization", value_name = "RADIUS", value_parser = finite, allow_negative_numbers = true)]
+    pub localisation: Option<f64>,
     /// Add this many rows of forecasts to the table
     #[arg(long, value_name = "ROWS", default_value_t = 0, conflicts_with = "save")]
     pub forecast: usize,
@@ -304,6 +313,9 @@ pub struct FitArgs {
     /// if2: multiply all steps by this in every 50 passes [default: they follow the particles' moves]
     #[arg(long, value_name = "FACTOR", value_parser = finite, allow_negative_numbers = true)]
     pub cooling: Option<f64>,
+    /// `quasi` lets fewer particles do, and takes effect where a pilot shows so [default: quasi for a model file, else fresh]
+    #[arg(long, value_parser = words::<RandomNumbersName>())]
+    pub random_numbers: Option<RandomNumbersName>,
     /// Stop after this long, and report what there is
     #[arg(long, value_name = "SECONDS", value_parser = finite, allow_negative_numbers = true)]
     pub time_limit: Option<f64>,
@@ -359,7 +371,13 @@ fn without_data_only_a_listing(arg: Arg) -> Arg {
 
 #[derive(Debug, Args)]
 pub struct SampleArgs {
-    /// Draws kept from each chain
+    /// [default: pmmh]
+    #[arg(long, value_parser = words::<SampleMethod>())]
+    pub method: Option<SampleMethod>,
+    /// What --out holds: the draws; for gibbs, those with their paths; for smc2, the posterior by rows [default: draws]
+    #[arg(long, value_parser = words::<TableName>())]
+    pub table: Option<TableName>,
+    /// Draws kept from each chain; for smc2, parameter particles in all
     #[arg(long, value_name = "K")]
     pub iterations: usize,
     /// The number of chains
@@ -371,7 +389,7 @@ pub struct SampleArgs {
     /// A prior: flat, uniform(a,b), normal(m,sd), lognormal(m,sd), exponential(rate), gamma(shape,rate) or beta(a,b)
     #[arg(long, value_name = "NAME=PRIOR")]
     pub prior: Vec<String>,
-    /// `correlated` lets fewer particles do, and takes effect where a pilot shows so [default: correlated for a model file, else fresh]
+    /// `correlated` and `quasi` let fewer particles do, and take effect where a pilot shows so [default: both for a model file, else fresh]
     #[arg(long, value_parser = words::<RandomNumbersName>())]
     pub random_numbers: Option<RandomNumbersName>,
     #[command(flatten)]

@@ -43,6 +43,9 @@ impl Invocation {
         options.method = args.method;
         options.replicates = args.replicates;
         options.delay = args.delay;
+        options.update = args.update;
+        options.inflation = args.inflation;
+        options.localisation = args.localisation;
         options.forecast = args.forecast;
         Self::on_series(Command::Filter(options), args.series, args.checkpoints)
     }
@@ -82,6 +85,7 @@ impl Invocation {
         options.passes = args.passes;
         options.step = args.step;
         options.cooling = args.cooling;
+        options.random_numbers = args.random_numbers;
         options.fix = rejoined(args.freedom.fix);
         options.free = rejoined(args.freedom.free);
         options.time_limit = args.time_limit;
@@ -98,6 +102,8 @@ impl Invocation {
 
     pub fn sample(args: SampleArgs) -> Self {
         let mut options = SampleOptions::default();
+        options.method = args.method;
+        options.table = args.table;
         options.chains = Some(args.chains);
         options.iterations = Some(args.iterations);
         options.warm_up = args.warm_up;

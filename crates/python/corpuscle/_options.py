@@ -93,6 +93,9 @@ class Filter(Resumable, total=False):
     method: str | None
     replicates: int | None
     delay: int | None
+    update: str | None
+    inflation: float | None
+    localisation: float | None
     forecast: int | None
 
 
@@ -108,10 +111,11 @@ class Estimator(Resumable, total=False):
     fix: Names | None
     free: Names | None
     time_limit: float | None
+    random_numbers: str | None
+    method: str | None
 
 
 class Fit(Estimator, total=False):
-    method: str | None
     block: int | None
     gradient: str | None
     polish: str | None
@@ -136,4 +140,4 @@ class Sample(Estimator, total=False):
     chains: int | None
     warm_up: int | None
     prior: Mapping[str, str] | Names | None
-    random_numbers: str | None
+    table: str | None

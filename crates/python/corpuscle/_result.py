@@ -49,6 +49,8 @@ class Result:
     log_likelihood: float | _IfGiven = None
     log_likelihood_standard_error: float | _IfGiven = None
     replicate_log_likelihoods: list[float] | _IfGiven = None
+    log_evidence: float | _IfGiven = None
+    log_evidence_standard_error: float | _IfGiven = None
     last_state: dict[str, float] | _IfGiven = None
     distinct_paths: int | _IfGiven = None
     standard_errors: dict[str, float | None] | _IfGiven = None
@@ -124,9 +126,9 @@ class Result:
         return arviz.from_dict({"posterior": draws})
 
     def _draws(self) -> dict[str, Any]:
-        """By chain and draw. An array whose entries are all free is one variable."""
-        if not self.posterior or self.arrays is None:
-            raise InputError("only `sample` on one series, with its table, has draws to convert")
+        """By chain and draw. An array whose entries are all free is one variable, and so is a state's path."""
+        if not self.posterior or self.arrays is None or "chain" not in self.arrays:
+            raise InputError("only `sample` on one series, with its table of draws, has any to convert")
         chains = len(np.unique(self.arrays["chain"]))
         draws = {name: self.arrays[name].reshape(chains, -1).copy() for name in self.posterior}
         for name, value in self.parameters.items():
@@ -135,6 +137,11 @@ class Result:
             if shape and all(entry in draws for entry in entries):
                 stacked = np.stack([draws.pop(entry) for entry in entries], axis=-1)
                 draws[name] = stacked.reshape(chains, -1, *shape)
+        for first in self.arrays:
+            state = first.removesuffix("[0]")
+            if first != state and first not in self.posterior:
+                path = [self.arrays[f"{state}[{row}]"] for row in range(self.steps)]
+                draws[state] = np.stack(path, axis=-1).reshape(chains, -1, self.steps)
         return draws
 
     def __getstate__(self) -> dict[str, Any]:

@@ -143,3 +143,14 @@ def test_other_threads_run_meanwhile_and_a_bar_is_drawn(nile, capsys):
     # With the GIL held there would be one or two.
     assert turns > 10
     assert "/500000 iterations" in capsys.readouterr().err
+
+
+def test_the_other_samplers_give_paths_and_evidence(nile):
+    priors = {"drift": "gamma(2,0.05)", "noise": "gamma(2,0.02)"}
+    joint = nile.sample(NILE, 20, method="gibbs", table="paths", prior=priors)
+    paths = joint.to_arviz().posterior["level"]
+    assert paths.shape == (4, 20, 100) and paths[1, 2, 3] == joint.table["level[3]"][22]
+    by_rows = nile.sample(NILE, 100, method="smc2", table="rows", prior=priors)
+    assert by_rows.table["log_evidence"][-1] == by_rows.log_evidence
+    with pytest.raises(corpuscle.InputError, match="draws"):
+        by_rows.to_arviz()

@@ -158,6 +158,13 @@ def test_the_workers_do_most_of_the_work(name, options):
     assert len(runs) < runs_alone / 2
 
 
+def test_an_ensembles_replicates_keep_their_options(nile):
+    options = {"method": "enkf", "inflation": 1.2, "update": "perturbed", "replicates": 3}
+    with ThreadPoolExecutor(1) as executor:
+        shared = nile.filter(FLOW, executor=executor, **options)
+    assert shared.to_dict() == nile.filter(FLOW, **options).to_dict()
+
+
 def test_a_broken_executor_is_reported(nile):
     executor = ThreadPoolExecutor(1)
     executor.shutdown()

@@ -2,6 +2,7 @@
 
 mod check;
 mod ends;
+mod learning;
 mod posterior;
 mod profile;
 mod state;
@@ -10,6 +11,7 @@ mod traces;
 
 pub(crate) use check::check_figure;
 pub(crate) use ends::ends_figure;
+pub(crate) use learning::learning_figure;
 pub(crate) use posterior::{PANELS_OF_A_PARAMETER, posterior_figure};
 pub(crate) use profile::profile_figure;
 pub(crate) use state::StateChart;

@@ -1,13 +1,14 @@
 //! Estimating each row's state from the rows so far.
 
+use corpuscle::{EnsembleOptions, Settings, Update};
 use corpuscle_catalogue::{AnyModel, FilterPlan, StreamingRun};
 
 use crate::choices::Choices;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::methods::{self, check_offered};
-use crate::names::{FilterMethod, Named, ProposalName};
-use crate::options::FilterOptions;
+use crate::names::{FilterMethod, Named, ProposalName, UpdateName};
+use crate::options::{FilterOptions, check_finite};
 use crate::planning::{self, Aim};
 use crate::preparation::{Need, prepare};
 use crate::report::Report;
@@ -17,9 +18,16 @@ use crate::streaming::{self, Answers, SavedRun, Streaming, replicate};
 const PARTICLES: usize = 10_000;
 /// A particle of the mixture Kalman filter solves most of the state exactly, so fewer will do.
 const MIXTURE_PARTICLES: usize = 1000;
+/// Quasi-random points are most even in powers of 2.
+const QUASI_PARTICLES: usize = 4096;
+/// Enough for some tens of states without localisation.
+const MEMBERS: usize = 100;
+/// What a datum takes in each member, with its prediction.
+const DATUM_BYTES: f64 = 40.0;
 
 pub(crate) fn run(context: &mut Context<'_>, options: &FilterOptions) -> Result<Report> {
     check_forecast(context, options)?;
+    check_finite(&[("--inflation", options.inflation), ("--localisation", options.localisation)])?;
     let (saved, mut choices) = streaming::load(context, "filter")?;
     let method = choices.pick("method", default_method(context))?;
     let seed = choices.seed()?;
@@ -32,13 +40,23 @@ pub(crate) fn run(context: &mut Context<'_>, options: &FilterOptions) -> Result<
         replicate(context, &mut choices, (Some(method), seed), &|seed, choices| {
             build(context, &prepared.model, method, seed, choices)
         })?;
-    if matches!(method, FilterMethod::Ekf | FilterMethod::Ukf)
+    if matches!(method, FilterMethod::Ekf | FilterMethod::Ukf | FilterMethod::Enkf)
         && context.abilities().exact.is_none()
     {
+        let check = if method == FilterMethod::Enkf {
+            "on a simulated series"
+        } else {
+            "against a particle filter"
+        };
         context.messenger.doubt(format!(
             "{method} only approximates a model that is not linear, by an amount that it cannot \
-             measure; check it against a particle filter"
+             measure; check it {check}"
         ));
+    }
+    if method == FilterMethod::Sqmc && runs.len() == 1 && elsewhere.is_none() {
+        let note = "one run of sqmc gives the errors that random draws would have; \
+                    --replicates measures the log-likelihood's own, which is often far smaller";
+        context.messenger.note(note.into());
     }
     let description = context.describe(method.name(), &prepared.model, seed);
     let answers = Answers::Filtered { forecast: options.forecast };
@@ -96,12 +114,41 @@ pub(super) fn build(
             let settings = planning::settings(choices, MIXTURE_PARTICLES, Aim::Accuracy, seed)?;
             model.mixture_filter(settings, choices.pick("delay", 0)?)?
         }
-        FilterMethod::Bootstrap | FilterMethod::Guided | FilterMethod::Auxiliary => {
+        FilterMethod::Enkf => model.ensemble_filter(ensemble(context, model, seed, choices)?)?,
+        FilterMethod::Bootstrap
+        | FilterMethod::Guided
+        | FilterMethod::Auxiliary
+        | FilterMethod::Sqmc => {
             let plan = plan(context, method, seed, choices)?;
             planning::claim_extras(context, model, &plan, 1)?;
             model.particle_filter(&plan)?
         }
     })
+}
+
+fn ensemble(
+    context: &Context<'_>,
+    model: &AnyModel,
+    seed: u64,
+    choices: &mut Choices,
+) -> Result<EnsembleOptions> {
+    let members: usize = choices.pick("particles", MEMBERS)?;
+    let update = match choices.pick("update", UpdateName::SquareRoot)? {
+        UpdateName::SquareRoot => Update::SquareRoot,
+        UpdateName::Perturbed => Update::Perturbed,
+    };
+    let options = EnsembleOptions::new(members)
+        .seed(seed)
+        .update(update)
+        .inflation(choices.pick("inflation", 1.0)?);
+    let data = model.facts().structure.width.unwrap_or(1) as f64;
+    let what = format_args!("an ensemble of {members} members");
+    context.budget.claim(what, DATUM_BYTES * data * members as f64, "use fewer --particles")?;
+    let Some(radius) = choices.pick("localisation", None)? else { return Ok(options) };
+    let no_places = || {
+        Failure::usage("--localisation needs a model file, whose arrays say where the states lie")
+    };
+    Ok(options.localisation(model.file().ok_or_else(no_places)?.localisation(radius)?))
 }
 
 fn plan(
@@ -121,7 +168,13 @@ fn plan(
              for --proposal {proposal} use --method guided or auxiliary"
         )));
     }
-    let settings = planning::settings(choices, PARTICLES, Aim::Accuracy, seed)?;
+    let quasi_random = method == FilterMethod::Sqmc;
+    let settings = if quasi_random {
+        // It resamples at every row, in its own way.
+        Settings::new(choices.pick("particles", QUASI_PARTICLES)?).seed(seed)
+    } else {
+        planning::settings(choices, PARTICLES, Aim::Accuracy, seed)?
+    };
     let plan = planning::filter(context, settings, proposal, Aim::Accuracy, choices)?;
-    Ok(FilterPlan { auxiliary: method == FilterMethod::Auxiliary, ..plan })
+    Ok(FilterPlan { auxiliary: method == FilterMethod::Auxiliary, quasi_random, ..plan })
 }

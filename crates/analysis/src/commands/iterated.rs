@@ -87,7 +87,7 @@ pub(super) fn options(
         options = options.without_polish();
     }
 
-    let particles = context.request.particles.particles;
+    let particles = crate::planning::given_particles(context);
     if let Some(particles) = particles {
         options = options.particles(particles);
     }

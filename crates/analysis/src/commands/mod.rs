@@ -1,6 +1,7 @@
 //! The commands. None is generic: each is compiled once, whatever the model.
 
 mod check;
+mod draws;
 mod filter;
 mod fit;
 mod iterated;

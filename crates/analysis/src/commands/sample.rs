@@ -1,8 +1,12 @@
 //! Sampling the parameters' posterior.
 
-use corpuscle::{Error, Parameter, Parametric, Posterior, sample_bytes};
-use corpuscle_catalogue::{AnyModel, FitPlan, LikelihoodPlan, Row, SamplePlan};
+use corpuscle::crew::Role;
+use corpuscle::{Error, Parameter, Parametric, Posterior, Settings, sample_bytes};
+use corpuscle_catalogue::{
+    AnyModel, FilterPlan, FitPlan, LikelihoodPlan, Row, SamplePlan, Sampler,
+};
 
+use super::draws::{write_draws, write_rows};
 use super::keeper::Keeper;
 use super::priors::{Prior, start_inside, with_the_models};
 use super::screening::{screen, spread};
@@ -12,7 +16,8 @@ use crate::charts::posterior_figure;
 use crate::choices::Choices;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
-use crate::names::{FitMethod, RandomNumbersName};
+use crate::methods::{self, check_offered};
+use crate::names::{FitMethod, Named, ProposalName, RandomNumbersName, SampleMethod, TableName};
 use crate::options::SampleOptions;
 use crate::parameters::describe;
 use crate::planning::{self, Aim};
@@ -20,53 +25,64 @@ use crate::preparation::{Need, Prepared, prepare};
 use crate::report::Report;
 use crate::streaming::load_any;
 
-const METHOD: &str = "pmmh";
 /// Enough for R-hat to notice one that is stuck.
 const CHAINS: usize = 4;
 /// The proposal needs this long to adapt, however few draws are kept.
 const LEAST_WARM_UP: usize = 100;
 /// About what a run takes in a journal and its saved copy, for each parameter and beside them.
 const RECORD_BYTES: [f64; 2] = [30.0, 250.0];
+/// What the filters of SMC² start with.
+const FIRST_PARTICLES: usize = 64;
 
 pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<Report> {
     let messenger = context.messenger;
     let iterations =
         options.iterations.ok_or_else(|| Failure::usage("--iterations must be given"))?;
+    let (method, table) = method_and_table(context, options)?;
     let (saved, mut choices) = load_any(context, "sample")?;
+    // A checkpoint is always of the default method, and need not record it.
+    choices.ignore(&["method", "table"]);
     let seed = choices.seed()?;
     let mut given: Vec<Prior> =
         options.prior.iter().map(|text| Prior::parse(text)).collect::<Result<_>>()?;
     let mut prepared = prepare(context, Need::Starts, None, &mut choices)?;
     prepared.input.read_all()?;
     given = with_the_models(given, &prepared.model, &prepared.fixed);
+    let has_chains = method != SampleMethod::Smc2;
     let warm_up = options.warm_up.unwrap_or((iterations / 4).max(LEAST_WARM_UP));
     let chains = options.chains.unwrap_or(CHAINS);
-    let free = prepared.free_count();
     let is_exact = planning::prefers_exact(context);
-    planning::claim_curvature(context, free, is_exact)?;
-    context.budget.claim(
-        "the sample",
-        sample_bytes(iterations, warm_up, chains, free),
-        "run fewer iterations",
-    )?;
-    if context.uses_checkpoints() {
-        let runs = (iterations as f64 + warm_up as f64) * chains as f64;
-        let bytes = RECORD_BYTES[0] * free as f64 + RECORD_BYTES[1];
-        context.budget.claim("the checkpoint", runs * bytes, "run fewer iterations")?;
-    }
+    claim_memory(context, prepared.free_count(), [iterations, warm_up, chains], is_exact)?;
     screen(&prepared, prepared.fixes_dynamics() || !given.is_empty(), messenger)?;
     let ranges = start_inside(&given, &mut prepared)?;
     let typical = typical_values(&prepared);
     let series = WholeSeries::read(&mut prepared, messenger)?;
-    let mut first_fit = first_fit(context, &prepared, &series.rows, &given, &mut choices)?;
+    let sampler = match method {
+        SampleMethod::Pmmh => Sampler::Pmmh,
+        SampleMethod::Gibbs => {
+            let keeps_paths = table == TableName::Paths;
+            Sampler::Gibbs { particles: choices.pick("particles", None)?, keeps_paths }
+        }
+        SampleMethod::Smc2 => Sampler::Smc2(first_filter(context, &prepared.model, &mut choices)?),
+    };
+    let mut first_fit = None;
+    if has_chains {
+        first_fit = plan_first_fit(context, &prepared, &series.rows, &given, &mut choices)?;
+    } else if options.warm_up.is_some() {
+        messenger.warn("--warm-up has no effect with the method smc2".into());
+    }
     let Prepared { input, model, fixed, .. } = prepared;
-    let (likelihood, affordable) = if is_exact {
+    let mut may_correlate = false;
+    let (likelihood, affordable) = if is_exact || !has_chains {
         (LikelihoodPlan::Exact, 0)
     } else {
-        planning::particle_likelihood(context, &model, Aim::Accuracy, &mut choices)?
+        let random_numbers = choices.pick("random_numbers", None)?;
+        // A built-in model's seeded draws are kept from release to release, so it has to ask.
+        may_correlate = random_numbers
+            .map_or(!model.is_builtin(), |name| name == RandomNumbersName::Correlated);
+        planning::particle_likelihood(context, &model, Aim::Accuracy, random_numbers, &mut choices)?
     };
-    let may_correlate = !is_exact && may_correlate(&model, &mut choices)?;
-    choices.review(METHOD, messenger);
+    choices.review(method.name(), messenger);
     // The iterations may change, so that chains can be made longer.
     choices.record("warm_up", warm_up);
     choices.record("chains", chains);
@@ -78,6 +94,9 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         fit.journal = keeper.journal.clone();
     }
     let plan = SamplePlan {
+        sampler,
+        // The chains of particle Gibbs run side by side, and its paths are copied into the table.
+        memory_limit: context.budget.left() / if method == SampleMethod::Gibbs { 3 } else { 1 },
         has_every_move: !model.is_builtin() || first_fit.is_some(),
         first_fit,
         journal: keeper.journal.clone(),
@@ -95,50 +114,145 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         seed,
     };
 
-    let total = plan.iterations.saturating_add(plan.warm_up).saturating_mul(plan.chains);
-    let counter = messenger.count_estimates("iterations", Some(total));
-    let posterior =
+    let counter = if has_chains {
+        let total = iterations.saturating_add(warm_up).saturating_mul(chains);
+        messenger.count_estimates("iterations", Some(total))
+    } else {
+        messenger.count_estimates("rows", Some(series.rows.len()))
+    };
+    let sampled =
         keeper.watch(context, |stop| model.sample(&plan, &series.rows, &|| counter.step(), stop));
     drop(counter);
-    let mut posterior = match posterior {
+    let mut sampled = match sampled {
         Err(Error::Cancelled) => {
             keeper.finish(context)?;
-            let mut report = series.nothing_yet(context, METHOD, &model, seed)?;
+            let mut report = series.nothing_yet(context, method.name(), &model, seed)?;
             report.no_posterior();
             return Ok(report);
         }
-        posterior => posterior?,
+        sampled => sampled?,
     };
+    let posterior = &mut sampled.posterior;
+    let mut defaults = Vec::new();
     for (name, text) in posterior.names.iter().zip(&mut posterior.priors) {
-        if let Some(prior) = given.iter().rfind(|prior| prior.name == *name) {
-            text.clone_from(&prior.text);
+        match given.iter().rfind(|prior| prior.name == *name) {
+            Some(prior) => text.clone_from(&prior.text),
+            None => defaults.push(name.as_str()),
         }
     }
+    if !has_chains && !defaults.is_empty() {
+        let names = defaults.join(", ");
+        messenger
+            .note(format!("the evidence depends on the priors, which are defaults for {names}"));
+    }
 
-    let description = context.describe(METHOD, &at_the_mean(&model, &posterior)?, seed);
-    write_draws(context, &posterior)?;
-    keeper.finish(context)?;
-    context.draw(&|| posterior_figure(&description.title(input.reader.name()), &posterior))?;
+    let description =
+        context.describe(method.name(), &at_the_mean(&model, &sampled.posterior)?, seed);
+    let title = description.title(input.reader.name());
+    if table == TableName::Rows {
+        let figure = write_rows(context, &sampled, &input, &series.records)?;
+        context.draw(&|| figure(&title))?;
+    } else {
+        write_draws(context, &sampled, &model.facts().shape, series.rows.len())?;
+        keeper.finish(context)?;
+        context.draw(&|| posterior_figure(&title, &sampled.posterior))?;
+    }
     let mut report = series.into_report(description);
-    report.particles(posterior.particles);
-    report.posterior(&posterior);
+    report.particles(sampled.posterior.particles);
+    if let Some(log_evidence) = sampled.log_evidence {
+        report.log_evidence(log_evidence);
+    }
+    report.posterior(&sampled.posterior);
     report.cancelled = messenger.cancelled();
-    for warning in posterior.warnings {
+    for warning in sampled.posterior.warnings {
         messenger.doubt(warning);
     }
     Ok(report)
 }
 
-/// A built-in model's seeded draws are kept from release to release, so it has to ask.
-fn may_correlate(model: &AnyModel, choices: &mut Choices) -> Result<bool> {
-    Ok(match choices.pick("random_numbers", None)? {
-        Some(name) => RandomNumbersName::Correlated == name,
-        None => !model.is_builtin(),
+/// Refuses a method that the model lacks, and what does not go with it.
+fn method_and_table(
+    context: &mut Context<'_>,
+    options: &SampleOptions,
+) -> Result<(SampleMethod, TableName)> {
+    let method = options.method.unwrap_or(SampleMethod::Pmmh);
+    check_offered(
+        &context.setup.template,
+        "method",
+        method,
+        &methods::samplers(context.abilities()),
+    )?;
+    let table = options.table.unwrap_or(TableName::Draws);
+    let needed = match table {
+        TableName::Draws => method,
+        TableName::Paths => SampleMethod::Gibbs,
+        TableName::Rows => SampleMethod::Smc2,
+    };
+    if method != needed {
+        return Err(Failure::usage(format!("--table {table} needs --method {needed}")));
+    }
+    if method == SampleMethod::Pmmh {
+        return Ok((method, table));
+    }
+    if context.uses_checkpoints() {
+        return Err(Failure::usage(format!(
+            "--method {method} cannot --save or --resume; pmmh can"
+        )));
+    }
+    if context.crew.is_some() {
+        context.messenger.warn(format!(
+            "the method {method} runs on this machine's threads, and not on the executor"
+        ));
+    }
+    context.role = Role::Alone;
+    Ok((method, table))
+}
+
+fn claim_memory(
+    context: &Context<'_>,
+    free: usize,
+    [iterations, warm_up, chains]: [usize; 3],
+    is_exact: bool,
+) -> Result<()> {
+    planning::claim_curvature(context, free, is_exact)?;
+    let advice = "run fewer iterations";
+    context.budget.claim("the sample", sample_bytes(iterations, warm_up, chains, free), advice)?;
+    if context.uses_checkpoints() {
+        let runs = (iterations as f64 + warm_up as f64) * chains as f64;
+        let bytes = RECORD_BYTES[0] * free as f64 + RECORD_BYTES[1];
+        context.budget.claim("the checkpoint", runs * bytes, advice)?;
+    }
+    Ok(())
+}
+
+/// The filter that SMC² starts with. It has no pilot, so by default it is quasi-random only for a single state.
+fn first_filter(
+    context: &Context<'_>,
+    model: &AnyModel,
+    choices: &mut Choices,
+) -> Result<FilterPlan> {
+    let quasi_random = match choices.pick("random_numbers", None)? {
+        None => planning::suits_quasi_random(model) && model.facts().shape.states() == 1,
+        Some(RandomNumbersName::Quasi) => context.abilities().normal_draws,
+        Some(RandomNumbersName::Fresh) => false,
+        Some(RandomNumbersName::Correlated) => {
+            return Err(Failure::usage("--random-numbers correlated needs --method pmmh"));
+        }
+    };
+    let settings = if quasi_random {
+        Settings::new(choices.pick("particles", FIRST_PARTICLES)?)
+    } else {
+        planning::settings(choices, FIRST_PARTICLES, Aim::Accuracy, 0)?
+    };
+    let proposal = choices.pick("proposal", ProposalName::Prior)?;
+    Ok(FilterPlan {
+        quasi_random,
+        ..planning::filter(context, settings, proposal, Aim::Accuracy, choices)?
     })
 }
 
 /// A global fit to start from, if one was asked for or the model needs one.
-fn first_fit(
+fn plan_first_fit(
     context: &Context<'_>,
     prepared: &Prepared<'_>,
     rows: &[Row],
@@ -174,18 +288,4 @@ fn at_the_mean(model: &AnyModel, posterior: &Posterior) -> Result<AnyModel> {
         values[Parameter::find(&parameters, name)?] = diagnostics.summary.mean;
     }
     Ok(model.with_values(&values)?)
-}
-
-fn write_draws(context: &mut Context<'_>, posterior: &Posterior) -> Result<()> {
-    let Posterior { names, draws, .. } = posterior;
-    context.start_table(&["iteration", "chain"], names)?;
-    let chains = draws[0].len();
-    for chain in 0..chains {
-        for iteration in 0..draws[0][chain].len() {
-            let values: Vec<f64> =
-                draws.iter().map(|parameter| parameter[chain][iteration]).collect();
-            context.write_row(&[iteration.to_string(), chain.to_string()], &values)?;
-        }
-    }
-    context.finish_table()
 }

@@ -174,6 +174,7 @@ pub(super) fn default_method(
         auxiliary: false,
         jitter: None,
         sorted: false,
+        quasi_random: false,
     };
     Ok(match prepared.model.log_likelihood(&trial, rows, &|| context.messenger.should_stop()) {
         Err(error) if error.is_numerical() => FitMethod::If2,
@@ -224,7 +225,16 @@ pub(super) fn plan(
                 "--method recursive is for `fit` alone, as it does not hold the series",
             ));
         }
-        _ => planning::particle_likelihood(context, &prepared.model, Aim::Smoothness, choices)?,
+        _ => {
+            let random_numbers = choices.pick("random_numbers", None)?;
+            planning::particle_likelihood(
+                context,
+                &prepared.model,
+                Aim::Smoothness,
+                random_numbers,
+                choices,
+            )?
+        }
     };
     let search = |gradient| Some(corpuscle::FitMethod::Search(gradient));
     Ok(FitPlan {

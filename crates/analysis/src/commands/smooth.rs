@@ -104,6 +104,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SmoothOptions) -> Result<
         SmoothMethod::Kalman | SmoothMethod::ForwardBackward => None,
         SmoothMethod::Backward => Some(ParticleSmoother::Backward),
         SmoothMethod::Reweight => Some(ParticleSmoother::Reweight),
+        SmoothMethod::TwoFilter => Some(ParticleSmoother::TwoFilter),
         SmoothMethod::Ancestry => Some(ParticleSmoother::Ancestry),
     };
     context.refuse_checkpoints("--method fixed-lag")?;
@@ -304,6 +305,8 @@ impl WholeRun<'_, '_> {
             ParticleSmoother::Backward => (2.0 * state + 24.0) * generations,
             // The history, and each state again with new weights.
             ParticleSmoother::Reweight => (2.0 * state + 36.0) * generations,
+            // The history, and a few rows' worth for the backward filter and its pairs.
+            ParticleSmoother::TwoFilter => (state + 20.0) * (generations + 12.0),
             // Lines merge, so the tree holds a few generations' worth however long it is.
             ParticleSmoother::Ancestry => 30.0 * (state + 20.0),
         };

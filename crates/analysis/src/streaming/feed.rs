@@ -1,9 +1,9 @@
 //! The loop that feeds rows to a run and passes its answers on.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::OnceLock;
 use std::time::Duration;
 
-use corpuscle::internal::parallel_map;
+use corpuscle::internal::parallel_for_each;
 use corpuscle::{Checkpoint, Parametric};
 use corpuscle_catalogue::{AnyModel, Forecast, Row, StepHealth, StreamingRun, inconsistent};
 use corpuscle_plot::Figure;
@@ -363,6 +363,12 @@ impl Feed<'_, '_> {
                 messenger.doubt(doubt);
             }
         } else if self.position.steps > 0 {
+            if let Some(step) = first.lost_at() {
+                messenger.doubt(format!(
+                    "by step {step} the data lay much farther from the ensemble than its spread allows, so it may \
+                     have lost the state; use more --particles, --inflation such as 1.05, or --localisation"
+                ));
+            }
             report.last_state(&self.model.facts().shape, &first.belief()?, &first.errors()?);
         }
         Ok(report)
@@ -399,13 +405,15 @@ fn step_all(runs: &mut [Box<dyn StreamingRun>], row: &Row, tabulate: bool) -> Re
     if let [only] = runs {
         return Ok(only.step(row, tabulate)?);
     }
-    // Each lock is taken once, by the thread that steps its run.
-    let runs: Vec<_> = runs.iter_mut().map(Mutex::new).collect();
-    let healths = parallel_map(runs.len(), &|index| {
-        let mut run = runs[index].lock().unwrap_or_else(PoisonError::into_inner);
-        run.step(row, tabulate && index == 0)
+    let first = OnceLock::new();
+    parallel_for_each(runs, &|index, run| {
+        let health = run.step(row, tabulate && index == 0)?;
+        if index == 0 {
+            first.get_or_init(|| health);
+        }
+        Ok(())
     })?;
-    Ok(healths[0])
+    Ok(first.into_inner().ok_or_else(inconsistent)?)
 }
 
 impl Chart {

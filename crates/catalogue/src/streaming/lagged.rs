@@ -110,7 +110,7 @@ impl<X: State> StreamingRun for Lagged<X> {
     }
 
     fn predict(&self, input: &Input) -> Result<Vec<Prediction>> {
-        Ok(self.shape.with_angles(self.filter.predict(input)?))
+        Ok(self.shape.with_angles(self.filter.predict(&self.shape, input)?))
     }
 
     fn steps(&self) -> usize {

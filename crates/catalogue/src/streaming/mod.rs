@@ -1,5 +1,6 @@
 //! Everything that answers row by row, behind one interface.
 
+mod ensemble;
 mod lagged;
 mod particle;
 mod recursive;

@@ -21,7 +21,7 @@ impl<X: State> Kind for ParticleFilter<Erased<X>> {
         shape.of_particles(self.belief()?)
     }
 
-    fn predict(&self, input: &Input) -> Result<Vec<Prediction>> {
+    fn predict(&self, _: &Shape, input: &Input) -> Result<Vec<Prediction>> {
         self.model().predict(Step::new(self.steps(), input), self.settings(), self.belief().ok())
     }
 

@@ -83,6 +83,11 @@ pub trait StreamingRun: Send {
         Ok(())
     }
 
+    /// For an ensemble, the first row by which it had lost the data.
+    fn lost_at(&self) -> Option<usize> {
+        None
+    }
+
     /// For a smoother, what the row last popped rests on.
     fn support(&self) -> Option<Support> {
         None

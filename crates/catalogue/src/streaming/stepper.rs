@@ -40,7 +40,17 @@ pub(crate) trait Kind: Send {
 
     fn tabulate(&self, shape: &Shape) -> Result<Vec<f64>>;
 
-    /// `None` for a filter without particles.
+    /// Whether its table has the weights' diagnostics, and errors.
+    fn has_weights(&self) -> bool {
+        self.footprint().is_some()
+    }
+
+    /// For an ensemble, the first row by which it had lost the data.
+    fn lost_at(&self) -> Option<usize> {
+        None
+    }
+
+    /// `None` for a filter without weights.
     fn weights(&self) -> Result<Option<WeightState<'_>>> {
         Ok(None)
     }
@@ -66,7 +76,7 @@ pub(crate) trait Kind: Send {
     }
 
     /// Each datum's distribution in the next row, which has this input.
-    fn predict(&self, _input: &Input) -> Result<Vec<Prediction>> {
+    fn predict(&self, _shape: &Shape, _input: &Input) -> Result<Vec<Prediction>> {
         Err(Error::Unsupported("this filter makes no predictions".into()))
     }
 
@@ -171,7 +181,7 @@ impl<F: Kind + Filter<Saved: Serialize + DeserializeOwned>> Stepper for F {
 }
 
 #[inline]
-fn step_typed<F>(filter: &mut F, (observed, input): &Row) -> Result<f64>
+pub(super) fn step_typed<F>(filter: &mut F, (observed, input): &Row) -> Result<f64>
 where
     F: Filter<Observation: Observation, Input: ModelInput>,
 {
@@ -200,7 +210,7 @@ impl<M: LinearModel<Observation: Observation, Input: ModelInput>> Kind for Kalma
         )
     }
 
-    fn predict(&self, input: &Input) -> Result<Vec<Prediction>> {
+    fn predict(&self, _: &Shape, input: &Input) -> Result<Vec<Prediction>> {
         Prediction::of_kalman(self, &ModelInput::borrowed(input))
     }
 

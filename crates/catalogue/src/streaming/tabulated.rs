@@ -37,12 +37,12 @@ impl Tabulated {
 impl StreamingRun for Tabulated {
     fn columns(&self) -> Vec<String> {
         let mut columns = self.shape.columns();
-        if self.footprint.is_some() {
+        if self.filter.has_weights() {
             columns.push("ess".into());
             columns.push("resampled".into());
         }
         columns.push("log_likelihood_increment".into());
-        if self.footprint.is_some() {
+        if self.filter.has_weights() {
             columns.extend(self.shape.error_columns());
         }
         columns
@@ -93,7 +93,7 @@ impl StreamingRun for Tabulated {
     }
 
     fn predict(&self, input: &Input) -> Result<Vec<Prediction>> {
-        Ok(self.shape.with_angles(self.filter.predict(input)?))
+        Ok(self.shape.with_angles(self.filter.predict(&self.shape, input)?))
     }
 
     fn forecast(&self) -> Result<Forecast> {
@@ -118,6 +118,10 @@ impl StreamingRun for Tabulated {
 
     fn show_to(&self, check: &mut CollapseCheck) -> Result<()> {
         show_to(check, &*self.filter, &self.shape)
+    }
+
+    fn lost_at(&self) -> Option<usize> {
+        self.filter.lost_at()
     }
 
     fn footprint(&self) -> Option<Footprint> {

@@ -4,8 +4,9 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use corpuscle::{
-    Additive, Block, BlockModel, BlockNoise, LookAhead, Numbers, Origins, Parameter, Parametric,
-    Prediction, Proposal, Result, Simulator, Step, Stream, TransitionDensity,
+    Additive, Block, BlockModel, BlockNoise, EnsembleOptions, LookAhead, Numbers, Origins,
+    Parameter, Parametric, Prediction, Proposal, Result, Simulator, Step, Stream,
+    TransitionDensity,
 };
 
 use crate::erased::{Erased, Kernels, Stateless, lacking};
@@ -60,6 +61,7 @@ pub(super) struct Specialities<M: Erasable> {
     pub exact_filter: Option<fn(M) -> NewFilter>,
     pub exact_smoother: Option<ExactSmoother<M>>,
     pub gaussian_filter: Option<fn(M, bool) -> NewFilter>,
+    pub ensemble_filter: Option<fn(M, EnsembleOptions) -> NewFilter>,
     pub mixture_filter: Option<fn(M, MixturePlan) -> NewFilter>,
     pub statistics: Option<MakeSums<M>>,
     pub maximise: Option<Maximiser<M>>,
@@ -123,6 +125,11 @@ impl<M: Erasable> Stateless for Typed<M> {
     fn gaussian_filter(&self, unscented: bool) -> NewFilter {
         let Some(make) = self.specialities.gaussian_filter else { return Err(lacking()) };
         make(self.model.clone(), unscented)
+    }
+
+    fn ensemble_filter(&self, options: EnsembleOptions) -> NewFilter {
+        let Some(make) = self.specialities.ensemble_filter else { return Err(lacking()) };
+        make(self.model.clone(), options)
     }
 
     fn mixture_filter(&self, plan: MixturePlan) -> NewFilter {

@@ -5,16 +5,17 @@ use std::sync::Arc;
 
 use corpuscle::models::StartFromData;
 use corpuscle::{
-    BlockModel, FiniteOptimal, FiniteState, Fit, ForwardFilter, GaussianFilter,
-    GaussianObservation, GaussianTransition, KalmanFilter, LinearModel, LinearObservation,
-    Linearised, LookAhead, MixtureKalmanFilter, Model, Moments, Optimal, Prediction, Proposal,
-    RegimeModel, Simulator, Step, SufficientStatistics, Unscented, Vector, forward_backward, rts,
+    BlockModel, EnsembleKalmanFilter, FiniteOptimal, FiniteState, Fit, ForwardFilter,
+    GaussianFilter, GaussianObservation, GaussianTransition, KalmanFilter, LinearModel,
+    LinearObservation, Linearised, LookAhead, MixtureKalmanFilter, Model, Moments, Optimal,
+    Prediction, Proposal, RegimeModel, Simulator, Step, SufficientStatistics, Unscented, Vector,
+    forward_backward, rts,
 };
 
 use super::kernels::{Erasable, Specialities, Typed, TypedSums, simulate};
 use crate::any_model::AnyModel;
 use crate::facts::{Abilities, ExactKind, Facts, Structure};
-use crate::methods::{ByState, Extras, add_vector_parts};
+use crate::methods::{ByState, Extras, VectorMethods};
 use crate::rows::{ModelInput, Observation, Row, RowFormat, typed_row};
 use crate::shape::Shape;
 use crate::state::State;
@@ -47,14 +48,15 @@ impl<M: Erasable> Recipe<M> {
             exact_filter: None,
             exact_smoother: None,
             gaussian_filter: None,
+            ensemble_filter: None,
             mixture_filter: None,
             statistics: None,
             maximise: None,
         };
         Self {
             typed: Typed { model, specialities },
-            extras: Extras { vector_parts: None, em: None },
-            abilities: Abilities { density: true, ..Abilities::default() },
+            extras: Extras { vector: None, em: None },
+            abilities: Abilities { density: true, path_density: true, ..Abilities::default() },
         }
     }
 
@@ -73,7 +75,9 @@ impl<M: Erasable> Recipe<M> {
     {
         self.abilities.continuous = true;
         self.abilities.laplace = true;
-        self.extras.vector_parts = Some(add_vector_parts);
+        self.abilities.normal_draws = true;
+        self.abilities.only_normal_draws = true;
+        self.extras.vector = Some(VectorMethods::new());
         self
     }
 
@@ -82,6 +86,7 @@ impl<M: Erasable> Recipe<M> {
         M: GaussianTransition + GaussianObservation,
     {
         self.abilities.gaussian = true;
+        self.abilities.ensemble = true;
         let specialities = &mut self.typed.specialities;
         specialities.linearised = Some(&Linearised);
         specialities.unscented = Some(&Unscented);
@@ -89,6 +94,8 @@ impl<M: Erasable> Recipe<M> {
             let make = if unscented { GaussianFilter::unscented } else { GaussianFilter::extended };
             Ok(Box::new(make(model)))
         });
+        specialities.ensemble_filter =
+            Some(|model, options| Ok(Box::new(EnsembleKalmanFilter::new(model, options)?)));
         self.continuous()
     }
 

@@ -9,6 +9,7 @@ mod files;
 mod manual;
 mod many_series;
 mod memory;
+mod methods;
 mod model_files;
 mod options;
 mod outputs;

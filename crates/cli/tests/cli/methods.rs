@@ -1,0 +1,120 @@
+//! Quasi-random filters, ensembles, the two-filter smoother, particle Gibbs and SMC², as commands.
+
+use crate::sandbox::*;
+
+const PRIORS: &str = "--prior level_var=lognormal(7,1) --prior obs_var=lognormal(9.5,1)";
+
+fn with_lorenz(rows: usize) -> Sandbox {
+    let sandbox = Sandbox::new();
+    std::fs::copy(root().join("models/lorenz96.ssm"), sandbox.path("ring.ssm")).unwrap();
+    sandbox.ok(&format!("simulate ring.ssm --steps {rows} --every 0.05 --out ring.csv"));
+    sandbox
+}
+
+#[test]
+fn the_filters_agree_with_kalman_on_the_nile() {
+    let sandbox = Sandbox::new();
+    let error = |options: &str| {
+        let run = sandbox.json(&format!(
+            "filter local-level nile.csv {NILE} --replicates 20 --particles 4096 {options}"
+        ));
+        let error = run["log_likelihood_standard_error"].as_f64().unwrap();
+        near(&run["log_likelihood"], NILE_LOG_LIKELIHOOD, 4.5 * error);
+        assert_eq!(run["warnings"], serde_json::json!([]), "{options}");
+        error
+    };
+    error("--method enkf");
+    error("--method enkf --update perturbed");
+    assert!(error("--method sqmc") < error("--resampling ssp") / 3.0);
+}
+
+#[test]
+fn the_two_filter_smoother_agrees_with_kalman_within_its_errors() {
+    let sandbox = Sandbox::new();
+    let table =
+        |method| sandbox.table(&format!("smooth local-level nile.csv {NILE} --method {method}"));
+    let found = table("two-filter");
+    let errors = column(&found, "mean").into_iter().zip(column(&found, "mean_se"));
+    for ((mean, error), exact) in errors.zip(column(&table("kalman"), "mean")) {
+        assert!(
+            (mean - exact).abs() < 4.5 * error && error < 40.0,
+            "{mean} ± {error}, not {exact}"
+        );
+    }
+}
+
+#[test]
+fn a_collapse_points_to_the_ensemble_which_then_follows_the_state() {
+    let sandbox = with_lorenz(300);
+    assert!(sandbox.ok("filter ring.ssm ring.csv --particles 200").err.contains("--method enkf"));
+    let line = "filter ring.ssm ring.csv --method enkf --particles 7 --inflation 1.04";
+    assert!(sandbox.ok(line).err.contains("may have lost the state"));
+    let local = sandbox.ok(&format!("{line} --localisation 4 --out -"));
+    assert!(!local.err.contains("lost"), "{}", local.err);
+    let truth = column(&sandbox.read("ring.csv"), "x[0]");
+    let squares =
+        column(&local.out, "x[0]_mean").into_iter().zip(truth).map(|(a, b)| (a - b).powi(2));
+    // The sensors alone are off by 1.
+    assert!((squares.sum::<f64>() / 300.0).sqrt() < 0.5);
+}
+
+#[test]
+fn ensembles_and_quasi_random_filters_resume_to_the_same_table() {
+    let sandbox = with_lorenz(1);
+    sandbox.write(
+        "ring.ssm",
+        sandbox.read("ring.ssm").replace("step {", "step {\n x[0] ~ normal(x[0], 0.1)"),
+    );
+    sandbox.ok("simulate ring.ssm --steps 12 --every 0.05 --out ring.csv");
+    sandbox.split("ring.csv", 5);
+    for options in ["--method enkf --particles 9 --localisation 3", "--method sqmc --particles 64"]
+    {
+        let whole = sandbox.table(&format!("filter ring.ssm ring.csv {options}"));
+        sandbox.ok(&format!("filter ring.ssm first.csv {options} --save state"));
+        let rest = sandbox.table("filter ring.ssm rest.csv --resume state");
+        assert!(whole.ends_with(rest.split_once('\n').unwrap().1), "{options}");
+    }
+}
+
+#[test]
+fn ten_thousand_states_run_in_little_memory() {
+    let sandbox = with_lorenz(1);
+    sandbox.ok("simulate ring.ssm --set n=10000 --steps 2 --every 0.05 --out large.csv");
+    let options = "--method enkf --particles 10 --localisation 4 --memory-limit 50M";
+    assert_eq!(
+        sandbox.json(&format!("filter ring.ssm large.csv --set n=10000 {options}"))["steps"],
+        2
+    );
+}
+
+#[test]
+fn gibbs_gives_paths_and_smc2_the_evidence_row_by_row() {
+    let sandbox = Sandbox::new();
+    let line = format!("sample local-level nile.csv {NILE} {PRIORS}");
+    let draws = sandbox.table(&format!("{line} --method gibbs --iterations 10 --table paths"));
+    assert!(draws.starts_with("iteration,chain,level_var,obs_var,x[0],x[1],"));
+    assert_eq!(column(&draws, "x[99]").len(), 40);
+
+    let line = format!("{line} --method smc2 --iterations 200");
+    assert_eq!(column(&sandbox.table(&line), "obs_var").len(), 200);
+    let rows = sandbox.table(&format!("{line} --table rows"));
+    near(&sandbox.json(&line)["log_evidence"], column(&rows, "log_evidence")[99], 1e-9);
+}
+
+#[test]
+fn what_does_not_go_with_a_method_is_refused() {
+    let sandbox = with_lorenz(3);
+    std::fs::copy(root().join("models/volatility.ssm"), sandbox.path("returns.ssm")).unwrap();
+    let sample = "sample returns.ssm nile.csv --column volume --iterations 100";
+    sandbox.refuses(&format!("{sample} --method smc2"), &["the prior of sigma", "proper"]);
+    sandbox.refuses(&format!("{sample} --table paths"), &["--method gibbs"]);
+    sandbox.refuses(&format!("{sample} --method gibbs --save state"), &["cannot --save"]);
+    sandbox.refuses(
+        "filter returns.ssm nile.csv --column volume --method enkf",
+        &["no datum's mean depends"],
+    );
+    sandbox.refuses("smooth ring.ssm ring.csv --method two-filter", &["no transition density"]);
+    sandbox.refuses("filter ring.ssm ring.csv --method enkf --inflation 0.5", &["inflation"]);
+    sandbox.refuses("filter ring.ssm ring.csv --method enkf --localisation 0", &["radius"]);
+    sandbox.refuses("filter ar1 nile.csv --method enkf --localisation 2", &["model file"]);
+}
