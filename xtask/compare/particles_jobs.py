@@ -3,7 +3,7 @@
 import numpy as np
 import particles
 from particles import distributions as dists
-from particles import kalman, mcmc, resampling
+from particles import kalman, mcmc, resampling, smc_samplers
 from particles import state_space_models as ssm
 
 
@@ -97,5 +97,70 @@ def prepare_pmmh(request):
         )
         chain.run()
         return lambda: np.median(chain.chain.theta["phi"])
+
+    return job
+
+
+def prepare_sqmc(request):
+    fk = ssm.Bootstrap(ssm=Volatility(), data=np.array(request["data"]))
+
+    def job(seed):
+        np.random.seed(seed)
+        run = particles.SMC(fk=fk, N=request["particles"], qmc=True, collect="off")
+        run.run()
+        return lambda: run.logLt
+
+    return job
+
+
+class Gibbs(mcmc.ParticleGibbs):
+    """The peer leaves the parameters' step to its user. This one is as quick as NumPy allows."""
+
+    def update_theta(self, theta, x):
+        x = np.array(x).ravel()
+
+        def log_density(phi):
+            if abs(phi) >= 1:
+                return -np.inf
+            squares = (1 - phi**2) * x[0] ** 2 + np.sum((x[1:] - phi * x[:-1]) ** 2)
+            return 0.5 * np.log(1 - phi**2) - squares / (2 * 0.17**2)
+
+        new = theta.copy()
+        for _ in range(6):
+            phi = new["phi"] + 0.05 * np.random.randn()
+            if np.log(np.random.rand()) < log_density(phi) - log_density(new["phi"]):
+                new["phi"] = phi
+        return new
+
+
+def prepare_gibbs(request):
+    prior = dists.StructDist({"phi": dists.Uniform(-1.0, 1.0)})
+
+    def job(seed):
+        np.random.seed(seed)
+        chain = Gibbs(
+            ssm_cls=Volatility, prior=prior, data=np.array(request["data"]), Nx=request["particles"],
+            niter=request["iterations"], theta0=np.array([(0.95,)], dtype=[("phi", float)]),
+            backward_step=True,
+        )
+        chain.run()
+        return lambda: np.median(chain.chain.theta["phi"])
+
+    return job
+
+
+def prepare_smc2(request):
+    prior = dists.StructDist({"phi": dists.Uniform(-1.0, 1.0)})
+
+    def job(seed):
+        np.random.seed(seed)
+        # Three moves after each resampling, which is about as many as ours makes.
+        fk = smc_samplers.SMC2(
+            ssm_cls=Volatility, prior=prior, data=np.array(request["data"]), init_Nx=request["particles"],
+            wastefree=False, len_chain=4,
+        )
+        run = particles.SMC(fk=fk, N=request["iterations"], collect="off")
+        run.run()
+        return lambda: np.median(run.X.theta["phi"][resampling.systematic(run.W)])
 
     return job

@@ -55,6 +55,8 @@ def prepare_filter(request):
 
 
 def prepare_resample(request):
+    if not hasattr(smcx, request["scheme"]):
+        return None
     log_weights, scheme = jnp.array(request["data"]), getattr(smcx, request["scheme"])
 
     def run(seed, data):

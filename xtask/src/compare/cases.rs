@@ -3,8 +3,8 @@
 use anyhow::Result;
 use corpuscle::models::{Growth, StochasticVolatility};
 use corpuscle::{
-    Backward, BlockModel, Filter, FilterBuilder, Likelihood, Pmmh, Purpose, Resampling, Stream,
-    Trigger, Weights, backward_simulation, simulate,
+    Backward, BlockModel, Filter, FilterBuilder, Likelihood, ParticleGibbs, Pmmh, Posterior,
+    Purpose, Resampling, Smc2, Stream, Trigger, Weights, backward_simulation, simulate,
 };
 use corpuscle_benches::models::{TRANSITION, Volatility, four_states};
 use corpuscle_benches::plain::Plain;
@@ -115,22 +115,53 @@ fn backward(rows: Vec<f64>) -> Result<Case> {
     })
 }
 
-/// Our time includes finding the mode, and the peer is handed a start and a step size.
-fn pmmh(rows: Vec<f64>) -> Case {
-    let particles = 500;
-    let iterations = 400;
-    let work = 500 * 400 * rows.len();
-    let request =
-        json!({ "kind": "pmmh", "data": rows, "particles": particles, "iterations": iterations });
-    let sampler = Pmmh::new(StochasticVolatility::default(), iterations)
-        .warm_up(0)
-        .chains(1)
-        .fix(&["sigma", "beta"]);
-    let sampler = sampler.likelihood(Likelihood::filter(particles.into()));
+fn sqmc(rows: Vec<f64>, particles: usize) -> Case {
+    let request = json!({ "kind": "sqmc", "data": rows, "particles": particles });
+    let work = particles * rows.len();
+    let builder = FilterBuilder::new(particles).quasi_random();
     let ours: Job = Box::new(move |seed| {
-        known(sampler.clone().seed(seed).run(&rows)?.diagnostics[0].summary.q50)
+        known(builder.clone().seed(seed).build(Volatility::default())?.run(&rows)?)
     });
-    Case { name: format!("PMMH, N = {particles}"), request, work, ours, plain: None, spread: None }
+    Case { name: format!("SQMC, N = {particles}"), request, work, ours, plain: None, spread: None }
+}
+
+/// From chains for phi, the rows and a number of particles, a posterior.
+type Sampler = fn(Pmmh<StochasticVolatility>, &[f64], usize) -> corpuscle::Result<Posterior>;
+
+/// The time of our chains includes finding the mode, and the peer's are handed a start and a step size.
+fn samplers(rows: Vec<f64>) -> impl Iterator<Item = Case> {
+    let all: [(&str, &str, usize, usize, Sampler); 3] = [
+        ("PMMH", "pmmh", 500, 400, |chains, rows, particles| {
+            chains.likelihood(Likelihood::filter(particles.into())).run(rows)
+        }),
+        ("particle Gibbs", "gibbs", 100, 200, |chains, rows, particles| {
+            Ok(ParticleGibbs::instead_of(chains).particles(particles).run(rows)?.posterior)
+        }),
+        ("SMC²", "smc2", 100, 100, |chains, rows, particles| {
+            Ok(Smc2::instead_of(chains).filter(particles).without_growth().run(rows)?.posterior)
+        }),
+    ];
+    all.into_iter().map(move |(name, kind, particles, iterations, sample)| {
+        let rows = rows.clone();
+        let work = particles * iterations * rows.len();
+        let request =
+            json!({ "kind": kind, "data": rows, "particles": particles, "iterations": iterations });
+        let chains = Pmmh::new(StochasticVolatility::default(), iterations)
+            .warm_up(0)
+            .chains(1)
+            .fix(&["sigma", "beta"]);
+        let ours: Job = Box::new(move |seed| {
+            known(sample(chains.clone().seed(seed), &rows, particles)?.diagnostics[0].summary.q50)
+        });
+        Case {
+            name: format!("{name}, N = {particles}"),
+            request,
+            work,
+            ours,
+            plain: None,
+            spread: None,
+        }
+    })
 }
 
 pub fn all() -> Result<impl Iterator<Item = Case>> {
@@ -151,5 +182,7 @@ pub fn all() -> Result<impl Iterator<Item = Case>> {
             Plain::four_states,
         ))
         .chain(schemes.map(resampler))
-        .chain([backward(returns[..200].to_vec())?, pmmh(returns[..100].to_vec())]))
+        .chain([backward(returns[..200].to_vec())?])
+        .chain([4096, 65_536].map(|particles| sqmc(returns[..100].to_vec(), particles)))
+        .chain(samplers(returns[..100].to_vec())))
 }

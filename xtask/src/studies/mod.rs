@@ -1,6 +1,7 @@
 //! Long statistical studies of our own methods. The tests hold small versions.
 
 mod chains;
+mod ensemble;
 mod filters;
 mod fits;
 mod global;
@@ -8,8 +9,11 @@ mod large_chains;
 mod polishes;
 mod profiles;
 mod published;
+mod quasi;
+mod samplers;
 mod searches;
 mod single_run;
+mod smoothers;
 mod streams;
 mod sums;
 mod sweep;
@@ -22,6 +26,9 @@ pub const SUITE: Suite = Suite {
     record: "xtask/src/studies/verdicts.md",
     experiments: &[
         filters::EXPERIMENT,
+        quasi::EXPERIMENT,
+        ensemble::EXPERIMENT,
+        smoothers::EXPERIMENT,
         sums::EXPERIMENT,
         searches::EXPERIMENT,
         fits::SIMULATED,
@@ -33,6 +40,7 @@ pub const SUITE: Suite = Suite {
         chains::PUBLISHED,
         chains::CORRELATED,
         large_chains::DACCA,
+        samplers::EXPERIMENT,
         profiles::EXPERIMENT,
         single_run::EXPERIMENT,
         streams::EXPERIMENT,
