@@ -6,9 +6,10 @@ use std::hint::black_box;
 use corpuscle::models::{Ar1, BlindChannel, ChangePoint, Channel, Growth};
 use corpuscle::prelude::*;
 use corpuscle::{
-    Ais, BlockModel, GaussianFilter, LaggedBuilder, Linearised, MixtureKalmanFilter, Pmc,
-    PointPrediction, Purpose, RecursiveFit, RecursiveOptions, Stream, SufficientStatistics, Sums,
-    Unscented, Weights, backward_reweighting, vectorise,
+    Ais, BlockModel, EnsembleKalmanFilter, GaussianFilter, LaggedBuilder, Linearised,
+    MixtureKalmanFilter, ParticleGibbs, Pmc, PointPrediction, Purpose, RecursiveFit,
+    RecursiveOptions, Smc2, Stream, SufficientStatistics, Sums, Unscented, Weights,
+    backward_reweighting, two_filter, vectorise,
 };
 use corpuscle_analysis::{Command, Data, Request, Source};
 use corpuscle_benches::models::{Volatility, four_states};
@@ -101,6 +102,7 @@ fn other_filters(criterion: &mut Criterion) {
         ("laplace", base.clone().proposal(Laplace)),
         ("pmc", base.clone().proposal(Pmc::new())),
         ("ais", base.clone().proposal(Ais::new())),
+        ("quasi-random", base.clone().quasi_random()),
         ("auxiliary", base.clone().look_ahead(PointPrediction)),
     ] {
         bench(group, name, 1000 * STEPS, || run(builder.clone(), model, &data));
@@ -109,6 +111,9 @@ fn other_filters(criterion: &mut Criterion) {
     let linear = four_states();
     let positions = series(&four_states());
     bench(group, "kalman", STEPS, || KalmanFilter::new(linear.clone()).run(&positions).unwrap());
+    let ensemble =
+        || EnsembleKalmanFilter::new(linear.clone(), 100).unwrap().run(&positions).unwrap();
+    bench(group, "ensemble kalman", 100 * STEPS, ensemble);
     let mixture =
         || MixtureKalmanFilter::new(ChangePoint::default(), 1000).unwrap().run(&data).unwrap();
     bench(group, "mixture kalman", 1000 * STEPS, mixture);
@@ -125,6 +130,7 @@ fn smoothers(criterion: &mut Criterion) {
     bench(group, "simulation", work, || {
         backward_simulation(&model, &history, 1000, Backward::default()).unwrap()
     });
+    bench(group, "two filters", work, || two_filter(&model, &history).unwrap());
     bench(group, "fixed lag", work, || filter().run_with(&data, &mut FixedLag::new(10)).unwrap());
     bench(group, "paris", work, || {
         filter().run_with(&data, &mut Sums::paris(model.statistics(), 2)).unwrap()
@@ -150,6 +156,10 @@ fn estimation(criterion: &mut Criterion) {
     bench(group, "recursive fit", data.len(), recursive);
     let sampler = Pmmh::new(model, 100).chains(1).likelihood(Likelihood::filter(100.into()));
     bench(group, "pmmh", sampler.total_iterations(), || sampler.run(&data).unwrap());
+    let gibbs = ParticleGibbs::instead_of(sampler.clone());
+    bench(group, "particle gibbs", sampler.total_iterations(), || gibbs.run(&data).unwrap());
+    let smc2 = Smc2::instead_of(sampler.fix(&["sigma_v", "sigma_w"]));
+    bench(group, "smc2", data.len(), || smc2.run(&data).unwrap());
 }
 
 fn language(criterion: &mut Criterion) {

@@ -1,7 +1,7 @@
 //! Noticing, as the rows go by, that a result should not be trusted.
 
 use corpuscle::CollapseCheck;
-use corpuscle_catalogue::{AnyModel, Facts, Input, Row, StepHealth, Support};
+use corpuscle_catalogue::{AnyModel, EnsembleHealth, Facts, Input, Row, StepHealth, Support};
 use corpuscle_series::Record;
 use serde::{Deserialize, Serialize};
 
@@ -190,6 +190,24 @@ impl<'a> DataWarnings<'a> {
         }
         noticed.distinct_paths = noticed.distinct_paths.into_iter().chain(support.distinct).min();
         noticed.smoothed = noticed.smoothed.saturating_add(1);
+    }
+
+    pub fn judge_ensemble(&self, health: EnsembleHealth) {
+        if let Some(step) = health.lost_at {
+            self.messenger.doubt(format!(
+                "by step {step} the data lay much farther from the ensemble than its spread allows, so it may \
+                 have lost the state; use more --particles, --inflation such as 1.05, or --localisation"
+            ));
+        }
+        // The measure supposes linear moves, and any other model has a warning anyway.
+        let Facts { abilities, shape, .. } = self.model.facts();
+        if let Some((step, state)) = health.drifted.filter(|_| abilities.exact.is_some()) {
+            let name = shape.components.get(state).map_or("a state", String::as_str);
+            self.messenger.doubt(format!(
+                "by step {step} the ensemble's sampling error or its inflation had added up in {name}, whose mean \
+                 and spread may be far off; use more --particles and less --inflation, or --method kalman"
+            ));
+        }
     }
 
     /// Gives the warnings that had to wait for the last row.

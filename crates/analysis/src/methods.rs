@@ -97,9 +97,18 @@ pub(crate) fn samplers(abilities: Abilities) -> Vec<SampleMethod> {
 /// A method that a model file has only if its text allows.
 pub(crate) trait Needs: Copy + PartialEq + Display {
     fn needs(self) -> Option<Ability>;
+
+    /// What else it needs, in words.
+    fn also_needs(self) -> Option<&'static str> {
+        None
+    }
 }
 
 impl Needs for FilterMethod {
+    fn also_needs(self) -> Option<&'static str> {
+        (self == Self::Sqmc).then_some("a state that moves by normal draws")
+    }
+
     fn needs(self) -> Option<Ability> {
         match self {
             Self::Enkf => Some(Ability::NormalObservation),
@@ -117,6 +126,12 @@ impl Needs for ProposalName {
 }
 
 impl Needs for SmoothMethod {
+    fn also_needs(self) -> Option<&'static str> {
+        (self == Self::TwoFilter).then_some(
+            "every state drawn from a continuous distribution at every row, the first too",
+        )
+    }
+
     fn needs(self) -> Option<Ability> {
         match self {
             Self::Backward | Self::Reweight | Self::TwoFilter => Some(Ability::TransitionDensity),
@@ -133,6 +148,10 @@ impl Needs for FitMethod {
 }
 
 impl Needs for SampleMethod {
+    fn also_needs(self) -> Option<&'static str> {
+        (self == Self::Gibbs).then_some("the density of the state at the first row")
+    }
+
     fn needs(self) -> Option<Ability> {
         (self == Self::Gibbs).then_some(Ability::TransitionDensity)
     }
@@ -157,6 +176,8 @@ pub(crate) fn check_offered<T: Needs>(
         && let Some(obstacle) = file.obstacle(ability)
     {
         message += &format!(". It {}: {}", ability.denial(), obstacle.message);
+    } else if let Some(need) = wanted.also_needs() {
+        message += &format!(". That method needs {need}");
     }
     Err(Failure::usage(message))
 }

@@ -47,4 +47,4 @@ pub use rows::{Input, Row, RowFormat, SimulatedRow, Simulation, Simulations, inp
 pub use sampling::Sampled;
 pub use shape::{STATISTICS, Shape};
 pub use smoothing::{SmoothedRow, SmoothedRows, SmoothingObserver, SmoothingPlan};
-pub use streaming::{Estimates, Footprint, StepHealth, StreamingRun, inconsistent};
+pub use streaming::{EnsembleHealth, Estimates, Footprint, StepHealth, StreamingRun, inconsistent};

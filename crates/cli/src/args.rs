@@ -44,7 +44,7 @@ pub enum Command {
     Fit(FitArgs),
     /// Find one parameter's profile likelihood, and its confidence interval
     Profile(ProfileArgs),
-    /// Sample the parameters' posterior by PMMH
+    /// Sample the parameters' posterior
     Sample(SampleArgs),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
@@ -152,7 +152,7 @@ pub struct Reading {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Particles")]
 pub struct ParticleArgs {
-    /// How many [default: filter, check 10000; sqmc 4096; mkf, smooth 1000; enkf 100; gibbs 64; recursive 2000; fit, sample: as needed]
+    /// How many [default: filter, check 10000; sqmc 4096; mkf, smooth 1000; enkf 100; gibbs, smc2 64; recursive 2000; fit, sample: as needed]
     #[arg(long, value_name = "N")]
     pub particles: Option<usize>,
     /// Where new particles are drawn from
@@ -313,7 +313,7 @@ pub struct FitArgs {
     /// if2: multiply all steps by this in every 50 passes [default: they follow the particles' moves]
     #[arg(long, value_name = "FACTOR", value_parser = finite, allow_negative_numbers = true)]
     pub cooling: Option<f64>,
-    /// `quasi` lets fewer particles do, and takes effect where a pilot shows so [default: quasi for a model file, else fresh]
+    /// `quasi` lets fewer particles do, and takes effect where a pilot shows so [default: quasi for a file with up to 3 states and normal draws]
     #[arg(long, value_parser = words::<RandomNumbersName>())]
     pub random_numbers: Option<RandomNumbersName>,
     /// Stop after this long, and report what there is
@@ -389,7 +389,7 @@ pub struct SampleArgs {
     /// A prior: flat, uniform(a,b), normal(m,sd), lognormal(m,sd), exponential(rate), gamma(shape,rate) or beta(a,b)
     #[arg(long, value_name = "NAME=PRIOR")]
     pub prior: Vec<String>,
-    /// `correlated` and `quasi` let fewer particles do, and take effect where a pilot shows so [default: both for a model file, else fresh]
+    /// `correlated` and `quasi` let fewer particles do, and take effect where a pilot shows so [default: for a model file, each that suits it]
     #[arg(long, value_parser = words::<RandomNumbersName>())]
     pub random_numbers: Option<RandomNumbersName>,
     #[command(flatten)]

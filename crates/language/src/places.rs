@@ -45,6 +45,12 @@ impl<X> TextModel<X> {
                 });
             }
         }
+        if radius > 0.0 && data.iter().all(|place| place.is_empty()) {
+            let message = format!(
+                "localisation would have no effect, as no datum reads only elements within a radius of {radius}; use a larger one"
+            );
+            return Err(Error::Unsupported(message));
+        }
         Ok(Localisation::new(radius, &states, &data).periods(&periods))
     }
 }

@@ -62,6 +62,12 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
             EnsembleOptions::new(24).inflation(1.013),
         ),
         (
+            "inflated",
+            "24 members and inflation 1.025",
+            0.18,
+            EnsembleOptions::new(24).inflation(1.025),
+        ),
+        (
             "local",
             "7 members, inflation 1.04 and radius 4",
             0.22,
@@ -81,6 +87,14 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
                 "{}, with a median of {median:.3}; {lost} runs said that they were lost",
                 pm(found)
             ),
+            Verdict::within(found, published - TOLERANCE, published + TOLERANCE),
+        );
+        let found = mean(runs.iter().filter(|run| !run.1).map(|run| run.0));
+        findings.claim(
+            Ours,
+            &format!("{id}-unwarned"),
+            "So it is over the runs that did not say that they were lost.",
+            pm(found),
             Verdict::within(found, published - TOLERANCE, published + TOLERANCE),
         );
     }

@@ -56,7 +56,7 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
     screen(&prepared, prepared.fixes_dynamics() || !given.is_empty(), messenger)?;
     let ranges = start_inside(&given, &mut prepared)?;
     let typical = typical_values(&prepared);
-    let series = WholeSeries::read(&mut prepared, messenger)?;
+    let mut series = WholeSeries::read(&mut prepared, messenger)?;
     let sampler = match method {
         SampleMethod::Pmmh => Sampler::Pmmh,
         SampleMethod::Gibbs => {
@@ -157,6 +157,10 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         keeper.finish(context)?;
         context.draw(&|| posterior_figure(&title, &sampled.posterior))?;
     }
+    if !has_chains {
+        // One that was stopped has not seen them all.
+        series.records.truncate(sampled.rows.len());
+    }
     let mut report = series.into_report(description);
     report.particles(sampled.posterior.particles);
     if let Some(log_evidence) = sampled.log_evidence {
@@ -190,6 +194,11 @@ fn method_and_table(
     };
     if method != needed {
         return Err(Failure::usage(format!("--table {table} needs --method {needed}")));
+    }
+    if table == TableName::Paths && context.request.reading.by.is_some() {
+        return Err(Failure::usage(
+            "--table paths cannot go with --by, as each series would have columns of its own; use --where",
+        ));
     }
     if method == SampleMethod::Pmmh {
         return Ok((method, table));

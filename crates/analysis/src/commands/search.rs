@@ -15,7 +15,7 @@ use crate::choices::Choices;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::methods::{self, check_offered};
-use crate::names::{FitMethod, Named, PolishName};
+use crate::names::{FitMethod, Named, PolishName, RandomNumbersName};
 use crate::outcome::EndSummary;
 use crate::parameters::describe;
 use crate::planning::{self, Aim};
@@ -66,6 +66,11 @@ impl Search<'_> {
                 method,
                 &methods::fits(context.abilities()),
             )?;
+        }
+        if choices.clone().pick("random_numbers", None)? == Some(RandomNumbersName::Correlated) {
+            return Err(Failure::usage(
+                "--random-numbers correlated is for `sample`; a fit's runs share theirs anyway",
+            ));
         }
         let mut prepared = prepare(context, Need::Starts, None, &mut choices)?;
         prepared.input.read_all()?;

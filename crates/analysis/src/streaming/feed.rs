@@ -363,12 +363,7 @@ impl Feed<'_, '_> {
                 messenger.doubt(doubt);
             }
         } else if self.position.steps > 0 {
-            if let Some(step) = first.lost_at() {
-                messenger.doubt(format!(
-                    "by step {step} the data lay much farther from the ensemble than its spread allows, so it may \
-                     have lost the state; use more --particles, --inflation such as 1.05, or --localisation"
-                ));
-            }
+            self.warnings.judge_ensemble(first.ensemble_health());
             report.last_state(&self.model.facts().shape, &first.belief()?, &first.errors()?);
         }
         Ok(report)

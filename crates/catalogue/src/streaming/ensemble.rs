@@ -3,7 +3,7 @@
 use corpuscle::internal::state_bytes;
 use corpuscle::{EnsembleKalmanFilter, Filter, GaussianObservation, Origins, Prediction, Result};
 
-use super::run::Footprint;
+use super::run::{EnsembleHealth, Footprint};
 use super::stepper::{Kind, step_typed};
 use crate::prediction::{Forecast, draw_data, file_of, paths_from};
 use crate::rows::{Input, ModelInput, Observation, Row};
@@ -44,8 +44,8 @@ where
         false
     }
 
-    fn lost_at(&self) -> Option<usize> {
-        self.lost_at()
+    fn ensemble_health(&self) -> EnsembleHealth {
+        EnsembleHealth { lost_at: self.lost_at(), drifted: self.drifted() }
     }
 
     fn footprint(&self) -> Option<Footprint> {

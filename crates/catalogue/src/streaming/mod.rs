@@ -10,6 +10,6 @@ mod tabulated;
 
 pub(crate) use lagged::Lagged;
 pub(crate) use recursive::Recursive;
-pub use run::{Estimates, Footprint, StepHealth, StreamingRun, inconsistent};
+pub use run::{EnsembleHealth, Estimates, Footprint, StepHealth, StreamingRun, inconsistent};
 pub(crate) use stepper::Stepper;
 pub(crate) use tabulated::Tabulated;

@@ -15,6 +15,15 @@ pub struct StepHealth {
     pub weights: Option<(f64, usize)>,
 }
 
+/// Whether an ensemble's spread can be trusted.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct EnsembleHealth {
+    /// The first row by which it had lost the data.
+    pub lost_at: Option<usize>,
+    /// The first row at which a state's spread had drifted, and that state.
+    pub drifted: Option<(usize, usize)>,
+}
+
 /// The memory that a run with particles needs.
 #[derive(Clone, Copy, Debug)]
 pub struct Footprint {
@@ -83,9 +92,9 @@ pub trait StreamingRun: Send {
         Ok(())
     }
 
-    /// For an ensemble, the first row by which it had lost the data.
-    fn lost_at(&self) -> Option<usize> {
-        None
+    /// What an ensemble has noticed of itself.
+    fn ensemble_health(&self) -> EnsembleHealth {
+        EnsembleHealth::default()
     }
 
     /// For a smoother, what the row last popped rests on.

@@ -10,7 +10,7 @@ use corpuscle::{
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::run::{Footprint, inconsistent};
+use super::run::{EnsembleHealth, Footprint, inconsistent};
 use crate::accuracy::{Accuracy, Assessed, worths};
 use crate::prediction::Forecast;
 use crate::rows::{Input, ModelInput, Observation, Observed, Row};
@@ -45,9 +45,9 @@ pub(crate) trait Kind: Send {
         self.footprint().is_some()
     }
 
-    /// For an ensemble, the first row by which it had lost the data.
-    fn lost_at(&self) -> Option<usize> {
-        None
+    /// What an ensemble has noticed of itself.
+    fn ensemble_health(&self) -> EnsembleHealth {
+        EnsembleHealth::default()
     }
 
     /// `None` for a filter without weights.

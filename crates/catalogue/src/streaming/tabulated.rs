@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use corpuscle::internal::{PartCount, PartReader, PartWriter};
 use corpuscle::{CollapseCheck, Prediction, Result};
 
-use super::run::{Footprint, StepHealth, StreamingRun, inconsistent};
+use super::run::{EnsembleHealth, Footprint, StepHealth, StreamingRun, inconsistent};
 use super::stepper::{Stepper, show_to};
 use crate::accuracy::{Assessed, errors};
 use crate::prediction::Forecast;
@@ -120,8 +120,8 @@ impl StreamingRun for Tabulated {
         show_to(check, &*self.filter, &self.shape)
     }
 
-    fn lost_at(&self) -> Option<usize> {
-        self.filter.lost_at()
+    fn ensemble_health(&self) -> EnsembleHealth {
+        self.filter.ensemble_health()
     }
 
     fn footprint(&self) -> Option<Footprint> {

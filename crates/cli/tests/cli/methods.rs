@@ -77,6 +77,50 @@ fn ensembles_and_quasi_random_filters_resume_to_the_same_table() {
 }
 
 #[test]
+fn localisation_keeps_a_bias_that_all_the_sensors_share() {
+    let sandbox = Sandbox::new();
+    let text = "state x[10], b\ndata y[10]\n\
+                initial { b ~ normal(0, 3); for i in 0..10 { x[i] ~ normal(0, 1) } }\n\
+                step { b ~ normal(b, 0.3); for i in 0..10 { x[i] ~ normal(0.7 * x[i], 0.5) } }\n\
+                observe { for i in 0..10 { y[i] ~ normal(x[i] + b, 0.5) } }";
+    sandbox.write("bias.ssm", text);
+    sandbox.ok("simulate bias.ssm --steps 30 --out bias.csv");
+    let run = |options| sandbox.json(&format!("filter bias.ssm bias.csv {options}"));
+    let exact = run("--method kalman")["log_likelihood"].as_f64().unwrap();
+    // Localisation is an approximation. Counting the bias once for each distant datum would cost over 30.
+    near(&run("--method enkf --particles 5000 --localisation 1")["log_likelihood"], exact, 5.0);
+}
+
+#[test]
+fn an_ensemble_doubts_a_state_that_gets_neither_noise_nor_news() {
+    let sandbox = Sandbox::new();
+    let text = "state x, u\ndata y\ninitial { x ~ normal(0, 1); u ~ normal(0, 1) }\n\
+                step { x ~ normal(0.5 * x, 1) }\nobserve { y ~ normal(x, 1) }";
+    sandbox.write("idle.ssm", text);
+    sandbox.ok("simulate idle.ssm --steps 200 --out idle.csv");
+    let warnings =
+        |options| sandbox.ok(&format!("filter idle.ssm idle.csv --method enkf {options}")).err;
+    assert!(warnings("").contains("added up in u"));
+    assert!(warnings("--particles 2000 --inflation 1.02").contains("added up in u"));
+    assert_eq!(warnings("--particles 2000"), "");
+}
+
+#[test]
+fn gibbs_doubts_parameters_that_would_take_the_noise_away() {
+    let sandbox = Sandbox::new();
+    let text = "param s = 0.5 ~ normal(0, 1)\nstate x\ndata y\ninitial { x ~ normal(0, max(s, 0)) }\n\
+                step { x ~ normal(0, max(s, 0)) }\nobserve { y ~ normal(x, 1) }";
+    sandbox.write("wall.ssm", text);
+    sandbox.write("wall.csv", "y\n0.3\n-2.2\n1.9\n0.8\n");
+    assert!(
+        sandbox
+            .ok("sample wall.ssm wall.csv --method gibbs --iterations 200")
+            .err
+            .contains("cannot cross")
+    );
+}
+
+#[test]
 fn ten_thousand_states_run_in_little_memory() {
     let sandbox = with_lorenz(1);
     sandbox.ok("simulate ring.ssm --set n=10000 --steps 2 --every 0.05 --out large.csv");

@@ -12,6 +12,12 @@ const RUNS: [(&str, &str); 5] = [
     ("recursive", "fit local-level --method recursive"),
 ];
 
+/// Methods that format 1 did not have.
+const LATER_RUNS: [(&str, &str); 2] = [
+    ("sqmc", "filter local-level --method sqmc"),
+    ("enkf", "filter local-level --method enkf --inflation 1.01"),
+];
+
 fn parameters(name: &str) -> &str {
     match name {
         "mkf" => "--set level_mean=900,level_sd=200,noise_sd=130,outlier_mean=900,outlier_sd=400",
@@ -65,7 +71,7 @@ fn resumed_and_whole(version: u32, name: &str, run: &str) -> (Value, Value) {
 
 #[test]
 fn version_2_checkpoints_open() {
-    for (name, run) in RUNS {
+    for (name, run) in RUNS.into_iter().chain(LATER_RUNS) {
         let (resumed, whole) = resumed_and_whole(2, name, run);
         assert_eq!(resumed, whole, "{run}");
     }

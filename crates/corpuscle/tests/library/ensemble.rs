@@ -111,6 +111,17 @@ fn too_small_an_ensemble_says_that_it_is_lost() {
     assert_eq!(lost_at(EnsembleOptions::new(20).localisation(apart(100))), None);
 }
 
+#[test]
+fn a_datum_without_noise_leaves_no_rounding_for_a_spread_and_a_vague_start_is_refused() {
+    let exact = LocalLevel::new(0.0, 0.0, 0.0, 1.0).unwrap();
+    let mut filter = EnsembleKalmanFilter::new(exact, 50).unwrap();
+    filter.step(&0.3).unwrap();
+    assert_eq!(filter.step(&0.3).unwrap(), 0.0);
+    assert!(filter.step(&0.4).is_err());
+    let vague = LocalLevel::new(1.0, 1.0, 0.0, 1e40).unwrap();
+    assert!(EnsembleKalmanFilter::new(vague, 50).unwrap().step(&2.0).is_err());
+}
+
 model!(Compass: f64 => f64, WrappedNormal::new(PI, 0.2), |x| WrappedNormal::new(*x, 0.2), |x| WrappedNormal::new(*x, 0.2));
 
 impl GaussianObservation for Compass {

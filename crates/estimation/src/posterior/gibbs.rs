@@ -1,6 +1,8 @@
 //! Particle Gibbs (Andrieu, Doucet and Holenstein, *Particle Markov chain Monte Carlo methods*), with ancestor
 //! sampling.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use corpuscle_core::internal::parallel_map;
 use corpuscle_core::{
     BlockModel, Error, Parametric, Purpose, Range, Result, Row, Step, Stream, TransitionDensity,
@@ -115,6 +117,7 @@ impl<M: TransitionDensity + Parametric + Clone + 'static> ParticleGibbs<M> {
             data,
             model_at: &model_at,
             log_prior: &|place| target.log_prior(place.as_slice()),
+            met_a_wall: false.into(),
         };
         let first_particles = self.particles.max(target.objective.particles());
         let mut chains =
@@ -150,6 +153,11 @@ impl<M: TransitionDensity + Parametric + Clone + 'static> ParticleGibbs<M> {
         let renewal: Vec<f64> =
             (0..data.len()).map(|row| renewals(row) as f64 / iterations as f64).collect();
         add_doubts(&mut posterior, &renewal);
+        if walker.met_a_wall.into_inner() {
+            let warning = "under some values of the parameters the state moves without noise, and particle Gibbs \
+                           cannot cross between those and the others; use PMMH";
+            posterior.warnings.push(warning.into());
+        }
         let mut paths = Vec::new();
         for mut chain in chains.into_iter().filter(|_| self.keeps_paths) {
             chain.paths.truncate(length);
@@ -177,6 +185,8 @@ struct Walker<'a, M: BlockModel> {
     data: &'a Data<M>,
     model_at: &'a (dyn Fn(&DVector<f64>) -> Result<M> + Sync),
     log_prior: &'a (dyn Fn(&DVector<f64>) -> f64 + Sync),
+    /// Whether a step was towards parameters under which other parts of the model have no noise.
+    met_a_wall: AtomicBool,
 }
 
 impl<M: TransitionDensity + Clone> Walker<'_, M> {
@@ -229,7 +239,16 @@ impl<M: TransitionDensity + Clone> Walker<'_, M> {
         }
 
         let is_warming = chain.iterations < self.sampler.pmmh.settings.warm_up;
-        let log_density = |place: &DVector<f64>| self.log_density(place, &chain.path);
+        let log_density = |place: &DVector<f64>| {
+            let log_density = self.log_density(place, &chain.path);
+            if log_density == f64::NEG_INFINITY
+                && let Some(other) = self.model_within_the_prior(place)
+                && self.exact_parts(&other, &chain.path) != self.exact_parts(&model, &chain.path)
+            {
+                self.met_a_wall.store(true, Ordering::Relaxed);
+            }
+            log_density
+        };
         let accepted =
             chain.strides.take(&mut chain.place, &log_density, is_warming, &mut chain.stream);
         if !is_warming {
@@ -240,6 +259,14 @@ impl<M: TransitionDensity + Clone> Walker<'_, M> {
         }
         chain.iterations += 1;
         Ok(())
+    }
+
+    /// How many of the path's moves are confined to a point or a subspace.
+    fn exact_parts(&self, model: &M, path: &[M::State]) -> usize {
+        let is_exact = |(index, (_, input)): &(usize, &(_, M::Input))| {
+            model.moves_singularly(Step::new(*index, input), &path[index.saturating_sub(1)])
+        };
+        self.data.iter().enumerate().filter(is_exact).count()
     }
 
     /// Of the parameters, the path and the data together; −∞ where the numbers fail.
@@ -272,7 +299,7 @@ fn add_doubts(posterior: &mut Posterior, renewal: &[f64]) {
     let slowest = renewal.iter().enumerate().min_by(|a, b| a.1.total_cmp(b.1));
     if let Some((step, share)) = slowest.filter(|(_, share)| **share < LEAST_RENEWAL) {
         posterior.warnings.push(format!(
-            "the state at step {step} changed in only {:.1}% of the iterations; use more particles, or PMMH",
+            "the state at step {step} changed in only {:.1}% of the iterations, so it and the parameters may be off; use more particles, or PMMH",
             100.0 * share
         ));
     }

@@ -111,6 +111,15 @@ impl Neighbourhoods {
         Err(Error::invalid("the localisation", reason))
     }
 
+    /// The states that are near everything.
+    pub fn shared_states(&self) -> impl Iterator<Item = usize> {
+        self.unplaced.iter().copied().filter(|&number| number < self.localisation.states)
+    }
+
+    pub fn is_placed(&self, number: usize) -> bool {
+        !self.localisation.places[number].is_empty()
+    }
+
     /// Lists the places that this one reaches, each with its taper.
     pub fn list(&self, number: usize, near: &mut Vec<(usize, f64)>) {
         let Localisation { radius, places, periods, .. } = &self.localisation;

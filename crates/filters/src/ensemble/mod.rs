@@ -5,10 +5,11 @@ mod localisation;
 mod options;
 mod rotation;
 mod spread;
+mod watch;
 
 use corpuscle_core::distributions::{Density, Gaussian};
 use corpuscle_core::internal::{advance_block, check_dimension, same_setting, try_resize};
-use corpuscle_core::math::wrap_angle;
+use corpuscle_core::math::{ln, wrap_angle};
 use corpuscle_core::{
     BLOCK, Error, GaussianObservation, Particles, Purpose, Resampling, Result, Step, Stream,
     Trigger, Vector,
@@ -22,14 +23,8 @@ use crate::{Filter, Progress, Settings};
 pub use localisation::Localisation;
 use localisation::Neighbourhoods;
 pub use options::{EnsembleOptions, Update};
-use spread::{Datum, Fit, Spread};
-
-/// A datum's squared misfit is 1 on average. What is above this allowance is added up, and no one datum counts for
-/// more than the next.
-const ALLOWED_MISFIT: f64 = 2.0;
-const MOST_MISFIT: f64 = 25.0;
-/// Chance alone takes some thousand million data to bring that sum so far.
-const LOST: f64 = 50.0;
+use spread::{Datum, Fit, SharedState, Spread};
+use watch::Watch;
 
 /// A filter for states too many for particles. Its members move by the model's own dynamics, and are then shifted
 /// towards the data by linear regression, so no weights can collapse.
@@ -50,9 +45,7 @@ pub struct EnsembleKalmanFilter<M: GaussianObservation> {
 pub struct SavedEnsemble<X> {
     kind: String,
     run: SavedParticles<X>,
-    /// A cumulative sum of the misfits beyond their allowance.
-    excess: f64,
-    lost_at: Option<usize>,
+    watch: Watch,
 }
 
 /// What the members make of one row's data.
@@ -71,7 +64,7 @@ impl<M: GaussianObservation> EnsembleKalmanFilter<M> {
         let neighbourhoods = options.localisation.as_ref().map(Neighbourhoods::new).transpose()?;
         let settings = Settings::new(options.members).seed(options.seed).trigger(Trigger::Never);
         let run = SavedParticles::new(settings)?;
-        let saved = SavedEnsemble { kind: options.label(), run, excess: 0.0, lost_at: None };
+        let saved = SavedEnsemble { kind: options.label(), run, watch: Watch::default() };
         Ok(Self { model, options, neighbourhoods, saved })
     }
 
@@ -88,7 +81,13 @@ impl<M: GaussianObservation> EnsembleKalmanFilter<M> {
     /// The first row by which the data had lain much farther from the members than their spread allows. The filter
     /// is then too sure of itself, and needs more members, inflation or localisation, or another model.
     pub fn lost_at(&self) -> Option<usize> {
-        self.saved.lost_at
+        self.saved.watch.lost_at
+    }
+
+    /// The first row at which a state's spread had probably drifted by a fifth, and that state. Chance correlations with
+    /// the data shrink it, and inflation swells it. Both add up in a state that gets little noise and little news.
+    pub fn drifted(&self) -> Option<(usize, usize)> {
+        self.saved.watch.drifted
     }
 
     /// The members moved into this row, and the log of the share that met the model's constraints.
@@ -131,7 +130,10 @@ impl<M: GaussianObservation> EnsembleKalmanFilter<M> {
             Err(_) => vec![self.model.blank(step); members.len()],
         };
         let stream = Stream::new(self.options.seed, Purpose::Move, step.index, block);
-        let message = self.model.explain(step, &parents, None, &stream, &error);
+        let mut message = self.model.explain(step, &parents, None, &stream, &error);
+        if let Some(message) = message.as_mut().filter(|_| step.index > 0) {
+            *message += "\nAn ensemble shifts its members, which may take a state out of its range or off whole numbers.";
+        }
         error.explained(message)
     }
 
@@ -178,7 +180,11 @@ impl<M: GaussianObservation> EnsembleKalmanFilter<M> {
             .iter()
             .enumerate()
             .any(|(at, entry)| *entry != 0.0 && is_off_the_diagonal(at));
-        let datum = |(k, variance): (&usize, f64)| Datum { quantity: states + k, variance };
+        let datum = |(k, variance): (&usize, f64)| Datum {
+            quantity: states + k,
+            value: values[*k],
+            variance,
+        };
         Ok(Predicted {
             data: present.iter().zip(variances).map(datum).collect(),
             covariance: is_correlated.then_some(covariance),
@@ -207,7 +213,8 @@ impl<M: GaussianObservation> EnsembleKalmanFilter<M> {
             out.copy_from_slice(&members.values_of(|state| component(state, k), &shares));
         }
         let mut spread = Spread::new(values, count, states);
-        let fit = self.assimilate(&mut spread, predicted, step.index)?;
+        let shared = self.shared_states(step, &members.states()[0], observation, &spread)?;
+        let fit = self.assimilate(&mut spread, predicted, &shared, step.index)?;
 
         let angles = members.angles().clone();
         let (mut members, weights) = members.into_parts();
@@ -223,12 +230,42 @@ impl<M: GaussianObservation> EnsembleKalmanFilter<M> {
         Ok((Particles::new(members, weights)?.with_angles(angles), fit))
     }
 
-    fn assimilate(&self, spread: &mut Spread, predicted: Predicted, row: usize) -> Result<Fit> {
+    /// Under localisation, the states that have no place, with the data's slopes in them about one member.
+    fn shared_states(
+        &self,
+        step: Step<'_, M::Input>,
+        member: &M::State,
+        observation: &M::Observation,
+        spread: &Spread,
+    ) -> Result<Vec<SharedState>> {
+        let Some(neighbourhoods) = &self.neighbourhoods else { return Ok(Vec::new()) };
+        neighbourhoods.check_sizes(spread.states, spread.means.len() - spread.states)?;
+        let residual =
+            |state: &M::State| self.model.gaussian_observation(step, state).residual(observation);
+        let mut shared = Vec::new();
+        for state in neighbourhoods.shared_states() {
+            // Towards the mean, so that it stays among the members.
+            let nudge = -spread.anomalies(state)[0];
+            let mut nudged = member.clone();
+            nudged.components_mut()[state] += nudge;
+            let [here, there] = [member, &nudged].map(residual);
+            let slopes =
+                here.components().iter().zip(there.components()).map(|(a, b)| (a - b) / nudge);
+            let slopes = slopes.map(|slope| if slope.is_finite() { slope } else { 0.0 }).collect();
+            shared.push(SharedState { state, slopes });
+        }
+        Ok(shared)
+    }
+
+    fn assimilate(
+        &self,
+        spread: &mut Spread,
+        predicted: Predicted,
+        shared: &[SharedState],
+        row: usize,
+    ) -> Result<Fit> {
         let Predicted { mut data, covariance } = predicted;
         let neighbourhoods = self.neighbourhoods.as_ref();
-        if let Some(neighbourhoods) = neighbourhoods {
-            neighbourhoods.check_sizes(spread.states, spread.means.len() - spread.states)?;
-        }
         if let Some(covariance) = covariance {
             if neighbourhoods.is_some() {
                 let message = "localisation needs data whose noises are independent";
@@ -238,12 +275,18 @@ impl<M: GaussianObservation> EnsembleKalmanFilter<M> {
         }
         let EnsembleOptions { members, seed, update, .. } = self.options;
         let mut stream = Stream::new(seed, Purpose::Ensemble, row, 0);
-        let fit = spread.assimilate(&data, update, neighbourhoods, &mut stream)?;
+        let fit = spread.assimilate(&data, update, (neighbourhoods, shared), &mut stream)?;
         if update == Update::SquareRoot {
             rotation::rotate(spread.of_the_states(), members, &mut stream);
         }
         Ok(fit)
     }
+}
+
+/// Each state's; 0 where it overflows.
+fn variances<X: Vector>(members: &Particles<X>) -> Vec<f64> {
+    let of = |k: usize| members.variance_of(|state| component(state, k)).unwrap_or(0.0);
+    (0..members.states()[0].components().len()).map(of).collect()
 }
 
 fn component(state: &impl Vector, k: usize) -> f64 {
@@ -259,22 +302,21 @@ impl<M: GaussianObservation> Filter for EnsembleKalmanFilter<M> {
     fn update(&mut self, observation: Option<&M::Observation>, input: &M::Input) -> Result<f64> {
         let step = Step::new(self.steps(), input);
         let (members, log_share) = self.forecast_members(step)?;
-        let (members, fit) = match observation {
+        let before = variances(&members);
+        let (members, mut fit) = match observation {
             Some(observation) => self
                 .analyse(step, members, observation)
                 .map_err(|error| error.at_step(step.index))?,
             None => (members, Fit::default()),
         };
         let increment = log_share + fit.log_likelihood;
-        let saved = &mut self.saved;
-        saved.run.progress.advance(members, increment)?;
-        for misfit in fit.misfits {
-            saved.excess =
-                (saved.excess + misfit.min(MOST_MISFIT) - ALLOWED_MISFIT).clamp(0.0, LOST);
-            if saved.excess == LOST {
-                saved.lost_at.get_or_insert(step.index);
-            }
+        let after = variances(&members);
+        self.saved.run.progress.advance(members, increment)?;
+        for loss in &mut fit.chance_losses {
+            *loss -= 2.0 * ln(self.options.inflation);
         }
+        self.saved.watch.see_misfits(step.index, &fit.misfits);
+        self.saved.watch.see_variances(step.index, [before, after], &fit.chance_losses);
         Ok(increment)
     }
 
@@ -289,7 +331,7 @@ impl<M: GaussianObservation> Filter for EnsembleKalmanFilter<M> {
     fn restore(&mut self, saved: Self::Saved) -> Result<()> {
         same_setting("the kind of filter", &saved.kind, &self.saved.kind)?;
         self.saved.run.check_resumes(&saved.run, |_| true)?;
-        if !(0.0..=LOST).contains(&saved.excess) {
+        if !saved.watch.is_sound() {
             return Err(does_not_fit());
         }
         self.saved = saved;

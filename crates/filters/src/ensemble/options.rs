@@ -1,6 +1,6 @@
 //! The settings of an ensemble Kalman filter.
 
-use corpuscle_core::{MAX_PARTICLES, Range, Result};
+use corpuscle_core::{Error, Range, Result};
 
 use super::localisation::Localisation;
 
@@ -57,7 +57,9 @@ impl EnsembleOptions {
     }
 
     pub(super) fn check(&self) -> Result<()> {
-        Range::closed(2.0, MAX_PARTICLES as f64).check("members", self.members as f64)?;
+        if self.members < 2 {
+            return Err(Error::invalid("an ensemble", "needs at least 2 particles as its members"));
+        }
         Range::closed(1.0, MOST_INFLATION).check("the inflation", self.inflation)
     }
 

@@ -179,11 +179,12 @@ fn slot_of_the_day(body: &Body<'_>, date: usize, free: &[usize]) -> Option<usize
         body.kind(column) == Kind::Number
             && (role_of(name) == Some(Role::Hour) || name.to_lowercase().ends_with("period"))
     };
-    let repeats = || body.kind(date) == Kind::Date && body.distinct(&[date]) < body.len();
-    free.iter()
-        .copied()
-        .find(is_slot)
-        .filter(|&slot| repeats() && body.distinct(&[date, slot]) > body.distinct(&[date]))
+    // This is asked of every column, so a wide table must not be searched each time.
+    if body.kind(date) != Kind::Date {
+        return None;
+    }
+    let slot = free.iter().copied().find(is_slot)?;
+    (body.distinct(&[date, slot]) > body.distinct(&[date])).then_some(slot)
 }
 
 fn is_calendar(body: &Body<'_>, column: usize) -> bool {

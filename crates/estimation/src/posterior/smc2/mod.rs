@@ -41,8 +41,8 @@ impl<M: BlockModel + Parametric + Clone + 'static> Smc2<M> {
         Self { pmmh, filter: FilterBuilder::new(FIRST_PARTICLES), grows: true }
     }
 
-    /// Sets the filter, with its first number of particles. By default it is the bootstrap filter with 64. They are
-    /// doubled, up to 8,192, whenever the log-likelihood's variance has passed about 1.
+    /// Sets the filter, with its first number of particles. By default it is the bootstrap filter with 64. Whenever the
+    /// log-likelihood's variance has passed about 1 they are doubled, up to 8,192, and it goes through the rows so far again.
     pub fn filter(self, filter: impl Into<FilterBuilder<M>>) -> Self {
         Self { filter: filter.into(), ..self }
     }

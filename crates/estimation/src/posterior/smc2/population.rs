@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use corpuscle_core::internal::{parallel_for_each, parallel_map};
 use corpuscle_core::math::{exp, ln};
-use corpuscle_core::{Error, Purpose, Result, Stream};
+use corpuscle_core::{Error, Estimate, Purpose, Result, Stream};
 use nalgebra::DVector;
 
 use super::islands::Islands;
@@ -30,17 +30,17 @@ const STUCK: f64 = 0.7;
 
 /// The state particles double while the log-likelihood's variance is above this.
 const MOST_VARIANCE: f64 = 1.25;
-/// The pairs of runs that measure it, and the most that one pair counts for.
+/// It is measured by pairs of runs, the second with so many times the particles. No pair differs by more than the last.
 const PAIRS: usize = 32;
-const MOST_FROM_A_PAIR: f64 = 8.0;
-/// The runs that a member's new, larger filter is chosen among.
-const CANDIDATES: usize = 4;
+const LARGER: usize = 4;
+const MOST_DIFFERENCE: f64 = 4.0;
 
 /// From the free parameters' values, a number of particles and a seed, a filter; `None` if there is no such model.
 pub(super) type Launch<'a> =
     dyn Fn(&[f64], usize, u64) -> Result<Option<Box<dyn Follower<'a> + 'a>>> + Sync + 'a;
 
 /// What all the members share.
+#[derive(Clone, Copy)]
 pub(super) struct Nursery<'a> {
     pub target: &'a Target<'a>,
     pub launch: &'a Launch<'a>,
@@ -59,13 +59,17 @@ impl<'a> Nursery<'a> {
         Stream::new(self.seed, Purpose::Chain, self.passes, member)
     }
 
-    /// No model is built where the prior is zero.
     fn member_at(&self, place: DVector<f64>, seed: u64) -> Result<Member<'a>> {
+        self.member_with(self.particles, place, seed)
+    }
+
+    /// No model is built where the prior is zero.
+    fn member_with(&self, particles: usize, place: DVector<f64>, seed: u64) -> Result<Member<'a>> {
         let Target { axes, objective, .. } = self.target;
         let log_prior = self.target.log_prior(place.as_slice());
         let mut filter = None;
         if log_prior.is_finite() {
-            filter = (self.launch)(&values(axes, place.as_slice()), self.particles, seed)?;
+            filter = (self.launch)(&values(axes, place.as_slice()), particles, seed)?;
         }
         Ok(Member { place, log_prior, run: Run::new(filter, self.rows, objective.stop)? })
     }
@@ -117,8 +121,9 @@ impl<'a> Population<'a> {
         self.members.iter().map(|member| member.place.clone()).collect()
     }
 
-    /// After the last row, the weights are left equal.
-    pub fn take_row(&mut self, is_last: bool) -> Result<()> {
+    /// After the last row, the weights are left equal. If it `may_grow` and the filters prove too small, it
+    /// returns the particles that they need, and is of no more use.
+    pub fn take_row(&mut self, is_last: bool, may_grow: bool) -> Result<Option<usize>> {
         let stop = self.nursery.target.objective.stop;
         parallel_for_each(&mut self.members, &|_, member| {
             if stop() { Err(Error::Cancelled) } else { member.run.step() }
@@ -147,12 +152,14 @@ impl<'a> Population<'a> {
         }
         if is_last || parts > 1 || self.islands.evenness() < EVEN_ENOUGH {
             self.resample()?;
-            self.grow()?;
+            if may_grow && let Some(particles) = self.needed_particles()? {
+                return Ok(Some(particles));
+            }
             if self.spread(1.0)? > STUCK {
                 self.stuck_at.get_or_insert(self.nursery.rows - 1);
             }
         }
-        Ok(())
+        Ok(None)
     }
 
     /// The largest power of the terms, up to `most`, that leaves the weights even enough.
@@ -231,49 +238,41 @@ impl<'a> Population<'a> {
         Ok(correlation)
     }
 
-    /// Gives every member a larger filter, if the likelihood has grown too noisy for the moves.
-    fn grow(&mut self) -> Result<()> {
-        let before = self.nursery.particles;
+    /// More than the filters have, if the likelihood has grown too noisy for the moves and they may grow.
+    fn needed_particles(&mut self) -> Result<Option<usize>> {
+        let mut particles = self.nursery.particles;
         loop {
-            self.variance = self.measure_variance()?;
-            let nursery = &mut self.nursery;
-            if self.variance <= MOST_VARIANCE || 2 * nursery.particles > nursery.most_particles {
-                break;
+            self.variance = self.measure_variance(particles)?;
+            if self.variance <= MOST_VARIANCE || 2 * particles > self.nursery.most_particles {
+                return Ok((particles > self.nursery.particles).then_some(particles));
             }
-            nursery.particles *= 2;
+            particles *= 2;
         }
-        if self.nursery.particles == before {
-            return Ok(());
-        }
-        // Reweighting by the new likelihood over the old would be noisy, and biased where the old may be zero. Instead
-        // each member keeps its place, and a short chain picks a run in proportion to its likelihood.
-        self.nursery.passes += 1;
-        let nursery = &self.nursery;
-        parallel_for_each(&mut self.members, &|index, member| {
-            let mut stream = nursery.stream(index);
-            let mut height = f64::NEG_INFINITY;
-            for _ in 0..CANDIDATES {
-                let rival = nursery.member_at(member.place.clone(), stream.seed())?;
-                if ln(stream.uniform()) < rival.run.log_likelihood(1.0) - height {
-                    height = rival.run.log_likelihood(1.0);
-                    *member = rival;
-                }
-            }
-            Ok(())
-        })
     }
 
-    /// From two runs each at some members' places.
-    fn measure_variance(&mut self) -> Result<f64> {
+    /// A log-likelihood is low by half its variance. One that hangs on paths which few runs reach is lower than its
+    /// spread shows, so the rise with more particles is a second measure, and the larger stands.
+    fn measure_variance(&mut self, particles: usize) -> Result<f64> {
         self.nursery.passes += 1;
-        let halves = parallel_map(PAIRS, &|pair| {
+        let rises = parallel_map(PAIRS, &|pair| {
             let place = &self.members[pair * self.members.len() / PAIRS].place;
             let mut stream = self.nursery.stream(pair);
-            let mut run = || self.nursery.member_at(place.clone(), stream.seed());
-            let difference = run()?.run.log_likelihood(1.0) - run()?.run.log_likelihood(1.0);
-            // Two failures differ by NaN, which this takes for the most too.
-            Ok((difference * difference / 2.0).min(MOST_FROM_A_PAIR))
+            let mut run = |particles| -> Result<f64> {
+                let member = self.nursery.member_with(particles, place.clone(), stream.seed())?;
+                Ok(member.run.log_likelihood(1.0))
+            };
+            let rise = run(LARGER * particles)? - run(particles)?;
+            // Both have failed if it is NaN.
+            Ok(if rise.is_nan() {
+                MOST_DIFFERENCE
+            } else {
+                rise.clamp(-MOST_DIFFERENCE, MOST_DIFFERENCE)
+            })
         })?;
-        Ok(halves.iter().sum::<f64>() / PAIRS as f64)
+        let left = 1.0 / LARGER as f64;
+        let by_spread =
+            rises.iter().map(|rise| rise * rise).sum::<f64>() / PAIRS as f64 / (1.0 + left);
+        let rise = Estimate::mean(&rises)?;
+        Ok(by_spread.max(2.0 * (rise.value - rise.standard_error) / (1.0 - left)))
     }
 }

@@ -62,7 +62,8 @@ impl<'a> PriorTable<'a> {
         };
         let outermost: f64 = (0..=last).filter(is_outermost).map(|cell| table.chance(cell)).sum();
         if !(outermost < AT_THE_EDGE) {
-            let reason = "is flat or too vague to draw from, as SMC² must; give a proper one";
+            let reason =
+                "is flat or too vague to draw from, as SMC² must; give a proper, narrower one";
             return Err(Error::invalid(format!("the prior of {name}"), reason));
         }
         Ok(table)

@@ -15,11 +15,13 @@ use crate::posterior::target::Target;
 
 /// The filters grow no further by themselves, as each round of moves would then take very long.
 const MOST_PARTICLES: usize = 1 << 13;
+/// They grow by this factor when all of a group's have failed.
+const AFTER_A_FAILURE: usize = 4;
 /// About what a filter takes beside its particles, and what each of those takes beside two states.
 const FILTER_BYTES: f64 = 4000.0;
 const PARTICLE_BYTES: f64 = 90.0;
-/// Past this variance of the log-likelihood, the moves stick.
-const NOISY: f64 = 3.0;
+/// Past this variance of the log-likelihood, the moves stick and the evidence may be low.
+const NOISY: f64 = 2.0;
 /// Past this error, the evidence's own distribution is too skewed for it to mean much.
 const ROUGH_EVIDENCE: f64 = 0.5;
 
@@ -83,21 +85,37 @@ impl Sequence<'_> {
         // The members as the last whole row left them.
         let mut places = population.places();
         let mut islands = population.islands.clone();
-        for row in 0..self.rows {
-            match population.take_row(row + 1 == self.rows) {
-                Err(Error::Cancelled) if keeps_draws && row > 0 => {
+        while rows.len() < self.rows {
+            let row = population.nursery.rows;
+            let is_new = row == rows.len();
+            let particles = population.nursery.particles;
+            let needed = match population.take_row(row + 1 == self.rows, is_new) {
+                Err(Error::Cancelled) if keeps_draws && !rows.is_empty() => {
+                    let done = rows.len();
                     warnings.push(format!(
-                        "it was stopped early, so this is given only the first {row} rows"
+                        "it was stopped early, so this is given only the first {done} rows"
                     ));
                     break;
                 }
+                Err(Error::Impossible { .. }) if particles < most_particles => {
+                    Some(most_particles.min(AFTER_A_FAILURE * particles))
+                }
                 Err(Error::Impossible { .. }) => return Err(all_have_failed(row)),
                 outcome => outcome?,
+            };
+            if let Some(particles) = needed {
+                // Swapping larger filters in would be inexact, or by reweighting very noisy. So it starts again, which
+                // at most doubles the work.
+                let passes = population.nursery.passes + 1;
+                population.members.clear();
+                let nursery = Nursery { particles, passes, rows: 0, ..population.nursery };
+                population = Population::new(nursery, &priors, [chains, size])?;
+            } else if is_new {
+                places = population.places();
+                islands = population.islands.clone();
+                rows.push(so_far(target, &places, &islands, particles)?);
+                tick();
             }
-            places = population.places();
-            islands = population.islands.clone();
-            rows.push(so_far(target, &places, &islands, population.nursery.particles)?);
-            tick();
         }
 
         let log_evidence = islands.log_evidence();
@@ -110,7 +128,7 @@ impl Sequence<'_> {
         let draws: Vec<Draw> = ancestors.into_iter().map(draw).collect();
         let mut posterior =
             target.summarise(self.names, &draws.chunks(size).collect::<Vec<_>>(), warnings)?;
-        posterior.particles = Some(population.nursery.particles);
+        posterior.particles = rows.last().map(|row| row.particles);
         Ok(SequentialPosterior { posterior, log_evidence, rows })
     }
 
@@ -171,7 +189,7 @@ fn doubts(population: &Population<'_>, log_evidence: Estimate) -> Vec<String> {
     }
     if population.variance > NOISY {
         doubts.push(format!(
-            "the likelihood is noisy with {} particles, which makes the moves stick; use more",
+            "the likelihood is noisy with {} particles, so the posterior may be off and the evidence too low; use more",
             population.nursery.particles
         ));
     }
