@@ -128,7 +128,9 @@ class Result:
     def _draws(self) -> dict[str, Any]:
         """By chain and draw. An array whose entries are all free is one variable, and so is a state's path."""
         if not self.posterior or self.arrays is None or "chain" not in self.arrays:
-            raise InputError("only `sample` on one series, with its table of draws, has any to convert")
+            raise InputError(
+                "only `sample` on one series, with its table of draws, has any to convert"
+            )
         chains = len(np.unique(self.arrays["chain"]))
         draws = {name: self.arrays[name].reshape(chains, -1).copy() for name in self.posterior}
         for name, value in self.parameters.items():

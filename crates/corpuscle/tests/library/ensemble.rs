@@ -111,10 +111,17 @@ fn too_small_an_ensemble_says_that_it_is_lost() {
     assert_eq!(lost_at(EnsembleOptions::new(20).localisation(apart(100))), None);
 }
 
+model!(Fixed: f64 => f64, Normal::new(0.0, 1.0), |x| Normal::new(*x, 0.0), |x| Normal::new(*x, 0.0));
+
+impl GaussianObservation for Fixed {
+    fn gaussian_observation(&self, _: Step, x: &f64) -> impl Gaussian<f64> {
+        Normal::new(*x, 0.0)
+    }
+}
+
 #[test]
 fn a_datum_without_noise_leaves_no_rounding_for_a_spread_and_a_vague_start_is_refused() {
-    let exact = LocalLevel::new(0.0, 0.0, 0.0, 1.0).unwrap();
-    let mut filter = EnsembleKalmanFilter::new(exact, 50).unwrap();
+    let mut filter = EnsembleKalmanFilter::new(Fixed, 50).unwrap();
     filter.step(&0.3).unwrap();
     assert_eq!(filter.step(&0.3).unwrap(), 0.0);
     assert!(filter.step(&0.4).is_err());
