@@ -13,6 +13,8 @@ const USUAL_ROWS: usize = 50;
 /// How far a row's log-likelihood must fall below that to be remarked on. A normal sensor gets
 /// there at ten standard deviations.
 const SURPRISE: f64 = 50.0;
+/// A simulated row knows its state, which a filter's prediction does not, and that costs a little for every datum.
+const SURPRISE_PER_DATUM: f64 = 3.0;
 /// Returns that stay positive for this many rows from the start are not returns.
 const ALWAYS_POSITIVE: usize = 30;
 /// Weights that collapse under so many data in a row do so for their number, which an ensemble does not mind.
@@ -136,9 +138,10 @@ impl<'a> DataWarnings<'a> {
     fn is_surprising(&mut self, increment: f64, record: &Record, input: &Input) -> bool {
         // Sharp sensors have a large density, which a row that lacks some of them cannot match.
         let present = || record.values.iter().flatten().count() as f64 / record.values.len() as f64;
+        let surprise = SURPRISE.max(SURPRISE_PER_DATUM * record.values.len() as f64);
         let is_below = |lowest: Option<f64>| {
             lowest.is_some_and(|lowest| {
-                increment < lowest - SURPRISE && increment < lowest * present() - SURPRISE
+                increment < lowest - surprise && increment < lowest * present() - surprise
             })
         };
         // The simulation costs more than filtering a short series does, and few runs need it all.
@@ -198,6 +201,14 @@ impl<'a> DataWarnings<'a> {
                 "by step {step} the data lay much farther from the ensemble than its spread allows, so it may \
                  have lost the state; use more --particles, --inflation such as 1.05, or --localisation"
             ));
+        }
+        if health.cuts_ties {
+            self.messenger.doubt(
+                "a state that is no array, or a datum that reads distant states, ties them together, and \
+                 --localisation cuts such ties, so means and spreads may be far off with any number of members; \
+                 compare with a run of many --particles without it"
+                    .into(),
+            );
         }
         // The measure supposes linear moves, and any other model has a warning anyway.
         let Facts { abilities, shape, .. } = self.model.facts();

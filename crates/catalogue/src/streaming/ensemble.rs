@@ -45,7 +45,11 @@ where
     }
 
     fn ensemble_health(&self) -> EnsembleHealth {
-        EnsembleHealth { lost_at: self.lost_at(), drifted: self.drifted() }
+        EnsembleHealth {
+            lost_at: self.lost_at(),
+            drifted: self.drifted(),
+            cuts_ties: self.cuts_ties(),
+        }
     }
 
     fn footprint(&self) -> Option<Footprint> {

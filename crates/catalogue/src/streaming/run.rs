@@ -22,6 +22,8 @@ pub struct EnsembleHealth {
     pub lost_at: Option<usize>,
     /// The first row at which a state's spread had drifted, and that state.
     pub drifted: Option<(usize, usize)>,
+    /// Whether its localisation cuts real ties between distant states.
+    pub cuts_ties: bool,
 }
 
 /// The memory that a run with particles needs.

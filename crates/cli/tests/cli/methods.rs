@@ -88,7 +88,32 @@ fn localisation_keeps_a_bias_that_all_the_sensors_share() {
     let run = |options| sandbox.json(&format!("filter bias.ssm bias.csv {options}"));
     let exact = run("--method kalman")["log_likelihood"].as_f64().unwrap();
     // Localisation is an approximation. Counting the bias once for each distant datum would cost over 30.
-    near(&run("--method enkf --particles 5000 --localisation 1")["log_likelihood"], exact, 5.0);
+    let local = run("--method enkf --particles 5000 --localisation 1");
+    near(&local["log_likelihood"], exact, 5.0);
+    assert!(local["warnings"].to_string().contains("cuts such ties"));
+}
+
+#[test]
+fn many_sharp_sensors_surprise_only_with_an_outlier_and_a_wide_one_is_doubted_under_localisation() {
+    let sandbox = Sandbox::new();
+    let model = |last| {
+        format!(
+            "state x[60]\ndata y[60]\ninitial {{ for i in 0..60 {{ x[i] ~ normal(0, 1) }} }}\n\
+             step {{ for i in 0..60 {{ x[i] ~ normal(0, 1) }} }}\n\
+             observe {{ for i in 0..59 {{ y[i] ~ normal(x[i], 0.2) }}; y[59] ~ normal({last}, 0.2) }}"
+        )
+    };
+    sandbox.write("local.ssm", &model("x[59]"));
+    sandbox.write("wide.ssm", &model("x[59] - x[0]"));
+    sandbox.write("off.ssm", &model("x[59] + 30"));
+    sandbox.ok("simulate local.ssm --steps 5 --out rows.csv");
+    let warnings = |name| {
+        let options = "--method enkf --particles 500 --localisation 1";
+        sandbox.ok(&format!("filter {name}.ssm rows.csv {options}")).err
+    };
+    assert_eq!(warnings("local"), "");
+    assert!(warnings("wide").contains("cuts such ties"));
+    assert!(warnings("off").contains("very unlike the model"));
 }
 
 #[test]

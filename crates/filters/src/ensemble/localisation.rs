@@ -116,6 +116,10 @@ impl Neighbourhoods {
         self.unplaced.iter().copied().filter(|&number| number < self.localisation.states)
     }
 
+    pub fn are_all_placed(&self) -> bool {
+        self.unplaced.is_empty()
+    }
+
     pub fn is_placed(&self, number: usize) -> bool {
         !self.localisation.places[number].is_empty()
     }

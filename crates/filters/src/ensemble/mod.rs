@@ -90,6 +90,12 @@ impl<M: GaussianObservation> EnsembleKalmanFilter<M> {
         self.saved.watch.drifted
     }
 
+    /// Whether a state or a datum that is near everything ties distant states together. Localisation cuts those ties,
+    /// which can leave means and spreads far off with any number of members.
+    pub fn cuts_ties(&self) -> bool {
+        self.neighbourhoods.as_ref().is_some_and(|places| !places.are_all_placed())
+    }
+
     /// The members moved into this row, and the log of the share that met the model's constraints.
     fn forecast_members(&self, step: Step<'_, M::Input>) -> Result<(Particles<M::State>, f64)> {
         let model = &self.model;

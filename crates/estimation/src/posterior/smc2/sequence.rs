@@ -81,8 +81,9 @@ impl Sequence<'_> {
         let mut population = Population::new(nursery, &priors, [chains, size])?;
 
         let mut rows = Vec::with_capacity(self.rows);
+        // All as the last whole row left it.
         let mut warnings = Vec::new();
-        // The members as the last whole row left them.
+        let mut accepted = 0.0;
         let mut places = population.places();
         let mut islands = population.islands.clone();
         while rows.len() < self.rows {
@@ -113,18 +114,16 @@ impl Sequence<'_> {
             } else if is_new {
                 places = population.places();
                 islands = population.islands.clone();
+                accepted = population.acceptance_rate;
+                warnings = doubts(&population, islands.log_evidence());
                 rows.push(so_far(target, &places, &islands, particles)?);
                 tick();
             }
         }
 
         let log_evidence = islands.log_evidence();
-        warnings.extend(doubts(&population, log_evidence));
         let ancestors = islands.resample(&mut Stream::new(seed, Purpose::Resample, 0, 0))?;
-        let draw = |ancestor: usize| Draw {
-            place: places[ancestor].clone(),
-            accepted: population.acceptance_rate,
-        };
+        let draw = |ancestor: usize| Draw { place: places[ancestor].clone(), accepted };
         let draws: Vec<Draw> = ancestors.into_iter().map(draw).collect();
         let mut posterior =
             target.summarise(self.names, &draws.chunks(size).collect::<Vec<_>>(), warnings)?;
@@ -189,7 +188,8 @@ fn doubts(population: &Population<'_>, log_evidence: Estimate) -> Vec<String> {
     }
     if population.variance > NOISY {
         doubts.push(format!(
-            "the likelihood is noisy with {} particles, so the posterior may be off and the evidence too low; use more",
+            "the likelihood is noisy with {} particles, so the posterior may be off and the evidence too low; use more, \
+             with a higher memory limit if that has held them back",
             population.nursery.particles
         ));
     }
