@@ -103,9 +103,9 @@ fn many_sharp_sensors_surprise_only_with_an_outlier_and_a_wide_one_is_doubted_un
              observe {{ for i in 0..59 {{ y[i] ~ normal(x[i], 0.2) }}; y[59] ~ normal({last}, 0.2) }}"
         )
     };
-    sandbox.write("local.ssm", &model("x[59]"));
-    sandbox.write("wide.ssm", &model("x[59] - x[0]"));
-    sandbox.write("off.ssm", &model("x[59] + 30"));
+    sandbox.write("local.ssm", model("x[59]"));
+    sandbox.write("wide.ssm", model("x[59] - x[0]"));
+    sandbox.write("off.ssm", model("x[59] + 30"));
     sandbox.ok("simulate local.ssm --steps 5 --out rows.csv");
     let warnings = |name| {
         let options = "--method enkf --particles 500 --localisation 1";
