@@ -132,7 +132,9 @@ class Result:
                 "only `sample` on one series, with its table of draws, has any to convert"
             )
         chains = len(np.unique(self.arrays["chain"]))
-        draws = {name: self.arrays[name].reshape(chains, -1).copy() for name in self.posterior}
+        draws: dict[str, Any] = {
+            name: self.arrays[name].reshape(chains, -1).copy() for name in self.posterior
+        }
         for name, value in self.parameters.items():
             shape = np.shape(value)
             entries = [name + "".join(f"[{k}]" for k in index) for index in np.ndindex(shape)]
