@@ -53,6 +53,11 @@ pub(crate) fn run(context: &mut Context<'_>, options: &FilterOptions) -> Result<
              measure; check it {check}"
         ));
     }
+    if method == FilterMethod::Enkf && context.abilities().exact.is_some() {
+        let doubt = "enkf gives no error for its means and spreads, which vary with the seed; compare seeds, \
+                     or use --method kalman, which is exact for this model";
+        context.messenger.doubt(doubt.into());
+    }
     if method == FilterMethod::Sqmc && runs.len() == 1 && elsewhere.is_none() {
         let note = "one run of sqmc gives the errors that random draws would have; \
                     --replicates measures the log-likelihood's own, which is often far smaller";

@@ -20,7 +20,9 @@ fn the_filters_agree_with_kalman_on_the_nile() {
         ));
         let error = run["log_likelihood_standard_error"].as_f64().unwrap();
         near(&run["log_likelihood"], NILE_LOG_LIKELIHOOD, 4.5 * error);
-        assert_eq!(run["warnings"], serde_json::json!([]), "{options}");
+        // An ensemble always says that its means have no errors.
+        let expected = usize::from(options.contains("enkf"));
+        assert_eq!(run["warnings"].as_array().unwrap().len(), expected, "{options}");
         error
     };
     error("--method enkf");
@@ -76,6 +78,14 @@ fn ensembles_and_quasi_random_filters_resume_to_the_same_table() {
     }
 }
 
+#[track_caller]
+fn only_says_that_errors_are_missing(warnings: &str) {
+    assert!(
+        warnings.contains("enkf gives no error") && warnings.lines().count() == 1,
+        "{warnings}"
+    );
+}
+
 #[test]
 fn localisation_keeps_a_bias_that_all_the_sensors_share() {
     let sandbox = Sandbox::new();
@@ -111,7 +121,7 @@ fn many_sharp_sensors_surprise_only_with_an_outlier_and_a_wide_one_is_doubted_un
         let options = "--method enkf --particles 500 --localisation 1";
         sandbox.ok(&format!("filter {name}.ssm rows.csv {options}")).err
     };
-    assert_eq!(warnings("local"), "");
+    only_says_that_errors_are_missing(&warnings("local"));
     assert!(warnings("wide").contains("cuts such ties"));
     assert!(warnings("off").contains("very unlike the model"));
 }
@@ -127,7 +137,7 @@ fn an_ensemble_doubts_a_state_that_gets_neither_noise_nor_news() {
         |options| sandbox.ok(&format!("filter idle.ssm idle.csv --method enkf {options}")).err;
     assert!(warnings("").contains("added up in u"));
     assert!(warnings("--particles 2000 --inflation 1.02").contains("added up in u"));
-    assert_eq!(warnings("--particles 2000"), "");
+    only_says_that_errors_are_missing(&warnings("--particles 2000"));
 }
 
 #[test]

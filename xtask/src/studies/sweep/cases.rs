@@ -64,7 +64,10 @@ pub fn filter(problem: &Problem, listing: &ModelListing, stream: &mut Stream) ->
             request.particles.particles = Some(3000);
         }
     }
-    choose_resampling(&mut request, stream);
+    // These two have no choice of scheme.
+    if !matches!(method, FilterMethod::Sqmc | FilterMethod::Enkf) {
+        choose_resampling(&mut request, stream);
+    }
     Case { request, method: name, judge: judge_states(problem, Some(0), stream) }
 }
 
