@@ -6,6 +6,8 @@ from particles import distributions as dists
 from particles import kalman, mcmc, resampling, smc_samplers
 from particles import state_space_models as ssm
 
+PRIOR = dists.StructDist({"phi": dists.Uniform(-1.0, 1.0)})
+
 
 class Volatility(ssm.StateSpaceModel):
     default_params = {"phi": 0.98}
@@ -86,12 +88,10 @@ def prepare_backward(request):
 
 
 def prepare_pmmh(request):
-    prior = dists.StructDist({"phi": dists.Uniform(-1.0, 1.0)})
-
     def job(seed):
         np.random.seed(seed)
         chain = mcmc.PMMH(
-            ssm_cls=Volatility, prior=prior, data=np.array(request["data"]), Nx=request["particles"],
+            ssm_cls=Volatility, prior=PRIOR, data=np.array(request["data"]), Nx=request["particles"],
             niter=request["iterations"], theta0=np.array([(0.95,)], dtype=[("phi", float)]),
             adaptive=False, rw_cov=np.array([[0.05**2]]),
         )
@@ -134,12 +134,10 @@ class Gibbs(mcmc.ParticleGibbs):
 
 
 def prepare_gibbs(request):
-    prior = dists.StructDist({"phi": dists.Uniform(-1.0, 1.0)})
-
     def job(seed):
         np.random.seed(seed)
         chain = Gibbs(
-            ssm_cls=Volatility, prior=prior, data=np.array(request["data"]), Nx=request["particles"],
+            ssm_cls=Volatility, prior=PRIOR, data=np.array(request["data"]), Nx=request["particles"],
             niter=request["iterations"], theta0=np.array([(0.95,)], dtype=[("phi", float)]),
             backward_step=True,
         )
@@ -150,13 +148,11 @@ def prepare_gibbs(request):
 
 
 def prepare_smc2(request):
-    prior = dists.StructDist({"phi": dists.Uniform(-1.0, 1.0)})
-
     def job(seed):
         np.random.seed(seed)
         # Three moves after each resampling, which is about as many as ours makes.
         fk = smc_samplers.SMC2(
-            ssm_cls=Volatility, prior=prior, data=np.array(request["data"]), init_Nx=request["particles"],
+            ssm_cls=Volatility, prior=PRIOR, data=np.array(request["data"]), init_Nx=request["particles"],
             wastefree=False, len_chain=4,
         )
         run = particles.SMC(fk=fk, N=request["iterations"], collect="off")
