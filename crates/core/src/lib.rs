@@ -92,4 +92,5 @@ pub mod internal {
     pub use crate::simd::{dot, fold_pairs, max, min, position, sum};
     pub use crate::student::Student;
     pub use crate::threads::{inside_pool, parallel_for_each, parallel_map, thread_count};
+    pub use crate::vector::component;
 }

@@ -7,6 +7,7 @@ use crate::angles::{Angles, may_be_cut, unroll};
 use crate::column::{Column, mean_and_covariance, weighted_mean};
 use crate::deviations::Deviations;
 use crate::summary::Summary;
+use crate::vector::component;
 use crate::{Error, Estimate, Range, Resampling, Result, Scratch, Vector, Weights};
 
 /// States with weights: an approximation to a distribution.
@@ -204,10 +205,4 @@ impl<X: Vector> Particles<X> {
     pub fn summaries(&self) -> Result<Vec<Summary>> {
         (0..self.dimension()).map(|k| self.summary_of(|state| component(state, k))).collect()
     }
-}
-
-/// NaN, and so an error, when run-time sized states disagree about their size.
-#[inline]
-fn component(state: &impl Vector, k: usize) -> f64 {
-    state.components().get(k).copied().unwrap_or(f64::NAN)
 }

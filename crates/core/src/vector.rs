@@ -20,6 +20,12 @@ pub trait Vector: Clone + Send + Sync + 'static {
     fn components_mut(&mut self) -> &mut [f64];
 }
 
+/// NaN, and so an error, when run-time sized states disagree about their size.
+#[inline]
+pub fn component(state: &impl Vector, k: usize) -> f64 {
+    state.components().get(k).copied().unwrap_or(f64::NAN)
+}
+
 impl Vector for f64 {
     #[inline(always)]
     fn zeros(_: usize) -> Self {

@@ -1,5 +1,6 @@
 //! Noticing that the particles have collapsed, also where their weights do not show it.
 
+use corpuscle_core::internal::component;
 use corpuscle_core::{BlockModel, Result, Vector, Weights};
 use serde::{Deserialize, Serialize};
 
@@ -145,8 +146,7 @@ impl<M: BlockModel<State: Vector>> Observer<M> for CollapseCheck {
         self.look(generation.step.index, particles.weights(), generation.left_behind(), &|| {
             let kinship = generation.kinship();
             let worth = |k: usize| {
-                let component = |x: &M::State| x.components().get(k).copied().unwrap_or(f64::NAN);
-                Ok(kinship.deviations_of(particles, component)?.worth())
+                Ok(kinship.deviations_of(particles, |state| component(state, k))?.worth())
             };
             (0..particles.states()[0].components().len()).map(worth).collect()
         })

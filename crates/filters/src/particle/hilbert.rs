@@ -1,7 +1,7 @@
 //! Keys that put vectors in order along a Hilbert curve, on which neighbours are near each other
 //! (Skilling, *Programming the Hilbert curve*).
 
-use corpuscle_core::internal::sum;
+use corpuscle_core::internal::{component, sum};
 use corpuscle_core::{BLOCK, Scratch, Vector, vectorise};
 
 /// The sort tells no more bits than this apart.
@@ -11,9 +11,9 @@ const SPARE_BITS: usize = 4;
 
 /// Writes a key for each state. Components that do not vary are passed over, and one alone is its own key.
 pub(super) fn write_keys<X: Vector>(states: &[X], keys: &mut [f64]) {
-    let write_column = |component: usize, out: &mut [f64]| {
+    let write_column = |k: usize, out: &mut [f64]| {
         for (out, state) in out.iter_mut().zip(states) {
-            *out = state.components().get(component).copied().unwrap_or(f64::NAN);
+            *out = component(state, k);
         }
     };
     match states[0].components().len() {

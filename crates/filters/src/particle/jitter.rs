@@ -3,7 +3,9 @@
 use std::f64::consts::TAU;
 
 use corpuscle_core::distributions::{Density, MultivariateNormal};
-use corpuscle_core::internal::{advance_block, straddles_the_cut, turned_towards, unroll};
+use corpuscle_core::internal::{
+    advance_block, component, straddles_the_cut, turned_towards, unroll,
+};
 use corpuscle_core::{
     BlockModel, Covariance, Noise, Particles, Purpose, Result, Step, Stream, Vector,
 };
@@ -56,10 +58,10 @@ impl<X: Vector> Jitter<X> {
         let mut states = particles.states().to_vec();
         let mut angles = Vec::new();
         for k in 0..heaviest.components().len() {
-            let component = |state: &X| state.components().get(k).copied().unwrap_or(f64::NAN);
-            let mut values: Vec<f64> = states.iter().map(component).collect();
+            let value_of = |state: &X| component(state, k);
+            let mut values: Vec<f64> = states.iter().map(value_of).collect();
             // A simulator may wrap an angle itself, and not say so.
-            if particles.angles().include(component)
+            if particles.angles().include(value_of)
                 || (straddles_the_cut(&values, &weights) && is_angle(model, next, heaviest, k))
             {
                 unroll(&mut values, &weights);

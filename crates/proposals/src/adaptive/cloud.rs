@@ -1,6 +1,6 @@
 //! The normal distribution that PMC and AIS learn.
 
-use corpuscle_core::internal::{cholesky, mean_and_covariance};
+use corpuscle_core::internal::{cholesky, component, mean_and_covariance};
 use corpuscle_core::math::{LN_SQRT_2PI, ln};
 use corpuscle_core::nalgebra::DMatrix;
 use corpuscle_core::{Result, Scratch, Vector};
@@ -106,7 +106,7 @@ pub(super) fn moments_of<X: Vector>(
     for k in 0..states[0].components().len() {
         let mut column = Scratch::for_all(states.len(), &0.0);
         for (value, state) in column.iter_mut().zip(states) {
-            *value = state.components().get(k).copied().unwrap_or(f64::NAN);
+            *value = component(state, k);
         }
         columns.push(column);
     }

@@ -8,7 +8,7 @@
 mod guide;
 mod meeting;
 
-use corpuscle_core::internal::check_dimension;
+use corpuscle_core::internal::{check_dimension, component};
 use corpuscle_core::{
     BLOCK, Error, Estimate, Particles, Purpose, Result, Scratch, Step, Stream, TransitionDensity,
     Vector,
@@ -240,8 +240,8 @@ fn relative_variance<X: Vector>(marginal: &Marginal<X>) -> Result<f64> {
     // Where one particle has all the weight, no component shows any spread.
     let mut largest = 1.0 / particles.weights().ess();
     for k in 0..particles.states()[0].components().len() {
-        let component = |state: &X| state.components().get(k).copied().unwrap_or(f64::NAN);
-        if let Some(worth) = kinship.deviations_of(particles, component)?.worth() {
+        if let Some(worth) = kinship.deviations_of(particles, |state| component(state, k))?.worth()
+        {
             largest = largest.max(1.0 / worth);
         }
     }
