@@ -124,6 +124,11 @@ impl Choices {
         self.unused.contains_key(name)
     }
 
+    /// The value that was given for a setting, which is left to be picked.
+    pub fn peek<T: DeserializeOwned>(&self, name: &str) -> Option<T> {
+        T::deserialize(self.unused.get(name)?).ok()
+    }
+
     pub fn seed(&mut self) -> Result<u64> {
         self.pick("seed", 0)
     }

@@ -260,17 +260,17 @@ impl<X: State> Methods for ByState<X> {
     ) -> Result<Sampled> {
         let mut sampler = Pmmh::new(self.model.clone(), plan.iterations)
             .fix(&plan.fixed)
-            .likelihood(
-                self.likelihood(&plan.likelihood, plan.journal.as_ref())?
-                    .affording(plan.affordable)
-                    .role(plan.role.clone()),
-            )
             .warm_up(plan.warm_up)
             .chains(plan.chains)
             .draws_so_far()
             // The caller has checked the memory.
             .memory_limit(u64::MAX)
             .seed(plan.seed);
+        if let Some(likelihood) = &plan.likelihood {
+            let likelihood = self.likelihood(likelihood, plan.journal.as_ref())?;
+            sampler =
+                sampler.likelihood(likelihood.affording(plan.affordable).role(plan.role.clone()));
+        }
         if let Some(fit) = &plan.first_fit {
             sampler = sampler.after(self.planned_fit(fit)?);
         }

@@ -181,8 +181,8 @@ pub struct SamplePlan {
     pub memory_limit: u64,
     /// The parameters to leave alone.
     pub fixed: Vec<String>,
-    /// The likelihood.
-    pub likelihood: LikelihoodPlan,
+    /// The chains' likelihood. SMC² has none, but filters of its own.
+    pub likelihood: Option<LikelihoodPlan>,
     /// The most particles that memory allows.
     pub affordable: usize,
     /// A fit to start from.

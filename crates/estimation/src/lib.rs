@@ -74,7 +74,7 @@ pub use lookout::Lookout;
 pub use online::{Cost, RecursiveFit, RecursiveOptions, SavedRecursiveFit, Tuner};
 pub use posterior::{
     DensityPoint, Diagnostics, JointPosterior, ParticleGibbs, Pmmh, Posterior, PosteriorSoFar,
-    SequentialPosterior, Smc2, sample_bytes,
+    SMC2_FIRST_PARTICLES, SequentialPosterior, Smc2, sample_bytes,
 };
 pub use search::{Gain, Gradient, Outcome, Probe, Search, SearchOptions, StopReason};
 pub use words::five_digits;

@@ -40,32 +40,39 @@ pub(crate) fn run(context: &mut Context<'_>, options: &FilterOptions) -> Result<
         replicate(context, &mut choices, (Some(method), seed), &|seed, choices| {
             build(context, &prepared.model, method, seed, choices)
         })?;
-    if matches!(method, FilterMethod::Ekf | FilterMethod::Ukf | FilterMethod::Enkf)
-        && context.abilities().exact.is_none()
-    {
-        let check = if method == FilterMethod::Enkf {
-            "on a simulated series"
-        } else {
-            "against a particle filter"
-        };
-        context.messenger.doubt(format!(
-            "{method} only approximates a model that is not linear, by an amount that it cannot \
-             measure; check it {check}"
-        ));
-    }
-    if method == FilterMethod::Enkf && context.abilities().exact.is_some() {
-        let doubt = "enkf gives no error for its means and spreads, which vary with the seed; compare seeds, \
-                     or use --method kalman, which is exact for this model";
-        context.messenger.doubt(doubt.into());
-    }
-    if method == FilterMethod::Sqmc && runs.len() == 1 && elsewhere.is_none() {
-        let note = "one run of sqmc gives the errors that random draws would have; \
-                    --replicates measures the log-likelihood's own, which is often far smaller";
-        context.messenger.note(note.into());
-    }
+    say_what_is_not_measured(context, method, runs.len() > 1 || elsewhere.is_some());
     let description = context.describe(method.name(), &prepared.model, seed);
     let answers = Answers::Filtered { forecast: options.forecast };
     Streaming { prepared, choices, saved, runs, elsewhere, description, answers }.run(context)
+}
+
+/// Some methods' errors leave something out, or are not their own.
+fn say_what_is_not_measured(context: &Context<'_>, method: FilterMethod, has_replicates: bool) {
+    let messenger = context.messenger;
+    let is_linear = context.abilities().exact.is_some();
+    let approximates = |check: &str| {
+        messenger.doubt(format!(
+            "{method} only approximates a model that is not linear, by an amount that it cannot \
+             measure; check it {check}"
+        ));
+    };
+    match method {
+        FilterMethod::Ekf | FilterMethod::Ukf if !is_linear => {
+            approximates("against a particle filter");
+        }
+        FilterMethod::Enkf if !is_linear => approximates("on a simulated series"),
+        FilterMethod::Enkf => {
+            let doubt = "enkf gives no error for its means and spreads, which vary with the seed; \
+                         compare seeds, or use --method kalman, which is exact for this model";
+            messenger.doubt(doubt.into());
+        }
+        FilterMethod::Sqmc if !has_replicates => {
+            let note = "one run of sqmc gives the errors that random draws would have; \
+                        --replicates measures the log-likelihood's own, which is often far smaller";
+            messenger.note(note.into());
+        }
+        _ => {}
+    }
 }
 
 fn check_forecast(context: &Context<'_>, options: &FilterOptions) -> Result<()> {

@@ -10,6 +10,7 @@ mod priors;
 mod profile;
 mod recursive;
 mod sample;
+mod samplers;
 mod schedule;
 mod screening;
 mod search;

@@ -1,26 +1,23 @@
 //! Sampling the parameters' posterior.
 
 use corpuscle::crew::Role;
-use corpuscle::{Error, Parameter, Parametric, Posterior, Settings, sample_bytes};
-use corpuscle_catalogue::{
-    AnyModel, FilterPlan, FitPlan, LikelihoodPlan, Row, SamplePlan, Sampler,
-};
+use corpuscle::{Error, Parameter, Parametric, Posterior, sample_bytes};
+use corpuscle_catalogue::{AnyModel, SamplePlan};
 
 use super::draws::{write_draws, write_rows};
 use super::keeper::Keeper;
 use super::priors::{Prior, start_inside, with_the_models};
+use super::samplers::{self, SamplerChoice};
 use super::screening::{screen, spread};
-use super::search;
 use super::whole_series::WholeSeries;
 use crate::charts::posterior_figure;
-use crate::choices::Choices;
 use crate::context::Context;
 use crate::failure::{Failure, Result};
 use crate::methods::{self, check_offered};
-use crate::names::{FitMethod, Named, ProposalName, RandomNumbersName, SampleMethod, TableName};
+use crate::names::{Named, SampleMethod, TableName};
 use crate::options::SampleOptions;
 use crate::parameters::describe;
-use crate::planning::{self, Aim};
+use crate::planning;
 use crate::preparation::{Need, Prepared, prepare};
 use crate::report::Report;
 use crate::streaming::load_any;
@@ -31,8 +28,6 @@ const CHAINS: usize = 4;
 const LEAST_WARM_UP: usize = 100;
 /// About what a run takes in a journal and its saved copy, for each parameter and beside them.
 const RECORD_BYTES: [f64; 2] = [30.0, 250.0];
-/// What the filters of SMC² start with.
-const FIRST_PARTICLES: usize = 64;
 
 pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<Report> {
     let messenger = context.messenger;
@@ -48,7 +43,6 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
     let mut prepared = prepare(context, Need::Starts, None, &mut choices)?;
     prepared.input.read_all()?;
     given = with_the_models(given, &prepared.model, &prepared.fixed);
-    let has_chains = method != SampleMethod::Smc2;
     let warm_up = options.warm_up.unwrap_or((iterations / 4).max(LEAST_WARM_UP));
     let chains = options.chains.unwrap_or(CHAINS);
     let is_exact = planning::prefers_exact(context);
@@ -57,31 +51,12 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
     let ranges = start_inside(&given, &mut prepared)?;
     let typical = typical_values(&prepared);
     let mut series = WholeSeries::read(&mut prepared, messenger)?;
-    let sampler = match method {
-        SampleMethod::Pmmh => Sampler::Pmmh,
-        SampleMethod::Gibbs => {
-            let keeps_paths = table == TableName::Paths;
-            Sampler::Gibbs { particles: choices.pick("particles", None)?, keeps_paths }
-        }
-        SampleMethod::Smc2 => Sampler::Smc2(first_filter(context, &prepared.model, &mut choices)?),
-    };
-    let mut first_fit = None;
-    if has_chains {
-        first_fit = plan_first_fit(context, &prepared, &series.rows, &given, &mut choices)?;
-    } else if options.warm_up.is_some() {
-        messenger.warn("--warm-up has no effect with the method smc2".into());
-    }
+    let SamplerChoice { sampler, mut first_fit, likelihood, affordable, may_correlate } =
+        match method {
+            SampleMethod::Smc2 => samplers::smc2(context, options, &prepared.model, &mut choices)?,
+            _ => samplers::chains(context, options, &prepared, &series.rows, &given, &mut choices)?,
+        };
     let Prepared { input, model, fixed, .. } = prepared;
-    let mut may_correlate = false;
-    let (likelihood, affordable) = if is_exact || !has_chains {
-        (LikelihoodPlan::Exact, 0)
-    } else {
-        let random_numbers = choices.pick("random_numbers", None)?;
-        // A built-in model's seeded draws are kept from release to release, so it has to ask.
-        may_correlate = random_numbers
-            .map_or(!model.is_builtin(), |name| name == RandomNumbersName::Correlated);
-        planning::particle_likelihood(context, &model, Aim::Accuracy, random_numbers, &mut choices)?
-    };
     choices.review(method.name(), messenger);
     // The iterations may change, so that chains can be made longer.
     choices.record("warm_up", warm_up);
@@ -114,11 +89,11 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         seed,
     };
 
-    let counter = if has_chains {
+    let counter = if method == SampleMethod::Smc2 {
+        messenger.count_estimates("rows", Some(series.rows.len()))
+    } else {
         let total = iterations.saturating_add(warm_up).saturating_mul(chains);
         messenger.count_estimates("iterations", Some(total))
-    } else {
-        messenger.count_estimates("rows", Some(series.rows.len()))
     };
     let sampled =
         keeper.watch(context, |stop| model.sample(&plan, &series.rows, &|| counter.step(), stop));
@@ -132,18 +107,16 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         }
         sampled => sampled?,
     };
-    let posterior = &mut sampled.posterior;
-    let mut defaults = Vec::new();
-    for (name, text) in posterior.names.iter().zip(&mut posterior.priors) {
-        match given.iter().rfind(|prior| prior.name == *name) {
-            Some(prior) => text.clone_from(&prior.text),
-            None => defaults.push(name.as_str()),
+    let defaults = name_priors(&mut sampled.posterior, &given);
+    if method == SampleMethod::Smc2 {
+        if !defaults.is_empty() {
+            let names = defaults.join(", ");
+            messenger.note(format!(
+                "the evidence depends on the priors, which are defaults for {names}"
+            ));
         }
-    }
-    if !has_chains && !defaults.is_empty() {
-        let names = defaults.join(", ");
-        messenger
-            .note(format!("the evidence depends on the priors, which are defaults for {names}"));
+        // One that was stopped has not seen them all.
+        series.records.truncate(sampled.rows.len());
     }
 
     let description =
@@ -156,10 +129,6 @@ pub(crate) fn run(context: &mut Context<'_>, options: &SampleOptions) -> Result<
         write_draws(context, &sampled, &model.facts().shape, series.rows.len())?;
         keeper.finish(context)?;
         context.draw(&|| posterior_figure(&title, &sampled.posterior))?;
-    }
-    if !has_chains {
-        // One that was stopped has not seen them all.
-        series.records.truncate(sampled.rows.len());
     }
     let mut report = series.into_report(description);
     report.particles(sampled.posterior.particles);
@@ -234,50 +203,16 @@ fn claim_memory(
     Ok(())
 }
 
-/// The filter that SMC² starts with. It has no pilot, so by default it is quasi-random only for a single state.
-fn first_filter(
-    context: &Context<'_>,
-    model: &AnyModel,
-    choices: &mut Choices,
-) -> Result<FilterPlan> {
-    let quasi_random = match choices.pick("random_numbers", None)? {
-        None => planning::suits_quasi_random(model) && model.facts().shape.states() == 1,
-        Some(RandomNumbersName::Quasi) => context.abilities().normal_draws,
-        Some(RandomNumbersName::Fresh) => false,
-        Some(RandomNumbersName::Correlated) => {
-            return Err(Failure::usage("--random-numbers correlated needs --method pmmh"));
+/// Lists the given priors as they were written, and returns the parameters that have defaults.
+fn name_priors(posterior: &mut Posterior, given: &[Prior]) -> Vec<String> {
+    let mut defaults = Vec::new();
+    for (name, text) in posterior.names.iter().zip(&mut posterior.priors) {
+        match given.iter().rfind(|prior| prior.name == *name) {
+            Some(prior) => text.clone_from(&prior.text),
+            None => defaults.push(name.clone()),
         }
-    };
-    let settings = if quasi_random {
-        Settings::new(choices.pick("particles", FIRST_PARTICLES)?)
-    } else {
-        planning::settings(choices, FIRST_PARTICLES, Aim::Accuracy, 0)?
-    };
-    let proposal = choices.pick("proposal", ProposalName::Prior)?;
-    Ok(FilterPlan {
-        quasi_random,
-        ..planning::filter(context, settings, proposal, Aim::Accuracy, choices)?
-    })
-}
-
-/// A global fit to start from, if one was asked for or the model needs one.
-fn plan_first_fit(
-    context: &Context<'_>,
-    prepared: &Prepared<'_>,
-    rows: &[Row],
-    priors: &[Prior],
-    choices: &mut Choices,
-) -> Result<Option<FitPlan>> {
-    let method = search::default_method(context, prepared, rows, choices)?;
-    if method != FitMethod::If2 && !choices.is_given("starts") && !choices.is_given("box") {
-        return Ok(None);
     }
-    // The chains pick their filter's options again, with other defaults.
-    let mut own = choices.clone();
-    let plan = search::plan(context, prepared, method, priors, &mut own)?;
-    choices.pick::<Option<usize>>("starts", None)?;
-    choices.pick::<Vec<String>>("box", Vec::new())?;
-    Ok(Some(plan))
+    defaults
 }
 
 /// What the default priors are placed by: the guesses, and the least size of a parameter without

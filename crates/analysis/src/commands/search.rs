@@ -67,7 +67,7 @@ impl Search<'_> {
                 &methods::fits(context.abilities()),
             )?;
         }
-        if choices.clone().pick("random_numbers", None)? == Some(RandomNumbersName::Correlated) {
+        if choices.peek("random_numbers") == Some(RandomNumbersName::Correlated) {
             return Err(Failure::usage(
                 "--random-numbers correlated is for `sample`; a fit's runs share theirs anyway",
             ));

@@ -1,10 +1,13 @@
 //! Conditional SMC, particle Gibbs and SMC².
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use corpuscle::models::{Ar1, LocalLevel};
 use corpuscle::prelude::*;
-use corpuscle::{ConditionalSmc, Diagnostics, ParticleGibbs, Purpose, Smc2, Stream, rts};
+use corpuscle::{
+    ConditionalSmc, Diagnostics, ParticleGibbs, Purpose, Smc2, Stream, rts, with_threads,
+};
 use corpuscle_benches::grid::Grid;
 
 use crate::support::*;
@@ -198,6 +201,32 @@ fn smc2_refuses_a_flat_prior_and_too_few_particles_and_keeps_its_work_when_stopp
     let stopped = sampler.run_until(&rows, tick, || done.load(Ordering::Relaxed) == 5).unwrap();
     assert_eq!(stopped.rows, sampler.run(&rows).unwrap().rows[..5]);
     assert!(stopped.posterior.warnings[0].contains("first 5 rows"));
+}
+
+#[test]
+fn smc2_that_is_stopped_while_it_starts_again_reports_its_last_whole_row() {
+    let model = Tilted { gain: 0.5 };
+    let rows = series(&model, 20);
+    let sampler =
+        Smc2::instead_of(Pmmh::new(model, 200).draws_so_far()).filter(FilterBuilder::new(16));
+    // Counts the looks at whether to stop, which are in one order on one thread.
+    let stopped_at = |last_look: usize| {
+        let looks = AtomicUsize::new(0);
+        let ends = Mutex::new(Vec::new());
+        let tick = || ends.lock().unwrap().push(looks.load(Ordering::Relaxed));
+        let stop = || looks.fetch_add(1, Ordering::Relaxed) >= last_look;
+        let found = with_threads(1, || sampler.run_until(&rows, tick, stop)).unwrap().unwrap();
+        (found, ends.into_inner().unwrap())
+    };
+    let (whole, ends) = stopped_at(usize::MAX);
+    let has_grown = |row: &usize| whole.rows[*row].particles > whole.rows[row - 1].particles;
+    let grown = (1..rows.len()).rfind(has_grown).unwrap();
+
+    let (between_rows, _) = stopped_at(ends[grown - 1]);
+    let (while_starting_again, _) = stopped_at(ends[grown] - 1);
+    assert_eq!(between_rows.rows.len(), grown);
+    assert!(between_rows.posterior.acceptance_rate > 0.0);
+    assert_eq!(while_starting_again, between_rows);
 }
 
 #[derive(Clone)]

@@ -24,5 +24,5 @@ pub use gibbs::{JointPosterior, ParticleGibbs};
 pub use marginal::DensityPoint;
 pub use pmmh::Pmmh;
 pub use sampling::sample_bytes;
-pub use smc2::{PosteriorSoFar, SequentialPosterior, Smc2};
+pub use smc2::{PosteriorSoFar, SMC2_FIRST_PARTICLES, SequentialPosterior, Smc2};
 pub use summary::Posterior;

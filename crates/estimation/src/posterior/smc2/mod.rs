@@ -18,8 +18,9 @@ use member::Follower;
 use sequence::Sequence;
 pub use sequence::{PosteriorSoFar, SequentialPosterior};
 
-/// A step has a fixed cost, so fewer would save little.
-const FIRST_PARTICLES: usize = 64;
+/// What the filters start with by default. A step has a fixed cost, so fewer would save little.
+#[doc(hidden)]
+pub const SMC2_FIRST_PARTICLES: usize = 64;
 
 /// Follows the parameters' posterior row by row, and gives the model's evidence.
 ///
@@ -38,7 +39,7 @@ impl<M: BlockModel + Parametric + Clone + 'static> Smc2<M> {
     /// With these chains' model, priors and seed. Their iterations are the number of parameter particles, which are
     /// shared among as many groups as there are chains.
     pub fn instead_of(pmmh: Pmmh<M>) -> Self {
-        Self { pmmh, filter: FilterBuilder::new(FIRST_PARTICLES), grows: true }
+        Self { pmmh, filter: FilterBuilder::new(SMC2_FIRST_PARTICLES), grows: true }
     }
 
     /// Sets the filter, with its first number of particles. By default it is the bootstrap filter with 64. Whenever the
