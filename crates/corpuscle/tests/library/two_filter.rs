@@ -77,6 +77,7 @@ fn its_errors_cover_its_mistakes_in_any_units() {
 
 model!(Still: f64 => f64, Normal::new(0.0, 1.0), |x| Fixed(*x), |x| Normal::new(*x, 1.0));
 model!(Turning: f64 => f64, WrappedNormal::new(0.0, 1.0), |x| WrappedNormal::new(*x, 0.3), |x| Normal::new(math::sin(*x), 1.0));
+model!(Spiked: f64 => f64, Gamma::with_scale(1.0, 0.01), |x| Gamma::with_scale(0.15 + x, 0.4), |x| Normal::new(*x, 1.0));
 
 #[test]
 fn it_refuses_what_new_particles_could_not_reach() {
@@ -84,6 +85,7 @@ fn it_refuses_what_new_particles_could_not_reach() {
     let refusal = |outcome: Result<Vec<f64>>| outcome.unwrap_err().to_string();
     assert!(refusal(smoothed(&Still, &rows, 0, 0)).contains("without noise"));
     assert!(refusal(smoothed(&Turning, &rows, 0, 0)).contains("angle"));
+    assert!(refusal(smoothed(&Spiked, &rows, 0, 0)).contains("spike"));
     let lone = ParticleFilter::new(Skewed, 1).unwrap().record(&rows).unwrap();
     assert!(two_filter(&Skewed, &lone).unwrap_err().to_string().contains("spread"));
 }

@@ -1,11 +1,13 @@
 //! What the backward filter knows of one move, from the means and covariances of the forward filter's particles.
 
 use corpuscle_core::internal::{
-    Student, advance_block, for_each_block, mean_and_covariance, product,
+    Student, advance_block, component, for_each_block, mean_and_covariance, product,
 };
+use corpuscle_core::math::ln;
 use corpuscle_core::nalgebra::DMatrix;
 use corpuscle_core::{
-    BlockModel, Error, Particles, Purpose, Result, Scratch, Step, Stream, Vector, Weights,
+    BLOCK, Error, Particles, Purpose, Result, Scratch, Step, Stream, TransitionDensity, Vector,
+    Weights,
 };
 
 /// A bell about a mean.
@@ -61,7 +63,7 @@ pub(super) struct Move {
 
 impl Move {
     /// From one simulated move of each of the filter's particles.
-    pub fn of<M: BlockModel<State: Vector>>(
+    pub fn of<M: TransitionDensity<State: Vector>>(
         model: &M,
         step: Step<'_, M::Input>,
         parents: &Particles<M::State>,
@@ -69,17 +71,32 @@ impl Move {
     ) -> Result<Self> {
         let mut children = parents.states().to_vec();
         let mut validities = vec![0.0; children.len()];
-        let buffers = (&mut children[..], &mut validities[..]);
-        for_each_block(parents.states().len(), buffers, &|block, (children, validities)| {
+        let mut log_densities = vec![0.0; children.len()];
+        let buffers = ((&mut children[..], &mut validities[..]), &mut log_densities[..]);
+        for_each_block(parents.states().len(), buffers, &|block, (moved, log_densities)| {
+            let (children, validities) = moved;
             let mut stream = Stream::new(seed, Purpose::LookAhead, step.index, block);
             advance_block(model, step, children, &mut stream);
             stream.take_marks().spoil(validities);
+            let parents = &parents.states()[block * BLOCK..][..children.len()];
+            model.weigh_pairs(step, parents, children, log_densities);
             Ok(())
         })?;
         let (mean, covariance) =
             moments(&[&children, parents.states()], parents.weights(), &validities)?;
         let size = mean.len() / 2;
         let prediction = Bell::new(&mean[..size], &covariance.view((0, 0), (size, size)).into())?;
+
+        let mut room = vec![0.0; size];
+        let mut moves = Vec::with_capacity(children.len());
+        for (index, share) in parents.weights().normalised().into_iter().enumerate() {
+            if validities[index] == 0.0 && share > 0.0 {
+                let under_the_bell =
+                    prediction.log_density(children[index].components(), &mut room);
+                moves.push(Simulated { log_ratio: log_densities[index] - under_the_bell, share });
+            }
+        }
+        check_for_a_spike(step.index, &mut moves, children.len())?;
         Ok(Self { prediction, mean, covariance })
     }
 
@@ -96,6 +113,40 @@ impl Move {
         let left = self.covariance.view((size, size), (size, size)) - explained;
         Ok((slopes, Bell::new(&self.mean[size..], &left)?))
     }
+}
+
+/// A move that the model made.
+struct Simulated {
+    /// Its density over the bell's, up to a constant.
+    log_ratio: f64,
+    /// Its parent's weight.
+    share: f64,
+}
+
+/// The bell's draws would all miss a move whose ratio is `particles` times the usual one, and their weights would not
+/// show it. So such moves must together weigh less than the Monte Carlo error.
+fn check_for_a_spike(step: usize, moves: &mut [Simulated], particles: usize) -> Result<()> {
+    // A model's own draw has no finite density only where it has rounded onto a bound.
+    for own in moves.iter_mut().filter(|own| !own.log_ratio.is_finite()) {
+        own.log_ratio = f64::INFINITY;
+    }
+    if moves.is_empty() {
+        return Ok(());
+    }
+    let by_ratio = |a: &Simulated, b: &Simulated| a.log_ratio.total_cmp(&b.log_ratio);
+    let (_, usual, _) = moves.select_nth_unstable_by(moves.len() / 2, by_ratio);
+    let reach = usual.log_ratio + ln(particles as f64);
+    // Counted as well as weighed, since one heavy parent's move may lie anywhere.
+    let missed = || moves.iter().filter(|own| own.log_ratio >= reach);
+    let by_weight = missed().map(|own| own.share).sum::<f64>();
+    let by_count = missed().count() as f64 / moves.len() as f64;
+    if by_weight.min(by_count) * (particles as f64).sqrt() <= 1.0 {
+        return Ok(());
+    }
+    Err(Error::Unsupported(format!(
+        "the two-filter smoother cannot take the move into step {step}, whose density has a spike that new \
+         particles would miss; use backward simulation"
+    )))
 }
 
 /// Of states that stand side by side. Those whose validity is not 0 are left out.
@@ -118,10 +169,10 @@ fn moments<X: Vector>(
 
     let mut columns = Vec::new();
     for states in groups {
-        for component in 0..states[0].components().len() {
+        for k in 0..states[0].components().len() {
             let mut column = Scratch::for_all(states.len(), &0.0);
             for (out, state) in column.iter_mut().zip(*states) {
-                *out = state.components().get(component).copied().unwrap_or(f64::NAN);
+                *out = component(state, k);
             }
             columns.push(column);
         }
