@@ -21,7 +21,7 @@ pub const SHORTFALL: f64 = 0.5;
 /// An exact method has no error, but the data's offset rounds them, and a grid has its own. This is
 /// allowed in the log-likelihood, and in a mean before it is put into the units.
 const ROUNDING: f64 = 1e-3;
-/// The seconds that a fit may take. From the worst starts a few would take most of an hour.
+/// The seconds that a fit or a posterior may take. From the worst starts a few would take most of an hour.
 pub const PATIENCE: f64 = 90.0;
 /// The lag of a fixed-lag smoother.
 const LAG: usize = 10;
@@ -202,17 +202,23 @@ pub fn fit(problem: &Problem, listing: &ModelListing, stream: &mut Stream) -> Ca
 }
 
 /// One parameter's posterior, whose median is judged by quadrature under the prior that is reported.
-pub fn sample(problem: &Problem, _: &ModelListing, stream: &mut Stream) -> Case {
+pub fn sample(problem: &Problem, listing: &ModelListing, stream: &mut Stream) -> Case {
+    let method = one_of(&listing.sample, stream);
     let name = problem.family.fitted[problem.family.fitted.len() - 1];
     let free = positions(problem, &[name]);
     let mut options = SampleOptions::default();
+    options.method = Some(method);
     options.iterations = Some(500);
+    options.time_limit = Some(PATIENCE);
     options.fix = other_names(problem, &free);
     let request = problem.request(Command::Sample(options), &poor_start(problem, &free, stream));
     let judge = move |problem: &Problem, outcome: &Outcome| {
         const POINTS: usize = 60;
         let summary = &outcome.summary;
-        let posterior = summary.posterior.as_ref().context("no posterior")?[name];
+        let posteriors = summary.posterior.as_ref().context("no posterior")?;
+        let Some(&posterior) = posteriors.get(name) else {
+            return Ok(Some("it was stopped before its first draw".into()));
+        };
         let log_prior = log_prior(&summary.priors.as_ref().context("no priors")?[name])?;
         let factor = problem.scale(problem.family.parameters[free[0]].1).0;
         // Points spread ever wider about the median, so that they also see what the chains missed.
@@ -232,7 +238,7 @@ pub fn sample(problem: &Problem, _: &ModelListing, stream: &mut Stream) -> Case 
         let is_right = (level - 0.5).abs() <= STANDARD_ERRORS * 0.5 / posterior.ess.sqrt();
         Ok((!is_right).then(|| format!("the median is the posterior's {level:.3} quantile")))
     };
-    Case { request, method: "sample pmmh".into(), judge: Box::new(judge) }
+    Case { request, method: format!("sample {method}"), judge: Box::new(judge) }
 }
 
 /// The density of a positive parameter's logarithm, from its default prior's text.

@@ -105,7 +105,7 @@ fn run(context: &Context, findings: &mut Findings) -> Result<()> {
          by {STANDARD_ERRORS} of its own standard errors (every row of a smoother; up to eight of a filter \
          or a fixed lag, the thinnest among them); a posterior if its \
          median is; a fit if it is {SHORTFALL} below the maximum that a simplex search finds from the \
-         truth and from the fit. A refusal counts as wrong, with a warning. A fit is stopped \
+         truth and from the fit. A refusal counts as wrong, with a warning. A fit or a posterior is stopped \
          after {PATIENCE} s, which draws a warning.",
         FAMILIES.len()
     ));
