@@ -136,12 +136,13 @@ impl<'a> DataWarnings<'a> {
     }
 
     fn is_surprising(&mut self, increment: f64, record: &Record, input: &Input) -> bool {
+        let present = record.values.iter().flatten().count() as f64;
+        let surprise = SURPRISE.max(SURPRISE_PER_DATUM * present);
         // Sharp sensors have a large density, which a row that lacks some of them cannot match.
-        let present = || record.values.iter().flatten().count() as f64 / record.values.len() as f64;
-        let surprise = SURPRISE.max(SURPRISE_PER_DATUM * record.values.len() as f64);
+        let share = present / record.values.len() as f64;
         let is_below = |lowest: Option<f64>| {
             lowest.is_some_and(|lowest| {
-                increment < lowest - surprise && increment < lowest * present() - surprise
+                increment < lowest - surprise && increment < lowest * share - surprise
             })
         };
         // The simulation costs more than filtering a short series does, and few runs need it all.
@@ -204,8 +205,8 @@ impl<'a> DataWarnings<'a> {
         }
         if health.cuts_ties {
             self.messenger.doubt(
-                "a state that is no array, or a datum that reads distant states, ties them together, and \
-                 --localisation cuts such ties, so means and spreads may be far off with any number of members; \
+                "distant states may be tied by a draw that they share, a datum that reads them, or a state that is no \
+                 array; --localisation cuts such ties, so means and spreads may be far off with any number of members; \
                  compare with a run of many --particles without it"
                     .into(),
             );
@@ -256,7 +257,7 @@ impl<'a> DataWarnings<'a> {
             doubt(format!(
                 "{thin_rows} smoothed rows, the first at step {step}, rest on only a few distinct \
                  paths, so their spread and errors may be far too small; use more --particles, \
-                 another --method or a shorter --lag"
+                 another --method or, for fixed-lag, a shorter --lag"
             ));
         }
     }

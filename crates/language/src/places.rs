@@ -10,7 +10,8 @@ use crate::model::TextModel;
 impl<X> TextModel<X> {
     /// For an ensemble Kalman filter. An element of an array of states lies at its indices, and a datum with the states
     /// that it reads. A state that is no array is near everything, and so is a datum that reads states more than
-    /// `radius` apart. An axis wraps round if the first element's step reads the far end.
+    /// `radius` apart. An axis wraps round if the first element's step reads the far end. A draw that is shared by
+    /// states more than `radius` apart counts as a tie that localisation cuts.
     pub fn localisation(&self, radius: f64) -> Result<Localisation> {
         self.require(Ability::NormalObservation)?;
         let states: Vec<Vec<f64>> =
@@ -31,12 +32,11 @@ impl<X> TextModel<X> {
             }
         }
 
+        let near =
+            |a: usize, b: usize| Localisation::distance(&periods, &states[a], &states[b]) <= radius;
         let observe = routines.simulated_data.as_ref().map(|routine| &*routine.program);
         let mut data = Vec::new();
         if let Some(observe) = observe {
-            let near = |a: usize, b: usize| {
-                Localisation::distance(&periods, &states[a], &states[b]) <= radius
-            };
             let anchors = anchors(&observe.graph, &states, &near);
             for result in &observe.results[1..=self.outline().data.len()] {
                 data.push(match result.node().map(|node| anchors[node]) {
@@ -51,7 +51,10 @@ impl<X> TextModel<X> {
             );
             return Err(Error::Unsupported(message));
         }
-        Ok(Localisation::new(radius, &states, &data).periods(&periods))
+        let has_ties = [&routines.moves.initial.program, step]
+            .iter()
+            .any(|block| shares_a_draw(&block.graph, &block.state, &states, &near));
+        Ok(Localisation::new(radius, &states, &data).periods(&periods).with_ties(has_ties))
     }
 }
 
@@ -103,7 +106,41 @@ enum Anchor {
     Scattered,
 }
 
-fn anchors(graph: &Graph, states: &[Vec<f64>], near: &dyn Fn(usize, usize) -> bool) -> Vec<Anchor> {
+/// Whether two states lie within a radius.
+type Near<'a> = dyn Fn(usize, usize) -> bool + 'a;
+
+impl Anchor {
+    fn joined(self, other: Self, near: &Near<'_>) -> Self {
+        match (self, other) {
+            (Self::Free, only) | (only, Self::Free) => only,
+            (Self::At(first), Self::At(other)) if near(first, other) => Self::At(first),
+            _ => Self::Scattered,
+        }
+    }
+}
+
+/// Whether one draw goes into distant states. `made` is each state's new value.
+fn shares_a_draw(graph: &Graph, made: &[Value], states: &[Vec<f64>], near: &Near<'_>) -> bool {
+    // Here a value lies with the states that depend on it.
+    let mut anchors = vec![Anchor::Free; graph.nodes.len()];
+    for state in (0..states.len()).filter(|&state| !states[state].is_empty()) {
+        if let Some(node) = made[state].node() {
+            anchors[node] = anchors[node].joined(Anchor::At(state), near);
+        }
+    }
+    for node in (0..graph.nodes.len()).rev() {
+        let own = anchors[node];
+        if matches!((graph.nodes[node].operation, own), (Operation::Draw(_), Anchor::Scattered)) {
+            return true;
+        }
+        for operand in graph.operands(node).iter().filter_map(|operand| operand.node()) {
+            anchors[operand] = anchors[operand].joined(own, near);
+        }
+    }
+    false
+}
+
+fn anchors(graph: &Graph, states: &[Vec<f64>], near: &Near<'_>) -> Vec<Anchor> {
     let mut anchors = Vec::with_capacity(graph.nodes.len());
     for (node, made) in graph.nodes.iter().enumerate() {
         let mut own = match made.operation {
@@ -115,11 +152,7 @@ fn anchors(graph: &Graph, states: &[Vec<f64>], near: &dyn Fn(usize, usize) -> bo
             _ => Anchor::Free,
         };
         for operand in graph.operands(node).iter().filter_map(|operand| operand.node()) {
-            own = match (own, anchors[operand]) {
-                (Anchor::Free, only) | (only, Anchor::Free) => only,
-                (Anchor::At(first), Anchor::At(other)) if near(first, other) => Anchor::At(first),
-                _ => Anchor::Scattered,
-            };
+            own = own.joined(anchors[operand], near);
         }
         anchors.push(own);
     }

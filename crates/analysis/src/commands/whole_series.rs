@@ -40,9 +40,13 @@ impl<'a> WholeSeries<'a> {
         seed: u64,
     ) -> Result<Report> {
         context.messenger.check_cancelled()?;
-        let warning = "--time-limit stopped the run before it had any result, so these parameters \
-                       are only its start; give it longer";
-        context.messenger.doubt(warning.into());
+        let outputs = context.request.outputs;
+        let unwritten =
+            if outputs.table || outputs.figure { ", and no table or plot was written" } else { "" };
+        context.messenger.doubt(format!(
+            "--time-limit stopped the run before it had any result, so these parameters \
+             are only its start{unwritten}; give it longer"
+        ));
         Ok(self.into_report(context.describe(method, start, seed)))
     }
 

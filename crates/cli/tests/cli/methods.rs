@@ -127,6 +127,46 @@ fn many_sharp_sensors_surprise_only_with_an_outlier_and_a_wide_one_is_doubted_un
 }
 
 #[test]
+fn a_draw_that_distant_states_share_is_doubted_under_localisation() {
+    let sandbox = Sandbox::new();
+    sandbox.write("rows.csv", "y\n0.3\n-0.5\n");
+    let block = |sharing: usize| {
+        format!(
+            "let c ~ normal(0, 1); for i in 0..{sharing} {{ x[i] ~ normal(c, 1) }}; \
+             for i in {sharing}..8 {{ x[i] ~ normal(0, 1) }}"
+        )
+    };
+    let is_doubted = |in_initial: usize, in_step: usize| {
+        let model = format!(
+            "state x[8]\ndata y\ninitial {{ {} }}\nstep {{ {} }}\nobserve {{ y ~ normal(x[0], 1) }}",
+            block(in_initial),
+            block(in_step)
+        );
+        sandbox.write("shared.ssm", model);
+        let run = sandbox.ok("filter shared.ssm rows.csv --method enkf --localisation 2");
+        run.err.contains("cuts such ties")
+    };
+    assert!(!is_doubted(3, 3));
+    assert!(is_doubted(4, 3));
+    assert!(is_doubted(3, 4));
+}
+
+#[test]
+fn a_row_with_one_of_many_data_is_allowed_the_surprise_of_one() {
+    let sandbox = Sandbox::new();
+    let model = "state x\ndata y[100]\ninitial { x ~ normal(0, 0.1) }\nstep { x ~ normal(0, 0.1) }\n\
+                 observe { for i in 0..100 { y[i] ~ normal(x, 0.25) } }";
+    sandbox.write("many.ssm", model);
+    let names: Vec<String> = (0..100).map(|k| format!("y[{k}]")).collect();
+    let is_surprised = |value: f64| {
+        sandbox.write("row.csv", format!("{}\n{value}{}\n", names.join(","), ",".repeat(99)));
+        sandbox.ok("filter many.ssm row.csv").err.contains("very unlike the model")
+    };
+    assert!(!is_surprised(0.5));
+    assert!(is_surprised(5.0));
+}
+
+#[test]
 fn an_ensemble_doubts_a_state_that_gets_neither_noise_nor_news() {
     let sandbox = Sandbox::new();
     let text = "state x, u\ndata y\ninitial { x ~ normal(0, 1); u ~ normal(0, 1) }\n\

@@ -19,6 +19,7 @@ pub struct Localisation {
     states: usize,
     /// For each axis, infinite unless it wraps round.
     periods: Vec<f64>,
+    has_ties: bool,
 }
 
 impl Localisation {
@@ -27,12 +28,19 @@ impl Localisation {
         let mut places: Vec<Vec<f64>> = states.iter().map(|own| own.as_ref().to_vec()).collect();
         places.extend(data.iter().map(|own| own.as_ref().to_vec()));
         let axes = places.iter().map(Vec::len).max().unwrap_or(0);
-        Self { radius, places, states: states.len(), periods: vec![f64::INFINITY; axes] }
+        let periods = vec![f64::INFINITY; axes];
+        Self { radius, places, states: states.len(), periods, has_ties: false }
     }
 
     /// Makes the axes wrap round at these lengths. One whose length is infinite does not.
     pub fn periods(self, periods: &[f64]) -> Self {
         Self { periods: periods.to_vec(), ..self }
+    }
+
+    /// Records whether the model is known to tie distant states together.
+    #[doc(hidden)]
+    pub fn with_ties(self, has_ties: bool) -> Self {
+        Self { has_ties, ..self }
     }
 
     pub(super) fn radius(&self) -> f64 {
@@ -116,8 +124,8 @@ impl Neighbourhoods {
         self.unplaced.iter().copied().filter(|&number| number < self.localisation.states)
     }
 
-    pub fn are_all_placed(&self) -> bool {
-        self.unplaced.is_empty()
+    pub fn cuts_ties(&self) -> bool {
+        self.localisation.has_ties || !self.unplaced.is_empty()
     }
 
     pub fn is_placed(&self, number: usize) -> bool {

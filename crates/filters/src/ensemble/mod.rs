@@ -8,7 +8,9 @@ mod spread;
 mod watch;
 
 use corpuscle_core::distributions::{Density, Gaussian};
-use corpuscle_core::internal::{advance_block, check_dimension, same_setting, try_resize};
+use corpuscle_core::internal::{
+    advance_block, check_dimension, component, same_setting, try_resize,
+};
 use corpuscle_core::math::{ln, wrap_angle};
 use corpuscle_core::{
     BLOCK, Error, GaussianObservation, Particles, Purpose, Resampling, Result, Step, Stream,
@@ -90,10 +92,10 @@ impl<M: GaussianObservation> EnsembleKalmanFilter<M> {
         self.saved.watch.drifted
     }
 
-    /// Whether a state or a datum that is near everything ties distant states together. Localisation cuts those ties,
-    /// which can leave means and spreads far off with any number of members.
+    /// Whether distant states are tied by a state or a datum that is near everything, or in a model file by a draw that
+    /// they share. Localisation cuts those ties, which can leave means and spreads far off with any number of members.
     pub fn cuts_ties(&self) -> bool {
-        self.neighbourhoods.as_ref().is_some_and(|places| !places.are_all_placed())
+        self.neighbourhoods.as_ref().is_some_and(Neighbourhoods::cuts_ties)
     }
 
     /// The members moved into this row, and the log of the share that met the model's constraints.
@@ -170,7 +172,7 @@ impl<M: GaussianObservation> EnsembleKalmanFilter<M> {
             let normal = self.model.gaussian_observation(step, state);
             let residual = normal.residual(observation);
             for (&k, variance) in present.iter().zip(&mut variances) {
-                out[k * count + member] = -residual.components().get(k).unwrap_or(&f64::NAN);
+                out[k * count + member] = -component(&residual, k);
                 *variance += normal.covariance(k, k) / count as f64;
             }
             for (at, entry) in covariance.iter_mut().enumerate() {
@@ -293,10 +295,6 @@ impl<M: GaussianObservation> EnsembleKalmanFilter<M> {
 fn variances<X: Vector>(members: &Particles<X>) -> Vec<f64> {
     let of = |k: usize| members.variance_of(|state| component(state, k)).unwrap_or(0.0);
     (0..members.states()[0].components().len()).map(of).collect()
-}
-
-fn component(state: &impl Vector, k: usize) -> f64 {
-    state.components().get(k).copied().unwrap_or(f64::NAN)
 }
 
 impl<M: GaussianObservation> Filter for EnsembleKalmanFilter<M> {
