@@ -1,7 +1,7 @@
 //! Conditional SMC, particle Gibbs and SMC².
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 
 use corpuscle::models::{Ar1, LocalLevel};
 use corpuscle::prelude::*;
@@ -201,6 +201,40 @@ fn smc2_refuses_a_flat_prior_and_too_few_particles_and_keeps_its_work_when_stopp
     let stopped = sampler.run_until(&rows, tick, || done.load(Ordering::Relaxed) == 5).unwrap();
     assert_eq!(stopped.rows, sampler.run(&rows).unwrap().rows[..5]);
     assert!(stopped.posterior.warnings[0].contains("first 5 rows"));
+}
+
+#[test]
+fn smc2_doubts_its_evidence_when_the_data_outrun_its_filters() {
+    let model = Ar1::new(0.8, 0.05, 0.5).unwrap();
+    let warnings = |rows: &[f64], seed| {
+        let chains = Pmmh::new(model, 400).fix(&["phi", "sigma_w"]).seed(seed);
+        let chains = chains.prior("sigma_v", LogNormal::new(-2.0, 0.2));
+        let found = Smc2::instead_of(chains).without_growth().run(rows).unwrap();
+        found.posterior.warnings.join(" ")
+    };
+    for seed in 0..3 {
+        assert_eq!(warnings(&[0.1, -0.4, 0.3, 0.6, -0.2, 0.0, -0.5, 0.2], seed), "");
+        let shifted = warnings(&[0.1, -0.4, -2.5, -2.5, -2.5, -2.5, -2.5, -2.5], seed);
+        assert!(shifted.contains("favoured paths"), "{shifted}");
+    }
+}
+
+#[test]
+fn smc2_notices_an_evidence_that_is_too_low_by_one() {
+    let rows = series(&Tilted { gain: 0.5 }, 10);
+    let is_doubted = |shortfall: f64| {
+        let done = Arc::new(AtomicUsize::new(0));
+        let seen = done.clone();
+        // Only the check after the last row meets the higher prior.
+        let prior = move |_| if seen.load(Ordering::Relaxed) == 10 { shortfall } else { 0.0 };
+        let sampler =
+            Smc2::instead_of(Pmmh::new(Tilted { gain: 0.5 }, 1000).log_prior("gain", prior));
+        let tick = || _ = done.fetch_add(1, Ordering::Relaxed);
+        let found = sampler.run_until(&rows, tick, || false).unwrap();
+        found.posterior.warnings.join(" ").contains("importance sampling puts")
+    };
+    assert!(!is_doubted(0.0));
+    assert!(is_doubted(1.0));
 }
 
 #[test]

@@ -13,6 +13,9 @@ pub(super) trait Follower<'a>: Send + Sync {
     /// Takes in the next row, and returns its log-likelihood given the earlier ones.
     fn step(&mut self) -> Result<f64>;
 
+    /// The first row by which the data had left its particles behind, if it watches for that.
+    fn left_behind(&self) -> Option<usize>;
+
     /// A copy that draws its later rows under another seed.
     fn fork(&self, seed: u64) -> Box<dyn Follower<'a> + 'a>;
 }
@@ -55,6 +58,10 @@ impl<'a> Run<'a> {
             }
         };
         Ok(())
+    }
+
+    pub fn left_behind(&self) -> Option<usize> {
+        self.filter.as_ref()?.left_behind()
     }
 
     /// With the last row's raised to a power above 0.

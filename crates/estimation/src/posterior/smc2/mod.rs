@@ -1,6 +1,7 @@
 //! SMC² (Chopin, Jacob and Papaspiliopoulos, *SMC²: an efficient algorithm for sequential analysis of state space
 //! models*).
 
+mod audit;
 mod islands;
 mod member;
 mod moves;
@@ -15,7 +16,7 @@ use corpuscle_filters::{Filter, FilterBuilder, ParticleFilter};
 use super::pmmh::{Pmmh, Setup};
 use crate::likelihood::Data;
 use member::Follower;
-use sequence::Sequence;
+use sequence::{Launchers, Sequence};
 pub use sequence::{PosteriorSoFar, SequentialPosterior};
 
 /// What the filters start with by default. A step has a fixed cost, so fewer would save little.
@@ -77,10 +78,10 @@ impl<M: BlockModel + Parametric + Clone + 'static> Smc2<M> {
     ) -> Result<SequentialPosterior> {
         let Setup { data, free, target, .. } = setup;
         let model = &self.pmmh.model;
-        let launch = |values: &[f64], particles: usize, seed: u64| {
+        let launch = |filter: &FilterBuilder<M>, values: &[f64], particles: usize, seed: u64| {
             // The model's own constraints, beyond its ranges, mark a bad point like any other.
             let Ok(model) = free.model(model, values) else { return Ok(None) };
-            let builder = self.filter.clone().without_error().particles(particles).seed(seed);
+            let builder = filter.clone().particles(particles).seed(seed);
             let follower = OnRows { filter: builder.build(model)?, data };
             Ok(Some(Box::new(follower) as Box<dyn Follower<'_>>))
         };
@@ -92,7 +93,13 @@ impl<M: BlockModel + Parametric + Clone + 'static> Smc2<M> {
             grows: self.grows,
             state_bytes: state_bytes(model, &data[0].1),
         };
-        sequence.run(target, &launch, tick)
+        // Only the audit's filters need to follow their particles' families.
+        let plain = self.filter.clone().without_error();
+        let launchers = Launchers {
+            plain: &|values, particles, seed| launch(&plain, values, particles, seed),
+            watchful: &|values, particles, seed| launch(&self.filter, values, particles, seed),
+        };
+        sequence.run(target, launchers, tick)
     }
 }
 
@@ -104,6 +111,10 @@ struct OnRows<'a, M: BlockModel> {
 impl<'a, M: BlockModel + Clone + 'static> Follower<'a> for OnRows<'a, M> {
     fn step(&mut self) -> Result<f64> {
         self.filter.step(&self.data[self.filter.steps()])
+    }
+
+    fn left_behind(&self) -> Option<usize> {
+        self.filter.left_behind()
     }
 
     fn fork(&self, seed: u64) -> Box<dyn Follower<'a> + 'a> {

@@ -36,6 +36,13 @@ impl Cloud {
         let variances = covariance.diagonal().data.into();
         Ok(Student::new(&covariance).map(|student| Self { mean: mean.into(), variances, student }))
     }
+
+    /// A place, and its log-density.
+    pub fn draw(&self, stream: &mut Stream) -> (DVector<f64>, f64) {
+        let mut offset = normals(self.mean.len(), stream);
+        let log_density = self.student.draw(offset.as_mut_slice(), stream);
+        (&self.mean + offset, log_density + self.student.log_constant())
+    }
 }
 
 /// What the next round of moves proposes: a fresh draw from the cloud, or a step from where a member is.

@@ -32,7 +32,7 @@ const STUCK: f64 = 0.7;
 const MOST_VARIANCE: f64 = 1.25;
 /// It is measured by pairs of runs, the second with so many times the particles. No pair differs by more than the last.
 const PAIRS: usize = 32;
-const LARGER: usize = 4;
+pub(super) const LARGER: usize = 4;
 const MOST_DIFFERENCE: f64 = 4.0;
 
 /// From the free parameters' values, a number of particles and a seed, a filter; `None` if there is no such model.
@@ -55,7 +55,7 @@ pub(super) struct Nursery<'a> {
 }
 
 impl<'a> Nursery<'a> {
-    fn stream(&self, member: usize) -> Stream {
+    pub fn stream(&self, member: usize) -> Stream {
         Stream::new(self.seed, Purpose::Chain, self.passes, member)
     }
 
@@ -64,7 +64,12 @@ impl<'a> Nursery<'a> {
     }
 
     /// No model is built where the prior is zero.
-    fn member_with(&self, particles: usize, place: DVector<f64>, seed: u64) -> Result<Member<'a>> {
+    pub fn member_with(
+        &self,
+        particles: usize,
+        place: DVector<f64>,
+        seed: u64,
+    ) -> Result<Member<'a>> {
         let Target { axes, objective, .. } = self.target;
         let log_prior = self.target.log_prior(place.as_slice());
         let mut filter = None;

@@ -26,7 +26,7 @@ pub(super) struct PriorTable<'a> {
     /// The chance of drawing from each cell or an earlier one.
     reaches: Vec<f64>,
     /// The logarithm of the prior's integral.
-    log_mass: f64,
+    pub log_mass: f64,
 }
 
 impl<'a> PriorTable<'a> {

@@ -5,6 +5,7 @@ use corpuscle_core::{Error, Estimate, Purpose, Result, Stream, Summary};
 use corpuscle_filters::internal::check_memory;
 use nalgebra::DVector;
 
+use super::audit::audit;
 use super::islands::Islands;
 use super::population::{Launch, Nursery, Population};
 use super::prior_table::PriorTable;
@@ -61,11 +62,19 @@ pub(super) struct Sequence<'a> {
     pub state_bytes: usize,
 }
 
+/// Two ways to start a filter.
+#[derive(Clone, Copy)]
+pub(super) struct Launchers<'a> {
+    pub plain: &'a Launch<'a>,
+    /// It notices when the data leave its particles behind.
+    pub watchful: &'a Launch<'a>,
+}
+
 impl Sequence<'_> {
     pub fn run<'a>(
         self,
         target: &'a Target<'a>,
-        launch: &'a Launch<'a>,
+        launchers: Launchers<'a>,
         tick: &(dyn Fn() + Sync),
     ) -> Result<SequentialPosterior> {
         let Settings { chains, iterations, seed, keeps_draws, .. } = *self.settings;
@@ -76,6 +85,7 @@ impl Sequence<'_> {
             priors.push(PriorTable::new(name, axis, prior)?);
         }
         let particles = self.particles;
+        let launch = launchers.plain;
         let nursery =
             Nursery { target, launch, seed, particles, most_particles, rows: 0, passes: 0 };
         let mut population = Population::new(nursery, &priors, [chains, size])?;
@@ -122,6 +132,16 @@ impl Sequence<'_> {
         }
 
         let log_evidence = islands.log_evidence();
+        if rows.len() == self.rows {
+            let nursery = Nursery { launch: launchers.watchful, ..population.nursery };
+            population.members.clear();
+            match audit(nursery, &places, &priors, log_evidence) {
+                Err(Error::Cancelled) if keeps_draws => {
+                    warnings.push("it was stopped before it had checked the evidence".into());
+                }
+                doubts => warnings.extend(doubts?),
+            }
+        }
         let ancestors = islands.resample(&mut Stream::new(seed, Purpose::Resample, 0, 0))?;
         let draw = |ancestor: usize| Draw { place: places[ancestor].clone(), accepted };
         let draws: Vec<Draw> = ancestors.into_iter().map(draw).collect();
