@@ -12,7 +12,7 @@ use super::population::{LARGER, Nursery};
 use super::prior_table::PriorTable;
 
 const RUNS: usize = 64;
-/// A run notices about half of the time that it has been left behind. Up to a quarter say so at a shift that they follow.
+/// A run notices about half of the time that it has been left behind. Fewer say so at a shift that they do follow.
 const MOST_LEFT_BEHIND: usize = RUNS / 3;
 /// The second estimate may exceed the first by this many errors. It may well be lower, with so few runs.
 const MOST_ERRORS: f64 = 3.0;
