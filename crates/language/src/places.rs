@@ -32,15 +32,14 @@ impl<X> TextModel<X> {
             }
         }
 
-        let near =
-            |a: usize, b: usize| Localisation::distance(&periods, &states[a], &states[b]) <= radius;
+        let ruler = Ruler { states: &states, periods: &periods, radius };
         let observe = routines.simulated_data.as_ref().map(|routine| &*routine.program);
         let mut data = Vec::new();
         if let Some(observe) = observe {
-            let anchors = anchors(&observe.graph, &states, &near);
+            let anchors = anchors(&observe.graph, ruler);
             for result in &observe.results[1..=self.outline().data.len()] {
                 data.push(match result.node().map(|node| anchors[node]) {
-                    Some(Anchor::At(state)) => &states[state][..],
+                    Some(Anchor::Between([first, _])) => &states[first][..],
                     _ => &[],
                 });
             }
@@ -53,7 +52,7 @@ impl<X> TextModel<X> {
         }
         let has_ties = [&routines.moves.initial.program, step]
             .iter()
-            .any(|block| shares_a_draw(&block.graph, &block.state, &states, &near));
+            .any(|block| shares_a_draw(&block.graph, &block.state, ruler));
         Ok(Localisation::new(radius, &states, &data).periods(&periods).with_ties(has_ties))
     }
 }
@@ -101,31 +100,58 @@ fn states_read(graph: &Graph, mut values: Vec<Value>, states: usize) -> Vec<usiz
 enum Anchor {
     /// It reads no element of an array.
     Free,
-    /// By the first one that it reads.
-    At(usize),
+    /// The first one that it reads, which is its place, and the farthest from that.
+    Between([usize; 2]),
     Scattered,
 }
 
-/// Whether two states lie within a radius.
-type Near<'a> = dyn Fn(usize, usize) -> bool + 'a;
+/// How far apart the states lie, and may lie.
+#[derive(Clone, Copy)]
+struct Ruler<'a> {
+    states: &'a [Vec<f64>],
+    periods: &'a [f64],
+    radius: f64,
+}
 
-impl Anchor {
-    fn joined(self, other: Self, near: &Near<'_>) -> Self {
-        match (self, other) {
-            (Self::Free, only) | (only, Self::Free) => only,
-            (Self::At(first), Self::At(other)) if near(first, other) => Self::At(first),
-            _ => Self::Scattered,
+impl Ruler<'_> {
+    fn distance(self, a: usize, b: usize) -> f64 {
+        Localisation::distance(self.periods, &self.states[a], &self.states[b])
+    }
+
+    /// A state that is no array has no place.
+    fn anchor(self, state: usize) -> Anchor {
+        match self.states.get(state) {
+            Some(place) if !place.is_empty() => Anchor::Between([state, state]),
+            _ => Anchor::Free,
         }
+    }
+
+    /// Both ends are kept, or a chain of neighbours would never seem to reach far.
+    fn join(self, own: Anchor, other: Anchor) -> Anchor {
+        let ([first, mut farthest], others) = match (own, other) {
+            (Anchor::Free, only) | (only, Anchor::Free) => return only,
+            (Anchor::Between(own), Anchor::Between(others)) => (own, others),
+            _ => return Anchor::Scattered,
+        };
+        for state in others {
+            if self.distance(first, state).max(self.distance(farthest, state)) > self.radius {
+                return Anchor::Scattered;
+            }
+            if self.distance(first, state) > self.distance(first, farthest) {
+                farthest = state;
+            }
+        }
+        Anchor::Between([first, farthest])
     }
 }
 
 /// Whether one draw goes into distant states. `made` is each state's new value.
-fn shares_a_draw(graph: &Graph, made: &[Value], states: &[Vec<f64>], near: &Near<'_>) -> bool {
+fn shares_a_draw(graph: &Graph, made: &[Value], ruler: Ruler<'_>) -> bool {
     // Here a value lies with the states that depend on it.
     let mut anchors = vec![Anchor::Free; graph.nodes.len()];
-    for state in (0..states.len()).filter(|&state| !states[state].is_empty()) {
-        if let Some(node) = made[state].node() {
-            anchors[node] = anchors[node].joined(Anchor::At(state), near);
+    for (state, value) in made.iter().enumerate() {
+        if let Some(node) = value.node() {
+            anchors[node] = ruler.join(anchors[node], ruler.anchor(state));
         }
     }
     for node in (0..graph.nodes.len()).rev() {
@@ -134,25 +160,21 @@ fn shares_a_draw(graph: &Graph, made: &[Value], states: &[Vec<f64>], near: &Near
             return true;
         }
         for operand in graph.operands(node).iter().filter_map(|operand| operand.node()) {
-            anchors[operand] = anchors[operand].joined(own, near);
+            anchors[operand] = ruler.join(anchors[operand], own);
         }
     }
     false
 }
 
-fn anchors(graph: &Graph, states: &[Vec<f64>], near: &Near<'_>) -> Vec<Anchor> {
+fn anchors(graph: &Graph, ruler: Ruler<'_>) -> Vec<Anchor> {
     let mut anchors = Vec::with_capacity(graph.nodes.len());
     for (node, made) in graph.nodes.iter().enumerate() {
         let mut own = match made.operation {
-            Operation::Leaf(Leaf::Column(state))
-                if states.get(state).is_some_and(|own| !own.is_empty()) =>
-            {
-                Anchor::At(state)
-            }
+            Operation::Leaf(Leaf::Column(state)) => ruler.anchor(state),
             _ => Anchor::Free,
         };
         for operand in graph.operands(node).iter().filter_map(|operand| operand.node()) {
-            own = own.joined(anchors[operand], near);
+            own = ruler.join(own, anchors[operand]);
         }
         anchors.push(own);
     }
