@@ -5,7 +5,7 @@ use corpuscle_core::{Error, Estimate, Purpose, Result, Stream, Summary};
 use corpuscle_filters::internal::check_memory;
 use nalgebra::DVector;
 
-use super::audit::audit;
+use super::audit::{check_evidence, check_filters};
 use super::islands::Islands;
 use super::population::{Launch, Nursery, Population};
 use super::prior_table::PriorTable;
@@ -133,13 +133,20 @@ impl Sequence<'_> {
 
         let log_evidence = islands.log_evidence();
         if rows.len() == self.rows {
-            let nursery = Nursery { launch: launchers.watchful, ..population.nursery };
             population.members.clear();
-            match audit(nursery, &places, &priors, log_evidence) {
+            let plain = population.nursery;
+            let watchful = Nursery { launch: launchers.watchful, ..plain };
+            let audit = || -> Result<_> {
+                Ok([
+                    check_filters(watchful, &places)?,
+                    check_evidence(plain, &places, &priors, log_evidence)?,
+                ])
+            };
+            match audit() {
                 Err(Error::Cancelled) if keeps_draws => {
                     warnings.push("it was stopped before it had checked the evidence".into());
                 }
-                doubts => warnings.extend(doubts?),
+                doubts => warnings.extend(doubts?.into_iter().flatten()),
             }
         }
         let ancestors = islands.resample(&mut Stream::new(seed, Purpose::Resample, 0, 0))?;
