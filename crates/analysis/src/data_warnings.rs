@@ -94,7 +94,10 @@ impl<'a> DataWarnings<'a> {
     }
 
     fn warn(&mut self, step: usize, record: &Record, message: &str) {
-        let warning = format!("step {step} (line {}): {message}", record.line);
+        self.say(format!("step {step} (line {}): {message}", record.line));
+    }
+
+    fn say(&mut self, warning: String) {
         self.messenger.doubt(warning.clone());
         self.noticed.said.push(warning);
     }
@@ -157,6 +160,16 @@ impl<'a> DataWarnings<'a> {
 
     /// Looks at how the filter took a row.
     pub fn filtered(&mut self, step: usize, record: &Record, row: &Row, health: StepHealth) {
+        // So few would not count as collapsed even with all the weight on one.
+        if let Some((_, count)) = health.weights
+            && step == 0
+            && !CollapseCheck::is_collapse(1.0, count)
+        {
+            let message = format!(
+                "--particles {count} is too few to measure an error or to notice a collapse, so the results may be far off"
+            );
+            self.say(message);
+        }
         if let Some((ess, count)) = health.weights
             && CollapseCheck::is_collapse(ess, count)
         {

@@ -61,6 +61,8 @@ pub struct SmoothedRows {
     pub log_likelihood: Estimate,
     /// How the filter's particles held up.
     pub check: CollapseCheck,
+    /// The rows at which backward simulation disagreed with two filters, from the last to the first.
+    pub disputed: Vec<usize>,
 }
 
 /// [`corpuscle::two_filter_with`], which only some states have.
@@ -104,6 +106,7 @@ pub(crate) fn smooth<X: State>(
     };
 
     let mut table = Backwards::new(shape, rows);
+    let mut disputed = Vec::new();
     if smoother == ParticleSmoother::Ancestry {
         let mut observers = (AncestryTree::with_limit(memory_limit), show);
         filter.run_with(rows, &mut observers)?;
@@ -122,6 +125,9 @@ pub(crate) fn smooth<X: State>(
             table.later.clear();
             two_filter.ok_or_else(lacking)?(model, &history, &mut |marginal| {
                 table.add(marginal.particles(), marginal.kinship(), false)?;
+                if marginal.is_disputed() {
+                    disputed.push(rows.len() - table.rows.len());
+                }
                 after_row()
             })?;
         } else if smoother == ParticleSmoother::Reweight {
@@ -140,7 +146,8 @@ pub(crate) fn smooth<X: State>(
         }
     }
     table.rows.reverse();
-    Ok(SmoothedRows { rows: table.rows, log_likelihood: filter.log_likelihood_estimate()?, check })
+    let log_likelihood = filter.log_likelihood_estimate()?;
+    Ok(SmoothedRows { rows: table.rows, log_likelihood, check, disputed })
 }
 
 /// The smoothed rows, gathered from the last to the first.

@@ -56,9 +56,7 @@ pub fn backward_simulation_with<M: TransitionDensity>(
 
     let seed = history.seed();
     let end = history.step(last)?.0.index + 1;
-    let final_seed = Stream::new(seed, Purpose::Smooth, end, 0).seed();
-    let mut chosen =
-        Resampling::Systematic.ancestors(history.particles(last)?.weights(), count, final_seed)?;
+    let mut chosen = last_sources(history, count)?;
     // The last row's draws come in the particles' order, in which no one path is a fair draw.
     let order = shuffled(count, &mut Stream::new(seed, Purpose::Smooth, end, 1));
     let mut rows = Vec::with_capacity(history.len());
@@ -70,22 +68,7 @@ pub fn backward_simulation_with<M: TransitionDensity>(
         rows.push(order.iter().map(|&path| children[path].clone()).collect());
         sources.push(chosen.clone());
         if row > 0 {
-            let kernel = Kernel::new(model, history.step(row)?.0, history.particles(row - 1)?);
-            match method {
-                Backward::Exact => {
-                    let shares =
-                        |child: usize, out: &mut [f64]| kernel.shares(&children[child], out);
-                    let parents = kernel.parents.states().len();
-                    chosen = draw_exactly(&shares, count, parents, seed, kernel.step.index)?;
-                }
-                Backward::Mcmc(moves) => {
-                    let ancestors = history.ancestors(row)?;
-                    for at in chosen.iter_mut() {
-                        *at = ancestors[*at as usize];
-                    }
-                    kernel.metropolis(&children, &[], &mut chosen, moves, seed)?;
-                }
-            }
+            draw_parents(model, history, row, &children, &mut chosen, method)?;
         }
         after_row()?;
     }
@@ -93,6 +76,42 @@ pub fn backward_simulation_with<M: TransitionDensity>(
     sources.reverse();
     let angles = history.particles(last)?.angles().clone();
     Ok(Paths { rows, sources, weights: Weights::equal(count)?, angles })
+}
+
+/// The particles that so many paths end in. The history must have a row.
+pub(crate) fn last_sources<X, Y, U>(history: &History<X, Y, U>, count: usize) -> Result<Vec<u32>> {
+    let last = history.len() - 1;
+    let end = history.step(last)?.0.index + 1;
+    let seed = Stream::new(history.seed(), Purpose::Smooth, end, 0).seed();
+    Resampling::Systematic.ancestors(history.particles(last)?.weights(), count, seed)
+}
+
+/// Takes each path from its particle at this row, whose state is among `children`, to one at the row before.
+pub(crate) fn draw_parents<M: TransitionDensity>(
+    model: &M,
+    history: &History<M::State, M::Observation, M::Input>,
+    row: usize,
+    children: &[M::State],
+    chosen: &mut Vec<u32>,
+    method: Backward,
+) -> Result<()> {
+    let seed = history.seed();
+    let kernel = Kernel::new(model, history.step(row)?.0, history.particles(row - 1)?);
+    match method {
+        Backward::Exact => {
+            let shares = |child: usize, out: &mut [f64]| kernel.shares(&children[child], out);
+            let parents = kernel.parents.states().len();
+            *chosen = draw_exactly(&shares, children.len(), parents, seed, kernel.step.index)?;
+        }
+        Backward::Mcmc(moves) => {
+            let ancestors = history.ancestors(row)?;
+            for at in chosen.iter_mut() {
+                *at = ancestors[*at as usize];
+            }
+            kernel.metropolis(children, &[], chosen, moves, seed)?;
+        }
+    }
+    Ok(())
 }
 
 fn shuffled(count: usize, stream: &mut Stream) -> Vec<usize> {

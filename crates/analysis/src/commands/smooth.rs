@@ -242,6 +242,13 @@ impl WholeRun<'_, '_> {
         let smoothing = SmoothingPlan { smoother, memory_limit, stop };
         let smoothed = model.smooth(&plan, smoothing, rows, &mut passes)?;
         passes.counter = None;
+        if let Some(step) = smoothed.disputed.last() {
+            messenger.doubt(format!(
+                "backward simulation disagrees with the two filters at {} of the rows, first at step {step}, so the \
+                 means may be off by more than their errors; use --method backward, or more --particles",
+                smoothed.disputed.len()
+            ));
+        }
 
         let mut log_likelihoods = vec![smoothed.log_likelihood.value];
         if replicates != 1 && context.crew.is_some() {
@@ -305,8 +312,8 @@ impl WholeRun<'_, '_> {
             ParticleSmoother::Backward => (2.0 * state + 24.0) * generations,
             // The history, and each state again with new weights.
             ParticleSmoother::Reweight => (2.0 * state + 36.0) * generations,
-            // The history, and a few rows' worth for the backward filter and its pairs.
-            ParticleSmoother::TwoFilter => (state + 20.0) * (generations + 12.0),
+            // The history, and a few rows' worth for the backward filter, its pairs and its check.
+            ParticleSmoother::TwoFilter => (state + 20.0) * (generations + 14.0),
             // Lines merge, so the tree holds a few generations' worth however long it is.
             ParticleSmoother::Ancestry => 30.0 * (state + 20.0),
         };

@@ -46,6 +46,71 @@ fn the_two_filter_smoother_agrees_with_kalman_within_its_errors() {
 }
 
 #[test]
+fn two_filters_are_doubted_whenever_they_lose_a_dwindling_population() {
+    let sandbox = Sandbox::new();
+    let model = "state x\ndata y\ninitial { x ~ lognormal(0, 1) }\nstep { x ~ lognormal(log(x), 0.5) }\n\
+                 observe { y ~ poisson(x) }";
+    sandbox.write("few.ssm", model);
+    sandbox.write("few.csv", format!("y\n2\n1\n3\n1\n0\n1\n{}", "0\n".repeat(24)));
+    let exact = column(&sandbox.table("smooth few.ssm few.csv --particles 100000"), "x_mean");
+    let mut disputes = 0;
+    for seed in 0..12 {
+        let run = sandbox
+            .ok(&format!("smooth few.ssm few.csv --method two-filter --seed {seed} --out -"));
+        let found = column(&run.out, "x_mean").into_iter().zip(column(&run.out, "x_mean_se"));
+        let is_right =
+            found.zip(&exact).all(|((mean, error), exact)| (mean - exact).abs() < 5.0 * error);
+        assert!(is_right || run.err.contains("warning"), "seed {seed}");
+        disputes += usize::from(run.err.contains("backward simulation disagrees"));
+    }
+    assert!(disputes > 0);
+}
+
+#[test]
+fn too_few_particles_to_notice_a_collapse_are_doubted_for_that() {
+    let sandbox = Sandbox::new();
+    for command in ["filter", "smooth"] {
+        let is_doubted = |particles| {
+            let line = format!("{command} local-level nile.csv {NILE} --particles {particles}");
+            sandbox.ok(&line).err.contains("too few to measure")
+        };
+        assert!(is_doubted(1) && is_doubted(6) && !is_doubted(7));
+    }
+}
+
+/// A level that jumps by 20 where its input switches on.
+fn smc2_on_a_jump(prior: &str, jump: &str, seed: u64) -> serde_json::Value {
+    let sandbox = Sandbox::new();
+    let model = format!(
+        "param b = 0 ~ {prior}\nstate x\ndata y\ninput u\ninitial {{ x ~ normal(0, 1) }}\n\
+         step {{ x ~ normal(x, 0.5) }}\nobserve {{ y ~ normal(x + {jump} * u, 1) }}"
+    );
+    sandbox.write("jump.ssm", model);
+    sandbox.write("jump.csv", format!("y,u\n{}{}", "0,0\n".repeat(8), "20,1\n".repeat(8)));
+    sandbox.json(&format!("sample jump.ssm jump.csv --method smc2 --iterations 200 --seed {seed}"))
+}
+
+#[test]
+fn smc2_is_right_or_in_doubt_far_out_in_a_prior() {
+    // By quadrature over b of the rows' joint normal density.
+    let exact = -28.654;
+    for seed in 0..10 {
+        let run = smc2_on_a_jump("student_t(0, 1, 3)", "b", seed);
+        let mistake = run["log_evidence"].as_f64().unwrap() - exact;
+        let is_right = mistake.abs() < 5.0 * run["log_evidence_standard_error"].as_f64().unwrap();
+        assert!(is_right || run["warnings"].to_string().contains("importance sampling"), "{run}");
+    }
+}
+
+#[test]
+fn smc2_does_not_doubt_its_filters_for_the_valley_between_two_peaks() {
+    for seed in 0..3 {
+        let run = smc2_on_a_jump("normal(0, 20)", "abs(b)", seed);
+        assert!(!run["warnings"].to_string().contains("favoured paths"), "{run}");
+    }
+}
+
+#[test]
 fn a_collapse_points_to_the_ensemble_which_then_follows_the_state() {
     let sandbox = with_lorenz(300);
     assert!(sandbox.ok("filter ring.ssm ring.csv --particles 200").err.contains("--method enkf"));
@@ -149,6 +214,24 @@ fn a_draw_that_distant_states_share_is_doubted_under_localisation() {
     assert!(!is_doubted(3, 3));
     assert!(is_doubted(4, 3));
     assert!(is_doubted(3, 4));
+}
+
+#[test]
+fn a_draw_that_is_handed_along_neighbours_is_doubted_once_it_passes_the_radius() {
+    let sandbox = Sandbox::new();
+    sandbox.write("rows.csv", "y\n0.3\n-0.5\n");
+    let is_doubted = |states: usize| {
+        let model = format!(
+            "state x[{states}]\ndata y\ninitial {{ for i in 0..{states} {{ x[i] ~ normal(0, 1) }} }}\n\
+             step {{ x[0] ~ normal(x[0], 1); for i in 1..{states} {{ x[i] ~ normal(x[i - 1], 0.1) }} }}\n\
+             observe {{ y ~ normal(x[0], 1) }}"
+        );
+        sandbox.write("chain.ssm", model);
+        let run = sandbox.ok("filter chain.ssm rows.csv --method enkf --localisation 2");
+        run.err.contains("cuts such ties")
+    };
+    assert!(!is_doubted(3));
+    assert!(is_doubted(4));
 }
 
 #[test]

@@ -6,49 +6,27 @@
 //! distribution γ and the proposals are fitted to the forward filter, so the user supplies neither.
 
 mod guide;
+mod marginal;
 mod meeting;
+mod rival;
 
 use corpuscle_core::internal::{check_dimension, component};
 use corpuscle_core::{
-    BLOCK, Error, Estimate, Particles, Purpose, Result, Scratch, Step, Stream, TransitionDensity,
-    Vector,
+    BLOCK, Error, Particles, Purpose, Result, Scratch, Step, Stream, TransitionDensity, Vector,
 };
 use corpuscle_filters::internal::{Engine, Kinship, Parts, check_memory, state_bytes};
 use corpuscle_filters::{Block, History, SavedParticles, Settings};
 
 use guide::{Bell, Move};
+pub use marginal::Marginal;
 use meeting::{Meeting, meet, possible};
+use rival::Rival;
 
 type Record<M> = History<
     <M as corpuscle_core::BlockModel>::State,
     <M as corpuscle_core::BlockModel>::Observation,
     <M as corpuscle_core::BlockModel>::Input,
 >;
-
-/// One row's state, given all the rows.
-#[derive(Clone, Debug)]
-pub struct Marginal<X> {
-    particles: Particles<X>,
-    kinship: Kinship,
-}
-
-impl<X> Marginal<X> {
-    /// Its distribution.
-    pub fn particles(&self) -> &Particles<X> {
-        &self.particles
-    }
-
-    /// The mean of `f`, with the Monte Carlo error of both filters.
-    pub fn estimate_of(&self, f: impl Fn(&X) -> f64) -> Result<Estimate> {
-        Ok(self.kinship.deviations_of(&self.particles, f)?.estimate())
-    }
-
-    /// The particles' families.
-    #[doc(hidden)]
-    pub fn kinship(&self) -> &Kinship {
-        &self.kinship
-    }
-}
 
 /// Each recorded row's state given all the rows, in O(N) time for each.
 ///
@@ -81,7 +59,12 @@ pub fn two_filter_with<M: TransitionDensity<State: Vector>>(
     check_suits(model, history)?;
     // At the last row, the forward filter has the answer already.
     let at_the_end = history.particles(last)?;
-    take(Marginal { particles: at_the_end.clone(), kinship: history.kinship(last)?.clone() })?;
+    take(Marginal::new(at_the_end.clone(), history.kinship(last)?.clone()))?;
+    let mut rival = Rival::new(history)?;
+    let mut check_and_take = |marginal: Marginal<M::State>| {
+        let is_disputed = rival.disputes_next(model, history, &marginal)?;
+        take(Marginal { is_disputed, ..marginal })
+    };
 
     let seed = Stream::new(history.seed(), Purpose::Smooth, usize::MAX, 0).seed();
     let mut run = SavedParticles::new(Settings::new(at_the_end.states().len()).seed(seed))?;
@@ -95,14 +78,14 @@ pub fn two_filter_with<M: TransitionDensity<State: Vector>>(
             let children = run.progress().belief()?;
             let parents = history.particles(row - 1)?;
             let meeting = weigh_both(model, step, &into.prediction, (parents, children), seed)?;
-            let parents = Marginal {
-                particles: Particles::new(parents.states().to_vec(), meeting.parents)?,
-                kinship: history.kinship(row - 1)?.clone(),
-            };
-            let children = Marginal {
-                particles: Particles::new(children.states().to_vec(), meeting.children)?,
-                kinship: run.kinship(),
-            };
+            let parents = Marginal::new(
+                Particles::new(parents.states().to_vec(), meeting.parents)?,
+                history.kinship(row - 1)?.clone(),
+            );
+            let children = Marginal::new(
+                Particles::new(children.states().to_vec(), meeting.children)?,
+                run.kinship(),
+            );
             Ok((into, parents, children))
         };
         let (into, parents, children) = smooth().map_err(|error| lost_at(step.index, error))?;
@@ -112,10 +95,10 @@ pub fn two_filter_with<M: TransitionDensity<State: Vector>>(
         let [of_parents, of_children] =
             [relative_variance(&parents)?, relative_variance(&children)?];
         if row < last {
-            take(Marginal { kinship: children.kinship.widened(of_parents), ..children })?;
+            check_and_take(Marginal { kinship: children.kinship.widened(of_parents), ..children })?;
         }
         if row == 1 {
-            take(Marginal { kinship: parents.kinship.widened(of_children), ..parents })?;
+            check_and_take(Marginal { kinship: parents.kinship.widened(of_children), ..parents })?;
         }
     }
     Ok(())
@@ -236,7 +219,7 @@ fn weigh_both<M: TransitionDensity<State: Vector>>(
 
 /// The largest variance of a component's mean, as a share of the component's own.
 fn relative_variance<X: Vector>(marginal: &Marginal<X>) -> Result<f64> {
-    let Marginal { particles, kinship } = marginal;
+    let Marginal { particles, kinship, .. } = marginal;
     // Where one particle has all the weight, no component shows any spread.
     let mut largest = 1.0 / particles.weights().ess();
     for k in 0..particles.states()[0].components().len() {
