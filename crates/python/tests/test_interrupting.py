@@ -13,6 +13,14 @@ from support import COMMAND, FLOW, NILE_MODEL, nile_functions
 import corpuscle
 
 
+@pytest.fixture(autouse=True)
+def hearing_ctrl_c():
+    """A shell's background job inherits an ignored SIGINT, and Python then sets no handler."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def pressing_ctrl_c(after):
     """A model that presses it in one of its own steps."""
     calls = []
