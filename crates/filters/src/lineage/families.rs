@@ -1,9 +1,10 @@
 //! The particles, divided by which group of some earlier generation they descend from.
 
-use corpuscle_core::{BLOCK, Purpose, Stream, Weights};
+use corpuscle_core::{Purpose, Stream, Weights};
 use serde::{Deserialize, Serialize};
 
 use super::kinship::{Division, GROUPS};
+use super::labels::{pass_labels_on, shares_by_labels};
 
 /// One resampling, as the families see it.
 #[derive(Clone, Copy)]
@@ -91,11 +92,14 @@ impl Families {
         self.first_concentration
     }
 
-    pub fn inherit(&mut self, descent: Descent<'_>) {
-        if self.labels.is_empty() && descent.ascending {
-            self.inherit_side_by_side(descent);
+    /// Follows one resampling with the families of each depth.
+    pub fn inherit<const DEPTHS: usize>(depths: [&mut Self; DEPTHS], descent: Descent<'_>) {
+        if descent.ascending && depths.iter().all(|depth| depth.labels.is_empty()) {
+            for depth in depths {
+                depth.inherit_side_by_side(descent);
+            }
         } else {
-            self.inherit_by_labels(descent);
+            Self::inherit_by_labels(depths, descent);
         }
     }
 
@@ -123,45 +127,37 @@ impl Families {
         self.families.truncate(alive);
     }
 
-    fn inherit_by_labels(&mut self, Descent { ancestors, chances, .. }: Descent<'_>) {
+    /// All depths go in one pass, so that the weights are worked out once and the depths' sums overlap in
+    /// the processor.
+    fn inherit_by_labels<const DEPTHS: usize>(
+        mut depths: [&mut Self; DEPTHS],
+        Descent { ancestors, chances, .. }: Descent<'_>,
+    ) {
         let count = ancestors.len();
+        for depth in &mut depths {
+            depth.label_members();
+        }
+        let chances = shares_by_labels(depths.each_ref().map(|depth| &depth.labels[..]), chances);
+        let sizes = pass_labels_on(depths.each_mut().map(|depth| &mut depth.labels), ancestors);
+        for ((depth, chances), sizes) in depths.into_iter().zip(chances).zip(sizes) {
+            for ((family, chance), size) in depth.families.iter_mut().zip(chances).zip(sizes) {
+                family.gain += chance - family.share;
+                family.share = f64::from(size) / count as f64;
+            }
+        }
+    }
+
+    fn label_members(&mut self) {
         if self.labels.is_empty() {
             for (label, family) in self.families.iter().enumerate() {
                 self.labels.resize(family.end as usize, label as u8);
             }
         }
-        let chances = self.shares_by_labels(chances);
-        // The children's labels go behind their parents', and then take their place.
-        self.labels.resize(2 * count, 0);
-        let (parents, children) = self.labels.split_at_mut(count);
-        let mut sizes = [0u32; GROUPS];
-        for (label, &parent) in children.iter_mut().zip(ancestors) {
-            *label = parents[parent as usize];
-            sizes[usize::from(*label) % GROUPS] += 1;
-        }
-        self.labels.drain(..count);
-        for ((family, chance), size) in self.families.iter_mut().zip(chances).zip(sizes) {
-            family.gain += chance - family.share;
-            family.share = f64::from(size) / count as f64;
-        }
-    }
-
-    fn shares_by_labels(&self, weights: &Weights) -> [f64; GROUPS] {
-        let mut shares = [0.0; GROUPS];
-        let mut buffer = [0.0; BLOCK];
-        for first in (0..weights.count()).step_by(BLOCK) {
-            let block = &mut buffer[..BLOCK.min(weights.count() - first)];
-            weights.normalise_into(first, block);
-            for (&label, weight) in self.labels[first..].iter().zip(&*block) {
-                shares[usize::from(label) % GROUPS] += weight;
-            }
-        }
-        shares
     }
 
     fn shares(&self, weights: &Weights) -> [f64; GROUPS] {
         if !self.labels.is_empty() {
-            return self.shares_by_labels(weights);
+            return shares_by_labels([&self.labels], weights)[0];
         }
         let mut shares = [0.0; GROUPS];
         let mut before = 0.0;

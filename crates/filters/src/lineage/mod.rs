@@ -9,6 +9,7 @@
 
 mod families;
 mod kinship;
+mod labels;
 mod takeover;
 
 use corpuscle_core::Weights;
@@ -56,9 +57,7 @@ impl Lineage {
     }
 
     pub(crate) fn inherit(&mut self, row: usize, descent: Descent<'_>) {
-        for families in [&mut self.recent, &mut self.earlier, &mut self.oldest] {
-            families.inherit(descent);
-        }
+        Families::inherit([&mut self.recent, &mut self.earlier, &mut self.oldest], descent);
         let variance = self.settled + self.earlier.variance(None);
         self.takeover.look(row, variance, descent.chances);
         let dwindled = (DWINDLED * self.recent.first_concentration()).min(ONE_FAMILY);
