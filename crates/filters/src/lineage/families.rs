@@ -94,12 +94,16 @@ impl Families {
 
     /// Follows one resampling with the families of each depth.
     pub fn inherit<const DEPTHS: usize>(depths: [&mut Self; DEPTHS], descent: Descent<'_>) {
-        if descent.ascending && depths.iter().all(|depth| depth.labels.is_empty()) {
-            for depth in depths {
+        if !descent.ascending {
+            return Self::inherit_by_labels(depths, descent);
+        }
+        for depth in depths {
+            if depth.labels.is_empty() {
                 depth.inherit_side_by_side(descent);
+            } else {
+                // It was adopted from a filter that parts relatives.
+                Self::inherit_by_labels([depth], descent);
             }
-        } else {
-            Self::inherit_by_labels(depths, descent);
         }
     }
 
